@@ -1,0 +1,36 @@
+"""A 3D swarm collision-avoidance environment for reinforcement learning."""
+
+from swarm_env.adapters.pettingzoo import SwarmParallelEnv as parallel_env
+from swarm_env.adapters.pettingzoo import aec_env as env
+from swarm_env.batch import BatchEnv
+from swarm_env.batch import BatchEnv as batch_env
+from swarm_env.errors import InputError
+from swarm_env.registration import register_task
+from swarm_env.settings import Settings
+from swarm_env.tasks import task_names
+from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.corridor import Corridor
+from swarm_env.tasks.crossing import Crossing
+from swarm_env.tasks.flocking import Flocking
+from swarm_env.tasks.gathering import Gathering
+from swarm_env.tasks.obstacles import Obstacles
+from swarm_env.tasks.sampler import Sampler
+from swarm_env.tasks.traffic import Traffic
+
+__version__ = "0.1.0"
+__all__ = [
+    "BatchEnv",
+    "InputError",
+    "Layout",
+    "Sampler",
+    "Settings",
+    "Task",
+    "batch_env",
+    "env",
+    "parallel_env",
+    "register_task",
+    "task_names",
+]
+
+for _task in (Crossing, Obstacles, Traffic, Corridor, Flocking, Gathering):
+    register_task(_task)

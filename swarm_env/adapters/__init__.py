@@ -1,0 +1,1 @@
+"""PettingZoo and Gymnasium: thin views of the batch."""

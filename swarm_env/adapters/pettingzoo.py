@@ -1,0 +1,155 @@
+"""One world as a PettingZoo environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils import OrderEnforcingWrapper
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from swarm_env.actions import agent_name, as_commands
+from swarm_env.adapters.view import View
+from swarm_env.batch import BatchEnv, Info
+from swarm_env.errors import InputError, unknown
+from swarm_env.rendering import RENDER_MODES, frames_per_second
+from swarm_env.tasks.base import Task
+
+ByAgent = dict[str, Any]
+
+
+class SwarmParallelEnv(View, ParallelEnv):
+    """All agents act at once, through dicts keyed `agent_0`, `agent_1`, ..."""
+
+    def __init__(
+        self, task: str | Task = "crossing", *, render_mode: str | None = None, **settings: Any
+    ) -> None:
+        self.batch = BatchEnv.for_view(task, 1, render_mode, settings)
+        self.render_mode = render_mode
+        self.metadata = {
+            "name": f"{self.batch.task.name}_v{self.batch.task.version}",
+            "render_modes": list(RENDER_MODES),
+            "render_fps": frames_per_second(self.settings),
+            "is_parallelizable": True,
+        }
+        self.possible_agents = [agent_name(i) for i in range(self.settings.n_agents)]
+        self.agents: list[str] = []
+        self.state_space = self.batch.world_state_space()
+        self._names = frozenset(self.possible_agents)
+        self._observation_spaces: dict[str, gymnasium.Space[Any]] = {}
+        self._action_spaces: dict[str, gymnasium.Space[Any]] = {}
+
+    # Spaces are made on demand: a large swarm would spend seconds on them.
+    def observation_space(self, agent: str) -> gymnasium.Space[Any]:
+        if agent not in self._observation_spaces:
+            self._observation_spaces[self._known(agent)] = self.batch.agent_observation_space()
+        return self._observation_spaces[agent]
+
+    def action_space(self, agent: str) -> gymnasium.Space[Any]:
+        if agent not in self._action_spaces:
+            self._action_spaces[self._known(agent)] = self.batch.agent_action_space()
+        return self._action_spaces[agent]
+
+    @property
+    def max_cycles(self) -> int:
+        return self.settings.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, value: int) -> None:
+        self.batch._change(max_cycles=value)
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        observations, info = self.batch.reset(seed, options)
+        self.agents = self.possible_agents[:]
+        return self._by_agent(observations[0]), self._by_agent(_split(info))
+
+    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        if not self.agents:
+            self.batch._require_reset()
+            return {}, {}, {}, {}, {}
+        observations, rewards, terminated, truncated, info = self.batch.step([self._list(actions)])
+        terminations = self._by_agent(terminated[0].tolist())
+        truncations = self._by_agent(truncated[0].tolist())
+        result = (
+            self._by_agent(observations[0]),
+            self._by_agent(rewards[0].tolist()),
+            terminations,
+            truncations,
+            self._by_agent(_split(info)),
+        )
+        self.agents = [a for a in self.agents if not (terminations[a] or truncations[a])]
+        return result
+
+    def _list(self, actions: ByAgent) -> list[Any]:
+        """One action for each possible agent. Those of removed agents are ignored."""
+        if not isinstance(actions, Mapping):
+            raise InputError(f"Actions must be a dict by agent, not {type(actions).__name__}.")
+        if not self._names.issuperset(actions):
+            self._known(next(name for name in actions if name not in self._names))
+        try:
+            if len(self.agents) == len(self.possible_agents):
+                return [actions[agent] for agent in self.agents]
+            given = {agent: actions[agent] for agent in self.agents}
+        except KeyError as missing:
+            raise InputError(f"There is no action for {missing.args[0]}.") from None
+        nothing = np.zeros(3) if self.settings.continuous_actions else 0
+        return [given.get(agent, nothing) for agent in self.possible_agents]
+
+    def _by_agent(self, values: Any) -> ByAgent:
+        everyone = dict(zip(self.possible_agents, values, strict=False))
+        if len(self.agents) == len(everyone):
+            return everyone
+        return {agent: everyone[agent] for agent in self.agents}
+
+    def _known(self, agent: str) -> str:
+        if agent not in self._names:
+            raise unknown("agent", agent, self.possible_agents[:1000])
+        return agent
+
+    def state(self) -> np.ndarray:
+        return self.batch.state()[0]
+
+    def render(self) -> np.ndarray | None:
+        return self.batch.render()
+
+    def close(self) -> None:
+        self.batch.close()
+
+
+def _split(info: Info) -> list[dict[str, Any]]:
+    """One dict for each agent. Spelling the keys out is three times faster than zipping them."""
+    names = "collided", "achieved", "success", "alive", "shielded", "gap"
+    infos = [
+        {"collided": a, "achieved": b, "success": c, "alive": d, "shielded": e, "gap": f}
+        for a, b, c, d, e, f in zip(*[info[name].tolist()[0] for name in names], strict=False)
+    ]
+    if "reference_action" in info:
+        for each, action in zip(infos, info["reference_action"][0], strict=True):
+            each["reference_action"] = action
+    return infos
+
+
+class _TurnByTurn(parallel_to_aec_wrapper):
+    """PettingZoo's converter, but a bad action is refused on its own turn."""
+
+    env: SwarmParallelEnv
+
+    def step(self, action: Any) -> None:
+        agent = self.agent_selection
+        if not (self.terminations[agent] or self.truncations[agent]):
+            as_commands(action, (), self.env.settings.continuous_actions, lambda: agent)
+            action = np.array(action)  # it is held until the last agent has acted
+        super().step(action)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("settings", "observation_layout", "set_reward_weights", "max_cycles", "batch"):
+            return getattr(self.env, name)
+        raise AttributeError(name)
+
+
+def aec_env(task: str | Task = "crossing", **settings: Any) -> AECEnv:
+    """Agents choose in turn, and the world moves once the last has chosen."""
+    return OrderEnforcingWrapper(_TurnByTurn(SwarmParallelEnv(task, **settings)))

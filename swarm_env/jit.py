@@ -1,0 +1,54 @@
+"""How kernels are compiled and cached."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without reference counting (_nrt) a kernel cannot allocate, but threads stop fighting over the
+# counts of the arrays that they share. No fastmath: it would reorder sums and hide NaN.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_PACKAGE = Path(__file__).parent
+
+
+def inline(function: Function) -> Function:
+    """A small helper that is compiled into each kernel that calls it."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def helper(function: Function) -> Function:
+    """A larger helper, which LLVM is free to leave as a call."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def kernel(function: Function, *callees: Callable[..., Any]) -> Function:
+    """An entry point from Python: serial, free of the GIL, and cached on disk if possible.
+
+    Numba's cache misses edits to a callee in another file, so the cache entry's name holds a
+    digest of the shared kernel folders and of the folders of `function` and `callees`.
+    """
+    folders = {_PACKAGE / "physics", _PACKAGE / "vision"}
+    folders |= {Path(each.__code__.co_filename).parent for each in (function, *callees)}
+    sources = [_digest(folder) for folder in sorted(folders)]
+    stamp = repr((sources, [each.__module__ for each in callees], _OPTIONS, _bounds_checked()))
+    function.__qualname__ += "_" + hashlib.sha256(stamp.encode()).hexdigest()[:10]
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder is writable
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def _bounds_checked() -> bool:
+    return bool(getattr(numba.config, "BOUNDSCHECK", False))
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    text = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(text).hexdigest()

@@ -1,0 +1,1 @@
+"""Vehicles, neighbour search, contacts and the shield: Numba, arrays in and out."""

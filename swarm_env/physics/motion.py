@@ -1,0 +1,106 @@
+"""Moving agents and obstacles by one step.
+
+Every body moves by exactly its new velocity times dt, so contacts can be swept backwards from
+the new state alone.
+"""
+
+import math
+
+import numpy as np
+
+from swarm_env.jit import helper, inline, kernel
+from swarm_env.physics.space import wrap
+from swarm_env.physics.state import HEADING, Record
+from swarm_env.physics.streams import NOISE_STREAM, Key, branch, gaussian
+from swarm_env.physics.vectors import (
+    ZERO,
+    Vector,
+    add_scaled,
+    body_frame,
+    clip,
+    dot,
+    limit,
+    load,
+    norm,
+    scale,
+    store,
+    to_world,
+    unit,
+)
+from swarm_env.physics.vehicles import next_velocity, usable
+
+
+@kernel
+def move(
+    all_laws: np.ndarray,
+    worlds: np.ndarray,
+    bodies: np.ndarray,  # (worlds, agents + obstacles)
+    agents: np.ndarray,  # (worlds, agents)
+    actions: np.ndarray,  # (worlds, agents, 3)
+    chosen: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """Move bodies `first` to `last` of each chosen world."""
+    laws, n_agents = all_laws[0], agents.shape[1]
+    for w in chosen:
+        noise_key = branch(branch(worlds[w].key, NOISE_STREAM), worlds[w].step)
+        for i in range(first, min(last, n_agents)):
+            body, agent = bodies[w, i], agents[w, i]
+            if laws.terminate and agent.touched:
+                body.present = False
+                store(body.velocity, ZERO)
+            else:
+                _fly(laws, body, agent, load(actions[w, i]), branch(noise_key, i))
+        for i in range(max(first, n_agents), last):
+            _drift(laws, bodies[w, i])
+
+
+@inline
+def _fly(laws: Record, body: Record, agent: Record, action: Vector, noise_key: Key) -> None:
+    action, heading = usable(laws, action), load(agent.heading)
+    in_body_frame = next_velocity(laws, norm(load(body.velocity)), action)
+    velocity = to_world(body_frame(heading), in_body_frame)
+    if laws.noise > 0:
+        velocity = _shaken(laws, velocity, noise_key)
+    store(body.velocity, velocity)
+    if laws.has_walls:
+        _stop_at_walls(laws, body)
+    if laws.vehicle != HEADING:  # the heading vehicle keeps its aim while it scrapes a wall
+        velocity = load(body.velocity)
+    store(agent.heading, unit(velocity, heading))
+    agent.effort = dot(action, action)
+    _advance(laws, body)
+
+
+@helper
+def _shaken(laws: Record, velocity: Vector, key: Key) -> Vector:
+    kicked = add_scaled(velocity, gaussian(key, laws.planar), math.sqrt(2 * laws.noise * laws.dt))
+    if laws.vehicle == HEADING:
+        return scale(unit(kicked, ZERO), laws.max_speed)
+    return limit(kicked, laws.max_speed)
+
+
+@inline
+def _stop_at_walls(laws: Record, body: Record) -> None:
+    """No centre leaves through a wall."""
+    for axis in range(3):
+        if laws.walled[axis]:
+            half, x = laws.half_box[axis], body.position[axis]
+            slowest, fastest = (-half - x) / laws.dt, (half - x) / laws.dt
+            body.velocity[axis] = clip(body.velocity[axis], slowest, fastest)
+
+
+@inline
+def _drift(laws: Record, body: Record) -> None:
+    """Obstacles bounce inside the box, even an open one, and cross periodic edges."""
+    for axis in range(3):
+        x, v = body.position[axis], body.velocity[axis]
+        if laws.period[axis] == 0 and x * v > 0 and abs(x) + body.radius > laws.half_box[axis]:
+            body.velocity[axis] = -v
+    _advance(laws, body)
+
+
+@inline
+def _advance(laws: Record, body: Record) -> None:
+    store(body.position, wrap(laws, add_scaled(load(body.position), load(body.velocity), laws.dt)))

@@ -1,0 +1,79 @@
+"""Dart throwing: random positions that keep their distance, at a cost linear in their number."""
+
+import numpy as np
+
+from swarm_env.jit import inline, kernel
+from swarm_env.physics.space import nearest_image
+from swarm_env.physics.streams import branch, uniform
+from swarm_env.physics.vectors import Vector, dot, load, store, sub
+
+TRIES = 1000
+
+
+@kernel
+def throw_darts(
+    keys: np.ndarray,  # (worlds,)
+    geometry: np.ndarray,  # (5, 3): low corner, extent, period, inverse period, cells
+    positions: np.ndarray,  # (worlds, bodies, 3): the first `n_fixed` are given
+    radii: np.ndarray,  # (worlds, bodies), clearance included
+    n_fixed: int,
+    heads: np.ndarray,  # (cells,): the newest body of each cell
+    links: np.ndarray,  # (bodies,): the one before it
+) -> bool:
+    """Place the other bodies one by one. False if one found no room."""
+    low, extent = load(geometry[0]), load(geometry[1])
+    for w in range(len(keys)):
+        for cell in range(len(heads)):
+            heads[cell] = -1
+        for i in range(positions.shape[1]):
+            key, tries = branch(keys[w], i), 0
+            while i >= n_fixed:
+                dart = (
+                    low[0] + extent[0] * uniform(key, 3 * tries),
+                    low[1] + extent[1] * uniform(key, 3 * tries + 1),
+                    low[2] + extent[2] * uniform(key, 3 * tries + 2),
+                )
+                if _is_free(geometry, dart, radii[w, i], positions[w], radii[w], heads, links):
+                    store(positions[w, i], dart)
+                    break
+                tries += 1
+                if tries == TRIES:
+                    return False
+            cell = _cell_near(geometry, load(positions[w, i]), 13)
+            heads[cell], links[i] = i, heads[cell]
+    return True
+
+
+@inline
+def _cell_near(geometry: np.ndarray, position: Vector, neighbour: int) -> int:
+    """One of the 27 cells around a position; 13 is its own."""
+    number = 0
+    for axis in range(3):
+        cells = geometry[4, axis]
+        if cells > 1:
+            across = (position[axis] - geometry[0, axis]) / geometry[1, axis]
+            cell = np.floor(across * cells) + neighbour % 3 - 1
+            number = number * int(cells) + int(cell - cells * np.floor((cell + 0.5) / cells))
+        neighbour //= 3
+    return number
+
+
+@inline
+def _is_free(
+    geometry: np.ndarray,
+    dart: Vector,
+    radius: float,
+    positions: np.ndarray,
+    radii: np.ndarray,
+    heads: np.ndarray,
+    links: np.ndarray,
+) -> bool:
+    period, inverse_period = load(geometry[2]), load(geometry[3])
+    for neighbour in range(27 if len(heads) > 1 else 1):
+        j = heads[_cell_near(geometry, dart, neighbour)]
+        while j >= 0:
+            z = nearest_image(sub(load(positions[j]), dart), period, inverse_period)
+            if dot(z, z) < (radius + radii[j]) ** 2:
+                return False
+            j = links[j]
+    return True

@@ -1,0 +1,103 @@
+"""The records that kernels read and write."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from swarm_env.settings import Settings
+
+Record: TypeAlias = Any  # one element of a structured array; Numba reads its fields as attributes
+
+ACCELERATION, VELOCITY, HEADING = range(3)
+VEHICLES = ("acceleration", "velocity", "heading")
+
+NO_GOAL, FIXED_GOAL, WAYPOINTS, CENTROID = range(4)
+GOAL_MODES = ("none", "fixed", "waypoints", "centroid")
+
+KERNEL_TERMS = ("progress", "time", "arrival", "collision", "contact", "proximity", "effort")
+
+
+def _record(**fields: Any) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+_VECTOR = (np.float64, 3)
+
+# What others can see of an agent or an obstacle: one cache line. Agents come first in a world.
+BODY = _record(position=_VECTOR, velocity=_VECTOR, radius=float, present=bool)
+
+AGENT = _record(
+    heading=_VECTOR,
+    goal=_VECTOR,
+    goal_distance=float,
+    effort=float,  # squared length of the last action
+    contacts=np.int32,  # things touched during the last step
+    arrivals=np.int32,
+    touched=bool,  # at any time in this episode
+    shielded=bool,
+)
+
+WORLD = _record(
+    seed=np.uint64,
+    episode=np.uint64,
+    key=np.uint64,  # of this episode's random numbers
+    step=np.int64,
+    centroid=_VECTOR,
+    largest_radius=float,
+    cell_size=_VECTOR,
+    cells=(np.int64, 3),
+)
+
+_COPIED = (
+    *("dt", "agent_radius", "max_speed", "max_acceleration", "friction", "noise"),
+    *("vision_range", "goal_radius", "personal_space"),
+)
+
+LAWS = _record(
+    **dict.fromkeys(_COPIED, float),
+    **dict.fromkeys((f"{term}_weight" for term in KERNEL_TERMS), float),
+    max_turn=float,  # in one step
+    cone_cosine=float,
+    contact_reach=float,  # a surface farther than this from an agent's centre was not touched
+    leg=float,
+    half_box=_VECTOR,
+    period=_VECTOR,  # 0 where an axis is not periodic
+    inverse_period=_VECTOR,
+    walled=(np.uint8, 3),
+    has_walls=bool,
+    planar=bool,
+    terminate=bool,
+    vehicle=np.int64,
+    goal_mode=np.int64,
+    arrivals_needed=np.int64,
+    n_slots=np.int64,
+    max_cycles=np.int64,
+)
+
+
+def laws_of(settings: Settings, goal_mode: str) -> np.ndarray:
+    """The settings as kernels need them: an array of one LAWS record."""
+    laws = np.zeros(1, LAWS)
+    for name in (*_COPIED, "planar", "n_slots", "max_cycles"):
+        laws[name] = getattr(settings, name)
+    for term in KERNEL_TERMS:
+        laws[f"{term}_weight"] = settings.reward_weights[term]
+    closing_speed = settings.max_speed + max(settings.max_speed, settings.obstacle_speed)
+    periodic = settings.axes_that_are("periodic")
+    all_round = settings.vision_half_angle == 180
+    laws["max_turn"] = min(settings.max_turn_rate * settings.dt, math.pi)
+    # -2 rather than -1, so that rounding cannot hide what is dead astern.
+    laws["cone_cosine"] = -2 if all_round else math.cos(math.radians(settings.vision_half_angle))
+    laws["contact_reach"] = settings.agent_radius + closing_speed * settings.dt
+    laws["half_box"] = settings.box / 2
+    laws["period"] = periodic * settings.box
+    laws["inverse_period"] = periodic / settings.box
+    laws["walled"] = settings.axes_that_are("walled")
+    laws["has_walls"] = laws["walled"].any()
+    laws["terminate"] = settings.on_collision == "terminate"
+    laws["vehicle"] = VEHICLES.index(settings.vehicle)
+    laws["goal_mode"] = GOAL_MODES.index(goal_mode)
+    laws["arrivals_needed"] = getattr(settings, "waypoints", 1)
+    laws["leg"] = min(getattr(settings, "leg", 0.0), 0.45 * settings.box[settings.axes > 0].min())
+    return laws

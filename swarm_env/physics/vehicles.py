@@ -1,0 +1,79 @@
+"""The three vehicles and their inverses, in the body frame, where velocity is (speed, 0, 0)."""
+
+import math
+
+import numpy as np
+
+from swarm_env.jit import inline, kernel
+from swarm_env.physics.state import ACCELERATION, VELOCITY, Record
+from swarm_env.physics.vectors import (
+    LEFT,
+    TINY,
+    ZERO,
+    Vector,
+    add_scaled,
+    clip,
+    greater,
+    lesser,
+    limit,
+    load,
+    norm,
+    scale,
+    store,
+    sub,
+    unit,
+)
+
+# Nothing, forward, back, left, right, up, down.
+DISCRETE_ACTIONS = np.array(
+    [[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, -1]], dtype=float
+)
+
+
+@inline
+def usable(laws: Record, action: Vector) -> Vector:
+    """The action clipped to [−1, 1], less the parts that do nothing, and at most 1 long."""
+    has_throttle = laws.vehicle in (ACCELERATION, VELOCITY)
+    forward = clip(action[0], -1.0, 1.0) if has_throttle else 0.0
+    up = 0.0 if laws.planar else clip(action[2], -1.0, 1.0)
+    return limit((forward, clip(action[1], -1.0, 1.0), up), 1.0)
+
+
+@inline
+def _coasting(laws: Record, speed: float) -> Vector:
+    return speed * greater(0.0, 1 - laws.friction * laws.dt), 0.0, 0.0
+
+
+@inline
+def next_velocity(laws: Record, speed: float, action: Vector) -> Vector:
+    """The velocity that a usable action leads to, before noise."""
+    if laws.vehicle == ACCELERATION:
+        pushed = add_scaled(_coasting(laws, speed), action, laws.max_acceleration * laws.dt)
+        return limit(pushed, laws.max_speed)
+    if laws.vehicle == VELOCITY:
+        return scale(action, laws.max_speed)
+    angle = norm(action) * laws.max_turn
+    turned = add_scaled((math.cos(angle), 0.0, 0.0), unit(action, ZERO), math.sin(angle))
+    return scale(turned, laws.max_speed)
+
+
+@inline
+def action_for(laws: Record, speed: float, wanted: Vector) -> Vector:
+    """The action that comes nearest to a wanted next velocity, cut to top speed."""
+    wanted = limit((wanted[0], wanted[1], 0.0 if laws.planar else wanted[2]), laws.max_speed)
+    if laws.vehicle == ACCELERATION:
+        change = sub(wanted, _coasting(laws, speed))
+        return limit(scale(change, 1 / (laws.max_acceleration * laws.dt)), 1.0)
+    if laws.vehicle == VELOCITY:
+        return scale(wanted, 1 / laws.max_speed)
+    if norm(wanted) <= TINY:
+        return ZERO
+    sideways = (0.0, wanted[1], wanted[2])
+    angle = math.atan2(norm(sideways), wanted[0])
+    return scale(unit(sideways, LEFT), lesser(1.0, angle / laws.max_turn))
+
+
+@kernel
+def actions_for(laws: np.ndarray, speeds: np.ndarray, wanted: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(speeds)):
+        store(out[i], action_for(laws[0], speeds[i], load(wanted[i])))

@@ -1,0 +1,19 @@
+"""Finding a policy by name, late, so that this package never imports the ones above it."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+
+def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any]:
+    """What `baselines.make` gives for a name; a callable is taken as it is."""
+    if callable(policy):
+        return policy
+    package = importlib.import_module("baselines")
+    if not getattr(package, "_SWARM_ENV", False):
+        place = getattr(package, "__file__", None) or list(package.__path__)[0]
+        raise ImportError(
+            f"The 'baselines' at {place} hides the one that comes with swarm-env, "
+            f"so the policy {policy!r} cannot be loaded. Rename or uninstall it."
+        )
+    return package.make(policy, env)

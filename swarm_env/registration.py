@@ -1,0 +1,35 @@
+"""Making a task known to swarm-env, Gymnasium and PettingZoo."""
+
+from typing import Any, TypeVar
+
+import gymnasium
+import pettingzoo
+
+from swarm_env.tasks import add_task, task_id
+from swarm_env.tasks.base import Task
+
+TaskType = TypeVar("TaskType", bound=type[Task])
+
+
+def gym_id(task: Task) -> str:
+    return f"swarm_env/{task.name.title().replace('_', '')}-v{task.version}"
+
+
+def register_task(task_type: TaskType) -> TaskType:
+    """Make a Task subclass available by its name in every view. Also works as a decorator."""
+    task = task_type()
+    add_task(task)
+    if gym_id(task) in gymnasium.registry:  # the same class again, as in a notebook
+        return task_type
+    kwargs: dict[str, Any] = {"task": task_id(task)}
+    gymnasium.register(
+        gym_id(task),
+        entry_point="swarm_env.adapters.gymnasium:SwarmGymEnv",
+        vector_entry_point="swarm_env.adapters.gymnasium:SwarmVectorEnv",
+        kwargs=kwargs,
+    )
+    if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27
+        name = f"swarm_env/{task_id(task)}"
+        pettingzoo.register("parallel", name, "swarm_env:parallel_env", kwargs=kwargs)
+        pettingzoo.register("aec", name, "swarm_env:env", kwargs=kwargs)
+    return task_type

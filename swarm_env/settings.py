@@ -1,0 +1,137 @@
+"""Every setting of an environment, with its default and its range."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NoReturn, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from swarm_env.errors import InputError, unknown
+
+Positive = Annotated[float, Field(ge=1e-6, le=1e6)]
+NonNegative = Annotated[float, Field(ge=0, le=1e6)]
+Boundary = Literal["open", "walled", "periodic"]
+
+
+class _Weights(dict[str, float]):
+    """Refuses edits, which would otherwise be ignored in silence."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("Settings are frozen; call set_reward_weights on the environment.")
+
+    __setitem__ = __delitem__ = update = pop = clear = setdefault = _refuse
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, float]]]:
+        return _Weights, (dict(self),)
+
+
+class Checked(BaseModel):
+    """Frozen values whose names and ranges are checked."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Settings(Checked):
+    """The settings that all tasks share. A task changes some defaults and may add its own."""
+
+    level: Literal["default", "dense"] = Field("default", description="Preset of the task")
+    n_agents: int = Field(16, ge=1, le=10_000_000, description="Agents in each world")
+    max_cycles: int = Field(120, ge=1, le=10**9, description="Steps in an episode")
+    dt: Positive = Field(0.1, description="Seconds in a step")
+
+    planar: bool = Field(False, description="Pin z to 0")
+    size: Positive | tuple[Positive, Positive, Positive] | None = Field(
+        12.0, description="Side of the box around the origin, or one for each axis"
+    )
+    boundary: Boundary | tuple[Boundary, Boundary, Boundary] = Field(
+        "open", description="`open`, `walled` or `periodic`, or one for each axis"
+    )
+    n_obstacles: int = Field(0, ge=0, le=1_000_000, description="Spheres in each world")
+    obstacle_radius: Positive = Field(1.0, description="Radius of the largest sphere")
+    obstacle_speed: NonNegative = Field(0.0, description="Speed of the moving spheres")
+
+    vehicle: Literal["acceleration", "velocity", "heading"] = Field(
+        "acceleration", description="What an action commands"
+    )
+    agent_radius: Positive = Field(0.25, description="Radius of an agent's body")
+    max_speed: Positive = Field(2.0, description="Top speed; the `heading` vehicle's only speed")
+    max_acceleration: Positive = Field(4.0, description="Thrust of the `acceleration` vehicle")
+    friction: NonNegative = Field(0.0, description="Drag of the `acceleration` vehicle, per second")
+    max_turn_rate: Positive = Field(4.0, description="Of the `heading` vehicle, in radians a second")
+    noise: NonNegative = Field(0.0, description="ν in the Brownian term sqrt(2ν) dB on velocity")
+    continuous_actions: bool = Field(True, description="False gives seven discrete actions")
+    shield: bool = Field(False, description="Filter actions so that nothing is touched")
+
+    vision_range: Positive = Field(4.0, description="From an agent's centre to a seen surface")
+    vision_half_angle: float = Field(120.0, gt=0, le=180, description="Of the cone, in degrees")
+    n_slots: int = Field(6, ge=1, le=256, description="Nearest things that an observation holds")
+
+    goal_radius: Positive = Field(0.5, description="An agent this near its goal is there")
+    on_collision: Literal["continue", "terminate"] = Field(
+        "continue", description="Whether an agent that touches something is taken out"
+    )
+    personal_space: Positive = Field(0.25, description="Gap below which `proximity` costs")
+    reward_weights: Annotated[dict[str, float], AfterValidator(_Weights)] = Field(
+        default_factory=dict, description="Weights of named reward terms, over the task's own"
+    )
+    reference: str | None = Field(None, description="Policy whose action is given in `info`")
+    residual: bool = Field(False, description="Add the action to the reference's")
+
+    threads: int = Field(1, ge=1, le=256, description="Most threads that a step uses")
+    neighbour_search: Literal["auto", "all_pairs", "cells"] = Field(
+        "auto", description="Changes speed only, never results"
+    )
+
+    @property
+    def box(self) -> np.ndarray:
+        """The sides of the box, (3,)."""
+        return np.full(3, self.size, dtype=float)
+
+    @property
+    def axes(self) -> np.ndarray:
+        """1 for each axis that agents move along, (3,)."""
+        return np.array([1.0, 1.0, not self.planar])
+
+    def axes_that_are(self, boundary: Boundary) -> np.ndarray:
+        """Which axes have this boundary, (3,). The z axis of a plane has none."""
+        return (np.full(3, self.boundary) == boundary) & (self.axes > 0)
+
+
+Model = TypeVar("Model", bound=Checked)
+
+
+def check(model: type[Model], values: Mapping[str, Any], kind: str = "setting") -> Model:
+    """Build `model`, turning pydantic's report into one sentence."""
+    for name in values:
+        if name not in model.model_fields:
+            raise unknown(kind, name, model.model_fields)
+    plain = {name: _plain(value) for name, value in values.items()}
+    try:
+        return model(**plain)
+    except ValidationError as report:
+        name = str(report.errors()[0]["loc"][0])
+        allowed = describe(model.model_json_schema()["properties"][name])
+        raise InputError(f"{name} must be {allowed}, not {plain.get(name)!r}.") from None
+
+
+def describe(schema: Mapping[str, Any]) -> str:
+    """The values that a JSON schema allows, in words."""
+    if "anyOf" in schema:
+        return ", or ".join(describe(option) for option in schema["anyOf"])
+    if "enum" in schema:
+        return "one of " + ", ".join(map(repr, schema["enum"]))
+    words = {
+        "integer": "a whole number",
+        "number": "a number",
+        "boolean": "true or false",
+        "array": "three of those",
+        "object": "a table of names and finite numbers",
+        "string": "a name",
+        "null": "None",
+    }[schema["type"]]
+    limits = {"minimum": "from", "exclusiveMinimum": "above", "maximum": "up to"}
+    return " ".join([words, *(f"{limits[k]} {schema[k]:.10g}" for k in limits if k in schema)])
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value

@@ -1,0 +1,80 @@
+"""The tasks, by name, and the settings that each one resolves to."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from swarm_env.errors import InputError, unknown
+from swarm_env.settings import Settings, check
+from swarm_env.tasks.base import Task
+
+REWARD_WEIGHTS = {
+    "success": 10.0,
+    "progress": 0.2,
+    "time": 0.1,
+    "arrival": 1.0,
+    "collision": 2.0,
+    "contact": 1.0,
+    "proximity": 0.0,
+    "effort": 0.01,
+    "imitation": 0.0,
+}
+
+_tasks: dict[str, dict[int, Task]] = {}
+
+
+def add_task(task: Task) -> None:
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", getattr(task, "name", "")):
+        raise InputError(f"{type(task).__name__} needs a `name` in lower case, such as 'tunnel'.")
+    known = _tasks.get(task.name, {}).get(task.version)
+    if known is not None and type(known).__qualname__ != type(task).__qualname__:
+        raise InputError(f"The task {task_id(task)} exists. Choose another name or version.")
+    settings_for(task, {})
+    _tasks.setdefault(task.name, {})[task.version] = task
+
+
+def task_names() -> list[str]:
+    """The names of all tasks, your own included."""
+    return list(_tasks)
+
+
+def task_id(task: Task) -> str:
+    return f"{task.name}-v{task.version}"
+
+
+def find_task(name: str | Task) -> Task:
+    """The task of this name. "crossing" is its newest version; "crossing-v0" pins one."""
+    if isinstance(name, Task):
+        return name
+    if name in _tasks:
+        return _tasks[name][max(_tasks[name])]
+    pinned = {task_id(task): task for versions in _tasks.values() for task in versions.values()}
+    if name in pinned:
+        return pinned[name]
+    raise unknown("task", name, pinned if "-v" in str(name) else _tasks)
+
+
+def settings_for(task: Task, given: Mapping[str, Any]) -> Settings:
+    """What the user gave, over the level's preset, over the task's defaults."""
+    preset = {**task.defaults, **(task.dense if given.get("level") == "dense" else {})}
+    settings = check(task.settings_type, {**preset, **given})
+    weights = {**REWARD_WEIGHTS, **task.reward_weights}
+    for term in settings.reward_weights:
+        if term not in weights:
+            raise unknown("reward term", term, weights)
+    resolved = {
+        "reward_weights": {**weights, **settings.reward_weights},
+        "size": task.size(settings) if settings.size is None else settings.size,
+    }
+    settings = check(task.settings_type, {**dict(settings), **resolved})
+    _check_together(settings)
+    return settings
+
+
+def _check_together(settings: Settings) -> None:
+    if settings.reference is None and (settings.residual or settings.reward_weights["imitation"]):
+        raise InputError("residual and the imitation reward need a rule: set reference='orca', say.")
+    if settings.residual and not settings.continuous_actions:
+        raise InputError("residual needs continuous_actions=True.")
+    if settings.shield and settings.vehicle == "heading":
+        raise InputError("The shield must be able to brake, and the heading vehicle cannot.")

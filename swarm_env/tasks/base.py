@@ -1,0 +1,65 @@
+"""What a task is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swarm_env.settings import Settings
+from swarm_env.tasks.sampler import Sampler
+
+if TYPE_CHECKING:
+    from swarm_env.batch import BatchEnv
+
+
+@dataclass
+class Layout:
+    """How episodes start. Each part broadcasts to (worlds, count, 3); radii to (worlds, count)."""
+
+    positions: ArrayLike
+    goals: ArrayLike | None = None
+    velocities: ArrayLike | None = None  # at rest by default
+    headings: ArrayLike | None = None  # of agents at rest; towards the goal by default
+    obstacle_positions: ArrayLike | None = None
+    obstacle_radii: ArrayLike | None = None  # obstacle_radius by default
+    obstacle_velocities: ArrayLike | None = None
+
+
+class Task:
+    """A layout, an aim and a reward. Subclass it and call `swarm_env.register_task`."""
+
+    name: str
+    version = 0
+    #: "fixed": reach it once. "waypoints": a new one follows each arrival. "centroid": be near
+    #: the swarm's centre at the end. "none": `achieved` says what counts.
+    goal: Literal["fixed", "waypoints", "centroid", "none"] = "fixed"
+    #: Subclass Settings to add settings of your own.
+    settings_type: type[Settings] = Settings
+    defaults: dict[str, Any] = {}
+    #: What level="dense" changes.
+    dense: dict[str, Any] = {}
+    #: Default weights of the terms in `rewards`, and of shared terms that this task changes.
+    reward_weights: dict[str, float] = {}
+
+    def layout(self, sample: Sampler, settings: Any) -> Layout:
+        """Where everything starts, for all the worlds that `sample` draws for."""
+        raise NotImplementedError
+
+    def size(self, settings: Any) -> Any:
+        """The box, where the `size` setting is None."""
+        return self.defaults.get("size") or Settings.model_fields["size"].default
+
+    def rewards(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+        """This task's own reward terms for the step just taken, each (worlds, agents)."""
+        return {}
+
+    def achieved(self, swarm: BatchEnv) -> np.ndarray | None:
+        """Which agents meet the aim now, (worlds, agents). None leaves it to the goal."""
+        return None
+
+    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+        """Figures that evaluation reports for the end of an episode, each (worlds,)."""
+        return {}

@@ -1,0 +1,65 @@
+"""Chen and Zhang's setting: agents that cannot slow down, between two walls."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swarm_env.settings import Settings
+from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.measures import least_distance
+from swarm_env.tasks.sampler import Sampler
+from swarm_env.tasks.scenery import loose_obstacles, spheres
+
+if TYPE_CHECKING:
+    from swarm_env.batch import BatchEnv
+
+_LINED_UP = np.cos(np.radians(15))
+
+
+class Corridor(Task):
+    """Line up along two walls, either way, at constant speed."""
+
+    name = "corridor"
+    goal = "none"
+    defaults = {
+        "n_agents": 20,
+        "planar": True,
+        "size": (8.0, 15.0, 8.0),
+        "boundary": ("walled", "open", "walled"),
+        "vehicle": "heading",
+        "max_speed": 1.0,
+        "max_turn_rate": 6.0,
+        "max_cycles": 200,
+    }
+    dense = {"n_agents": 64}
+    reward_weights = {"alignment": 0.2}
+
+    def layout(self, sample: Sampler, settings: Settings) -> Layout:
+        half, count = settings.box / 2, settings.n_agents
+        obstacles = loose_obstacles(sample, settings, half)
+        positions = sample.scatter(
+            count, -half, half, gap=2 * settings.agent_radius, avoid=spheres(obstacles)
+        )
+        return Layout(positions, velocities=settings.max_speed * sample.directions(count), **obstacles)
+
+    def rewards(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+        off_axis = np.arccos(np.clip(self._along(swarm), 0, 1)) / (np.pi / 2)
+        return {"alignment": (self.achieved(swarm) - off_axis - 1) * swarm.settings.dt}
+
+    def achieved(self, swarm: BatchEnv) -> np.ndarray:
+        return self._along(swarm) >= _LINED_UP
+
+    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+        x, y, _ = np.moveaxis(swarm.headings, -1, 0)
+        angle = np.arctan2(y, x)
+        return {
+            "J_a": np.abs(angle % (2 * np.pi) - np.pi / 2).mean(axis=1),
+            "J_a_hat": np.arccos(np.clip(np.abs(y), 0, 1)).mean(axis=1),
+            "J_c": least_distance(swarm),
+        }
+
+    def _along(self, swarm: BatchEnv) -> np.ndarray:
+        """Speed along the corridor, as a share of top speed."""
+        return np.abs(swarm.velocities[..., 1]) / swarm.settings.max_speed

@@ -1,0 +1,52 @@
+"""Everyone swaps to the opposite point of a sphere, so all straight paths meet."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swarm_env.settings import Settings
+from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.measures import energy, lengths
+from swarm_env.tasks.sampler import Sampler, no_room
+from swarm_env.tasks.scenery import loose_obstacles
+
+if TYPE_CHECKING:
+    from swarm_env.batch import BatchEnv
+
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+class Crossing(Task):
+    """Swap to the opposite point of a sphere (a circle if planar)."""
+
+    name = "crossing"
+    dense = {"n_agents": 96}
+
+    def layout(self, sample: Sampler, settings: Settings) -> Layout:
+        count, radius = settings.n_agents, settings.box[settings.axes > 0].min() / 3
+        k = np.arange(count)
+        if settings.planar:
+            height, angle = np.zeros(count), 2 * np.pi * k / count
+            spacing = 2 * np.sin(np.pi / max(count, 2))
+        else:  # a Fibonacci lattice, whose points are at least this far apart
+            height, angle = 1 - (2 * k + 1) / count, _GOLDEN_ANGLE * k
+            spacing = min(3.0 / np.sqrt(count), 1.5)
+        slack = radius * spacing - 2.5 * settings.agent_radius
+        if slack < 0:
+            raise no_room(count, settings.agent_radius)
+
+        level = np.sqrt(1 - height**2)
+        lattice = np.stack([level * np.cos(angle), level * np.sin(angle), height], axis=-1)
+        # Two mirrors make a random rotation; the jitter breaks the lattice's symmetry.
+        points = lattice
+        for mirror in sample.directions(2).swapaxes(0, 1)[:, :, None]:
+            points = points - 2 * (points * mirror).sum(axis=-1, keepdims=True) * mirror
+        points = points + sample.directions(count) * min(0.4 * slack / radius, 0.1)
+        positions = points * (radius / lengths(points))[..., None]
+        core = (radius - settings.obstacle_radius - 2 * settings.agent_radius) / np.sqrt(3)
+        return Layout(positions, goals=-positions, **loose_obstacles(sample, settings, core))
+
+    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+        return {"energy": energy(swarm)}

@@ -1,0 +1,60 @@
+"""Peng et al.'s setting: consensus from random headings, with bodies that must not touch."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from swarm_env.settings import Settings
+from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.measures import lengths
+from swarm_env.tasks.sampler import Sampler
+from swarm_env.tasks.scenery import loose_obstacles, spheres
+
+if TYPE_CHECKING:
+    from swarm_env.batch import BatchEnv
+
+_IN_STEP = 0.9
+
+
+class Flocking(Task):
+    """Agree on a direction at full speed in a periodic box."""
+
+    name = "flocking"
+    goal = "none"
+    defaults = {"n_agents": 32, "planar": True, "boundary": "periodic", "vehicle": "velocity"}
+    dense = {"n_agents": 128}
+    reward_weights = {"alignment": 0.3}
+
+    def layout(self, sample: Sampler, settings: Settings) -> Layout:
+        half, count = settings.box / 2, settings.n_agents
+        obstacles = loose_obstacles(sample, settings, half)
+        positions = sample.scatter(count, -half, half, avoid=spheres(obstacles))
+        # Slow enough to stop within the gap between starts, so a shield has a safe start.
+        speed = min(settings.max_speed, np.sqrt(settings.max_acceleration * settings.agent_radius))
+        return Layout(positions, velocities=speed * sample.directions(count), **obstacles)
+
+    def rewards(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+        return {"alignment": (self._with_flock(swarm) - 1) * swarm.settings.dt}
+
+    def achieved(self, swarm: BatchEnv) -> np.ndarray:
+        return self._with_flock(swarm) >= _IN_STEP
+
+    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+        velocities = swarm.velocities
+        speeds = lengths(velocities)
+        mean_speed = speeds.mean(axis=1)
+        divisor = np.maximum(mean_speed, 1e-300)
+        return {
+            "V_a": lengths(velocities.mean(axis=1)) / divisor,  # (5)
+            "V_b": speeds.std(axis=1) / divisor,  # (6)
+            "mean_speed": mean_speed,
+        }
+
+    def _with_flock(self, swarm: BatchEnv) -> np.ndarray:
+        """Speed along the flock's mean direction, as a share of top speed."""
+        velocities = swarm.velocities
+        total = velocities.sum(axis=1)
+        direction = total / np.maximum(lengths(total), 1e-12)[:, None]
+        return np.einsum("wai,wi->wa", velocities, direction) / swarm.settings.max_speed

@@ -1,0 +1,73 @@
+"""Sharma et al.'s setting: a scattered swarm draws together among stacks of spheres."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+
+from swarm_env.settings import Settings
+from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.sampler import Sampler
+
+if TYPE_CHECKING:
+    from swarm_env.batch import BatchEnv
+
+# Weights of the reported V: the middle of the paper's ranges, with β and ω scaled by the square
+# of the agent's radius, which is 10 there.
+_GAMMA, _BETA, _OMEGA = 0.75, 1.25, 0.005
+_MOST_PAIRS = 10**7
+
+
+class GatheringSettings(Settings):
+    n_pillars: int = Field(3, ge=1, le=1000, description="Stacks that the spheres are shared among")
+
+
+class Gathering(Task):
+    """Form one group around pillars."""
+
+    name = "gathering"
+    goal = "centroid"
+    settings_type = GatheringSettings
+    defaults = {
+        "n_agents": 20,
+        "size": (16.0, 16.0, 7.0),
+        "vehicle": "velocity",
+        "n_obstacles": 21,
+        "obstacle_radius": 0.7,
+        "goal_radius": 2.0,
+    }
+    dense = {"n_agents": 96}
+    reward_weights = {"arrival": 0.0, "time": 0.3}
+
+    def layout(self, sample: Sampler, settings: GatheringSettings) -> Layout:
+        half, radius = settings.box / 2, settings.obstacle_radius
+        storey, pillar = np.divmod(np.arange(settings.n_obstacles), settings.n_pillars)
+        angle = 2 * np.pi * pillar / settings.n_pillars + sample.uniform(0, 2 * np.pi, 1)
+        away = half[:2].min() * sample.uniform(0.25, 0.4, settings.n_pillars)[:, pillar]
+        height = (storey - storey.max(initial=0) / 2) * 1.4 * radius * (not settings.planar)
+        centres = np.stack([away * np.cos(angle), away * np.sin(angle), height + 0 * away], axis=-1)
+        positions = sample.scatter(settings.n_agents, -half, half, avoid=(centres, radius))
+        headings = sample.directions(settings.n_agents)
+        return Layout(positions, headings=headings, obstacle_positions=centres)
+
+    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+        settings = swarm.settings
+        if settings.n_agents * (settings.n_agents + settings.n_obstacles) > _MOST_PAIRS:
+            return {}  # V is a sum over all pairs
+        worlds = zip(swarm.positions, swarm.obstacle_positions, swarm.obstacle_radii, strict=True)
+        return {"V": np.array([_potential(settings.agent_radius, *world) for world in worlds])}
+
+
+def _potential(radius: float, x: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> float:
+    """The paper's V, which is infinite once bodies overlap."""
+    from scipy.spatial.distance import cdist
+
+    q = (cdist(x, x, "sqeuclidean") - (2 * radius) ** 2) / 2
+    w = (cdist(x, centres, "sqeuclidean") - (radius + radii) ** 2) / 2
+    np.fill_diagonal(q, np.inf)
+    if (q <= 0).any() or (w <= 0).any():
+        return np.inf
+    barriers = radius**2 * ((_BETA / q).sum(axis=1) + (_OMEGA / w).sum(axis=1))
+    return float(((x - x.mean(axis=0)) ** 2).sum(axis=1) / 2 @ (_GAMMA + barriers))

@@ -1,0 +1,39 @@
+"""Endless criss-cross flight at a fixed density, for a swarm of any size."""
+
+from pydantic import Field
+
+from swarm_env.settings import Positive, Settings
+from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.sampler import Sampler
+from swarm_env.tasks.scenery import loose_obstacles, spheres
+
+
+class TrafficSettings(Settings):
+    density: Positive = Field(0.08, description="Agents per unit of volume, where `size` is None")
+    leg: Positive = Field(4.0, description="Between waypoints; at most 0.45 of the box")
+    waypoints: int = Field(3, ge=1, le=10**9, description="Arrivals that meet the aim")
+
+
+class Traffic(Task):
+    """Fly waypoint after waypoint in a periodic box of fixed density."""
+
+    name = "traffic"
+    goal = "waypoints"
+    settings_type = TrafficSettings
+    defaults = {"n_agents": 64, "size": None, "boundary": "periodic"}
+    dense = {"n_agents": 256, "density": 0.35}
+    reward_weights = {"progress": 0.1, "arrival": 0.2, "time": 0.0}
+
+    def size(self, settings: TrafficSettings) -> float:
+        return (settings.n_agents / settings.density) ** (1 / settings.axes.sum())
+
+    def layout(self, sample: Sampler, settings: TrafficSettings) -> Layout:
+        half = settings.box / 2
+        obstacles = loose_obstacles(sample, settings, half)
+        positions = sample.scatter(settings.n_agents, -half, half, avoid=spheres(obstacles))
+        leg = min(settings.leg, 0.9 * half[settings.axes > 0].min())
+        step = leg * sample.directions(settings.n_agents)
+        # Turn back rather than leave a box that does not wrap.
+        leaves = abs(positions + step) > half - 2 * settings.agent_radius
+        step[leaves & ~settings.axes_that_are("periodic")] *= -1
+        return Layout(positions, goals=positions + step, **obstacles)

@@ -1,0 +1,1 @@
+"""The cone, encounter geometry and the layout of an observation."""

@@ -1,0 +1,84 @@
+"""Choosing the nearest things inside an agent's cone."""
+
+import numpy as np
+
+from swarm_env.jit import helper, inline
+from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, RANK, X, Y, Z
+from swarm_env.physics.space import WALLS, nearest_image, wall_from
+from swarm_env.physics.state import Record
+from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, sub
+
+# A rank is one whole float that sorts by distance, then by index, and gives the index back.
+# So ties break the same way in any order of search, and selection needs only min and max.
+MOST_BODIES = 2**24
+_DISTANCE_STEPS = 2.0**27
+
+
+@inline
+def _rank(distance: float, steps_per_length: float, index: float) -> float:
+    return np.floor(greater(distance, 0.0) * steps_per_length) * MOST_BODIES + index
+
+
+@inline
+def index_of(rank: float) -> np.uint64:
+    return np.uint64(int(rank) & (MOST_BODIES - 1))
+
+
+@inline
+def measure(
+    laws: Record,
+    me: int,
+    position: Vector,
+    heading: Vector,
+    reach: float,
+    scratch: np.ndarray,
+    count: int,
+) -> None:
+    """Give each candidate its distance, and its rank if it is seen. LLVM vectorises this loop."""
+    period, inverse_period = load(laws.period), load(laws.inverse_period)
+    cone_cosine, steps_per_length = laws.cone_cosine, _DISTANCE_STEPS / laws.vision_range
+    for k in range(count):
+        z = sub((scratch[X, k], scratch[Y, k], scratch[Z, k]), position)
+        z = nearest_image(z, period, inverse_period)
+        length, index = norm(z), scratch[INDEX, k]
+        distance = length - scratch[RADIUS, k] + (np.inf if index == me else 0.0)
+        seen = (distance <= reach) & (dot(z, heading) >= cone_cosine * length)
+        rank = _rank(distance, steps_per_length, index)
+        scratch[DISTANCE, k] = distance
+        scratch[RANK, k] = rank if seen else np.inf
+
+
+@inline
+def keep_seen(scratch: np.ndarray, count: int) -> tuple[int, float]:
+    """Pack the ranks of what is seen to the front. Returns their count, and the least distance."""
+    seen, nearest = 0, np.inf
+    for k in range(count):
+        rank = scratch[RANK, k]
+        scratch[RANK, np.uint64(seen)] = rank
+        seen += rank < np.inf
+        nearest = lesser(nearest, scratch[DISTANCE, k])
+    return seen, nearest
+
+
+@helper
+def add_walls(
+    laws: Record, position: Vector, heading: Vector, n_bodies: int, ranks: np.ndarray, seen: int
+) -> int:
+    for wall in range(WALLS):
+        direction, distance = wall_from(laws, position, wall)
+        if distance <= laws.vision_range and dot(direction, heading) >= laws.cone_cosine:
+            steps_per_length = _DISTANCE_STEPS / laws.vision_range
+            ranks[seen] = _rank(distance, steps_per_length, float(n_bodies + wall))
+            seen += 1
+    return seen
+
+
+@inline
+def sort_nearest(ranks: np.ndarray, seen: int, wanted: int) -> None:
+    """Bring the `wanted` least ranks to the front, in order: insertion with no branch on data."""
+    for k in range(1, seen):
+        rank = ranks[k]
+        for place in range(min(k, wanted)):
+            held = ranks[place]
+            ranks[place], rank = lesser(held, rank), greater(held, rank)
+        ranks[k] = rank

@@ -1,0 +1,94 @@
+"""What an observation holds, and where."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarm_env.errors import InputError
+from swarm_env.settings import Settings
+
+OWN_FIELDS = {"speed": 1, "goal_direction": 3, "goal_distance": 1}
+SLOT_FIELDS = {
+    "present": 1,
+    "kind": 3,
+    "position": 3,
+    "velocity": 3,
+    "radius": 1,
+    "tau": 1,
+    "miss_distance": 1,
+}
+KINDS = ("agent", "obstacle", "wall")
+AGENT_KIND, OBSTACLE_KIND, WALL_KIND = range(3)
+TAU_HORIZON = 10.0
+FARTHEST_GOAL = 1e10
+
+
+def _starts(fields: dict[str, int]) -> list[int]:
+    return list(accumulate(fields.values(), initial=0))
+
+
+SPEED, GOAL_DIRECTION, GOAL_DISTANCE, OWN_SIZE = _starts(OWN_FIELDS)
+PRESENT, KIND, POSITION, VELOCITY, SLOT_RADIUS, TAU, MISS_DISTANCE, SLOT_SIZE = _starts(SLOT_FIELDS)
+
+
+class Fields(NamedTuple):
+    """Views into observations, in the observer's body frame and the world's units."""
+
+    speed: Any  # (...)
+    goal_direction: Any  # (..., 3)
+    goal_distance: Any  # (...)
+    present: Any  # (..., slots)
+    kind: Any  # (..., slots, 3): one-hot agent, obstacle, wall
+    position: Any  # (..., slots, 3): of its centre, relative
+    velocity: Any  # (..., slots, 3): relative
+    radius: Any  # (..., slots)
+    tau: Any  # (..., slots): seconds to the closest approach
+    miss_distance: Any  # (..., slots): between centres at that time
+
+
+@dataclass(frozen=True)
+class ObservationLayout:
+    """Names the parts of a flat observation."""
+
+    n_slots: int
+
+    @property
+    def size(self) -> int:
+        return OWN_SIZE + self.n_slots * SLOT_SIZE
+
+    def fields(self, observations: Any) -> Fields:
+        """Split a NumPy array or torch tensor with any leading axes, without copying."""
+        self.check(observations.shape)
+        slots = observations[..., OWN_SIZE:]
+        slots = slots.reshape(*slots.shape[:-1], self.n_slots, SLOT_SIZE)
+        return Fields(*_split(observations, OWN_FIELDS), *_split(slots, SLOT_FIELDS))
+
+    def check(self, shape: tuple[int, ...]) -> None:
+        if tuple(shape[-1:]) != (self.size,):
+            raise InputError(
+                f"Observations must end in an axis of {self.size} features "
+                f"({self.n_slots} slots), not have shape {tuple(shape)}."
+            )
+
+    def bounds(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest value of each feature."""
+        low, high = np.zeros((2, self.size), dtype=np.float32)
+        lows, highs = self.fields(low), self.fields(high)
+        radius = max(settings.agent_radius, settings.obstacle_radius)
+        reach = settings.vision_range + radius
+        closing = settings.max_speed + max(settings.max_speed, settings.obstacle_speed)
+        limits = Fields(
+            settings.max_speed, 1, FARTHEST_GOAL, 1, 1, reach, closing, radius, TAU_HORIZON, reach
+        )
+        for field, most in zip(highs, limits, strict=True):
+            field[...] = most
+        for name in ("goal_direction", "position", "velocity"):
+            getattr(lows, name)[...] = -getattr(limits, name)
+        return low * np.float32(1.0001), high * np.float32(1.0001)  # room for rounding
+
+
+def _split(array: Any, fields: dict[str, int]) -> list[Any]:
+    spans = zip(_starts(fields), fields.values(), strict=False)
+    return [array[..., at] if width == 1 else array[..., at : at + width] for at, width in spans]

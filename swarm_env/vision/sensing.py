@@ -1,0 +1,127 @@
+"""The second half of a step: neighbours → contacts → observation → reward."""
+
+import numpy as np
+
+from swarm_env.jit import inline, kernel
+from swarm_env.physics.cells import RANK, covered, gather
+from swarm_env.physics.contacts import body_contacts, wall_contacts
+from swarm_env.physics.goals import pursue, safety_cost
+from swarm_env.physics.state import Record
+from swarm_env.physics.vectors import Vector, body_frame, lesser, load
+from swarm_env.vision.cone import add_walls, index_of, keep_seen, measure, sort_nearest
+from swarm_env.vision.slots import slot_start, write_own, write_slot
+
+# Rows of the two output tables.
+TERMINATED, TRUNCATED, COLLIDED, ACHIEVED, SUCCESS, ALIVE, SHIELDED, N_FLAGS = range(8)
+REWARD, GAP, N_SCORES = range(3)
+
+
+@kernel
+def sense(
+    all_laws: np.ndarray,
+    worlds: np.ndarray,
+    all_bodies: np.ndarray,
+    agents: np.ndarray,
+    homes: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+    scratch: np.ndarray,
+    chosen: np.ndarray,
+    first: int,
+    last: int,
+    moved: bool,
+    observations: np.ndarray,  # (worlds, agents, features)
+    scores: np.ndarray,  # (N_SCORES, worlds, agents)
+    flags: np.ndarray,  # (N_FLAGS, worlds, agents)
+) -> None:
+    """Fill the outputs for places `first` to `last` of each chosen world's cell order.
+
+    Unless the bodies have just `moved`, this only looks: it counts no contact and no arrival.
+    """
+    laws, n_agents = all_laws[0], agents.shape[1]
+    duration = laws.dt if moved else 0.0
+    for w in chosen:
+        world, bodies = worlds[w], all_bodies[w]
+        gathered_for, count = -1, 0  # agents of one cell share their candidates
+        for me in order[w, first:last]:
+            if me >= n_agents:
+                continue
+            body, agent, row = bodies[me], agents[w, me], observations[w, me]
+            if not body.present:
+                _blank(row, 0)
+                _blank(scores[:, w, me], 0)
+                _blank(flags[:, w, me], 0)
+                continue
+            position, heading = load(body.position), load(agent.heading)
+
+            rings = 1
+            while True:  # widen the search until nothing that matters can lie outside it
+                if rings > 1 or gathered_for != homes[w, me]:
+                    count = gather(world, bodies, order[w], starts[w], position, rings, scratch)
+                    gathered_for = homes[w, me] if rings == 1 else -1
+                reach = covered(world, position, rings)
+                measure(laws, me, position, heading, lesser(reach, laws.vision_range), scratch, count)
+                seen, nearest = keep_seen(scratch, count)
+                if reach >= laws.contact_reach and (seen >= laws.n_slots or reach >= laws.vision_range):
+                    break
+                rings *= 2
+
+            contacts, gap = 0, lesser(nearest, laws.vision_range) - body.radius
+            if nearest <= laws.contact_reach:
+                contacts, deepest = body_contacts(laws, bodies, me, scratch, count, duration)
+                gap = lesser(gap, deepest)
+            if laws.has_walls:
+                walls_touched, wall_gap = wall_contacts(laws, body, duration)
+                contacts, gap = contacts + walls_touched, lesser(gap, wall_gap)
+                seen = add_walls(laws, position, heading, len(bodies), scratch[RANK], seen)
+            contacts *= moved
+
+            to_goal, reward, achieved = pursue(laws, world, agent, me, position, moved)
+            _observe(row, laws, bodies, n_agents, me, heading, to_goal, scratch[RANK], seen)
+            scores[REWARD, w, me] = reward - safety_cost(laws, agent, contacts, gap)
+            scores[GAP, w, me] = gap
+            if moved:
+                agent.contacts = contacts
+                agent.touched |= contacts > 0
+            _conclude(flags[:, w, me], laws, world, agent, contacts, achieved)
+
+
+@inline
+def _observe(
+    row: np.ndarray,
+    laws: Record,
+    bodies: np.ndarray,
+    n_agents: int,
+    me: int,
+    heading: Vector,
+    to_goal: Vector,
+    ranks: np.ndarray,
+    seen: int,
+) -> None:
+    sort_nearest(ranks, seen, laws.n_slots)
+    frame, filled = body_frame(heading), min(seen, laws.n_slots)
+    write_own(row, frame, load(bodies[me].velocity), to_goal)
+    for k in range(filled):
+        write_slot(row, k, laws, bodies, n_agents, me, frame, index_of(ranks[k]))
+    _blank(row, slot_start(filled))
+
+
+@inline
+def _conclude(
+    flags: np.ndarray, laws: Record, world: Record, agent: Record, contacts: int, achieved: bool
+) -> None:
+    removed = laws.terminate & agent.touched
+    flags[TERMINATED] = removed
+    flags[TRUNCATED] = (world.step >= laws.max_cycles) & (not removed)
+    flags[COLLIDED] = contacts > 0
+    flags[ACHIEVED] = achieved
+    flags[SUCCESS] = achieved & (not agent.touched)
+    flags[ALIVE] = not removed
+    flags[SHIELDED] = agent.shielded
+
+
+@inline
+def _blank(values: np.ndarray, start: int) -> None:
+    rest = values[start:]
+    for k in range(len(rest)):
+        rest[k] = 0

@@ -1,0 +1,114 @@
+"""Writing and reading one observation inside a kernel."""
+
+import numpy as np
+
+from swarm_env.jit import inline
+from swarm_env.physics.space import offset, wall_from
+from swarm_env.physics.state import Record
+from swarm_env.physics.vectors import (
+    TINY,
+    ZERO,
+    Frame,
+    Vector,
+    add_scaled,
+    clip,
+    dot,
+    greater,
+    lesser,
+    load,
+    load_at,
+    norm,
+    scale,
+    store_at,
+    sub,
+    to_body,
+    unit,
+)
+from swarm_env.vision.layout import (
+    AGENT_KIND,
+    FARTHEST_GOAL,
+    GOAL_DIRECTION,
+    GOAL_DISTANCE,
+    KIND,
+    MISS_DISTANCE,
+    OBSTACLE_KIND,
+    OWN_SIZE,
+    POSITION,
+    PRESENT,
+    SLOT_RADIUS,
+    SLOT_SIZE,
+    SPEED,
+    TAU,
+    TAU_HORIZON,
+    VELOCITY,
+    WALL_KIND,
+)
+
+
+@inline
+def time_to_closest(z: Vector, u: Vector) -> float:
+    """τ for a relative position and velocity: negative when parting, 0 with no relative speed."""
+    return -dot(z, u) / greater(dot(u, u), TINY * TINY)
+
+
+@inline
+def slot_start(k: int) -> int:
+    # The mask shows LLVM that the index is not negative, which saves a check on every access.
+    return OWN_SIZE + (k & 0xFFFFFF) * SLOT_SIZE
+
+
+@inline
+def write_own(row: np.ndarray, frame: Frame, velocity: Vector, to_goal: Vector) -> None:
+    row[SPEED] = norm(velocity)
+    store_at(row, GOAL_DIRECTION, to_body(frame, unit(to_goal, ZERO)))
+    row[GOAL_DISTANCE] = lesser(norm(to_goal), FARTHEST_GOAL)
+
+
+@inline
+def write_slot(
+    row: np.ndarray, k: int, laws: Record, bodies: np.ndarray, n_agents: int, me: int, frame: Frame, j: int
+) -> None:
+    """Describe body `j` as agent `me` sees it. Indices past the last body are walls."""
+    position, velocity = load(bodies[me].position), load(bodies[me].velocity)
+    if j < len(bodies):
+        other = bodies[j]
+        kind, radius = AGENT_KIND if j < n_agents else OBSTACLE_KIND, other.radius
+        z, u = offset(laws, position, load(other.position)), sub(load(other.velocity), velocity)
+    else:
+        direction, distance = wall_from(laws, position, j - len(bodies))
+        kind, radius = WALL_KIND, 0.0
+        z, u = scale(direction, distance), sub(ZERO, velocity)
+    tau = clip(time_to_closest(z, u), 0.0, TAU_HORIZON)
+    at = slot_start(k)
+    row[at + PRESENT] = 1
+    for each in range(3):
+        row[at + KIND + each] = each == kind
+    store_at(row, at + POSITION, to_body(frame, z))
+    store_at(row, at + VELOCITY, to_body(frame, u))
+    row[at + SLOT_RADIUS] = radius
+    row[at + TAU] = tau
+    row[at + MISS_DISTANCE] = norm(add_scaled(z, u, tau))
+
+
+@inline
+def read_own(row: np.ndarray) -> tuple[Vector, Vector]:
+    """The observer's velocity and the offset to its goal."""
+    to_goal = scale(load_at(row, GOAL_DIRECTION), np.float64(row[GOAL_DISTANCE]))
+    return (np.float64(row[SPEED]), 0.0, 0.0), to_goal
+
+
+@inline
+def read_slot(row: np.ndarray, k: int) -> tuple[Vector, Vector, float]:
+    """Relative position, relative velocity and radius."""
+    at = slot_start(k)
+    return load_at(row, at + POSITION), load_at(row, at + VELOCITY), np.float64(row[at + SLOT_RADIUS])
+
+
+@inline
+def is_agent(row: np.ndarray, k: int) -> bool:
+    return row[slot_start(k) + KIND + AGENT_KIND] > 0
+
+
+@inline
+def is_wall(row: np.ndarray, k: int) -> bool:
+    return row[slot_start(k) + KIND + WALL_KIND] > 0
