@@ -1,0 +1,1 @@
+"""The swarm-env command: one file for each subcommand."""

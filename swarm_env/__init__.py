@@ -5,7 +5,9 @@ from swarm_env.adapters.pettingzoo import aec_env as env
 from swarm_env.batch import BatchEnv
 from swarm_env.batch import BatchEnv as batch_env
 from swarm_env.errors import InputError
+from swarm_env.recording import Recorder, Recording
 from swarm_env.registration import register_task
+from swarm_env.rendering.export import render
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_names
 from swarm_env.tasks.base import Layout, Task
@@ -22,6 +24,8 @@ __all__ = [
     "BatchEnv",
     "InputError",
     "Layout",
+    "Recorder",
+    "Recording",
     "Sampler",
     "Settings",
     "Task",
@@ -29,6 +33,7 @@ __all__ = [
     "env",
     "parallel_env",
     "register_task",
+    "render",
     "task_names",
 ]
 

@@ -179,6 +179,7 @@ class BatchEnv(Swarm):
             info["reference_action"] = self._reference_actions.copy()
         if self.autoreset:
             info["final_observation"] = outputs.observations
+        self._achieved = info["achieved"]
         if self.render_mode is not None:
             self._display.follow(self)
         return info

@@ -31,12 +31,11 @@ def kernel(function: Function, *callees: Callable[..., Any]) -> Function:
     """An entry point from Python: serial, free of the GIL, and cached on disk if possible.
 
     Numba's cache misses edits to a callee in another file, so the cache entry's name holds a
-    digest of the shared kernel folders and of the folders of `function` and `callees`.
+    digest of the shared kernel folders and of the files of `function` and `callees`.
     """
-    folders = {_PACKAGE / "physics", _PACKAGE / "vision"}
-    folders |= {Path(each.__code__.co_filename).parent for each in (function, *callees)}
-    sources = [_digest(folder) for folder in sorted(folders)]
-    stamp = repr((sources, [each.__module__ for each in callees], _OPTIONS, _bounds_checked()))
+    files = [Path(each.__code__.co_filename) for each in (function, *callees)]
+    sources = [_digest(path) for path in (_PACKAGE / "physics", _PACKAGE / "vision", *files)]
+    stamp = repr((sources, [each.__name__ for each in callees], _OPTIONS, _bounds_checked()))
     function.__qualname__ += "_" + hashlib.sha256(stamp.encode()).hexdigest()[:10]
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
@@ -49,6 +48,6 @@ def _bounds_checked() -> bool:
 
 
 @functools.cache
-def _digest(folder: Path) -> str:
-    text = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(text).hexdigest()
+def _digest(path: Path) -> str:
+    files = sorted(path.glob("*.py")) if path.is_dir() else [path]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

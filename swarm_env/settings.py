@@ -96,6 +96,13 @@ class Settings(Checked):
         """Which axes have this boundary, (3,). The z axis of a plane has none."""
         return (np.full(3, self.boundary) == boundary) & (self.axes > 0)
 
+    def wrapped(self, vectors: Any) -> Any:
+        """Offsets as their shortest periodic images, which also puts positions in the box."""
+        periodic = self.axes_that_are("periodic")
+        if not periodic.any():
+            return vectors
+        return vectors - periodic * self.box * np.rint(vectors / self.box)
+
 
 Model = TypeVar("Model", bound=Checked)
 

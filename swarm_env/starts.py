@@ -105,22 +105,15 @@ def _checked(name: str, value: Any, settings: Settings, n_worlds: int) -> np.nda
     return full
 
 
-def _wrapped(settings: Settings, points: Any) -> Any:
-    periodic = settings.axes_that_are("periodic")
-    if not periodic.any():
-        return points
-    return points - periodic * settings.box * np.rint(points / settings.box)
-
-
 def _directions(vectors: np.ndarray, fallback: Any) -> np.ndarray:
     length = lengths(vectors)[..., None]
     return np.where(length > 1e-12, vectors / np.maximum(length, 1e-12), fallback)
 
 
 def _place_agents(engine: Engine, settings: Settings, rows: Any, parts: dict[str, Any]) -> None:
-    positions = _wrapped(settings, parts["positions"])
-    goals = _wrapped(settings, parts.get("goals", positions))
-    facing = parts["headings"] if "headings" in parts else _wrapped(settings, goals - positions)
+    positions = settings.wrapped(parts["positions"])
+    goals = settings.wrapped(parts.get("goals", positions))
+    facing = parts["headings"] if "headings" in parts else settings.wrapped(goals - positions)
     headings = _directions(facing, [1.0, 0.0, 0.0])
     if "velocities" in parts:
         headings = _directions(parts["velocities"], headings)
@@ -138,7 +131,7 @@ def _place_agents(engine: Engine, settings: Settings, rows: Any, parts: dict[str
 
 def _place_obstacles(engine: Engine, settings: Settings, rows: Any, parts: dict[str, Any]) -> None:
     bodies = engine.bodies[:, settings.n_agents :]
-    bodies["position"][rows] = _wrapped(settings, parts.get("obstacle_positions", 0.0))
+    bodies["position"][rows] = settings.wrapped(parts.get("obstacle_positions", 0.0))
     bodies["velocity"][rows] = parts.get("obstacle_velocities", 0.0)
     bodies["radius"][rows] = parts.get("obstacle_radii", settings.obstacle_radius)
     bodies["present"][rows] = True

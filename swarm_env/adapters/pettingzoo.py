@@ -64,7 +64,7 @@ class SwarmParallelEnv(View, ParallelEnv):
     ) -> tuple[ByAgent, ByAgent]:
         observations, info = self.batch.reset(seed, options)
         self.agents = self.possible_agents[:]
-        return self._by_agent(observations[0]), self._by_agent(_split(info))
+        return self._by_agent(observations[0]), self._by_agent(split_by_agent(info))
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         if not self.agents:
@@ -78,7 +78,7 @@ class SwarmParallelEnv(View, ParallelEnv):
             self._by_agent(rewards[0].tolist()),
             terminations,
             truncations,
-            self._by_agent(_split(info)),
+            self._by_agent(split_by_agent(info)),
         )
         self.agents = [a for a in self.agents if not (terminations[a] or truncations[a])]
         return result
@@ -119,15 +119,16 @@ class SwarmParallelEnv(View, ParallelEnv):
         self.batch.close()
 
 
-def _split(info: Info) -> list[dict[str, Any]]:
+def split_by_agent(info: Info) -> list[dict[str, Any]]:
     """One dict for each agent. Spelling the keys out is three times faster than zipping them."""
     names = "collided", "achieved", "success", "alive", "shielded", "gap"
     infos = [
         {"collided": a, "achieved": b, "success": c, "alive": d, "shielded": e, "gap": f}
-        for a, b, c, d, e, f in zip(*[info[name].tolist()[0] for name in names], strict=False)
+        for a, b, c, d, e, f in zip(*[info[name].ravel().tolist() for name in names], strict=False)
     ]
     if "reference_action" in info:
-        for each, action in zip(infos, info["reference_action"][0], strict=True):
+        actions = info["reference_action"]
+        for each, action in zip(infos, actions.reshape(-1, *actions.shape[2:]), strict=True):
             each["reference_action"] = action
     return infos
 

@@ -11,8 +11,7 @@ from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector, greater, lesser, load
 
 # Rows of a thread's scratch table, which has a column for each candidate.
-X, Y, Z, RADIUS, INDEX, DISTANCE, RANK = range(7)
-SCRATCH_ROWS = 7
+X, Y, Z, RADIUS, INDEX, DISTANCE, RANK, PICKED, SCRATCH_ROWS = range(9)
 
 Cell = tuple[int, int, int]
 SAMPLE = 256  # bodies that a plan looks at
@@ -122,18 +121,23 @@ def gather(
     home, width = cell_of(world, position), 2 * rings + 1
     nx, ny, nz = world.cells[0], world.cells[1], world.cells[2]
     count = 0
-    first_x = _wrapped(float(home[0] - rings), nx) if width < nx else 0
+    first_x, first_y = _first(home[0], rings, nx), _first(home[1], rings, ny)
+    first_z = _first(home[2], rings, nz)
     last_x = first_x + min(width, nx)
-    for dz in range(min(width, nz)):
-        z = _wrapped(float(home[2] - rings + dz), nz)
-        for dy in range(min(width, ny)):
-            row = _number(world, (0, _wrapped(float(home[1] - rings + dy), ny), z))
+    for z in range(first_z, first_z + min(width, nz)):
+        for y in range(first_y, first_y + min(width, ny)):
+            row = _number(world, (0, y - ny * (y >= ny), z - nz * (z >= nz)))
             # Cells along x lie side by side in `order`: one run, and a second if it wraps.
             run = order[starts[row + first_x] : starts[row + min(last_x, nx)]]
             count = _copy(bodies, run, scratch, count)
             if last_x > nx:
                 count = _copy(bodies, order[starts[row] : starts[row + last_x - nx]], scratch, count)
     return count
+
+
+@inline
+def _first(home: int, rings: int, cells: int) -> int:
+    return 0 if 2 * rings + 1 >= cells else home - rings + cells * (home < rings)
 
 
 @inline

@@ -7,7 +7,7 @@ from swarm_env.physics.space import nearest_image
 from swarm_env.physics.streams import branch, uniform
 from swarm_env.physics.vectors import Vector, dot, load, store, sub
 
-TRIES = 1000
+TRIES = 20_000
 
 
 @kernel

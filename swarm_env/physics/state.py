@@ -71,6 +71,7 @@ LAWS = _record(
     vehicle=np.int64,
     goal_mode=np.int64,
     arrivals_needed=np.int64,
+    n_agents=np.int64,
     n_slots=np.int64,
     max_cycles=np.int64,
 )
@@ -79,7 +80,7 @@ LAWS = _record(
 def laws_of(settings: Settings, goal_mode: str) -> np.ndarray:
     """The settings as kernels need them: an array of one LAWS record."""
     laws = np.zeros(1, LAWS)
-    for name in (*_COPIED, "planar", "n_slots", "max_cycles"):
+    for name in (*_COPIED, "planar", "n_agents", "n_slots", "max_cycles"):
         laws[name] = getattr(settings, name)
     for term in KERNEL_TERMS:
         laws[f"{term}_weight"] = settings.reward_weights[term]

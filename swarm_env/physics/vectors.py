@@ -82,7 +82,7 @@ def unit(a: Vector, fallback: Vector) -> Vector:
 @inline
 def limit(a: Vector, longest: float) -> Vector:
     """`a`, shortened if need be."""
-    return scale(a, lesser(1.0, longest / greater(norm(a), TINY)))
+    return scale(a, longest / norm(a)) if dot(a, a) > longest * longest else a
 
 
 @inline

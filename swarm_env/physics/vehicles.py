@@ -77,3 +77,13 @@ def action_for(laws: Record, speed: float, wanted: Vector) -> Vector:
 def actions_for(laws: np.ndarray, speeds: np.ndarray, wanted: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(speeds)):
         store(out[i], action_for(laws[0], speeds[i], load(wanted[i])))
+
+
+@kernel
+def translate_actions(
+    meant_for: np.ndarray, laws: np.ndarray, speeds: np.ndarray, actions: np.ndarray
+) -> None:
+    """Turn actions for one vehicle into those that best give the same velocity on another."""
+    for i in range(len(speeds)):
+        wanted = next_velocity(meant_for[0], speeds[i], usable(meant_for[0], load(actions[i])))
+        store(actions[i], action_for(laws[0], speeds[i], wanted))

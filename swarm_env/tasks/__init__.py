@@ -9,7 +9,7 @@ from swarm_env.settings import Settings, check
 from swarm_env.tasks.base import Task
 
 REWARD_WEIGHTS = {
-    "success": 10.0,
+    "success": 20.0,
     "progress": 0.2,
     "time": 0.1,
     "arrival": 1.0,

@@ -33,14 +33,20 @@ class Corridor(Task):
         "max_turn_rate": 6.0,
         "max_cycles": 200,
     }
-    dense = {"n_agents": 64}
+    dense = {
+        "n_agents": 64,
+        "size": (7.0, 18.0, 7.0),
+        "boundary": ("walled", "periodic", "walled"),
+        "max_speed": 1.5,
+        "max_cycles": 120,
+    }
     reward_weights = {"alignment": 0.2}
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
         half, count = settings.box / 2, settings.n_agents
         obstacles = loose_obstacles(sample, settings, half)
         positions = sample.scatter(
-            count, -half, half, gap=2 * settings.agent_radius, avoid=spheres(obstacles)
+            count, -half, half, gap=1.5 * settings.agent_radius, avoid=spheres(obstacles)
         )
         return Layout(positions, velocities=settings.max_speed * sample.directions(count), **obstacles)
 

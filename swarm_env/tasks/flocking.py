@@ -24,15 +24,16 @@ class Flocking(Task):
     name = "flocking"
     goal = "none"
     defaults = {"n_agents": 32, "planar": True, "boundary": "periodic", "vehicle": "velocity"}
-    dense = {"n_agents": 128}
+    dense = {"n_agents": 128, "n_obstacles": 4, "obstacle_radius": 0.6}
     reward_weights = {"alignment": 0.3}
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
         half, count = settings.box / 2, settings.n_agents
         obstacles = loose_obstacles(sample, settings, half)
-        positions = sample.scatter(count, -half, half, avoid=spheres(obstacles))
+        gap = settings.agent_radius / 2
+        positions = sample.scatter(count, -half, half, gap=gap, avoid=spheres(obstacles))
         # Slow enough to stop within the gap between starts, so a shield has a safe start.
-        speed = min(settings.max_speed, np.sqrt(settings.max_acceleration * settings.agent_radius))
+        speed = min(settings.max_speed, np.sqrt(settings.max_acceleration * gap))
         return Layout(positions, velocities=speed * sample.directions(count), **obstacles)
 
     def rewards(self, swarm: BatchEnv) -> dict[str, np.ndarray]:

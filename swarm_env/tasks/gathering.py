@@ -9,6 +9,7 @@ from pydantic import Field
 
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.measures import lyapunov
 from swarm_env.tasks.sampler import Sampler
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ class Gathering(Task):
         "obstacle_radius": 0.7,
         "goal_radius": 2.0,
     }
-    dense = {"n_agents": 96}
+    dense = {"n_agents": 96, "goal_radius": 1.6}
     reward_weights = {"arrival": 0.0, "time": 0.3}
 
     def layout(self, sample: Sampler, settings: GatheringSettings) -> Layout:
@@ -56,18 +57,7 @@ class Gathering(Task):
         settings = swarm.settings
         if settings.n_agents * (settings.n_agents + settings.n_obstacles) > _MOST_PAIRS:
             return {}  # V is a sum over all pairs
+        radius = settings.agent_radius
+        weights = _GAMMA, _BETA * radius**2, _OMEGA * radius**2
         worlds = zip(swarm.positions, swarm.obstacle_positions, swarm.obstacle_radii, strict=True)
-        return {"V": np.array([_potential(settings.agent_radius, *world) for world in worlds])}
-
-
-def _potential(radius: float, x: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> float:
-    """The paper's V, which is infinite once bodies overlap."""
-    from scipy.spatial.distance import cdist
-
-    q = (cdist(x, x, "sqeuclidean") - (2 * radius) ** 2) / 2
-    w = (cdist(x, centres, "sqeuclidean") - (radius + radii) ** 2) / 2
-    np.fill_diagonal(q, np.inf)
-    if (q <= 0).any() or (w <= 0).any():
-        return np.inf
-    barriers = radius**2 * ((_BETA / q).sum(axis=1) + (_OMEGA / w).sum(axis=1))
-    return float(((x - x.mean(axis=0)) ** 2).sum(axis=1) / 2 @ (_GAMMA + barriers))
+        return {"V": np.array([lyapunov(x, radius, *spheres, *weights) for x, *spheres in worlds])}

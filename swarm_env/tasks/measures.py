@@ -1,8 +1,8 @@
-"""The papers' own measures of a swarm. Each takes a batch and gives one figure for each world."""
+"""The papers' own measures of a swarm. Those that take a batch give one figure for each world."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,3 +32,18 @@ def least_distance(swarm: BatchEnv) -> np.ndarray:
     wrapped = np.where(periodic, positions % settings.box % settings.box, positions)
     trees = (KDTree(points, boxsize=periodic * settings.box) for points in wrapped)
     return np.minimum(to_walls, [tree.query(tree.data, k=2)[0][:, 1].min() for tree in trees])
+
+
+def lyapunov(
+    x: np.ndarray, radius: float, centres: np.ndarray, radii: Any, gamma: Any, beta: Any, omega: Any
+) -> float:
+    """Sharma et al.'s V for one world, which is infinite once bodies overlap."""
+    from scipy.spatial.distance import cdist
+
+    q = (cdist(x, x, "sqeuclidean") - (2 * radius) ** 2) / 2
+    w = (cdist(x, centres, "sqeuclidean") - (radius + radii) ** 2) / 2
+    np.fill_diagonal(q, np.inf)
+    if (q <= 0).any() or (w <= 0).any():
+        return np.inf
+    barriers = (beta / q).sum(axis=1) + (omega / w).sum(axis=1)
+    return float(((x - x.mean(axis=0)) ** 2).sum(axis=1) / 2 @ (gamma + barriers))

@@ -21,7 +21,7 @@ class Traffic(Task):
     goal = "waypoints"
     settings_type = TrafficSettings
     defaults = {"n_agents": 64, "size": None, "boundary": "periodic"}
-    dense = {"n_agents": 256, "density": 0.35}
+    dense = {"n_agents": 256, "density": 1.0, "leg": 2.8, "waypoints": 5}
     reward_weights = {"progress": 0.1, "arrival": 0.2, "time": 0.0}
 
     def size(self, settings: TrafficSettings) -> float:

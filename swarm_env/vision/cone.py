@@ -6,7 +6,7 @@ from swarm_env.jit import helper, inline
 from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, RANK, X, Y, Z
 from swarm_env.physics.space import WALLS, nearest_image, wall_from
 from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, sub
+from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, store_at, sub
 
 # A rank is one whole float that sorts by distance, then by index, and gives the index back.
 # So ties break the same way in any order of search, and selection needs only min and max.
@@ -74,11 +74,22 @@ def add_walls(
 
 
 @inline
-def sort_nearest(ranks: np.ndarray, seen: int, wanted: int) -> None:
-    """Bring the `wanted` least ranks to the front, in order: insertion with no branch on data."""
-    for k in range(1, seen):
-        rank = ranks[k]
-        for place in range(min(k, wanted)):
-            held = ranks[place]
-            ranks[place], rank = lesser(held, rank), greater(held, rank)
-        ranks[k] = rank
+def pick_nearest(ranks: np.ndarray, seen: int, picked: np.ndarray, wanted: int) -> None:
+    """Write the `wanted` least ranks to `picked`, in order.
+
+    Each pass finds six, by an insertion that stays in registers and never branches on the data.
+    """
+    done = -1.0
+    for first in range(0, wanted, 6):
+        a = b = c = d = e = f = np.inf
+        for k in range(seen):
+            rank = ranks[k] + (np.inf if ranks[k] <= done else 0.0)
+            a, rank = lesser(a, rank), greater(a, rank)
+            b, rank = lesser(b, rank), greater(b, rank)
+            c, rank = lesser(c, rank), greater(c, rank)
+            d, rank = lesser(d, rank), greater(d, rank)
+            e, rank = lesser(e, rank), greater(e, rank)
+            f = lesser(f, rank)
+        store_at(picked, first, (a, b, c))
+        store_at(picked, first + 3, (d, e, f))
+        done = f

@@ -3,12 +3,12 @@
 import numpy as np
 
 from swarm_env.jit import inline, kernel
-from swarm_env.physics.cells import RANK, covered, gather
+from swarm_env.physics.cells import PICKED, RANK, covered, gather
 from swarm_env.physics.contacts import body_contacts, wall_contacts
 from swarm_env.physics.goals import pursue, safety_cost
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector, body_frame, lesser, load
-from swarm_env.vision.cone import add_walls, index_of, keep_seen, measure, sort_nearest
+from swarm_env.vision.cone import add_walls, index_of, keep_seen, measure, pick_nearest
 from swarm_env.vision.slots import slot_start, write_own, write_slot
 
 # Rows of the two output tables.
@@ -77,7 +77,7 @@ def sense(
             contacts *= moved
 
             to_goal, reward, achieved = pursue(laws, world, agent, me, position, moved)
-            _observe(row, laws, bodies, n_agents, me, heading, to_goal, scratch[RANK], seen)
+            _observe(row, laws, bodies, n_agents, me, heading, to_goal, scratch, seen)
             scores[REWARD, w, me] = reward - safety_cost(laws, agent, contacts, gap)
             scores[GAP, w, me] = gap
             if moved:
@@ -95,14 +95,14 @@ def _observe(
     me: int,
     heading: Vector,
     to_goal: Vector,
-    ranks: np.ndarray,
+    scratch: np.ndarray,
     seen: int,
 ) -> None:
-    sort_nearest(ranks, seen, laws.n_slots)
     frame, filled = body_frame(heading), min(seen, laws.n_slots)
     write_own(row, frame, load(bodies[me].velocity), to_goal)
+    pick_nearest(scratch[RANK], seen, scratch[PICKED], filled)
     for k in range(filled):
-        write_slot(row, k, laws, bodies, n_agents, me, frame, index_of(ranks[k]))
+        write_slot(row, k, laws, bodies, n_agents, me, frame, index_of(scratch[PICKED, k]))
     _blank(row, slot_start(filled))
 
 

@@ -105,6 +105,15 @@ def read_slot(row: np.ndarray, k: int) -> tuple[Vector, Vector, float]:
 
 
 @inline
+def count_slots(row: np.ndarray, n_slots: int) -> int:
+    """How many slots are filled. The filled ones come first."""
+    count = 0
+    for k in range(n_slots):
+        count += row[slot_start(k) + PRESENT] > 0
+    return count
+
+
+@inline
 def is_agent(row: np.ndarray, k: int) -> bool:
     return row[slot_start(k) + KIND + AGENT_KIND] > 0
 

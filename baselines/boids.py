@@ -1,0 +1,48 @@
+"""Reynolds' boids (1987): separation, alignment and cohesion."""
+
+import numpy as np
+
+from baselines.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.compiled import CompiledRule
+from swarm_env.jit import inline
+from swarm_env.physics.state import Record
+from swarm_env.physics.vectors import ZERO, Vector, add, add_scaled, greater, norm, scale, sub, unit
+from swarm_env.vision.slots import is_agent, read_own, read_slot
+
+_LEAST_GAP = 0.01  # of the separation range; it caps the push at contact
+
+
+class BoidsParameters(CruiseParameters):
+    separation: float = tunable(2.0, 0.03, 30, "Push from each near surface, times 1 / gap")
+    separation_range: float = tunable(1.0, 0.1, 3.5, "Gap at which the push ends", ge=1e-6)
+    alignment: float = tunable(0.5, 0, 10, "Pull to the neighbours' mean velocity, per second")
+    cohesion: float = tunable(0.1, 0.001, 3, "Pull to the neighbours' centre")
+    radius: float = tunable(2.0, 0.5, 4.25, "Of the neighbourhood for alignment and cohesion")
+    homing: float = tunable(2.0, 0.3, 10, "Pull to the preferred velocity, per second")
+
+
+@inline
+def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
+    own = read_own(row)[0]
+    push = scale(sub(preferred_velocity(row, count, laws, p), own), p.homing)
+    flock, neighbours = ZERO, 0
+    for k in range(count):
+        z, u, radius = read_slot(row, k)
+        gap = greater(norm(z) - radius - laws.agent_radius, _LEAST_GAP * p.separation_range)
+        crowding = greater(1 / gap - 1 / p.separation_range, 0.0)
+        push = add_scaled(push, unit(z, ZERO), -p.separation * crowding)
+        if is_agent(row, k) and norm(z) <= p.radius:
+            flock = add(flock, add_scaled(scale(u, p.alignment), z, p.cohesion))
+            neighbours += 1
+    return add_scaled(own, add_scaled(push, flock, 1 / max(neighbours, 1)), laws.dt)
+
+
+class Boids(CompiledRule):
+    """Keep apart, match velocity and keep together."""
+
+    term = _wanted
+    parameters_type = BoidsParameters
+
+    def reach(self) -> float:
+        p = self.parameters
+        return max(p.radius, p.separation_range + self.settings.agent_radius)

@@ -1,0 +1,120 @@
+"""Policies by name."""
+
+import importlib
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+from baselines.boids import Boids
+from baselines.compiled import CompiledRule
+from baselines.gyroscopic import Gyroscopic
+from baselines.lbcs import Lbcs
+from baselines.learned import Learned
+from baselines.mcma import Mcma
+from baselines.orca import Orca
+from baselines.policy import Policy, Random
+from baselines.shipped import tuned_parameters
+from baselines.straight import Straight
+from baselines.vicsek import Vicsek
+from swarm_env.adapters.view import batch_of
+from swarm_env.errors import InputError, unknown
+
+RULES: dict[str, type[CompiledRule]] = {
+    "gyroscopic": Gyroscopic,
+    "mcma": Mcma,
+    "vicsek": Vicsek,
+    "lbcs": Lbcs,
+    "orca": Orca,
+    "boids": Boids,
+}
+_BUILT_IN: dict[str, Any] = {**RULES, "straight": Straight, "random": Random, "learned": Learned}
+_makers = dict(_BUILT_IN)
+
+PolicyLike = str | os.PathLike[str] | Callable[..., Any]
+
+
+def policy_names() -> list[str]:
+    """The names that `make` takes, your own included."""
+    return list(_makers)
+
+
+def register(name: str, maker: Callable[..., Any]) -> None:
+    """Make a policy available by name. `maker(env)` builds it, as a Policy subclass does."""
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise InputError(f"A policy's name must be in lower case, like 'my_rule', not {name!r}.")
+    if name in _BUILT_IN:
+        raise InputError(f"The policy {name!r} exists. Choose another name.")
+    if not callable(maker):
+        raise InputError(f"The maker of {name!r} must be a class or function that takes the env.")
+    _makers[name] = maker
+
+
+def make(
+    policy: PolicyLike,
+    env: Any,
+    *,
+    privileged: bool = False,
+    tuned: bool = True,
+    seed: int | None = None,
+    **parameters: Any,
+) -> Callable[..., Any]:
+    """A policy for `env`, from a name, a weights file or "module:function".
+
+    A rule takes the values tuned for the task, or with `tuned=False` its paper's, and then
+    `parameters`. With `privileged=True` it reads the true state in place of the observation;
+    policies that are not rules have no such sensing, and stay as they are.
+    """
+    maker, batch = find_maker(policy), batch_of(env)
+    if isinstance(maker, type) and issubclass(maker, CompiledRule):
+        if tuned and isinstance(policy, str) and policy in RULES:
+            parameters = {**tuned_parameters(policy, batch), **parameters}
+        parameters["privileged"] = privileged
+    elif parameters and (maker in (Random, Learned) or maker not in _makers.values()):
+        raise InputError(f"{name_of(policy)} has no parameter {next(iter(parameters))!r}.")
+    made = maker(env, **parameters)
+    if seed is not None and hasattr(made, "seed"):
+        made.seed(seed)
+    return made
+
+
+def find_maker(policy: PolicyLike) -> Callable[..., Any]:
+    """What builds the policy from an environment."""
+    if isinstance(policy, Policy):
+        return policy._moved_to
+    if isinstance(policy, type) and issubclass(policy, Policy):
+        return policy
+    if callable(policy):
+        return lambda env: policy
+    if not isinstance(policy, str | os.PathLike):
+        raise InputError(f"A policy must be a name, a file or a callable, not {policy!r}.")
+    name = os.fspath(policy)
+    if name in _makers:
+        return _makers[name]
+    if re.fullmatch(r"[\w.]+:[\w.]+", name) and not os.path.exists(name):
+        return find_maker(_imported(name))
+    if name.endswith((".npz", ".zip")) or os.sep in name or os.path.exists(name):
+        return lambda env: Learned(env, name)
+    raise unknown("policy", name, _makers)
+
+
+def name_of(policy: PolicyLike) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    names = [name for name, maker in _makers.items() if maker in (policy, type(policy))]
+    return names[0] if names else getattr(policy, "__name__", type(policy).__name__)
+
+
+def _imported(name: str) -> Callable[..., Any]:
+    module, _, path = name.partition(":")
+    try:
+        found: Any = importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise InputError(f"The policy {name} cannot be imported: {error}.") from None
+    for part in path.split("."):
+        if not hasattr(found, part):
+            raise unknown(f"name in {module}", part, [n for n in dir(found) if n[0] != "_"])
+        found = getattr(found, part)
+    if not callable(found):
+        raise InputError(f"The policy {name} must be a function from observations to actions.")
+    return found

@@ -1,0 +1,108 @@
+"""Spreading evaluation over a Ray cluster. Needs the `ray` extra."""
+
+import inspect
+import os
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import Any, Self
+from unittest import mock
+
+from baselines.episodes import Figures
+from baselines.evaluation import Job
+from swarm_env.errors import InputError, require_extra
+
+# Ray turns 127.0.0.1 into the machine's outward address unless it is told to form no cluster.
+_LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
+_OUR_PACKAGES = "swarm_env", "baselines", "training", "swarm_cli"
+_RETRIES = 5
+
+
+@contextmanager
+def local_ray(**options: Any) -> Iterator[None]:
+    """A Ray cluster on 127.0.0.1 that contacts no other address. `options` go to `ray.init`."""
+    require_extra("ray", "ray")
+    with mock.patch.dict(os.environ, _LOOPBACK_ONLY):
+        import ray
+        from ray._private import node, ray_constants
+
+        if ray.is_initialized():
+            raise InputError("Ray is running already. Use Cluster() to work on it.")
+        # Even with the dashboard and usage reports off, Ray starts a server whose one job then
+        # is to ask the clouds' metadata addresses where it runs. No option turns that off.
+        with (
+            mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
+            mock.patch.object(node.Node, "start_api_server", lambda *_, **__: None),
+        ):
+            quiet = {"include_dashboard": False, "logging_level": "ERROR", **options}
+            ray.init("local", _node_ip_address="127.0.0.1", **quiet)
+            try:
+                yield
+            finally:
+                ray.shutdown()
+
+
+class Cluster:
+    """A `runner` for `evaluate` and `compare`, to be used in a `with` block.
+
+    With no address it uses the Ray that this process has joined, or else starts a local one.
+    """
+
+    def __init__(self, address: str | None = None) -> None:
+        require_extra("ray", "ray")
+        self._address, self._stack = address, ExitStack()
+
+    def __enter__(self) -> Self:
+        with mock.patch.dict(os.environ, {"RAY_USAGE_STATS_ENABLED": "0"}):
+            import ray
+
+        if self._address is not None:
+            ray.init(self._address, logging_level="ERROR")
+            self._stack.callback(ray.shutdown)
+        elif not ray.is_initialized():
+            self._stack.enter_context(local_ray())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def __call__(self, jobs: Sequence[Job]) -> Iterable[Figures]:
+        import ray
+
+        if not ray.is_initialized():  # or Ray would start itself, with its own defaults
+            raise InputError("Use the cluster inside its block: `with Cluster() as runner:`.")
+        # A job is a pure function of its seeds, so one whose worker died is simply run again.
+        remote = ray.remote(max_retries=_RETRIES)(lambda job: job())
+        with _own_code_by_value(jobs[0]):
+            pending = [remote.remote(job) for job in jobs]
+        try:
+            yield from map(ray.get, pending)
+        except ray.exceptions.RayTaskError as error:
+            raise error.cause if isinstance(error.cause, InputError) else error from None
+
+
+@contextmanager
+def _own_code_by_value(job: Job) -> Iterator[None]:
+    """Send the files of a user's task and policy along, since workers may not have them."""
+    from ray import cloudpickle
+
+    installed = sysconfig.get_path("purelib"), sysconfig.get_path("stdlib")
+    parts = job.args if isinstance(job, partial) else ()
+    names = {getattr(part if inspect.isfunction(part) else type(part), "__module__") for part in parts}
+    modules = [
+        sys.modules[name]
+        for name in names
+        if name in sys.modules
+        and name.partition(".")[0] not in _OUR_PACKAGES
+        and not getattr(sys.modules[name], "__file__", installed[0]).startswith(installed)
+    ]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in modules:
+            with suppress(ValueError):
+                cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,72 @@
+"""Playing seeded episodes, to keep their figures or a recording."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from baselines.catalogue import PolicyLike, make, name_of
+from swarm_env.batch import BatchEnv
+from swarm_env.recording import Recorder, Recording
+from swarm_env.tasks.base import Task
+
+Figures = dict[str, np.ndarray]
+
+
+def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool = True) -> Figures:
+    """One episode in each world of a batch without autoreset. Each figure is (worlds,)."""
+    observations, info = batch.reset(seed)
+    if hasattr(policy, "seed"):
+        policy.seed(seed)
+    shape = info["alive"].shape
+    returns, effort, steps, shielded, late = np.zeros((5, *shape))
+    touched, least_gap = np.zeros(shape, bool), info["gap"].copy()
+    for step in range(1, batch.settings.max_cycles + 1):
+        flying = info["alive"]
+        observations, rewards, _, _, info = batch.step(policy(observations))
+        returns += rewards
+        steps += flying
+        effort += batch._engine.agents["effort"] * flying
+        shielded += info["shielded"]
+        touched |= info["collided"]
+        np.minimum(least_gap, info["gap"], out=least_gap, where=flying)
+        late[~info["achieved"]] = step
+        if not info["alive"].any():
+            break
+    success = info["success"]
+    with np.errstate(invalid="ignore"):  # no agent succeeded, so there is no time to goal
+        time_to_goal = ((late + 1) * success).sum(axis=1) / success.sum(axis=1)
+    figures = {
+        "success_rate": success.mean(axis=1),
+        "collision_rate": touched.mean(axis=1),
+        "timeout_rate": (~success & ~touched).mean(axis=1),
+        "time_to_goal": time_to_goal * batch.settings.dt,
+        "least_gap": least_gap.min(axis=1).astype(float),
+        "effort": effort.sum(axis=1) / steps.sum(axis=1),
+        "mean_return": returns.mean(axis=1),
+    }
+    if batch.settings.shield:
+        figures["shielded_rate"] = shielded.sum(axis=1) / steps.sum(axis=1)
+    return {**figures, **(batch.task.measures(batch) if measures else {})}
+
+
+def record(
+    policy: PolicyLike,
+    task: str | Task = "crossing",
+    seed: int = 0,
+    *,
+    privileged: bool = False,
+    tuned: bool = True,
+    parameters: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Recording:
+    """Play one episode. The arguments are those of `evaluate`."""
+    batch = BatchEnv.for_view(task, 1, None, settings)
+    observations, info = batch.reset(seed)
+    made = make(policy, batch, privileged=privileged, tuned=tuned, seed=seed, **(parameters or {}))
+    recorder = Recorder(batch, name_of(policy))
+    recorder.capture()
+    while info["alive"].any() and batch.steps[0] < batch.settings.max_cycles:
+        observations, _, _, _, info = batch.step(made(observations))
+        recorder.capture()
+    return recorder.recording()

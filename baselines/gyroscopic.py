@@ -1,0 +1,142 @@
+"""The gyroscopic vision rule of Parzani and Filbet (J. Stat. Phys. 168, 2017)."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from baselines.aims import Parameters, direction_without_goal, tunable, way_to_go
+from baselines.compiled import CompiledRule
+from baselines.scene import evaluate_term, numbers
+from swarm_env.jit import inline
+from swarm_env.physics.state import NO_GOAL, Record
+from swarm_env.physics.vectors import (
+    TINY,
+    UP,
+    ZERO,
+    Vector,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    greater,
+    lesser,
+    limit,
+    norm,
+    rotate,
+    scale,
+    unit,
+)
+from swarm_env.settings import check
+from swarm_env.vision.slots import is_agent, read_own, read_slot, time_to_closest
+
+_BY_POPULATION = 0
+_HEAD_ON = 1e-9  # the sine of the angle between z and u below which it is only rounding
+_JOURNAL_NUDGE = 1e-6
+
+
+class GyroscopicParameters(Parameters):
+    safety_radius: float = tunable(1.0, 0.3, 3, "R: a pass nearer than this is a threat")
+    kappa: float = Field(-0.5, ge=-1, le=1, description="κ: cosine of the rule's own half-angle")
+    normalise: Literal["population", "threats"] = Field(
+        "population",
+        description="Divide by N (the journal) or by the number of threats (the preprint)",
+        json_schema_extra={"search": ["population", "threats"]},
+    )
+    gain: float = tunable(1.0, 0.03, 30, "Multiplies the 8π of agents")
+    obstacle_gain: float = tunable(1.0, 0.03, 10, "Multiplies the 16π of obstacles and walls")
+    attraction: float = tunable(0.25, 0.25, 30, "Strength of the goal's potential")
+    softness: float = tunable(1.0, 0, 3, "s in sqrt(s² + distance²); 0 is the plain distance")
+    friction: float = tunable(0.25, 0.1, 10, "σ")
+
+
+@inline
+def _cos_alpha(z: Vector) -> float:
+    length = math.sqrt(z[0] * z[0] + z[2] * z[2])
+    return z[0] / length if length > 0 else 0.0
+
+
+@inline
+def threat(z: Vector, u: Vector, speed: float, yields: bool, p: Record) -> tuple[bool, Vector]:
+    """Whether a neighbour is a threat, and then e^(−τ) H unit(z × u), in the body frame."""
+    tau, distance = time_to_closest(z, u), norm(z)
+    miss = add_scaled(z, u, tau)
+    in_cone = speed * z[0] >= p.kappa * distance * speed
+    if not (tau > 0 and dot(miss, miss) <= p.safety_radius**2 and in_cone):
+        return False, ZERO
+    its_velocity = add(u, (speed, 0.0, 0.0))
+    sees_me = -dot(z, its_velocity) >= p.kappa * distance * norm(its_velocity)
+    strength = math.exp(-tau) * (1.0 if yields and sees_me else _cos_alpha(z))
+    axis = cross(z, u)
+    if dot(axis, axis) > _HEAD_ON**2 * dot(z, z) * dot(u, u):
+        return True, scale(axis, strength / norm(axis))
+    nudge = _JOURNAL_NUDGE if p.normalise == _BY_POPULATION else 1.0
+    return True, scale(UP, strength * nudge)
+
+
+@inline
+def _omega(row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
+    speed = read_own(row)[0][0]
+    of_agents, of_obstacles, threats = ZERO, ZERO, 0
+    for k in range(count):
+        z, u, radius = read_slot(row, k)
+        if is_agent(row, k):
+            is_threat, turn = threat(z, u, speed, True, p)
+            of_agents, threats = add(of_agents, turn), threats + is_threat
+        else:  # the nearest point of the surface, which never yields
+            surface = add_scaled(z, unit(z, ZERO), -radius)
+            of_obstacles = add(of_obstacles, threat(surface, u, speed, False, p)[1])
+    divisor = laws.n_agents if p.normalise == _BY_POPULATION else max(threats, 1)
+    of_agents = scale(of_agents, 8 * math.pi * p.gain / divisor)
+    return add_scaled(of_agents, of_obstacles, 16 * math.pi * p.obstacle_gain)
+
+
+@inline
+def _force(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
+    return cross(read_own(row)[0], _omega(row, count, laws, p))
+
+
+@inline
+def advance(velocity: Vector, omega: Vector, pull: Vector, friction: float, dt: float) -> Vector:
+    """v × Ω as an exact rotation of at most half a turn, then the pull and friction."""
+    turned = rotate(velocity, limit(scale(omega, -dt), math.pi))
+    return add_scaled(scale(turned, 1 - lesser(friction * dt, 1.0)), pull, dt)
+
+
+@inline
+def pull_of(to_goal: Vector, p: Record) -> Vector:
+    """−∇V for V = attraction · sqrt(softness² + distance²)."""
+    length = math.sqrt(p.softness**2 + dot(to_goal, to_goal))
+    return scale(to_goal, p.attraction / greater(length, TINY))
+
+
+@inline
+def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
+    if laws.goal_mode == NO_GOAL:
+        pull = scale(direction_without_goal(row, count, laws), p.attraction)
+    else:
+        pull = pull_of(way_to_go(row, laws, p), p)
+    return advance(read_own(row)[0], _omega(row, count, laws, p), pull, p.friction, laws.dt)
+
+
+class Gyroscopic(CompiledRule):
+    """Turn, at no cost in speed, away from whatever is on a collision course."""
+
+    term = _wanted
+    parameters_type = GyroscopicParameters
+
+
+def force(
+    positions: ArrayLike,
+    velocities: ArrayLike,
+    safety_radius: float = 1.0,
+    kappa: float = -0.5,
+    normalise: str = "population",
+) -> np.ndarray:
+    """The avoidance force v × Ω on each agent, (N, 3)."""
+    x = numbers("positions", positions, None, 3)
+    v = numbers("velocities", velocities, len(x), 3)
+    given = {"safety_radius": safety_radius, "kappa": kappa, "normalise": normalise}
+    return evaluate_term(_force, check(GyroscopicParameters, given), x, v)

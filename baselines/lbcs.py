@@ -1,0 +1,182 @@
+"""The Lyapunov-based control scheme of Sharma, Vanualailai and Raj.
+
+V = Σ R_i A_i, where R_i is half the squared distance to the centroid and
+A_i = γ_i + Σ β_ij / Q_ij + Σ ω_ik / W_ik.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from baselines.aims import Parameters, direction_without_goal, tunable, way_to_go
+from baselines.compiled import CompiledRule
+from baselines.scene import numbers
+from swarm_env.jit import helper, inline, kernel
+from swarm_env.physics.state import CENTROID, NO_GOAL, Record
+from swarm_env.physics.vectors import (
+    ZERO,
+    Vector,
+    add,
+    add_scaled,
+    dot,
+    greater,
+    lesser,
+    limit,
+    load,
+    norm,
+    scale,
+    store,
+    sub,
+)
+from swarm_env.vision.slots import is_agent, read_slot
+
+_SHARE_OF_GAP = 0.45  # two agents that both take their share still do not touch
+_LEAST_BARRIER = 1e-9  # V has no value inside a body; a policy pushes out as hard as it can
+
+
+class LbcsParameters(Parameters):
+    gamma: float = tunable(0.75, 0.1, 30, "γ: pull to the centroid")
+    beta: float = tunable(1.25, 0.003, 100, "β, in units of the agent's radius squared")
+    omega: float = tunable(0.005, 0.003, 100, "ω, in units of the agent's radius squared")
+    mu: float = tunable(0.75, 0.1, 10, "μ: speed for each unit of gradient")
+    exact: bool = Field(False, description="The true gradient of V, not the printed one")
+    headway: float = tunable(1.0, 1, 12, "Steps over which a gap may be closed", ge=1)
+    margin: float = tunable(0.0, 0, 0.3, "Added to the sum of two radii")
+
+
+@inline
+def _barrier(z: Vector, radii: float) -> float:
+    """Q or W."""
+    return (dot(z, z) - radii * radii) / 2
+
+
+@inline
+def _agent_term(e: Vector, z: Vector, q: float, beta: float, its_beta: float, exact: bool) -> Vector:
+    """What a neighbour at offset z adds to ∂V/∂x of an agent at offset e from the centroid."""
+    mine, its = beta * dot(e, e) / 2, its_beta * dot(add(e, z), add(e, z)) / 2
+    return add_scaled(scale(e, beta / q), z, (mine + its if exact else 2 * mine) / (q * q))
+
+
+@inline
+def _obstacle_term(e: Vector, z: Vector, w: float, omega: float, exact: bool) -> Vector:
+    return add_scaled(scale(e, omega / w if exact else 0.0), z, omega * dot(e, e) / 2 / (w * w))
+
+
+@inline
+def _seen_barrier(z: Vector, radius: float, laws: Record, p: Record) -> float:
+    return greater(_barrier(z, radius + laws.agent_radius + p.margin), _LEAST_BARRIER)
+
+
+@helper
+def _centroid_term(row: np.ndarray, count: int, laws: Record, p: Record, e: Vector) -> Vector:
+    """The mean of A_j e_j, which the printed law drops, over this agent and those it sees."""
+    total, agents = ZERO, 0
+    for j in range(-1, count):
+        if j >= 0 and not is_agent(row, j):
+            continue
+        place = read_slot(row, j)[0] if j >= 0 else ZERO
+        weight = p.beta / _seen_barrier(place, laws.agent_radius, laws, p) if j >= 0 else 0.0
+        for k in range(count):
+            z, _, radius = read_slot(row, k)
+            strength = (p.beta if is_agent(row, k) else p.omega) * (k != j)
+            weight += strength / _seen_barrier(sub(z, place), radius, laws, p)
+        total = add_scaled(total, add(e, place), p.gamma + weight * laws.agent_radius**2)
+        agents += 1
+    return scale(total, 1 / agents)
+
+
+@inline
+def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
+    if laws.goal_mode == NO_GOAL:  # chase a point one second ahead
+        e = scale(direction_without_goal(row, count, laws), -laws.max_speed)
+    else:
+        e = scale(way_to_go(row, laws, p), -1.0)
+    beta, omega = p.beta * laws.agent_radius**2, p.omega * laws.agent_radius**2
+    shared_goal = p.exact > 0 and laws.goal_mode == CENTROID
+    slope = scale(e, p.gamma)
+    for k in range(count):
+        z, _u, radius = read_slot(row, k)
+        barrier = _seen_barrier(z, radius, laws, p)
+        if is_agent(row, k):
+            slope = add(slope, _agent_term(e, z, barrier, beta, beta, shared_goal))
+        else:
+            slope = add(slope, _obstacle_term(e, z, barrier, omega, p.exact > 0))
+    if shared_goal:
+        slope = sub(slope, _centroid_term(row, count, laws, p, e))
+    return _within_gaps(limit(scale(slope, -p.mu), laws.max_speed), row, count, laws, p)
+
+
+@inline
+def _within_gaps(velocity: Vector, row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
+    """The flow is stiff, so a step may close only a share of each free gap."""
+    allowed = 1.0
+    for k in range(count):
+        z, _, radius = read_slot(row, k)
+        closing = dot(velocity, z) * laws.dt * p.headway
+        if closing > 0:
+            gap = greater(norm(z) - radius - laws.agent_radius - p.margin, 0.0)
+            allowed = lesser(allowed, _SHARE_OF_GAP * gap * norm(z) / closing)
+    return scale(velocity, allowed)
+
+
+class Lbcs(CompiledRule):
+    """Descend a potential that pulls to the centroid and is infinite at contact."""
+
+    term = _wanted
+    parameters_type = LbcsParameters
+
+
+@kernel
+def _gradient(
+    x: np.ndarray,  # agents, then obstacles
+    radii: np.ndarray,
+    gamma: np.ndarray,
+    weights: np.ndarray,  # (agents, agents + obstacles): β, then ω
+    exact: bool,
+    out: np.ndarray,
+) -> None:
+    n_agents, centroid, mean_pull = len(gamma), ZERO, ZERO
+    for i in range(n_agents):
+        centroid = add_scaled(centroid, load(x[i]), 1 / n_agents)
+    for i in range(n_agents):
+        e = sub(load(x[i]), centroid)
+        slope, a = scale(e, gamma[i]), gamma[i]
+        for j in range(len(x)):
+            if j == i:
+                continue
+            z = sub(load(x[j]), load(x[i]))
+            barrier = _barrier(z, radii[i] + radii[j])
+            a += weights[i, j] / barrier
+            if j < n_agents:
+                slope = add(slope, _agent_term(e, z, barrier, weights[i, j], weights[j, i], exact))
+            else:
+                slope = add(slope, _obstacle_term(e, z, barrier, weights[i, j], exact))
+        store(out[i], slope)
+        mean_pull = add_scaled(mean_pull, e, a / n_agents)
+    for i in range(n_agents * exact):
+        store(out[i], sub(load(out[i]), mean_pull))
+
+
+def gradient(
+    positions: ArrayLike,
+    radii: ArrayLike,
+    obstacle_centres: ArrayLike = (),
+    obstacle_radii: ArrayLike = (),
+    gamma: ArrayLike = 0.75,
+    beta: ArrayLike = 125.0,
+    omega: ArrayLike = 0.5,
+    exact: bool = False,
+) -> np.ndarray:
+    """∂V/∂x, (N, 3): as the paper prints it, or with `exact` the true gradient.
+
+    `gamma` broadcasts to (N,), `beta` to (N, N) and `omega` to (N, obstacles).
+    """
+    x = numbers("positions", positions, None, 3)
+    centres = numbers("obstacle_centres", obstacle_centres, None, 3)
+    n, m = len(x), len(centres)
+    sizes = numbers("radii", radii, n), numbers("obstacle_radii", obstacle_radii, m)
+    weights = np.hstack([numbers("beta", beta, n, n), numbers("omega", omega, n, m)])
+    out = np.empty((n, 3))
+    bodies = np.vstack([x, centres]), np.hstack(sizes)
+    _gradient(*bodies, numbers("gamma", gamma, n), weights, bool(exact), out)
+    return out

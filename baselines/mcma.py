@@ -1,0 +1,102 @@
+"""The minimal control multi-agent rule of Chen and Zhang (IEEE Trans. Cybern., 2017)."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.compiled import CompiledRule
+from baselines.scene import evaluate_term, numbers
+from swarm_env.errors import InputError
+from swarm_env.jit import inline
+from swarm_env.physics.state import HEADING, Record
+from swarm_env.physics.vectors import (
+    FORWARD,
+    LEFT,
+    ZERO,
+    Vector,
+    add_scaled,
+    lesser,
+    norm,
+    scale,
+    unit,
+)
+from swarm_env.settings import check
+from swarm_env.vision.slots import is_wall, read_slot
+
+_HALF_TURN = math.pi - 1e-6  # just short, so that the side of the turn survives
+
+
+class McmaParameters(CruiseParameters):
+    alpha: float = tunable(20.0, 0.03, 50, "α: gain of the turn")
+    sensing_range: float = tunable(5.0, 0.7, 5, "r")
+    collision_radius: float = tunable(1.0, 0.2, 1.5, "d: least distance to a centre or a wall")
+    gamma: float = tunable(1e6, 1, 1e6, "γ: ceiling of 1 / (distance − d)")
+    homing: float = tunable(2.0, 0, 10, "Turn towards the aim, per second and radian")
+
+
+@inline
+def _turn_rate(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
+    """Equations (7) to (10), as the rate at which the heading swings left and up."""
+    rate = ZERO
+    for k in range(count):
+        z, _u, radius = read_slot(row, k)
+        length = norm(z)
+        # An obstacle counts as an agent just under its surface.
+        distance = length if is_wall(row, k) else length - radius + laws.agent_radius
+        if z[0] > 0 and distance <= p.sensing_range:
+            room = distance - p.collision_radius
+            barrier = lesser(p.gamma, 1 / room) if room > 0 else p.gamma
+            away = unit((0.0, -z[1], -z[2]), LEFT)
+            strength = p.alpha * (p.sensing_range - distance) * barrier * z[0] / length
+            rate = add_scaled(rate, away, strength)
+    return rate
+
+
+@inline
+def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, scratch: np.ndarray) -> Vector:
+    preferred = preferred_velocity(row, count, laws, p)
+    sideways = (0.0, preferred[1], preferred[2])
+    off_course = math.atan2(norm(sideways), preferred[0]) if norm(preferred) > 0 else 0.0
+    rate = _turn_rate(row, count, laws, p, scratch)
+    rate = add_scaled(rate, unit(sideways, LEFT), p.homing * off_course)
+    angle = lesser(norm(rate) * laws.dt, _HALF_TURN)
+    heading = add_scaled(scale(FORWARD, math.cos(angle)), unit(rate, ZERO), math.sin(angle))
+    return scale(heading, laws.max_speed if laws.vehicle == HEADING else norm(preferred))
+
+
+class Mcma(CompiledRule):
+    """Turn away from whatever is ahead, from positions alone."""
+
+    term = _wanted
+    parameters_type = McmaParameters
+
+    def reach(self) -> float:
+        return self.parameters.sensing_range
+
+
+def turn_rate(
+    positions: ArrayLike,
+    headings: ArrayLike,
+    walls: ArrayLike | None = None,
+    alpha: float = 20.0,
+    sensing_range: float = 5.0,
+    collision_radius: float = 1.0,
+    gamma: float = 1e6,
+) -> np.ndarray:
+    """dθ/dt of each agent in the plane, (N,). `walls` holds the x of the left and right wall."""
+    x = numbers("positions", positions, None, 2)
+    angles = numbers("headings", headings, len(x))
+    forward = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    space = {}
+    if walls is not None and np.size(walls) > 0:
+        left, right = numbers("walls", walls, 2)
+        if left >= right:
+            raise InputError(f"walls must be a left x and a greater right x, not {left}, {right}.")
+        x[:, 0] -= (left + right) / 2
+        space = {"size": right - left, "boundary": ("walled", "open", "open")}
+    given = {"sensing_range": sensing_range, "collision_radius": collision_radius}
+    parameters = check(McmaParameters, {"alpha": alpha, "gamma": gamma, **given})
+    swing = evaluate_term(_turn_rate, parameters, x, forward, sensing_range, **space)
+    return forward[:, 0] * swing[:, 1] - forward[:, 1] * swing[:, 0]

@@ -1,0 +1,107 @@
+"""The kinetic model of Parzani and Filbet's section 3, solved with particles.
+
+Each particle follows the process (3.31), and takes Ω from a fresh random batch of others at every
+step. So a step costs the number of particles times the batch.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from baselines.compiled import as_record
+from baselines.gyroscopic import GyroscopicParameters, advance, pull_of, threat
+from baselines.scene import numbers
+from swarm_env.errors import InputError
+from swarm_env.jit import kernel
+from swarm_env.physics.streams import Key, branch, gaussian, uniform
+from swarm_env.physics.vectors import (
+    FORWARD,
+    ZERO,
+    add,
+    add_scaled,
+    body_frame,
+    load,
+    norm,
+    scale,
+    store,
+    sub,
+    to_body,
+    to_world,
+    unit,
+)
+from swarm_env.settings import NonNegative, Positive, check
+from swarm_env.starts import world_seeds
+
+
+class _Parameters(GyroscopicParameters):
+    dt: Positive = 0.02
+    noise: NonNegative = 0.0
+    batch: int = Field(16, ge=1, le=10**6)
+
+
+class Solution(NamedTuple):
+    """Particles of equal mass at each time that was asked for."""
+
+    times: np.ndarray  # (times,)
+    positions: np.ndarray  # (times, particles, 3)
+    velocities: np.ndarray  # (times, particles, 3)
+    energy: np.ndarray  # (times,): the mean of |v|²/2 + V
+
+
+def _new_velocities(
+    x: np.ndarray, v: np.ndarray, goal: np.ndarray, parameters: np.ndarray, key: Key, out: np.ndarray
+) -> None:
+    p, count = parameters[0], len(x)
+    for i in range(count):
+        position, velocity, my_key = load(x[i]), load(v[i]), branch(key, i)
+        frame, total = body_frame(unit(velocity, FORWARD)), ZERO
+        for draw in range(int(p.batch) * (p.gain > 0 and count > 1)):
+            j = int(uniform(my_key, 1 + draw) * (count - 1))
+            j += j >= i
+            z, u = to_body(frame, sub(load(x[j]), position)), to_body(frame, sub(load(v[j]), velocity))
+            total = add(total, threat(z, u, norm(velocity), True, p)[1])
+        omega = scale(to_world(frame, total), 8 * math.pi * p.gain / p.batch)
+        velocity = advance(velocity, omega, pull_of(sub(load(goal), position), p), p.friction, p.dt)
+        if p.noise > 0:
+            kick = gaussian(branch(my_key, 0), False)
+            velocity = add_scaled(velocity, kick, math.sqrt(2 * p.noise * p.dt))
+        store(out[i], velocity)
+
+
+_step = kernel(_new_velocities, threat)
+
+
+def solve(
+    positions: ArrayLike,
+    velocities: ArrayLike | Callable[[np.ndarray], ArrayLike],
+    times: ArrayLike,
+    *,
+    goal: ArrayLike = (0.0, 0.0, 0.0),
+    seed: int = 0,
+    **parameters: Any,
+) -> Solution:
+    """Follow a sample of the starting law, (particles, 3), and keep it at each of `times`.
+
+    A function U(positions) in place of the velocities gives the mono-kinetic model. `parameters`
+    are `dt`, `noise` (ν), `batch`, and those of the gyroscopic rule with the paper's values.
+    """
+    p = check(_Parameters, parameters, "parameter")
+    x = numbers("positions", positions, None, 3)
+    v = numbers("velocities", velocities(x) if callable(velocities) else velocities, len(x), 3)
+    target, steps = numbers("goal", goal, 3), np.rint(numbers("times", times, None) / p.dt)
+    if len(x) == 0 or len(steps) == 0 or (np.diff(steps, prepend=0) < 0).any():
+        raise InputError("There must be particles, and times that rise from 0 or later.")
+    key, record, done = branch(world_seeds(seed, 1), np.zeros(1, int)), as_record(p), 0
+    xs, vs = np.empty((2, len(steps), *x.shape))
+    for k, until in enumerate(steps.astype(int)):
+        for step in range(done, until):
+            v, last = np.empty_like(v), v
+            _step(x, last, target, record, branch(key, np.array([step]))[0], v)
+            x += p.dt * v
+        xs[k], vs[k], done = x, v, until
+    potential = p.attraction * np.sqrt(p.softness**2 + ((xs - target) ** 2).sum(axis=-1))
+    return Solution(steps * p.dt, xs, vs, ((vs**2).sum(axis=-1) / 2 + potential).mean(axis=1))

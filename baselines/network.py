@@ -1,0 +1,57 @@
+"""The learned policy's inputs and layers, written once for NumPy and torch.
+
+Each slot goes through the same small network and the results are pooled, so the policy does not
+depend on the order or number of its neighbours.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from swarm_env.settings import Settings
+from swarm_env.vision.layout import Fields
+
+OWN_INPUTS = 6
+SLOT_INPUTS = 16
+
+
+class Units(NamedTuple):
+    """What inputs are measured in."""
+
+    radius: float
+    speed: float
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Units":
+        return cls(settings.agent_radius, settings.max_speed)
+
+
+def inputs(xp: Any, seen: Fields, units: Units) -> tuple[Any, Any]:
+    """Own inputs, (count, OWN_INPUTS), and each slot's, (count, slots, SLOT_INPUTS).
+
+    `xp` is numpy or torch. Every input stays near [−1, 1], and is steepest where danger is.
+    """
+    length = 4 * units.radius
+    distance = seen.goal_distance[:, None] / length
+    own = [seen.speed[:, None] / units.speed, seen.goal_direction]
+    own += [xp.tanh(distance), xp.tanh(distance / 4)]
+
+    z, u, tau = seen.position, seen.velocity, seen.tau[..., None]
+    radii = seen.radius[..., None] + units.radius
+    apart = xp.sqrt(xp.einsum("ijk,ijk->ij", z, z))[..., None] + 1e-6
+    gap = (apart - radii) / length
+    miss = seen.miss_distance[..., None]
+    near = xp.exp(-xp.clip(gap, -0.25, None))
+    soon = xp.exp(tau * (-0.5 * units.speed / length)) * (tau > 0)
+    danger = xp.exp(-2 * xp.clip((miss - radii) / length, -0.25, None))
+    slots = [z / apart, u / units.speed, (z + u * tau) * (soon * danger / (miss + units.radius))]
+    slots += [near, near**4, soon, danger, seen.kind[..., 1:], radii / (2 * length)]
+    return xp.concatenate(own, axis=-1), xp.concatenate(slots, axis=-1)
+
+
+def encode(xp: Any, seen: Fields, units: Units, layer: Callable[[str, Any], Any]) -> Any:
+    """Own inputs beside the pooled slots. `layer(name, x)` applies a linear layer and a ReLU."""
+    own, slots = inputs(xp, seen, units)
+    context = xp.broadcast_to(own[:, None], (*slots.shape[:2], OWN_INPUTS))
+    each = layer("slot_1", layer("slot_0", xp.concatenate([slots, context], axis=-1)))
+    pooled = xp.einsum("is,isk->ik", seen.present, each)
+    return xp.concatenate([own, pooled / 2], axis=-1)

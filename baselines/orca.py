@@ -1,0 +1,84 @@
+"""Optimal reciprocal collision avoidance (van den Berg, Guy, Lin and Manocha, 2011), in 3D."""
+
+import math
+
+import numpy as np
+
+from baselines.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.compiled import CompiledRule
+from baselines.half_spaces import nearest_allowed, set_plane
+from swarm_env.jit import inline
+from swarm_env.physics.state import Record
+from swarm_env.physics.vectors import (
+    FORWARD,
+    UP,
+    Vector,
+    add_scaled,
+    cross,
+    dot,
+    greater,
+    norm,
+    scale,
+    unit,
+)
+from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot
+
+
+class OrcaParameters(CruiseParameters):
+    horizon: float = tunable(2.0, 0.15, 20, "τ: seconds kept free of other agents", ge=1e-6)
+    obstacle_horizon: float = tunable(2.0, 0.15, 8, "The same for obstacles and walls", ge=1e-6)
+    margin: float = tunable(0.0, 0, 0.8, "Added to the sum of two radii")
+    responsibility: float = tunable(0.5, 0.3, 3, "Share of the avoiding that an agent takes")
+    sensing_range: float = tunable(4.0, 1, 4, "Surfaces farther than this are ignored")
+
+
+@inline
+def _way_out(z: Vector, closing: Vector, radii: float, horizon: float, dt: float) -> tuple[Vector, float]:
+    """The outward normal of the velocity obstacle nearest to `closing`, and the way to it."""
+    distance = norm(z)
+    toward = unit(z, FORWARD)
+    time = horizon if distance > radii else dt  # bodies that overlap part within one step
+    w = add_scaled(closing, z, -1 / time)
+    if distance <= radii or (dot(w, z) < 0 and dot(w, z) ** 2 > radii * radii * dot(w, w)):
+        return unit(w, scale(toward, -1.0)), radii / time - norm(w)  # the round cap
+    right = unit(cross(toward, UP), FORWARD)
+    side = unit(add_scaled(closing, toward, -dot(closing, toward)), right)
+    sine = radii / distance
+    normal = add_scaled(scale(side, math.sqrt(1 - sine * sine)), toward, -sine)  # the cone
+    return normal, -dot(closing, normal)
+
+
+@inline
+def _half_spaces(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> int:
+    own, kept = read_own(row)[0], 0
+    for k in range(count):
+        z, u, radius = read_slot(row, k)
+        if norm(z) - radius > p.sensing_range:
+            continue
+        radii = laws.agent_radius + radius + p.margin
+        if is_wall(row, k):
+            fastest = greater(norm(z) - radii, 0.0) / greater(p.obstacle_horizon, laws.dt)
+            set_plane(planes, kept, scale(unit(z, FORWARD), -1.0), -fastest, False)
+        else:
+            agent = is_agent(row, k)
+            horizon, share = (p.horizon, p.responsibility) if agent else (p.obstacle_horizon, 1.0)
+            normal, way = _way_out(z, scale(u, -1.0), radii, horizon, laws.dt)
+            set_plane(planes, kept, normal, dot(normal, own) + share * way, True)
+        kept += 1
+    return kept
+
+
+@inline
+def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> Vector:
+    preferred = preferred_velocity(row, count, laws, p)
+    return nearest_allowed(planes, _half_spaces(row, count, laws, p, planes), preferred, laws.max_speed)
+
+
+class Orca(CompiledRule):
+    """Take the allowed velocity nearest to the preferred one; each agent does half the avoiding."""
+
+    term = _wanted
+    parameters_type = OrcaParameters
+
+    def reach(self) -> float:
+        return self.parameters.sensing_range

@@ -1,0 +1,108 @@
+"""What an evaluation found, episode by episode, and the intervals that follow from it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from swarm_env.errors import InputError, unknown
+from swarm_env.settings import Settings
+from swarm_env.tasks import task_id
+from swarm_env.tasks.base import Task
+
+_RESAMPLES = 2000
+
+
+def finite_mean(values: np.ndarray) -> float:
+    """The mean over the episodes that have a value; NaN if none has."""
+    finite = values[np.isfinite(values)]
+    return float(finite.mean()) if len(finite) else np.nan
+
+
+def bootstrap(values: np.ndarray) -> tuple[float, float]:
+    """The 95% percentile interval of the mean. One episode gives no interval."""
+    from scipy import stats
+
+    finite = values[np.isfinite(values)]
+    if len(finite) < 2:
+        return np.nan, np.nan
+    options = {"n_resamples": _RESAMPLES, "batch": 200, "method": "percentile", "rng": 0}
+    low, high = stats.bootstrap((finite,), np.mean, **options).confidence_interval
+    return float(low), float(high)
+
+
+def _mean_of(name: str) -> Any:
+    return property(lambda report: report.mean(name))
+
+
+@dataclass(eq=False, repr=False)
+class Report:
+    """One policy on episodes `seed`, `seed` + 1, ... Rates are shares of agents."""
+
+    policy: str
+    task: Task
+    settings: Settings
+    seed: int
+    #: Each figure for each episode, (episodes,); NaN where an episode has none.
+    per_episode: dict[str, np.ndarray]
+    #: The rule's parameters and sensing, if the policy is a rule.
+    options: dict[str, Any] = field(default_factory=dict)
+
+    success_rate = _mean_of("success_rate")
+    collision_rate = _mean_of("collision_rate")
+    timeout_rate = _mean_of("timeout_rate")
+    time_to_goal = _mean_of("time_to_goal")
+    least_gap = _mean_of("least_gap")
+    effort = _mean_of("effort")
+    mean_return = _mean_of("mean_return")
+
+    @property
+    def episodes(self) -> int:
+        return len(self.per_episode["mean_return"])
+
+    def mean(self, name: str) -> float:
+        """The mean of any figure in `per_episode`, the task's own measures included."""
+        return finite_mean(self._values(name))
+
+    def interval(self, name: str) -> tuple[float, float]:
+        """Its 95% bootstrap interval over episodes."""
+        return bootstrap(self._values(name))
+
+    def difference(self, other: "Report", name: str = "mean_return") -> tuple[float, float, float]:
+        """This policy's lead over another on the same episodes: mean, low and high (paired)."""
+        mine, its = [(task_id(r.task), r.seed, r.episodes) for r in (self, other)]
+        if mine != its:
+            raise InputError(f"Task, seed and episodes must be the same, not {mine} and {its}.")
+        lead = self._values(name) - other._values(name)
+        return finite_mean(lead), *bootstrap(lead)
+
+    @cached_property
+    def _yardsticks(self) -> tuple[float, float]:
+        from baselines.evaluation import yardsticks
+
+        return yardsticks(self)
+
+    @property
+    def score(self) -> float:
+        """Return, on a scale where `random` is 0 and the best tuned rule is 100.
+
+        The first use runs them on the same episodes.
+        """
+        return self.mean("score")
+
+    def _values(self, name: str) -> np.ndarray:
+        if name == "score":
+            zero, hundred = self._yardsticks
+            span = hundred - zero if hundred > zero else np.nan
+            return 100 * (self.per_episode["mean_return"] - zero) / span
+        if name not in self.per_episode:
+            raise unknown("figure", name, [*self.per_episode, "score"])
+        return self.per_episode[name]
+
+    def __repr__(self) -> str:
+        return (
+            f"Report({self.policy} on {self.task.name}, {self.episodes} episodes: success "
+            f"{self.success_rate:.1%}, collision {self.collision_rate:.1%}, "
+            f"return {self.mean_return:.2f})"
+        )

@@ -1,0 +1,24 @@
+"""Flying at the aim and avoiding nothing: what the task costs without a rule."""
+
+import numpy as np
+
+from baselines.aims import CruiseParameters, preferred_velocity
+from baselines.compiled import CompiledRule
+from swarm_env.jit import inline
+from swarm_env.physics.state import Record
+from swarm_env.physics.vectors import Vector
+
+
+@inline
+def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
+    return preferred_velocity(row, count, laws, p)
+
+
+class Straight(CompiledRule):
+    """Fly at the aim and avoid nothing."""
+
+    term = _wanted
+    parameters_type = CruiseParameters
+
+    def reach(self) -> float:
+        return self.settings.vision_range

@@ -1,0 +1,120 @@
+"""The Vicsek model with the adaptive speed and scattering of Peng et al."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from baselines.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.compiled import CompiledRule
+from baselines.scene import evaluate_term, numbers, points
+from swarm_env.jit import inline
+from swarm_env.physics.state import HEADING, NO_GOAL, Record
+from swarm_env.physics.vectors import (
+    FORWARD,
+    ZERO,
+    Vector,
+    add,
+    add_scaled,
+    clip,
+    lesser,
+    norm,
+    scale,
+    unit,
+)
+from swarm_env.settings import check
+from swarm_env.tasks.measures import lengths
+from swarm_env.vision.slots import is_agent, read_own, read_slot
+
+
+class VicsekParameters(CruiseParameters):
+    radius: float = tunable(1.0, 0.3, 4.25, "r: velocities within this distance are summed")
+    repulsion: float = tunable(0.1, 0.1, 1000, "u; 0 gives the adaptive-speed model")
+    adaptive_speed: bool = Field(
+        True,
+        description="Equation (4); without it and repulsion, this is the plain Vicsek model",
+    )
+    noise: float = Field(0.0, ge=0, le=math.pi, description="η: most that noise turns a heading")
+    headway: float = tunable(1.0, 1, 12, "Steps that count as one of the paper's", ge=1)
+    margin: float = tunable(0.0, 0, 0.3, "Added to 2a")
+    homing: float = tunable(1.0, 0.1, 30, "Weight of the aim in the sum of velocities")
+
+
+@inline
+def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
+    own = read_own(row)[0]
+    step_time, diameter = laws.dt * p.headway, 2 * laws.agent_radius + p.margin
+    total, push, least_gap = own, ZERO, np.inf
+    for k in range(count):
+        z, u, radius = read_slot(row, k)
+        if is_agent(row, k) and norm(z) <= p.radius:
+            total = add(total, add(own, u))  # (3)
+        gap = norm(z) - radius - laws.agent_radius - p.margin
+        least_gap = lesser(least_gap, gap)
+        # An obstacle or a wall counts as an agent just under its surface.
+        closeness = 1 - (gap + diameter) / (2 * laws.max_speed * step_time + diameter)
+        if closeness > 0:
+            push = add_scaled(push, unit(z, ZERO), -p.repulsion * math.exp(-1 / closeness))  # (7)
+
+    speed = laws.max_speed
+    if laws.goal_mode != NO_GOAL or laws.has_walls:  # otherwise the aim is the rule's own
+        preferred = preferred_velocity(row, count, laws, p)
+        total, speed = add_scaled(total, preferred, p.homing), norm(preferred)
+    if laws.vehicle == HEADING:
+        speed = laws.max_speed
+    elif p.adaptive_speed:
+        speed = clip(least_gap / (2 * step_time), 0.0, speed)  # (4)
+    direction = unit(total, FORWARD)
+    return scale(unit(add_scaled(push, direction, speed), direction), speed)
+
+
+class Vicsek(CompiledRule):
+    """Fly the way that the neighbours do, no faster than the nearest gap allows."""
+
+    term = _wanted
+    parameters_type = VicsekParameters
+
+    def reach(self) -> float:
+        settings, p = self.settings, self.parameters
+        scattering = 2 * settings.max_speed * settings.dt * p.headway + p.margin
+        return max(p.radius, scattering + settings.agent_radius)
+
+    def _actions_for(self, speeds: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        if self.parameters.noise > 0:
+            wanted = _shaken(wanted, self.parameters.noise, self.settings.planar, self.generator)
+        return super()._actions_for(speeds, wanted)
+
+
+def _shaken(v: np.ndarray, noise: float, planar: bool, random: np.random.Generator) -> np.ndarray:
+    """(2): turn each velocity by an angle in [−η, η]; in space, about a random axis across it."""
+    angle = random.uniform(-noise, noise, (len(v), 1))
+    across = np.cross([0, 0, 1] if planar else random.normal(size=v.shape), v)
+    across *= (lengths(v) / np.maximum(lengths(across), 1e-300))[:, None]
+    return v * np.cos(angle) + across * np.sin(angle)
+
+
+def next_velocity(
+    positions: ArrayLike,
+    velocities: ArrayLike,
+    box: float | None = None,
+    radius: float = 1.0,
+    max_speed: float = 0.03,
+    agent_radius: float = 0.01,
+    repulsion: float = 0.0,
+    *,
+    adaptive_speed: bool = True,
+    noise: float = 0.0,
+    seed: int | np.random.Generator | None = None,
+) -> np.ndarray:
+    """Each agent's next step, (N, 2) or (N, 3). `box` is the side of a periodic box, if any."""
+    x = points("positions", positions)
+    v = numbers("velocities", velocities, *x.shape)
+    given = {"radius": radius, "repulsion": repulsion, "adaptive_speed": adaptive_speed}
+    parameters = check(VicsekParameters, {**given, "noise": noise})
+    space = {} if box is None else {"size": box, "boundary": "periodic"}
+    vehicle = {"dt": 1.0, "max_speed": max_speed, "agent_radius": agent_radius}
+    steps = evaluate_term(_wanted, parameters, x, v, np.inf, **vehicle, **space)
+    if noise > 0:
+        steps = _shaken(steps, noise, x.shape[1] == 2, np.random.default_rng(seed))
+    return steps[:, : x.shape[1]]

@@ -1,0 +1,40 @@
+"""`swarm-env benchmark`"""
+
+from typing import Annotated
+
+import typer
+
+from baselines.timing import Flight, best_seconds
+from swarm_cli import options as o
+from swarm_cli.output import print_table
+from swarm_env.tasks import find_task, settings_for
+
+_AGENTS = 16_384
+
+
+def run(
+    task: o.TaskName = "crossing",
+    worlds: Annotated[
+        int | None, typer.Option(min=1, help="By default, enough for 16,384 agents.")
+    ] = None,
+    policy: o.Policies = None,
+    rounds: Annotated[int, typer.Option(min=1, help="The fastest round counts.")] = 5,
+    sets: o.Sets = None,
+    config: o.Config = None,
+    imports: o.Imports = None,
+) -> None:
+    """Time the step on this machine, and any named policies beside it."""
+    given = o.settings_from(task, sets, config, imports)
+    settings = settings_for(find_task(task), given)
+    worlds = worlds or max(1, _AGENTS // settings.n_agents)
+    flight = Flight(task, worlds, **given)
+    counts = [settings.threads] if "threads" in given else [1, 2]
+    trials = {f"step, threads={count}": flight.stepping(threads=count) for count in counts}
+    trials |= {name: flight.deciding(name) for name in o.listed(policy)}
+    trials["copying the outputs"] = flight.copying()
+    rows = [
+        (name, f"{1 / seconds:,.0f}", f"{1e9 * seconds:,.0f}")
+        for name, seconds in best_seconds(trials, rounds).items()
+    ]
+    title = f"{task}, {worlds:,} × {settings.n_agents:,} agents, {flight.filled:.0%} of slots filled"
+    print_table(title, ("", "agent-steps a second", "ns each"), rows, numbers=True)

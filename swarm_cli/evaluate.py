@@ -1,0 +1,73 @@
+"""`swarm-env evaluate`"""
+
+import contextlib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import baselines
+from baselines import tables
+from baselines.episodes import Figures
+from baselines.evaluation import Job, Runner, run_here
+from baselines.shipped import weights_for
+from swarm_cli import options as o
+from swarm_cli.output import notes, print_table, progress_bar
+from swarm_env.errors import InputError
+from swarm_env.tasks import find_task, settings_for
+
+
+def run(
+    task: o.TaskName = "crossing",
+    policy: o.Policies = None,
+    episodes: o.Episodes = 100,
+    seed: o.Seed = 0,
+    sets: o.Sets = None,
+    config: o.Config = None,
+    imports: o.Imports = None,
+    privileged: o.Privileged = False,
+    tuned: o.Tuned = True,
+    parameters: o.Parameters = None,
+    out: Annotated[Path | None, typer.Option(help="Also write a .json or .csv file.")] = None,
+    ray: Annotated[
+        str | None,
+        typer.Option(metavar="[ADDRESS]", help="Use a Ray cluster; a local one if none is named."),
+    ] = None,
+) -> None:
+    """Score policies on the same seeded episodes: all of them, unless some are named."""
+    settings = o.settings_from(task, sets, config, imports)
+    if out is not None:
+        tables.check_ending(out)
+    if parameters and not policy:
+        raise InputError("--param needs the rule that it is for: add --policy.")
+    policies = o.listed(policy) or _all_policies(task, settings)
+    asked = {**o.rule_options(privileged, tuned, parameters), **settings}
+    with contextlib.ExitStack() as stack:
+        runner: Runner = run_here
+        if ray is not None:
+            from baselines.cluster import Cluster
+
+            runner = stack.enter_context(Cluster(None if ray == "local" else ray))
+        bar = stack.enter_context(progress_bar())
+        row = bar.add_task("Playing")
+
+        def watched(jobs: Sequence[Job]) -> Iterable[Figures]:
+            return bar.track(runner(jobs), total=len(jobs), task_id=row)
+
+        reports = baselines.compare(policies, task, episodes, seed, runner=watched, **asked)
+    reports.sort(key=lambda report: -report.mean_return)
+    title = f"{tables.caption(reports[0])}; 95% intervals below each figure"
+    print_table(title, *tables.cells(reports, tables.MAIN, "\n"), numbers=True)
+    if others := [name for name in reports[0].per_episode if name not in tables.MAIN]:
+        print_table("Further measures", *tables.cells(reports, others, " "), numbers=True)
+    if out is not None:
+        tables.write(reports, out)
+        notes.print(f"Wrote {out}")
+
+
+def _all_policies(task: str, settings: dict[str, object]) -> list[str]:
+    found = find_task(task)
+    same_layout = settings_for(found, settings).n_slots == settings_for(found, {}).n_slots
+    has_weights = same_layout and weights_for(found).exists()
+    return [name for name in baselines.policy_names() if name != "learned" or has_weights]

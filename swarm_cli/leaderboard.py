@@ -1,0 +1,34 @@
+"""`swarm-env leaderboard`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import baselines
+import swarm_env
+from baselines.leaderboard import page
+from baselines.shipped import weights_for
+from swarm_cli import options as o
+from swarm_cli.output import notes, progress_bar
+from swarm_env.files import write_text
+from swarm_env.tasks import find_task
+
+
+def run(
+    out: Annotated[Path, typer.Option(help="A Markdown file.")] = Path("leaderboard.md"),
+    episodes: o.Episodes = 100,
+    seed: o.Seed = 0,
+    imports: o.Imports = None,
+) -> None:
+    """Write a page of every policy on every task, at both levels."""
+    o.import_all(imports)
+    arenas = [(task, level) for task in swarm_env.task_names() for level in ("default", "dense")]
+    comparisons = []
+    with progress_bar() as bar:
+        for task, level in bar.track(arenas, description="Playing"):
+            shipped = weights_for(find_task(task)).exists()
+            names = [name for name in baselines.policy_names() if name != "learned" or shipped]
+            comparisons.append(baselines.compare(names, task, episodes, seed, level=level))
+    write_text(out, page(comparisons))
+    notes.print(f"Wrote {out}")

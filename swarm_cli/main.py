@@ -1,0 +1,71 @@
+"""The entry point, which turns errors into one line."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+from numba.core import event
+
+import swarm_env
+from swarm_cli import benchmark, dataset, evaluate, leaderboard, render, reproduce, tasks, train, tune
+from swarm_cli.output import notes
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _module in (tasks, evaluate, render, train, tune, leaderboard, reproduce, dataset, benchmark):
+    app.command(_module.__name__.rpartition(".")[2])(_module.run)
+
+
+@app.callback(invoke_without_command=True)
+def _about(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """A 3D swarm collision-avoidance environment for reinforcement learning."""
+    if version or context.invoked_subcommand is None:
+        print(f"swarm-env {swarm_env.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+class _SaysItCompiles(event.Listener):
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            notes.print("Compiling kernels. This takes about 20 seconds, and only the first time.")
+        self.said = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def _with_ray_address(arguments: list[str]) -> list[str]:
+    """Typer has no option whose value may be left out, so a bare --ray is given one."""
+    filled = []
+    for argument, following in zip(arguments, [*arguments[1:], ""], strict=False):
+        names_cluster = following in ("auto", "local") or ":" in following
+        bare = argument == "--ray" and (following.startswith("-") or not names_cluster)
+        filled.append("--ray=local" if bare else argument)
+    return filled
+
+
+def main(arguments: list[str] | None = None) -> int:
+    arguments = _with_ray_address(sys.argv[1:] if arguments is None else arguments)
+    try:
+        with event.install_listener("numba:compile", _SaysItCompiles()), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: notes.print(f"Warning: {message}")
+            return app(arguments, prog_name="swarm-env", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except (swarm_env.InputError, ImportError, OSError, MemoryError) as error:
+        problem = str(error) or type(error).__name__
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer's usage errors have it
+            raise
+        problem = error.format_message()
+    print("Error:", *problem.split(), file=sys.stderr)
+    return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main())

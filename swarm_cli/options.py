@@ -1,0 +1,84 @@
+"""The options that several subcommands share."""
+
+import importlib
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from swarm_cli.config import parse_pairs, read_config
+from swarm_env.errors import InputError, unknown
+from swarm_env.tasks import find_task
+
+TaskName = Annotated[str, typer.Argument(metavar="[TASK]", help="See `swarm-env tasks`.")]
+Policies = Annotated[
+    list[str] | None,
+    typer.Option("--policy", "-p", help="A name, a weights file or module:function. Repeatable."),
+]
+Sets = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any setting. Repeatable.")
+]
+Config = Annotated[Path | None, typer.Option(help="A TOML file of settings; --set overrides it.")]
+Imports = Annotated[
+    list[str] | None,
+    typer.Option("--import", metavar="FILE", help="A .py file or module with your task or policy."),
+]
+Parameters = Annotated[
+    list[str] | None, typer.Option("--param", metavar="NAME=VALUE", help="A rule's parameter.")
+]
+Privileged = Annotated[bool, typer.Option("--privileged", help="Feed rules the true state.")]
+Tuned = Annotated[bool, typer.Option("--tuned/--paper", help="Which parameter values rules take.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**64 - 1, show_default=True)]
+Episodes = Annotated[int, typer.Option(min=1)]
+
+
+def import_all(names: list[str] | None) -> None:
+    """Import the user's code, and let `module:function` be found in the current folder."""
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    for name in names or ():
+        if not name.endswith(".py"):
+            importlib.import_module(name)
+            continue
+        path = Path(name).resolve()
+        if not path.is_file():
+            raise InputError(f"There is no file {name} to import.")
+        sys.path.append(str(path.parent))
+        found = getattr(importlib.import_module(path.stem), "__file__", None)
+        if found is None or Path(found).resolve() != path:
+            raise InputError(f"Another module is called {path.stem}. Rename {name}.")
+
+
+def settings_from(
+    task: str,
+    sets: list[str] | None,
+    config: Path | None,
+    imports: list[str] | None,
+    training: dict[str, Any] | None = None,
+) -> dict[str, Any]:
+    """The settings asked for. A file's [training] table goes into `training`, if that is given."""
+    import_all(imports)
+    valid = find_task(task).settings_type.model_fields
+    from_file = read_config(config) if config else {}
+    table = from_file.pop("training", {})
+    if not isinstance(table, dict):
+        raise InputError(f"In {config}, training must be a table: [training].")
+    if training is not None:
+        training.update(table)
+    settings = parse_pairs(sets or (), from_file)
+    for name in settings:  # here, so that no name can pass for an argument such as `seed`
+        if name not in valid:
+            raise unknown(f"key in {config}:" if name in from_file else "setting", name, valid)
+    return settings
+
+
+def listed(policies: list[str] | None) -> list[str]:
+    """`-p a -p b` and `-p a,b` mean the same."""
+    parts = ([each] if os.path.exists(each) else each.split(",") for each in policies or ())
+    return [name.strip() for part in parts for name in part]
+
+
+def rule_options(privileged: bool, tuned: bool, parameters: list[str] | None) -> dict[str, Any]:
+    return {"privileged": privileged, "tuned": tuned, "parameters": parse_pairs(parameters or ())}

@@ -1,0 +1,31 @@
+"""Tables go to standard output; notes and progress go to standard error."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+from rich.table import Table
+
+notes = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, numbers: bool = False
+) -> None:
+    table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=numbers)
+    for index, column in enumerate(table.columns):
+        column.overflow = "fold"
+        column.justify = "right" if numbers and index else "left"
+    for row in rows:
+        table.add_row(*row)
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:  # a file or a pipe has no edge to wrap at
+        console.width = 200
+    console.print(title, style="bold")
+    console.print(table)
+
+
+def progress_bar() -> Progress:
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    return Progress(*columns, console=notes, transient=True, disable=not notes.is_terminal)

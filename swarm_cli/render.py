@@ -1,0 +1,62 @@
+"""`swarm-env render`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import baselines
+import swarm_env
+from swarm_cli import options as o
+from swarm_cli.output import notes
+from swarm_env.rendering import SIZE
+from swarm_env.rendering.export import check_request
+
+
+def run(
+    task: Annotated[
+        str, typer.Argument(metavar="[TASK]", help="A task, or a recording that was saved as .npz.")
+    ] = "crossing",
+    policy: o.Policies = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A .gif, .mp4, .png, .html or .npz; TASK.gif by default.")
+    ] = None,
+    window: Annotated[bool, typer.Option("--window", help="Watch in a window.")] = False,
+    seed: o.Seed = 0,
+    sets: o.Sets = None,
+    config: o.Config = None,
+    imports: o.Imports = None,
+    privileged: o.Privileged = False,
+    tuned: o.Tuned = True,
+    parameters: o.Parameters = None,
+    focus: Annotated[int, typer.Option(min=0, help="The agent whose cone is shown.")] = 0,
+    cone: Annotated[bool, typer.Option(help="Show that agent's vision cone.")] = True,
+    width: Annotated[int, typer.Option(help="Of one panel, in pixels.")] = SIZE[0],
+    height: int = SIZE[1],
+    every: Annotated[int, typer.Option(min=1, help="Steps for each frame of a film.")] = 1,
+) -> None:
+    """Draw an episode of `gyroscopic`, or of the named policies side by side."""
+    policies, size = o.listed(policy) or ["gyroscopic"], (width, height)
+    path = out or Path(f"{Path(task).stem}.gif")
+    check_request(path, len(policies), size)
+    if window:
+        from swarm_env.rendering.window import NO_DISPLAY, has_display
+
+        if not has_display():
+            raise swarm_env.InputError(NO_DISPLAY)
+    if task.lower().endswith(".npz"):
+        if policy or sets or config or parameters:
+            raise swarm_env.InputError("A recording has its own policy and settings.")
+        recordings = [swarm_env.Recording.load(task)]
+    else:
+        settings = o.settings_from(task, sets, config, imports)
+        asked = {**o.rule_options(privileged, tuned, parameters), **settings}
+        recordings = [baselines.record(each, task, seed, **asked) for each in policies]
+    if out or not window:
+        swarm_env.render(recordings, path, focus=focus if cone else None, size=size, every=every)
+        notes.print(f"Wrote {path.resolve()}")
+    if window:
+        from swarm_env.rendering.painter import side_by_side
+        from swarm_env.rendering.window import play
+
+        play(side_by_side(recordings, focus if cone else None), size)

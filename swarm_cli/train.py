@@ -1,0 +1,81 @@
+"""`swarm-env train`"""
+
+import json
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from swarm_cli import options as o
+from swarm_cli.config import parse_pairs
+from swarm_cli.output import notes, progress_bar
+from swarm_env.errors import InputError
+from swarm_env.tasks import find_task
+
+
+def run(
+    task: o.TaskName = "crossing",
+    out: Annotated[Path | None, typer.Option(help="A new folder; runs/TASK by default.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="0 by default.")] = None,
+    steps: Annotated[int | None, typer.Option(min=1, help="Agent-steps of PPO.")] = None,
+    warm_start: Annotated[str | None, typer.Option(help="Imitate this policy first.")] = None,
+    residual: Annotated[str | None, typer.Option(help="Learn what to add to this rule.")] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any training option.")
+    ] = None,
+    sets: o.Sets = None,
+    config: o.Config = None,
+    imports: o.Imports = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with a stopped run.")] = False,
+) -> None:
+    """Train a policy with PPO, at the dense level unless --set says otherwise."""
+    import training
+
+    from_file: dict[str, Any] = {}
+    settings = o.settings_from(task, sets, config, imports, from_file)
+    options = parse_pairs(option or (), from_file)
+    options |= {k: v for k, v in {"steps": steps, "warm_start": warm_start}.items() if v}
+    if residual:
+        settings |= {"reference": residual, "residual": True}
+    folder = out or Path("runs") / find_task(task).name
+    with progress_bar() as bar:
+        row, shown = bar.add_task("Training", total=None), []
+
+        def watch(done: int, total: int, point: dict[str, float]) -> None:
+            bar.update(row, completed=done, total=total)
+            if point not in shown:
+                shown.append(point)
+                notes.print(
+                    f"{point['steps'] / 1e6:6.2f} million steps: "
+                    f"success {point['success_rate']:6.1%}, return {point['mean_return']:6.2f}"
+                )
+
+        try:
+            if resume:
+                _check_unchanged(folder, seed, options, settings)
+                weights = training.resume(folder, watch=watch)
+            else:
+                command = shlex.join(["swarm-env", *sys.argv[1:]])
+                asked = {"seed": seed or 0, "options": options, "command": command, **settings}
+                weights = training.train(task, folder, watch=watch, **asked)
+        except KeyboardInterrupt:
+            notes.print(f"Stopped. To go on from the last checkpoint in {folder}, add --resume.")
+            raise
+    notes.print(f"Wrote {weights} and {folder / 'curve.png'}")
+
+
+def _check_unchanged(
+    folder: Path, seed: int | None, options: dict[str, Any], settings: dict[str, Any]
+) -> None:
+    """A run goes on as it began: its command may be repeated, but not altered."""
+    from training.run_folder import read
+
+    began = read(folder)
+    stored = {"seed": began.seed, **began.recipe, **began.settings}
+    given = {"seed": began.seed if seed is None else seed, **options, **settings}
+    for name, value in json.loads(json.dumps(given)).items():
+        before = stored.get(name)
+        if ({**before, **value} if isinstance(before, dict) else value) != before:
+            raise InputError(f"The run in {folder} has {name}={before}; --resume cannot change it.")

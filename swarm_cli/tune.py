@@ -1,0 +1,49 @@
+"""`swarm-env tune`"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import baselines
+from baselines.catalogue import RULES
+from baselines.tuning import GENERATIONS
+from swarm_cli import options as o
+from swarm_cli.output import notes, progress_bar
+from swarm_env.errors import unknown
+from swarm_env.files import stamp, write_text
+from swarm_env.tasks import find_task, task_id
+
+
+def run(
+    task: o.TaskName = "crossing",
+    policy: Annotated[
+        list[str] | None, typer.Option("--policy", "-p", help="A rule; all by default.")
+    ] = None,
+    generations: Annotated[int, typer.Option(min=1, help="The search's budget.")] = GENERATIONS,
+    seed: o.Seed = 0,
+    sets: o.Sets = None,
+    config: o.Config = None,
+    imports: o.Imports = None,
+    out: Annotated[Path | None, typer.Option(help="Also write a JSON file.")] = None,
+) -> None:
+    """Search for the rules' best parameters on a task, with the same budget for each."""
+    settings = o.settings_from(task, sets, config, imports)
+    rules, found = o.listed(policy) or list(RULES), {}
+    for rule in rules:
+        if rule not in RULES:
+            raise unknown("rule", rule, RULES)
+    for rule in rules:
+        with progress_bar() as bar:
+            row = bar.add_task(rule, total=generations)
+            budget = {"generations": generations, "seed": seed, **settings}
+            found[rule] = baselines.tune(
+                rule, task, after_generation=lambda row=row: bar.advance(row), **budget
+            )
+        print(f"--policy {rule}", *(f"--param {k}={v}" for k, v in found[rule].items()), flush=True)
+    if out is not None:
+        asked = {"task": task_id(find_task(task)), "settings": settings, "seed": seed}
+        result = {**stamp("tuning", 1), **asked, "generations": generations, "rules": found}
+        write_text(out, json.dumps(result, indent=1) + "\n")
+        notes.print(f"Wrote {out}")

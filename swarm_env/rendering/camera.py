@@ -1,0 +1,59 @@
+"""A perspective camera that frames a box by itself."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_DISTANCE = 3.2  # in radii of the box
+_FILL = 0.95
+HEADER = 26  # pixels kept free for the readout
+CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
+
+
+@dataclass
+class Orbit:
+    """How far the viewer has moved the camera from where it starts."""
+
+    yaw: float = 0.0
+    pitch: float = 0.0
+    zoom: float = 1.0
+
+
+def home_angles(planar: bool, box: np.ndarray) -> tuple[float, float]:
+    """Yaw and pitch. A plane is seen from above, with its long side across the picture."""
+    return (math.pi / 2 * bool(box[1] > box[0]), math.pi / 2) if planar else (0.42, 0.4)
+
+
+def _axes(yaw: float, pitch: float) -> np.ndarray:
+    """Right, down and into the picture."""
+    pitch = float(np.clip(pitch, -math.pi / 2, math.pi / 2))
+    right = np.array([math.cos(yaw), math.sin(yaw), 0.0])
+    ahead = np.array([-math.sin(yaw), math.cos(yaw), 0.0])
+    up = np.array([0.0, 0.0, 1.0])
+    cosine, sine = math.cos(pitch), math.sin(pitch)
+    return np.array([right, -cosine * up - sine * ahead, cosine * ahead - sine * up])
+
+
+class Camera:
+    def __init__(
+        self, bounds: np.ndarray, home: tuple[float, float], orbit: Orbit, size: tuple[int, int]
+    ) -> None:
+        self._target = bounds.mean(axis=0)
+        self.distance = _DISTANCE * float(np.linalg.norm(bounds[1] - bounds[0])) / 2
+        # The lens is fitted from home, so that the picture does not breathe while it orbits.
+        self._axes, self._focal, self._centre = _axes(*home), 1.0, np.zeros(2)
+        outline = self.project(bounds[CORNERS, range(3)])[0]
+        low, high = outline.min(axis=0), outline.max(axis=0)
+        room = np.array([size[0], size[1] - HEADER])
+        self._focal = _FILL * orbit.zoom * (room / (high - low)).min()
+        self._centre = room / 2 + [0, HEADER] - self._focal / orbit.zoom * (low + high) / 2
+        self._axes = _axes(home[0] + orbit.yaw, home[1] + orbit.pitch)
+
+    def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Pixels (..., 2), depth (...), and pixels for each unit of length there (...)."""
+        seen = (points - self._target) @ self._axes.T
+        depth = np.maximum(seen[..., 2] + self.distance, 0.05 * self.distance)
+        magnified = self._focal / depth
+        return self._centre + seen[..., :2] * magnified[..., None], depth, magnified

@@ -1,0 +1,166 @@
+"""One frame of a recording as an image."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from swarm_env.errors import InputError
+from swarm_env.recording import Recording
+from swarm_env.rendering import TRAIL, sight, stage
+from swarm_env.rendering.camera import HEADER, Camera, Orbit, home_angles
+from swarm_env.rendering.palette import rgb
+from swarm_env.rendering.sketch import BEHIND, Sketch
+
+FLASH = 4  # steps
+CROWD = 400  # in a larger swarm, trails are shorter, and goals and shadows are left out
+_STATES = np.array([rgb("flying"), rgb("arrived"), rgb("touched")])
+
+
+def states(recording: Recording, frame: Any) -> np.ndarray:
+    """0 while flying, 1 once the aim is met, 2 after a contact."""
+    return np.where(recording.touched[frame], 2, recording.achieved[frame])
+
+
+def unbroken(recording: Recording, first: int, last: int) -> np.ndarray:
+    """Which moves between these frames are drawn: not those across a periodic edge."""
+    settings, moves = recording.shared_settings(), np.diff(recording.positions[first : last + 1], axis=0)
+    return (settings.wrapped(moves) == moves).all(axis=-1) & recording.alive[first + 1 : last + 1]
+
+
+class Painter:
+    def __init__(
+        self, recording: Recording, focus: int | None = 0, earlier: "Painter | None" = None
+    ) -> None:
+        """`focus` is the agent whose cone is shown. The view holds that of an `earlier` painter."""
+        self.recording, self.settings, self.focus = recording, recording.shared_settings(), focus
+        if focus is not None and not 0 <= focus < self.settings.n_agents:
+            raise InputError(f"focus must be from 0 up to {self.settings.n_agents - 1}, not {focus}.")
+        self.bounds = stage.running_bounds(recording, self.settings)
+        if earlier is not None:
+            self.bounds[:, 0] = np.minimum(self.bounds[:, 0], earlier.bounds[-1, 0])
+            self.bounds[:, 1] = np.maximum(self.bounds[:, 1], earlier.bounds[-1, 1])
+
+    def paint(
+        self, frame: int, size: tuple[int, int], orbit: Orbit | None = None, whole_paths: bool = False
+    ) -> np.ndarray:
+        """(height, width, 3) of uint8. A frame past the end is the last."""
+        frame = min(frame, len(self.recording) - 1) % len(self.recording)
+        bounds, home = self.bounds[frame], home_angles(self.settings.planar, self.settings.box)
+        sketch = Sketch(Camera(bounds, home, orbit or Orbit(), size), size)
+        self._stage(sketch, bounds, frame)
+        self._trails(sketch, frame, whole_paths)
+        self._agents(sketch, frame)
+        if self.focus is not None and self.recording.alive[frame, self.focus] and not whole_paths:
+            self._cone(sketch, frame, self.focus)
+        image = sketch.image()
+        image[:HEADER] = self._readout(frame, size[0])
+        return image
+
+    def _stage(self, sketch: Sketch, bounds: np.ndarray, frame: int) -> None:
+        recording, settings = self.recording, self.settings
+        sketch.lines(*stage.floor_grid(bounds).swapaxes(0, 1), "grid", 0.22, offset=BEHIND)
+        sketch.triangles(stage.wall_faces(bounds, settings), "grid", 0.06, offset=BEHIND)
+        for boundary, opacity, width in (("periodic", 0.5, 0.5), ("walled", 1.0, 1.3)):
+            if boundary in settings.boundary:
+                edges = stage.box_edges(bounds, settings, boundary).swapaxes(0, 1)
+                sketch.lines(*edges, "grid", opacity, least=width, offset=BEHIND)
+        spheres = recording.obstacle_positions[frame], recording.obstacle_radii[frame]
+        sketch.spheres(*spheres, "obstacle", 1.0 if settings.planar else 0.72)
+        if settings.n_agents > CROWD:
+            return
+        alive = recording.alive[frame]
+        if not settings.planar:
+            below = recording.positions[frame, alive] * [1, 1, 0] + bounds[0] * [0, 0, 1]
+            half = np.array([0.5 * settings.agent_radius, 0, 0])
+            shadow = {"radius": 0.35 * settings.agent_radius, "offset": BEHIND / 2}
+            sketch.lines(below - half, below + half, "shadow", 0.4, **shadow)
+        goals = recording.goals[frame, alive]
+        if recording.goal != "none" and len(goals) > 0:
+            if (goals == goals[0]).all():
+                sketch.rings(goals[:1], settings.goal_radius, "arrived", 0.8)
+            else:
+                sketch.rings(goals, 0.4 * settings.agent_radius, "arrived", 0.45)
+
+    def _trails(self, sketch: Sketch, frame: int, whole: bool) -> None:
+        length = frame if whole else max(2, TRAIL * CROWD // max(self.settings.n_agents, CROWD))
+        first = max(0, frame - length)
+        step, agent = np.nonzero(unbroken(self.recording, first, frame))
+        step += first
+        starts, ends = self.recording.positions[[step, step + 1], agent]
+        fade = 1 - (frame - 1 - step) / max(length, 1)
+        colours = _STATES[2 * self.recording.touched[step + 1, agent]]
+        opacity = 0.3 + 0.3 * fade if whole else 0.55 * fade**1.5
+        sketch.lines(starts, ends, colours, opacity, radius=0.12 * self.settings.agent_radius)
+
+    def _agents(self, sketch: Sketch, frame: int) -> None:
+        recording, radius = self.recording, self.settings.agent_radius
+        alive, everyone = recording.alive[frame], recording.positions[frame]
+        positions, headings = everyone[alive], recording.headings[frame, alive]
+        colours = _STATES[states(recording, frame)[alive]]
+        nose = positions + 0.9 * radius * headings, positions + 1.7 * radius * headings
+        sketch.lines(*nose, colours, 0.95, radius=0.2 * radius, least=0.4)
+        sketch.spheres(positions, radius, colours)
+        for age in range(min(FLASH, frame + 1)):
+            hit = everyone[recording.collided[frame - age]]
+            sketch.rings(hit, radius * (1.4 + 0.45 * age), "flash", 0.9 * (1 - age / FLASH) ** 2)
+
+    def _cone(self, sketch: Sketch, frame: int, agent: int) -> None:
+        recording, settings = self.recording, self.settings
+        apex = recording.positions[frame, agent]
+        arcs = apex + sight.cone_arcs(settings) @ sight.axes_of(recording, frame, agent)
+        sketch.lines(arcs[:, :-1], arcs[:, 1:], "cone", 0.4)
+        sketch.lines(apex, arcs[:2, [0, -1]], "cone", 0.4)
+        fan = np.stack(np.broadcast_arrays(apex, arcs[0, :-1], arcs[0, 1:]), axis=1)
+        sketch.triangles(fan, "cone", 0.09)
+        seen, offsets = sight.seen_offsets(recording, settings, frame, agent)
+        sketch.lines(apex, apex + offsets, "cone", 0.9, least=0.7)
+        marked = recording.positions[frame, [agent, *seen[seen < settings.n_agents]]]
+        sketch.rings(marked, 1.35 * settings.agent_radius, "cone")
+
+    def _readout(self, frame: int, width: int) -> np.ndarray:
+        recording = self.recording
+        strip = Image.new("RGB", (width, HEADER), rgb("background"))
+        pen, font = ImageDraw.Draw(strip), _font(14 if width >= 420 else 12)
+        seconds, touched = recording.steps[frame] * self.settings.dt, recording.touched[frame].sum()
+        status = f"{seconds:.1f} s    {touched} of {self.settings.n_agents} collided"
+        name = " ".join((recording.name or recording.task.rpartition("-v")[0]).split())[-200:]
+        room = width - 30 - pen.textlength(status, font)
+        while len(name) > 4 and pen.textlength(name, font) > room:
+            name = "..." + name[4:]
+        pen.text((10, HEADER / 2), name, rgb("text"), font, "lm")
+        pen.text((width - 10, HEADER / 2), status, rgb("text"), font, "rm")
+        return np.asarray(strip)
+
+
+@functools.cache
+def _font(size: int) -> Any:
+    return ImageFont.load_default(size)
+
+
+def side_by_side(recordings: list[Recording], focus: int | None) -> list[Painter]:
+    """Painters that share one view, so that sizes can be compared."""
+    painters = [Painter(recording, focus) for recording in recordings]
+    frames = np.arange(max(map(len, recordings)))
+    each = np.array([p.bounds[np.minimum(frames, len(p.bounds) - 1)] for p in painters])
+    shared = np.stack([each[:, :, 0].min(axis=0), each[:, :, 1].max(axis=0)], axis=1)
+    for painter in painters:
+        painter.bounds = shared
+    return painters
+
+
+def grid_of(count: int) -> tuple[int, int]:
+    """Columns and rows for this many panels."""
+    columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
+    return columns, -(-count // columns)
+
+
+def paint_all(painters: list[Painter], frame: int, size: tuple[int, int], **view: Any) -> np.ndarray:
+    """A panel of this size for each painter, in one image."""
+    columns, rows = grid_of(len(painters))
+    panels = [painter.paint(frame, size, **view) for painter in painters]
+    panels += [np.full_like(panels[0], rgb("background"))] * (columns * rows - len(panels))
+    for panel in panels[: len(painters)][1:]:
+        panel[:, 0] = rgb("shadow")
+    return np.vstack([np.hstack(panels[row * columns : (row + 1) * columns]) for row in range(rows)])

@@ -1,0 +1,101 @@
+"""A window to watch in: drag to orbit, scroll to zoom, space to pause, Esc to close."""
+
+import logging
+import os
+import time
+
+import numpy as np
+
+from swarm_env.rendering import frames_per_second
+from swarm_env.rendering.camera import Orbit
+from swarm_env.rendering.painter import Painter, grid_of, paint_all
+
+os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
+import pygame
+
+NO_DISPLAY = (
+    "There is no display to open a window on. Use render_mode='rgb_array', "
+    "or write a file with `swarm-env render --out episode.gif`."
+)
+_CAPTION = "swarm-env: drag to orbit, scroll to zoom, space to pause, R to reset, Esc to close"
+_RADIANS_PER_PIXEL = 0.008
+
+
+def has_display() -> bool:
+    try:
+        pygame.display.init()
+    except pygame.error:
+        return False
+    # SDL falls back on these in silence; they count only if they were asked for.
+    unseen = pygame.display.get_driver() in ("offscreen", "dummy")
+    return not unseen or "SDL_VIDEODRIVER" in os.environ
+
+
+class Window:
+    """Once the viewer closes it, it stays closed and the program runs on."""
+
+    def __init__(self, size: tuple[int, int] = (960, 720)) -> None:
+        self.orbit, self.paused = Orbit(), False
+        self._shown_at = 0.0
+        self.is_open = has_display()
+        if self.is_open:
+            pygame.display.set_mode(size, pygame.RESIZABLE)
+            pygame.display.set_caption(_CAPTION)
+        else:  # not an error, because Gymnasium's and PettingZoo's checks try every render mode
+            logging.getLogger("swarm_env").warning(NO_DISPLAY)
+
+    def show(self, painters: list[Painter], frame: int, wait: bool = True) -> None:
+        """Draw a frame. With `wait`, stay until the next is due, and for as long as it is paused."""
+        due = self._shown_at + wait / frames_per_second(painters[0].settings)
+        changed = True
+        while self.is_open and pygame.display.get_init() and pygame.display.get_surface():
+            if changed:
+                self._draw(painters, frame)
+            changed = any([self._handle(event) for event in pygame.event.get()])  # noqa: C419
+            if not (wait and self.paused) and time.monotonic() >= due:
+                break
+            time.sleep(0.004)
+        self._shown_at = time.monotonic()
+
+    def _draw(self, painters: list[Painter], frame: int) -> None:
+        screen = pygame.display.get_surface()
+        assert screen is not None
+        width, height = np.maximum(np.array(screen.get_size()) // grid_of(len(painters)), 64)
+        image = paint_all(painters, frame, (int(width), int(height)), orbit=self.orbit)
+        screen.blit(pygame.image.frombuffer(image.tobytes(), image.shape[1::-1], "RGB"), (0, 0))
+        pygame.display.flip()
+
+    def _handle(self, event: pygame.Event) -> bool:
+        """Whether the picture needs drawing again."""
+        key = event.key if event.type == pygame.KEYDOWN else None
+        if event.type == pygame.QUIT or key in (pygame.K_ESCAPE, pygame.K_q):
+            self.close()
+        elif key == pygame.K_SPACE:
+            self.paused = not self.paused
+        elif key == pygame.K_r:
+            self.orbit = Orbit()
+        elif event.type == pygame.MOUSEWHEEL:
+            self.orbit.zoom = float(np.clip(self.orbit.zoom * 1.15**event.y, 0.2, 30))
+        elif event.type == pygame.MOUSEMOTION:
+            if not event.buttons[0]:
+                return False
+            self.orbit.yaw -= event.rel[0] * _RADIANS_PER_PIXEL
+            self.orbit.pitch = np.clip(self.orbit.pitch + event.rel[1] * _RADIANS_PER_PIXEL, -2, 1.2)
+        return True
+
+    def close(self) -> None:
+        if self.is_open:
+            pygame.display.quit()
+        self.is_open = False
+
+
+def play(painters: list[Painter], size: tuple[int, int]) -> None:
+    """Loop until the viewer closes the window."""
+    columns, rows = grid_of(len(painters))
+    window, frame = Window((columns * size[0], rows * size[1])), 0
+    try:
+        while window.is_open:
+            window.show(painters, frame)
+            frame = (frame + 1) % len(painters[0].bounds)
+    finally:
+        window.close()

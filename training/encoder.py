@@ -1,0 +1,43 @@
+"""The pooled neighbour encoder, as an SB3 features extractor."""
+
+from typing import Any
+
+import gymnasium
+import torch
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from torch import nn
+
+from baselines.network import OWN_INPUTS, SLOT_INPUTS, Units, encode
+from swarm_env.adapters.view import batch_of
+from swarm_env.vision.layout import ObservationLayout
+
+
+class SlotEncoder(BaseFeaturesExtractor):
+    """One small network for every slot, summed over those that are filled."""
+
+    def __init__(
+        self, observation_space: gymnasium.Space[Any], n_slots: int, units: Units, width: int = 48
+    ) -> None:
+        super().__init__(observation_space, OWN_INPUTS + width)
+        self.layout, self.units = ObservationLayout(n_slots), Units(*units)
+        self.slot_0 = nn.Linear(SLOT_INPUTS + OWN_INPUTS, width)
+        self.slot_1 = nn.Linear(width, width)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return encode(torch, self.layout.fields(observations), self.units, self._layer)
+
+    def _layer(self, name: str, x: torch.Tensor) -> torch.Tensor:
+        return getattr(self, name)(x.flatten(0, 1)).relu_().unflatten(0, x.shape[:2])
+
+
+def policy_kwargs(env: Any, width: int = 48) -> dict[str, Any]:
+    """For `PPO("MlpPolicy", env, policy_kwargs=...)`: the network that `export` can write."""
+    settings = batch_of(env).settings
+    encoder = {"n_slots": settings.n_slots, "units": Units.of(settings), "width": width}
+    return {
+        "features_extractor_class": SlotEncoder,
+        "features_extractor_kwargs": encoder,
+        "net_arch": [4 * width // 3] * 2,
+        "activation_fn": nn.ReLU,
+        "log_std_init": -1.0,
+    }

@@ -1,0 +1,36 @@
+"""How a policy is trained, with defaults that work for each task."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field
+
+from swarm_env.settings import Checked, NonNegative, check
+
+
+class Recipe(Checked):
+    steps: int = Field(12_000_000, ge=1, description="Agent-steps of PPO")
+    checkpoint_steps: int = Field(500_000, ge=1, description="Agent-steps between checkpoints")
+    warm_start: str | None = Field(None, description="Policy to imitate first")
+    warm_start_steps: int = Field(400_000, ge=1, description="Agent-steps of imitation")
+    imitation_weight: NonNegative = Field(
+        0.0, description="First weight of the `imitation` reward, which falls to 0 by half time"
+    )
+    collision_factor: NonNegative = Field(2.0, description="Multiplies the `collision` weight")
+    slots: int = Field(384, ge=2, description="Agents that fly at once, rounded to whole worlds")
+    rollout_steps: int = Field(120, ge=2, description="Steps between updates")
+    batch_size: int = Field(1536, ge=2, description="Samples in a gradient step")
+    epochs: int = Field(2, ge=1, description="Passes over a rollout")
+    learning_rate: float = Field(1.5e-3, gt=0, le=1, description="At first; it falls to 0")
+    gamma: float = Field(0.98, ge=0, le=1, description="Discount")
+    gae_lambda: float = Field(0.9, ge=0, le=1, description="λ of the advantage estimate")
+    log_std: float = Field(-1.0, ge=-10, le=2, description="First log of the exploration noise")
+    width: int = Field(48, ge=3, le=4096, description="Of the slot network")
+    torch_threads: int = Field(1, ge=1, le=256, description="Layers this small gain little from more")
+
+
+_BY_TASK: dict[str, dict[str, Any]] = {}
+
+
+def recipe_for(task: str, given: Mapping[str, Any]) -> Recipe:
+    return check(Recipe, {**_BY_TASK.get(task, {}), **given}, "training option")
