@@ -90,7 +90,7 @@ def _own_code_by_value(job: Job) -> Iterator[None]:
 
     installed = sysconfig.get_path("purelib"), sysconfig.get_path("stdlib")
     parts = job.args if isinstance(job, partial) else ()
-    names = {getattr(part if inspect.isfunction(part) else type(part), "__module__") for part in parts}
+    names = {(part if inspect.isfunction(part) else type(part)).__module__ for part in parts}
     modules = [
         sys.modules[name]
         for name in names

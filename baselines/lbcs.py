@@ -51,7 +51,9 @@ def _barrier(z: Vector, radii: float) -> float:
 
 
 @inline
-def _agent_term(e: Vector, z: Vector, q: float, beta: float, its_beta: float, exact: bool) -> Vector:
+def _agent_term(
+    e: Vector, z: Vector, q: float, beta: float, its_beta: float, exact: bool
+) -> Vector:
     """What a neighbour at offset z adds to ∂V/∂x of an agent at offset e from the centroid."""
     mine, its = beta * dot(e, e) / 2, its_beta * dot(add(e, z), add(e, z)) / 2
     return add_scaled(scale(e, beta / q), z, (mine + its if exact else 2 * mine) / (q * q))

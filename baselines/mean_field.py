@@ -53,7 +53,12 @@ class Solution(NamedTuple):
 
 
 def _new_velocities(
-    x: np.ndarray, v: np.ndarray, goal: np.ndarray, parameters: np.ndarray, key: Key, out: np.ndarray
+    x: np.ndarray,
+    v: np.ndarray,
+    goal: np.ndarray,
+    parameters: np.ndarray,
+    key: Key,
+    out: np.ndarray,
 ) -> None:
     p, count = parameters[0], len(x)
     for i in range(count):
@@ -62,7 +67,10 @@ def _new_velocities(
         for draw in range(int(p.batch) * (p.gain > 0 and count > 1)):
             j = int(uniform(my_key, 1 + draw) * (count - 1))
             j += j >= i
-            z, u = to_body(frame, sub(load(x[j]), position)), to_body(frame, sub(load(v[j]), velocity))
+            z, u = (
+                to_body(frame, sub(load(x[j]), position)),
+                to_body(frame, sub(load(v[j]), velocity)),
+            )
             total = add(total, threat(z, u, norm(velocity), True, p)[1])
         omega = scale(to_world(frame, total), 8 * math.pi * p.gain / p.batch)
         velocity = advance(velocity, omega, pull_of(sub(load(goal), position), p), p.friction, p.dt)

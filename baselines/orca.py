@@ -33,7 +33,9 @@ class OrcaParameters(CruiseParameters):
 
 
 @inline
-def _way_out(z: Vector, closing: Vector, radii: float, horizon: float, dt: float) -> tuple[Vector, float]:
+def _way_out(
+    z: Vector, closing: Vector, radii: float, horizon: float, dt: float
+) -> tuple[Vector, float]:
     """The outward normal of the velocity obstacle nearest to `closing`, and the way to it."""
     distance = norm(z)
     toward = unit(z, FORWARD)
@@ -71,7 +73,9 @@ def _half_spaces(row: np.ndarray, count: int, laws: Record, p: Record, planes: n
 @inline
 def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> Vector:
     preferred = preferred_velocity(row, count, laws, p)
-    return nearest_allowed(planes, _half_spaces(row, count, laws, p, planes), preferred, laws.max_speed)
+    return nearest_allowed(
+        planes, _half_spaces(row, count, laws, p, planes), preferred, laws.max_speed
+    )
 
 
 class Orca(CompiledRule):

@@ -73,7 +73,11 @@ def write(reports: Sequence[Report], path: PathLike) -> None:
             }
             for report in reports
         ]
-        whole = {**stamp("report", _VERSION), "swarm_env": swarm_env.__version__, "reports": entries}
+        whole = {
+            **stamp("report", _VERSION),
+            "swarm_env": swarm_env.__version__,
+            "reports": entries,
+        }
         write_text(path, json.dumps(whole, indent=1) + "\n")
         return
     rows, text = [{**_summary(report), "version": _VERSION} for report in reports], io.StringIO()
@@ -84,12 +88,22 @@ def write(reports: Sequence[Report], path: PathLike) -> None:
 
 
 def _summary(report: Report) -> dict[str, Any]:
-    summary = {"policy": report.policy, "task": task_id(report.task), "level": report.settings.level}
-    counts = {"n_agents": report.settings.n_agents, "episodes": report.episodes, "seed": report.seed}
-    figures = {}
+    summary = {
+        "policy": report.policy,
+        "task": task_id(report.task),
+        "level": report.settings.level,
+    }
+    counts = {
+        "n_agents": report.settings.n_agents,
+        "episodes": report.episodes,
+        "seed": report.seed,
+    }
+    figures: dict[str, float | None] = {}
     for name in ("score", *report.per_episode):
         values = report.mean(name), *report.interval(name)
-        figures |= {name + end: _number(v) for end, v in zip(("", "_low", "_high"), values, strict=True)}
+        figures |= {
+            name + end: _number(v) for end, v in zip(("", "_low", "_high"), values, strict=True)
+        }
     return {**summary, **counts, **figures}
 
 
@@ -99,4 +113,6 @@ def _number(value: float) -> float | None:
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
-    return "".join("| " + " | ".join(c.replace("|", "\\|") for c in line) + " |\n" for line in lines)
+    return "".join(
+        "| " + " | ".join(c.replace("|", "\\|") for c in line) + " |\n" for line in lines
+    )

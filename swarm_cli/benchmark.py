@@ -36,5 +36,7 @@ def run(
         (name, f"{1 / seconds:,.0f}", f"{1e9 * seconds:,.0f}")
         for name, seconds in best_seconds(trials, rounds).items()
     ]
-    title = f"{task}, {worlds:,} × {settings.n_agents:,} agents, {flight.filled:.0%} of slots filled"
+    title = (
+        f"{task}, {worlds:,} × {settings.n_agents:,} agents, {flight.filled:.0%} of slots filled"
+    )
     print_table(title, ("", "agent-steps a second", "ns each"), rows, numbers=True)

@@ -35,4 +35,6 @@ def run(
         dataset = write_dataset(
             policy, task, episodes, seed, after_episode=lambda: bar.advance(row), **asked
         )
-    notes.print(f"Wrote {dataset.id}, {dataset.total_steps:,} steps, to {dataset.storage.data_path}")
+    notes.print(
+        f"Wrote {dataset.id}, {dataset.total_steps:,} steps, to {dataset.storage.data_path}"
+    )

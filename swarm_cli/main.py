@@ -8,7 +8,17 @@ import typer
 from numba.core import event
 
 import swarm_env
-from swarm_cli import benchmark, dataset, evaluate, leaderboard, render, reproduce, tasks, train, tune
+from swarm_cli import (
+    benchmark,
+    dataset,
+    evaluate,
+    leaderboard,
+    render,
+    reproduce,
+    tasks,
+    train,
+    tune,
+)
 from swarm_cli.output import notes
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

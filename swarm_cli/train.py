@@ -20,7 +20,9 @@ def run(
     out: Annotated[Path | None, typer.Option(help="A new folder; runs/TASK by default.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="0 by default.")] = None,
     steps: Annotated[int | None, typer.Option(min=1, help="Agent-steps of PPO.")] = None,
-    warm_start: Annotated[str | None, typer.Option(help="Imitate this policy first.")] = None,
+    warm_start: Annotated[
+        str | None, typer.Option(help="Imitate this policy first, or `none`.")
+    ] = None,
     residual: Annotated[str | None, typer.Option(help="Learn what to add to this rule.")] = None,
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any training option.")
@@ -36,7 +38,10 @@ def run(
     from_file: dict[str, Any] = {}
     settings = o.settings_from(task, sets, config, imports, from_file)
     options = parse_pairs(option or (), from_file)
-    options |= {k: v for k, v in {"steps": steps, "warm_start": warm_start}.items() if v}
+    if steps:
+        options["steps"] = steps
+    if warm_start:
+        options["warm_start"] = None if warm_start.lower() == "none" else warm_start
     if residual:
         settings |= {"reference": residual, "residual": True}
     folder = out or Path("runs") / find_task(task).name

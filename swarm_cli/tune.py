@@ -1,6 +1,7 @@
 """`swarm-env tune`"""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -39,7 +40,7 @@ def run(
             row = bar.add_task(rule, total=generations)
             budget = {"generations": generations, "seed": seed, **settings}
             found[rule] = baselines.tune(
-                rule, task, after_generation=lambda row=row: bar.advance(row), **budget
+                rule, task, after_generation=partial(bar.advance, row), **budget
             )
         print(f"--policy {rule}", *(f"--param {k}={v}" for k, v in found[rule].items()), flush=True)
     if out is not None:

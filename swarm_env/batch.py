@@ -56,7 +56,7 @@ class BatchEnv(Swarm):
         self._started = False
         reference = self.settings.reference
         self._reference = None if reference is None else make_policy(reference, self)
-        self._reference_actions = np.empty(0)
+        self._reference_actions: np.ndarray = np.empty(0)
         self._residual_agents = slice(None)
         # A trial layout refuses a swarm that cannot be placed now, not at the first reset.
         first_world = np.zeros(1, dtype=int)
@@ -109,8 +109,8 @@ class BatchEnv(Swarm):
         outputs = self._engine.new_outputs()
         self._engine.observe(self._engine.all_worlds, outputs)
         self._judge(outputs)
-        if self.settings.shield and (outputs.scores[sensing.GAP, chosen] < 0).any():
-            warnings.warn("Bodies overlap at the start; the shield needs a safe one.", stacklevel=2)
+        if self.settings.shield and not self._engine.starts_safely(chosen):
+            warnings.warn("The shield needs a safe start: room for all to brake.", stacklevel=2)
         return outputs.observations, self._info(outputs, outputs.observations)
 
     def step(self, actions: Any) -> Step:

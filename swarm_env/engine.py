@@ -46,7 +46,9 @@ class Engine:
         self._threads = settings.threads
 
         search = settings.neighbour_search
-        self._uses_cells = search == "cells" or (search == "auto" and self.n_bodies > _ALL_PAIRS_UP_TO)
+        self._uses_cells = search == "cells" or (
+            search == "auto" and self.n_bodies > _ALL_PAIRS_UP_TO
+        )
         self._steps_to_plan = 0
         # The cell list starts as one cell that holds everything, and all-pairs search keeps it so.
         self.worlds["cells"], self.worlds["cell_size"] = 1, 1.0
@@ -85,17 +87,13 @@ class Engine:
         """Advance all worlds. The shield changes `actions` in place."""
         laws, worlds, bodies, agents = self.laws, self.worlds, self.bodies, self.agents
 
-        def filter_actions(chosen: np.ndarray, first: int, last: int, scratch: np.ndarray) -> None:
-            index = self._order, self._starts, scratch
-            shield(laws, worlds, bodies, agents, *index, actions, chosen, first, last)
-
         def advance(chosen: np.ndarray, first: int, last: int, _: np.ndarray) -> None:
             move(laws, worlds, bodies, agents, actions, chosen, first, last)
             if self._uses_cells:
                 cells.locate(worlds, bodies, self._homes, chosen, first, last)
 
         if self._shielded:
-            self._run(self.all_worlds, filter_actions)
+            self._shield(self.all_worlds, actions)
         self._steps_to_plan -= 1
         if self._uses_cells and self._steps_to_plan <= 0:
             self._plan(self.all_worlds)
@@ -103,6 +101,19 @@ class Engine:
         outputs = self.new_outputs()
         self._run(self.all_worlds, advance, self._sensing(outputs, moved=True))
         return outputs
+
+    def _shield(self, chosen: np.ndarray, actions: np.ndarray) -> None:
+        def stage(chosen: np.ndarray, first: int, last: int, scratch: np.ndarray) -> None:
+            arrays = self.laws, self.worlds, self.bodies, self.agents
+            shield(*arrays, self._order, self._starts, scratch, actions, chosen, first, last)
+
+        self._run(chosen, stage)
+
+    def starts_safely(self, chosen: np.ndarray) -> bool:
+        """Whether every agent of worlds that have just been observed could brake in time."""
+        self._shield(chosen, np.zeros((*self.agents.shape, 3)))
+        self.agents["shielded"][chosen] = False
+        return not self.agents["doomed"][chosen].any()
 
     def observe(self, chosen: np.ndarray, outputs: Outputs) -> None:
         """Fill the outputs of worlds that have just been laid out."""

@@ -31,6 +31,5 @@ def require_extra(extra: str, *modules: str) -> None:
     for module in modules:
         if importlib.util.find_spec(module) is None:
             raise ModuleNotFoundError(
-                f"{module} is not installed. In the swarm-env folder, run: "
-                f'pip install ".[{extra}]"'
+                f'{module} is not installed. In the swarm-env folder, run: pip install ".[{extra}]"'
             )

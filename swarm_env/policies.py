@@ -11,7 +11,7 @@ def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any
         return policy
     package = importlib.import_module("baselines")
     if not getattr(package, "_SWARM_ENV", False):
-        place = getattr(package, "__file__", None) or list(package.__path__)[0]
+        place = getattr(package, "__file__", None) or next(iter(package.__path__))
         raise ImportError(
             f"The 'baselines' at {place} hides the one that comes with swarm-env, "
             f"so the policy {policy!r} cannot be loaded. Rename or uninstall it."

@@ -81,7 +81,11 @@ class Recording:
         for name in _ARRAYS:
             array = getattr(self, name)
             fits = array.shape == shapes.get(name, (*agents, 3))
-            if not fits or (array.dtype == bool) != (name in _FLAGS) or not np.isfinite(array).all():
+            if (
+                not fits
+                or (array.dtype == bool) != (name in _FLAGS)
+                or not np.isfinite(array).all()
+            ):
                 raise InputError(f"{name} does not fit its settings")
 
 
@@ -100,7 +104,11 @@ class Recorder:
         """Add the present state of the first world."""
         batch, count = self._batch, self._batch.settings.n_agents
         batch._require_reset()
-        world, bodies, agents = batch._engine.worlds[0], batch._engine.bodies[0], batch._engine.agents[0]
+        world, bodies, agents = (
+            batch._engine.worlds[0],
+            batch._engine.bodies[0],
+            batch._engine.agents[0],
+        )
         step, episode = int(world["step"]), (int(world["seed"]), int(world["episode"]))
         if episode != self._episode or step == 0:
             self._frames.clear()

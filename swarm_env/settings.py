@@ -57,7 +57,9 @@ class Settings(Checked):
     max_speed: Positive = Field(2.0, description="Top speed; the `heading` vehicle's only speed")
     max_acceleration: Positive = Field(4.0, description="Thrust of the `acceleration` vehicle")
     friction: NonNegative = Field(0.0, description="Drag of the `acceleration` vehicle, per second")
-    max_turn_rate: Positive = Field(4.0, description="Of the `heading` vehicle, in radians a second")
+    max_turn_rate: Positive = Field(
+        4.0, description="Of the `heading` vehicle, in radians a second"
+    )
     noise: NonNegative = Field(0.0, description="ν in the Brownian term sqrt(2ν) dB on velocity")
     continuous_actions: bool = Field(True, description="False gives seven discrete actions")
     shield: bool = Field(False, description="Filter actions so that nothing is touched")

@@ -104,7 +104,10 @@ class _Trainer:
             return PPO(
                 "MlpPolicy",
                 VecMonitor(self.env),
-                policy_kwargs={**policy_kwargs(self.env, recipe.width), "log_std_init": recipe.log_std},
+                policy_kwargs={
+                    **policy_kwargs(self.env, recipe.width),
+                    "log_std_init": recipe.log_std,
+                },
                 learning_rate=lambda _: recipe.learning_rate * max(0.02, 1 - self._share_done()),
                 n_steps=recipe.rollout_steps,
                 batch_size=recipe.batch_size,

@@ -9,9 +9,9 @@ from swarm_env.settings import Checked, NonNegative, check
 
 
 class Recipe(Checked):
-    steps: int = Field(12_000_000, ge=1, description="Agent-steps of PPO")
+    steps: int = Field(8_000_000, ge=1, description="Agent-steps of PPO")
     checkpoint_steps: int = Field(500_000, ge=1, description="Agent-steps between checkpoints")
-    warm_start: str | None = Field(None, description="Policy to imitate first")
+    warm_start: str | None = Field("orca", description="Policy to imitate first")
     warm_start_steps: int = Field(400_000, ge=1, description="Agent-steps of imitation")
     imitation_weight: NonNegative = Field(
         0.0, description="First weight of the `imitation` reward, which falls to 0 by half time"
@@ -26,10 +26,16 @@ class Recipe(Checked):
     gae_lambda: float = Field(0.9, ge=0, le=1, description="λ of the advantage estimate")
     log_std: float = Field(-1.0, ge=-10, le=2, description="First log of the exploration noise")
     width: int = Field(48, ge=3, le=4096, description="Of the slot network")
-    torch_threads: int = Field(1, ge=1, le=256, description="Layers this small gain little from more")
+    torch_threads: int = Field(
+        1, ge=1, le=256, description="Layers this small gain little from more"
+    )
 
 
-_BY_TASK: dict[str, dict[str, Any]] = {}
+_BY_TASK: dict[str, dict[str, Any]] = {
+    "crossing": {"warm_start": None},
+    "corridor": {"warm_start": "boids"},
+    "gathering": {"warm_start": "mcma"},
+}
 
 
 def recipe_for(task: str, given: Mapping[str, Any]) -> Recipe:

@@ -54,7 +54,8 @@ def load_checkpoint(folder: Path, model: Any) -> list[dict[str, float]]:
     if not path.exists():
         return []
     header, arrays = load_arrays(path, "checkpoint", _VERSION)
-    weights, adam = {}, model.policy.optimizer.state_dict()
+    weights: dict[str, torch.Tensor] = {}
+    adam = model.policy.optimizer.state_dict()
     for key, array in arrays.items():
         part, *index, name = key.split("/")
         into = weights if part == "policy" else adam["state"].setdefault(int(index[0]), {})

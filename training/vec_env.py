@@ -26,7 +26,7 @@ class SwarmVecEnv(View, VecEnv):
         slots = batch.n_worlds * batch.settings.n_agents
         VecEnv.__init__(self, slots, batch.agent_observation_space(), batch.agent_action_space())
         fps = frames_per_second(batch.settings)
-        self.metadata = {"render_modes": list(RENDER_MODES), "render_fps": fps}
+        self.metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": fps}
         self._next_seed: int | None = None
         self._actions = np.empty(0)
 

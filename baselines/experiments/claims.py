@@ -15,7 +15,7 @@ from swarm_env.rendering.palette import SERIES
 
 HEADER = "source", "claim", "measured", "verdict"
 _STYLE: Any = {
-    "axes.prop_cycle": matplotlib.cycler(color=SERIES),
+    "axes.prop_cycle": f"cycler(color={[colour[1:] for colour in SERIES]})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,

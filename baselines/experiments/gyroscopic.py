@@ -22,7 +22,9 @@ class Paths(NamedTuple):
 def follow(start: Layout, **timing: Any) -> Paths:
     from scipy.spatial.distance import pdist
 
-    rows = [(b.positions[0], b.headings[0], energy(b)[0]) for b, _ in setups.gyroscopic(start, **timing)]
+    rows = [
+        (b.positions[0], b.headings[0], energy(b)[0]) for b, _ in setups.gyroscopic(start, **timing)
+    ]
     positions, headings, energies = map(np.array, zip(*rows, strict=True))
     least = min(pdist(each).min() for each in positions)
     return Paths(positions, headings, energies, least, lengths(positions[-1] - start.goals).max())
@@ -57,7 +59,9 @@ def _figure_5(bench: Bench) -> list[Claim]:
         Claim("fig. 5", "2, 3, 4, 9 agents keep R = 1 apart", listing(least), min(least) > 0.99),
         Claim("fig. 5", "the symmetry is kept", f"to {off:.0e}", off < 1e-6),
         Claim("fig. 5", "all reach their targets", f"within {left:.2f} at t = 20", left < 1),
-        Claim("prop. 2.15", "energy never rises", f"greatest change in a step {rise:.0e}", rise <= 0),
+        Claim(
+            "prop. 2.15", "energy never rises", f"greatest change in a step {rise:.0e}", rise <= 0
+        ),
     ]
 
 
@@ -90,13 +94,19 @@ def _figure_7(bench: Bench) -> list[Claim]:
     runs = [follow(overtaking(count), dt=0.01) for count in (2, 3)]
     with bench.figure("gyroscopic-7", 2, 2.4) as row:
         for axes, paths in zip(row, runs, strict=True):
-            draw_paths(axes, paths.positions, f"{paths.positions.shape[1]} agents; the leader is orange")
+            draw_paths(
+                axes, paths.positions, f"{paths.positions.shape[1]} agents; the leader is orange"
+            )
     least = [paths.least_distance for paths in runs]
     blind, ever = np.max([leader_swerve(paths) for paths in runs], axis=0)
     return [
         Claim("fig. 7", "overtaking keeps R = 1", listing(least), min(least) > 0.99),
-        Claim("fig. 7", "the leader ignores what is behind it", f"swerves {blind:.0e}", blind < 1e-9),
-        Claim("fig. 7", "the leader never deviates", f"swerves {ever:.2f} once passed", ever < 0.01),
+        Claim(
+            "fig. 7", "the leader ignores what is behind it", f"swerves {blind:.0e}", blind < 1e-9
+        ),
+        Claim(
+            "fig. 7", "the leader never deviates", f"swerves {ever:.2f} once passed", ever < 0.01
+        ),
     ]
 
 
@@ -111,15 +121,22 @@ def _figure_8(bench: Bench) -> list[Claim]:
         for axes, paths in zip(row, runs, strict=True):
             draw_paths(axes, paths.positions, f"{paths.positions.shape[1]} agents")
     least = [paths.least_distance for paths in runs]
-    return [Claim("fig. 8", "2 and 3 agents keep R = 1 in space", listing(least), min(least) > 0.99)]
+    return [
+        Claim("fig. 8", "2 and 3 agents keep R = 1 in space", listing(least), min(least) > 0.99)
+    ]
 
 
 def two_balls() -> Layout:
     """The paper gives no number, radius or speed: ten agents spread over a sphere of radius 1.5."""
     k = np.arange(10)
     z, angle = 1 - (2 * k + 1) / 10, np.pi * (3 - np.sqrt(5)) * k
-    sphere = np.stack([np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z], -1)
-    balls = {"obstacle_positions": np.array([[2, 2, 0], [5, 5, 0]]), "obstacle_radii": np.array([0.5, 1])}
+    sphere = np.stack(
+        [np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z], -1
+    )
+    balls = {
+        "obstacle_positions": np.array([[2, 2, 0], [5, 5, 0]]),
+        "obstacle_radii": np.array([0.5, 1]),
+    }
     velocities = 0.5 * _directions(np.random.default_rng(0), 10)
     return Layout(1.5 * sphere + [-1, -1, 0], np.array([7, 7, 0]), velocities, **balls)
 

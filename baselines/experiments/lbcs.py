@@ -9,6 +9,7 @@ from baselines.experiments.claims import Bench, Claim, Experiment
 from baselines.experiments.drawing import draw_paths, draw_spheres
 from baselines.lbcs import gradient
 from swarm_env import Sampler, Settings
+from swarm_env.settings import check
 from swarm_env.tasks.measures import lengths, lyapunov
 
 _AGENTS, _RADIUS, _SPHERE = 20, 10.0, 100.0
@@ -25,7 +26,7 @@ def follow(n_spheres: int, exact: bool, duration: float, seed: int = 0) -> Flow:
     from scipy.integrate import solve_ivp
 
     centres = np.outer(50 * (np.arange(n_spheres) - (n_spheres - 1) / 2), [0, 0, 1])
-    sample = Sampler(np.array([seed], np.uint64), Settings(agent_radius=_RADIUS))
+    sample = Sampler(np.array([seed], np.uint64), check(Settings, {"agent_radius": _RADIUS}))
     start = sample.scatter(_AGENTS, -500, 500, avoid=(centres, _SPHERE))[0]
     mu, gamma = sample.uniform(0.5, 1, _AGENTS, 3)[0], sample.uniform(0.5, 1, _AGENTS)[0]
     world = _RADIUS, centres, _SPHERE, gamma, sample.uniform(100, 150, _AGENTS, _AGENTS)[0], 0.5
@@ -46,7 +47,10 @@ def _least_gap(flow: Flow) -> float:
 
 
 def _scenario(number: int, n_spheres: int, bench: Bench) -> list[Claim]:
-    flows = {"printed": follow(n_spheres, False, 800, number), "exact": follow(n_spheres, True, 800, number)}
+    flows = {
+        "printed": follow(n_spheres, False, 800, number),
+        "exact": follow(n_spheres, True, 800, number),
+    }
     printed = flows["printed"]
     with bench.figure(f"lbcs-{number}-swarm", 3, 3.6, projection="3d") as row:
         for axes, time in zip(row, (0, 400, 800), strict=True):
@@ -59,7 +63,9 @@ def _scenario(number: int, n_spheres: int, bench: Bench) -> list[Claim]:
     with bench.figure(f"lbcs-{number}-laws", 3, 3.3) as row:
         for axes, (name, flow) in zip(row, flows.items(), strict=False):
             late = flow.positions[flow.times > 10]
-            draw_paths(axes, late, f"{name} law from above, t = 10 to 800", color="C4", linewidth=0.4)
+            draw_paths(
+                axes, late, f"{name} law from above, t = 10 to 800", color="C4", linewidth=0.4
+            )
             axes.plot(*late.mean(axis=1)[:, :2].T, "k")
             around = np.linspace(0, 2 * np.pi, 60)
             axes.fill(_SPHERE * np.cos(around), _SPHERE * np.sin(around), color="0.8")
@@ -67,7 +73,11 @@ def _scenario(number: int, n_spheres: int, bench: Bench) -> list[Claim]:
             row[2].plot(flow.times[flow.times > 10], flow.potential[flow.times > 10], label=name)
         row[2].set(xlabel="t", ylabel="V")
         row[2].legend()
-    return [claim for name, flow in flows.items() for claim in _claims(f"scenario {number}, {name}", flow)]
+    return [
+        claim
+        for name, flow in flows.items()
+        for claim in _claims(f"scenario {number}, {name}", flow)
+    ]
 
 
 def _claims(source: str, flow: Flow) -> list[Claim]:
@@ -77,10 +87,19 @@ def _claims(source: str, flow: Flow) -> list[Claim]:
     late = flow.times >= flow.times[flow.times <= 400][-1]
     speed = lengths(np.diff(centroid[late], axis=0)).sum() / np.ptp(flow.times[late])
     return [
-        Claim(source, "the swarm coheres", f"mean radius {first:.0f}, then {last:.0f}", last < first / 3),
+        Claim(
+            source,
+            "the swarm coheres",
+            f"mean radius {first:.0f}, then {last:.0f}",
+            last < first / 3,
+        ),
         Claim(source, "nothing touches", f"least gap {gap:.2f}", gap > 0),
-        Claim(source, "V never rises", f"greatest relative change in a step {rise:+.0e}", rise < 1e-7),
-        Claim(source, "the swarm cruises", f"centroid speed {speed:.3f} after t = 400", speed > 0.1),
+        Claim(
+            source, "V never rises", f"greatest relative change in a step {rise:+.0e}", rise < 1e-7
+        ),
+        Claim(
+            source, "the swarm cruises", f"centroid speed {speed:.3f} after t = 400", speed > 0.1
+        ),
     ]
 
 

@@ -27,7 +27,9 @@ def _draw(bench: Bench, number: int, series: dict[str, np.ndarray], measure: str
     with bench.figure(f"mcma-{number}", 2, 2.6) as row:
         for axes, until in zip(row, (26, None), strict=True):
             paths = series["positions"][:until, 0][..., [1, 0, 2]] + [0, 5, 0]
-            draw_paths(axes, paths, f"first run, to t = {series['t'][:until][-1]:.0f}", linewidth=0.7)
+            draw_paths(
+                axes, paths, f"first run, to t = {series['t'][:until][-1]:.0f}", linewidth=0.7
+            )
             axes.hlines([0, 10], *axes.get_xlim(), "k")
             axes.set(xlabel="y", ylabel="x")
     with bench.figure(f"mcma-{number + 1}", 2) as row:
@@ -45,7 +47,9 @@ def _figures(number: int, widest_heading: float, bench: Bench) -> list[Claim]:
     least, off_axis = series["least"][-1].min(), np.median(series["J_a_hat"][-1])
     claims = [
         Claim(source, "J_c stays above d = 1", f"least of 40 runs {least:.2f}", least > 1),
-        Claim(source, "agents line up with the walls", f"median Ĵ_a {off_axis:.3f}", off_axis < 0.1),
+        Claim(
+            source, "agents line up with the walls", f"median Ĵ_a {off_axis:.3f}", off_axis < 0.1
+        ),
     ]
     if number == 2:
         upward = np.percentile((series["headings"][-1, ..., 1] > 0).mean(axis=1), [10, 90])
@@ -57,7 +61,9 @@ def _figures(number: int, widest_heading: float, bench: Bench) -> list[Claim]:
 
 def _small_gain(bench: Bench) -> list[Claim]:
     dipped = (follow(40, 2 * np.pi, alpha=1)["least"][-1] <= 1).sum()
-    return [Claim("our check", "α = 1 is gain enough", f"{dipped} of 40 runs dip below d", not dipped)]
+    return [
+        Claim("our check", "α = 1 is gain enough", f"{dipped} of 40 runs dip below d", not dipped)
+    ]
 
 
 EXPERIMENTS: list[Experiment] = [

@@ -9,12 +9,16 @@ from baselines.experiments.claims import Bench, Claim, Experiment, listing
 from baselines.mean_field import Solution, solve
 
 
-def two_clouds(count: int, times: Any, seed: int = 0, spread: float = 0.2, **options: Any) -> Solution:
+def two_clouds(
+    count: int, times: Any, seed: int = 0, spread: float = 0.2, **options: Any
+) -> Solution:
     """With no spread of velocities, this is the mono-kinetic model."""
     generator = np.random.default_rng(seed)
     x = generator.normal(0, 0.7, (count, 3)) + np.outer(generator.choice([-4, 4], count), [1, 0, 0])
     scatter = generator.normal(0, spread, x.shape)
-    return solve(x, lambda x: scatter - np.sign(x) * [1, 0, 0], times, seed=seed, dt=0.04, **options)
+    return solve(
+        x, lambda x: scatter - np.sign(x) * [1, 0, 0], times, seed=seed, dt=0.04, **options
+    )
 
 
 def _densities(bench: Bench) -> list[Claim]:
@@ -26,7 +30,8 @@ def _densities(bench: Bench) -> list[Claim]:
         energies[kind] = run.energy
         with bench.figure(f"mean-field-{kind}", 4, 2.7, aspect="equal") as row:
             for axes, at in zip(row, shown, strict=True):
-                density = np.histogram2d(*run.positions[5 * at, :, :2].T, 90, [[-7, 7], [-5, 5]])[0]
+                x, y, _ = run.positions[5 * at].T
+                density = np.histogram2d(x, y, 90, [[-7, 7], [-5, 5]])[0]
                 axes.imshow(density.T**0.7, "viridis", origin="lower", extent=(-7, 7, -5, 5))
                 axes.set_title(f"{kind}, t = {at}")
         if kind == "noisy":
@@ -36,7 +41,9 @@ def _densities(bench: Bench) -> list[Claim]:
         mass = np.isfinite(run.positions[-1]).all(axis=-1).mean()
         measured = f"falls by {lost:.3f}; σ∫|v|² is {friction:.3f}"
         falls = rise < 0 and lost > 0.98 * friction
-        claims.append(Claim("theorem 3.1", f"{kind}: energy falls by at least σ∫|v|²", measured, falls))
+        claims.append(
+            Claim("theorem 3.1", f"{kind}: energy falls by at least σ∫|v|²", measured, falls)
+        )
         claims.append(Claim("theorem 3.1", f"{kind}: mass is kept", f"{mass:.6f}", mass == 1))
     with bench.figure("mean-field-energy", 1) as axes:
         for kind, values in energies.items():
@@ -66,7 +73,9 @@ def _convergence(bench: Bench) -> list[Claim]:
     def sample(count: int, seed: int) -> tuple[np.ndarray, float]:
         start = time.process_time()
         run = two_clouds(count, [4], seed)
-        return np.hstack([run.positions[0], run.velocities[0]]), (time.process_time() - start) / count
+        return np.hstack([run.positions[0], run.velocities[0]]), (
+            time.process_time() - start
+        ) / count
 
     counts, seeds = (100, 1000, 10_000), range(1, 1 + bench.runs(4, 16))
     runs = [[sample(count, seed) for seed in seeds] for count in counts]
@@ -79,7 +88,10 @@ def _convergence(bench: Bench) -> list[Claim]:
         axes.set(xlabel="particles", ylabel="sliced Wasserstein distance, t = 4")
         axes.legend()
     statement = "the distance to a large run falls as N goes 100, 1,000, 10,000"
-    linear = "the cost is linear in N", f"a particle of 100,000 costs {growth:.1f} times one of 10,000"
+    linear = (
+        "the cost is linear in N",
+        f"a particle of 100,000 costs {growth:.1f} times one of 10,000",
+    )
     return [
         Claim("section 3", statement, listing(distances, ".3f"), (np.diff(distances) < 0).all()),
         Claim("the solver", *linear, growth < 3),

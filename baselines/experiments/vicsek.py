@@ -17,14 +17,18 @@ _RUNS_AT_ONCE = 50
 Series = dict[str, np.ndarray]  # each (steps, runs)
 
 
-def follow(runs: int, n_agents: int, steps: int, flight: Any = setups.vicsek, **options: Any) -> Series:
+def follow(
+    runs: int, n_agents: int, steps: int, flight: Any = setups.vicsek, **options: Any
+) -> Series:
     blocks = []
     for first in range(0, runs, _RUNS_AT_ONCE):
         states = flight(min(_RUNS_AT_ONCE, runs - first), n_agents, steps, first, **options)
         blocks.append(
             [{**b.task.measures(b), "d_min": info["gap"].min(axis=1) + 0.02} for b, info in states]
         )
-    return {name: np.hstack([[row[name] for row in rows] for rows in blocks]) for name in blocks[0][0]}
+    return {
+        name: np.hstack([[row[name] for row in rows] for rows in blocks]) for name in blocks[0][0]
+    }
 
 
 def _first_step(reached: np.ndarray) -> float:
@@ -33,7 +37,11 @@ def _first_step(reached: np.ndarray) -> float:
 
 
 def _figures_2_and_4(bench: Bench) -> list[Claim]:
-    panels = {"start": (0, 0.0), "adaptive speed, step 500": (500, 0.0), "scattering, step 500": (500, 0.1)}
+    panels = {
+        "start": (0, 0.0),
+        "adaptive speed, step 500": (500, 0.0),
+        "scattering, step 500": (500, 0.1),
+    }
     crowded = []
     with bench.figure("vicsek-2-4", 3, 3.8, aspect="equal") as row:
         for axes, (title, (step, repulsion)) in zip(row, panels.items(), strict=True):
@@ -41,14 +49,26 @@ def _figures_2_and_4(bench: Bench) -> list[Claim]:
             batch, info = next(state for k, state in enumerate(flight) if k == step)
             x, v = batch.positions[0, :, :2] + 2.5, batch.velocities[0, :, :2]
             axes.plot(*x.T, ".", markersize=3)
-            axes.quiver(*x.T, *v.T, color="C0", angles="xy", scale_units="xy", scale=0.18, width=0.003)
+            axes.quiver(
+                *x.T, *v.T, color="C0", angles="xy", scale_units="xy", scale=0.18, width=0.003
+            )
             axes.set(title=title, xlim=(0, 5), ylim=(0, 5))
             crowded.append((info["gap"] < 0.03).mean())
     start, adaptive, scattering = crowded
     near = "within 0.05 of another:"
     return [
-        Claim("fig. 2", "adaptive speed aggregates", f"{near} {start:.0%}, then {adaptive:.0%}", adaptive > 2 * start),
-        Claim("fig. 4", "repulsion breaks that up", f"{near} {scattering:.0%}", scattering < adaptive / 2),
+        Claim(
+            "fig. 2",
+            "adaptive speed aggregates",
+            f"{near} {start:.0%}, then {adaptive:.0%}",
+            adaptive > 2 * start,
+        ),
+        Claim(
+            "fig. 4",
+            "repulsion breaks that up",
+            f"{near} {scattering:.0%}",
+            scattering < adaptive / 2,
+        ),
     ]
 
 
@@ -60,15 +80,34 @@ def _figure_5(bench: Bench) -> list[Claim]:
                 axes.semilogx(range(1, 501), series[name][1:].mean(axis=1), label=f"u = {u}")
             axes.set(xlabel="step", ylabel=name.replace("_speed", " speed"))
         row[0].legend()
-    v_a, v_b, speed = ([s[name][-1].mean() for s in runs.values()] for name in ("V_a", "V_b", "mean_speed"))
+    v_a, v_b, speed = (
+        [s[name][-1].mean() for s in runs.values()] for name in ("V_a", "V_b", "mean_speed")
+    )
     least = min(series["d_min"].min() for series in runs.values())
     steps = [_first_step(series["V_a"] > 0.99) for series in runs.values()]
     return [
-        Claim("fig. 5", "V_a tends to 1 for u = 0, 0.001, 0.01, 0.1", listing(v_a, ".3f"), min(v_a) > 0.99),
+        Claim(
+            "fig. 5",
+            "V_a tends to 1 for u = 0, 0.001, 0.01, 0.1",
+            listing(v_a, ".3f"),
+            min(v_a) > 0.99,
+        ),
         Claim("fig. 5", "V_b falls as u rises", listing(v_b, ".3f"), (np.diff(v_b) < 0).all()),
-        Claim("fig. 5", "the mean speed rises with u", listing(speed, ".4f"), (np.diff(speed) > 0).all()),
-        Claim("abstract", "repulsion speeds up V_a", f"0.99 at step {listing(steps, '.0f')}", steps[-1] < 0.8 * steps[0]),
-        Claim("(4)", "no two agents come within 2a = 0.02", f"least {least:.6f}", least > 0.02 - 1e-8),
+        Claim(
+            "fig. 5",
+            "the mean speed rises with u",
+            listing(speed, ".4f"),
+            (np.diff(speed) > 0).all(),
+        ),
+        Claim(
+            "abstract",
+            "repulsion speeds up V_a",
+            f"0.99 at step {listing(steps, '.0f')}",
+            steps[-1] < 0.8 * steps[0],
+        ),
+        Claim(
+            "(4)", "no two agents come within 2a = 0.02", f"least {least:.6f}", least > 0.02 - 1e-8
+        ),
     ]
 
 
@@ -84,9 +123,15 @@ def _figure_6(bench: Bench) -> list[Claim]:
 
 
 def _figure_7(bench: Bench) -> list[Claim]:
-    noises, models = (0.0, 0.5, 1.0, 1.5, 2.0, 2.5), {"Vicsek": PLAIN, "scattering": {"repulsion": 0.01}}
+    noises, models = (
+        (0.0, 0.5, 1.0, 1.5, 2.0, 2.5),
+        {"Vicsek": PLAIN, "scattering": {"repulsion": 0.01}},
+    )
     order = {
-        name: [follow(bench.runs(4, 500), 300, 200, noise=each, **options)["V_a"][100:].mean() for each in noises]
+        name: [
+            follow(bench.runs(4, 500), 300, 200, noise=each, **options)["V_a"][100:].mean()
+            for each in noises
+        ]
         for name, options in models.items()
     }
     with bench.figure("vicsek-7", 1) as axes:
@@ -97,8 +142,15 @@ def _figure_7(bench: Bench) -> list[Claim]:
     lead = np.subtract(order["scattering"], order["Vicsek"])
     falls = (np.diff(order["scattering"]) < 0).all() and np.abs(lead).max() < 0.1
     return [
-        Claim("fig. 7", "V_a falls with noise as in plain Vicsek", listing(order["scattering"]), falls),
-        Claim("fig. 7", "and is a little higher", f"by {lead[1:].mean():+.3f} on average", lead[1:].mean() > 0.002),
+        Claim(
+            "fig. 7", "V_a falls with noise as in plain Vicsek", listing(order["scattering"]), falls
+        ),
+        Claim(
+            "fig. 7",
+            "and is a little higher",
+            f"by {lead[1:].mean():+.3f} on average",
+            lead[1:].mean() > 0.002,
+        ),
     ]
 
 
@@ -135,9 +187,20 @@ def _figure_8(bench: Bench) -> list[Claim]:
         left.legend()
         right.legend()
     ratio = np.divide(times["scattering"], times["Vicsek"])[:4]
-    measured = f"steps {listing(times['scattering'][:4], '.0f')} against {listing(times['Vicsek'][:4], '.0f')}"
-    claims = [Claim("fig. 8", "up to N = 600, V_a converges about as fast as in Vicsek", measured, ratio.max() < 1.5)]
-    readings = {"V_b falls below 0.001": printed, "so does V_b²": printed**2, "so does V_b if the repulsion reaches to 0.14": wider}
+    measured = "steps " + " against ".join(listing(times[k][:4], ".0f") for k in reversed(times))
+    claims = [
+        Claim(
+            "fig. 8",
+            "up to N = 600, V_a converges about as fast as in Vicsek",
+            measured,
+            ratio.max() < 1.5,
+        )
+    ]
+    readings = {
+        "V_b falls below 0.001": printed,
+        "so does V_b²": printed**2,
+        "so does V_b if the repulsion reaches to 0.14": wider,
+    }
     for k, (statement, series) in enumerate(readings.items()):
         step, end = _first_step(series[1:] < 1e-3) + 1, np.median(series[-1])
         measured = f"at step {step:.0f}" if step < np.inf else f"{end:.4f} at step 2,000"

@@ -25,8 +25,8 @@ class WholeSwarm:
 
     def step(self, actions: Any) -> Step:
         observations, rewards, _, truncated, info = self.batch.step(actions)
-        terminated = ~info["alive"].any(axis=1)
-        return observations, rewards.mean(axis=1), terminated, truncated.any(axis=1), info
+        ended: Any = ~info["alive"].any(axis=1), truncated.any(axis=1)
+        return observations, rewards.mean(axis=1), *ended, info
 
 
 class OneLearner:

@@ -21,7 +21,9 @@ def most_cells(n_bodies: int) -> int:
     return 2 * n_bodies + 64
 
 
-def plan_cells(laws: Record, sample: np.ndarray, n_bodies: int, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def plan_cells(
+    laws: Record, sample: np.ndarray, n_bodies: int, radius: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Cell sizes and counts, both (worlds, 3), such that 27 cells usually fill the slots.
 
     The plan affects speed only. It rests on quartiles, which a stray agent does not move.
@@ -131,7 +133,9 @@ def gather(
             run = order[starts[row + first_x] : starts[row + min(last_x, nx)]]
             count = _copy(bodies, run, scratch, count)
             if last_x > nx:
-                count = _copy(bodies, order[starts[row] : starts[row + last_x - nx]], scratch, count)
+                count = _copy(
+                    bodies, order[starts[row] : starts[row + last_x - nx]], scratch, count
+                )
     return count
 
 

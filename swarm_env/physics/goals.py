@@ -20,7 +20,9 @@ from swarm_env.physics.vectors import (
 
 
 @kernel
-def find_centroids(worlds: np.ndarray, bodies: np.ndarray, n_agents: int, chosen: np.ndarray) -> None:
+def find_centroids(
+    worlds: np.ndarray, bodies: np.ndarray, n_agents: int, chosen: np.ndarray
+) -> None:
     for w in chosen:
         total, present = ZERO, 0
         for body in bodies[w, :n_agents]:

@@ -11,7 +11,7 @@ import numpy as np
 from swarm_env.jit import helper, inline, kernel
 from swarm_env.physics.cells import INDEX, RADIUS, X, Y, Z, covered, gather
 from swarm_env.physics.space import WALLS, offset, wall_from
-from swarm_env.physics.state import VELOCITY, Record
+from swarm_env.physics.state import VELOCITY, Record, Records
 from swarm_env.physics.vectors import (
     FORWARD,
     TINY,
@@ -47,7 +47,7 @@ def shield(
     all_laws: np.ndarray,
     worlds: np.ndarray,
     all_bodies: np.ndarray,
-    agents: np.ndarray,
+    agents: Records,
     order: np.ndarray,
     starts: np.ndarray,
     scratch: np.ndarray,
@@ -67,7 +67,7 @@ def shield(
             while covered(world, position, rings) < sensing_range(laws):
                 rings += 1
             count = gather(world, bodies, order[w], starts[w], position, rings, scratch)
-            count = _find_planes(laws, bodies, n_agents, me, scratch, count)
+            count, agents[w, me].doomed = _find_planes(laws, bodies, n_agents, me, scratch, count)
 
             frame, speed = body_frame(load(agents[w, me].heading)), norm(load(bodies[me].velocity))
             wanted = _outcome(laws, frame, speed, usable(laws, load(actions[w, me])))
@@ -128,10 +128,14 @@ def _closest_points(a: Vector, z: Vector, b: Vector) -> tuple[Vector, Vector]:
 @helper
 def _find_planes(
     laws: Record, bodies: np.ndarray, n_agents: int, me: int, scratch: np.ndarray, count: int
-) -> int:
-    """Replace the gathered candidates by the planes that bound this agent's path."""
+) -> tuple[int, bool]:
+    """Replace the gathered candidates by the planes that bound this agent's path.
+
+    Returns their count, and whether the path already meets something, as after an unsafe start.
+    """
     position, my_path = load(bodies[me].position), _braking_path(laws, bodies[me])
     reach, margin, planes = sensing_range(laws), _MARGIN * laws.agent_radius, 0
+    doomed = False
     for k in range(count):
         j = int(scratch[INDEX, k])
         other = bodies[j]
@@ -142,13 +146,15 @@ def _find_planes(
         mine, its = _closest_points(my_path, z, its_path)
         normal = unit(sub(its, mine), FORWARD)
         gap = norm(sub(its, mine)) - laws.agent_radius - other.radius - margin
+        doomed |= gap < -margin
         my_share = 0.5 if j < n_agents else 1.0
         planes = _add_plane(scratch, planes, normal, dot(normal, mine) + my_share * gap)
     for wall in range(WALLS):
         normal, distance = wall_from(laws, position, wall)
         if distance < reach:
+            doomed |= distance - greater(dot(normal, my_path), 0.0) < laws.agent_radius
             planes = _add_plane(scratch, planes, normal, distance - laws.agent_radius - margin)
-    return planes
+    return planes, doomed
 
 
 @inline

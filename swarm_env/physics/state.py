@@ -8,6 +8,7 @@ import numpy as np
 from swarm_env.settings import Settings
 
 Record: TypeAlias = Any  # one element of a structured array; Numba reads its fields as attributes
+Records: TypeAlias = Any  # an array of them
 
 ACCELERATION, VELOCITY, HEADING = range(3)
 VEHICLES = ("acceleration", "velocity", "heading")
@@ -36,6 +37,7 @@ AGENT = _record(
     arrivals=np.int32,
     touched=bool,  # at any time in this episode
     shielded=bool,
+    doomed=bool,  # the shield found its braking path blocked
 )
 
 WORLD = _record(

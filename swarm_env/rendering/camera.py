@@ -6,24 +6,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swarm_env.settings import Settings
+
 _DISTANCE = 3.2  # in radii of the box
-_FILL = 0.95
 HEADER = 26  # pixels kept free for the readout
 CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 
 
 @dataclass
 class Orbit:
-    """How far the viewer has moved the camera from where it starts."""
+    """Where the camera starts, or how far the viewer has moved it from there."""
 
     yaw: float = 0.0
     pitch: float = 0.0
     zoom: float = 1.0
 
 
-def home_angles(planar: bool, box: np.ndarray) -> tuple[float, float]:
-    """Yaw and pitch. A plane is seen from above, with its long side across the picture."""
-    return (math.pi / 2 * bool(box[1] > box[0]), math.pi / 2) if planar else (0.42, 0.4)
+def home_of(settings: Settings) -> Orbit:
+    """Where the camera starts. A plane is seen from above, with its long side across."""
+    if settings.planar:
+        return Orbit(math.pi / 2 * bool(settings.box[1] > settings.box[0]), math.pi / 2, 0.95)
+    # Open space has no box to show, and its corners are mostly empty.
+    return Orbit(0.42, 0.4, 1.12 if settings.axes_that_are("open").all() else 0.95)
 
 
 def _axes(yaw: float, pitch: float) -> np.ndarray:
@@ -38,18 +42,18 @@ def _axes(yaw: float, pitch: float) -> np.ndarray:
 
 class Camera:
     def __init__(
-        self, bounds: np.ndarray, home: tuple[float, float], orbit: Orbit, size: tuple[int, int]
+        self, bounds: np.ndarray, home: Orbit, orbit: Orbit, size: tuple[int, int]
     ) -> None:
         self._target = bounds.mean(axis=0)
         self.distance = _DISTANCE * float(np.linalg.norm(bounds[1] - bounds[0])) / 2
         # The lens is fitted from home, so that the picture does not breathe while it orbits.
-        self._axes, self._focal, self._centre = _axes(*home), 1.0, np.zeros(2)
+        self._axes, self._focal, self._centre = _axes(home.yaw, home.pitch), 1.0, np.zeros(2)
         outline = self.project(bounds[CORNERS, range(3)])[0]
         low, high = outline.min(axis=0), outline.max(axis=0)
         room = np.array([size[0], size[1] - HEADER])
-        self._focal = _FILL * orbit.zoom * (room / (high - low)).min()
+        self._focal = home.zoom * orbit.zoom * (room / (high - low)).min()
         self._centre = room / 2 + [0, HEADER] - self._focal / orbit.zoom * (low + high) / 2
-        self._axes = _axes(home[0] + orbit.yaw, home[1] + orbit.pitch)
+        self._axes = _axes(home.yaw + orbit.yaw, home.pitch + orbit.pitch)
 
     def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Pixels (..., 2), depth (...), and pixels for each unit of length there (...)."""

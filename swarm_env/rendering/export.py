@@ -68,7 +68,9 @@ def _write_gif(path: Path, frames: Iterator[np.ndarray], sample: np.ndarray, rat
 
     # One palette for all frames keeps still parts still, and so keeps the file small.
     palette = Image.fromarray(sample).quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
-    images = (Image.fromarray(f).quantize(palette=palette, dither=Image.Dither.NONE) for f in frames)
+    images = (
+        Image.fromarray(f).quantize(palette=palette, dither=Image.Dither.NONE) for f in frames
+    )
     first = next(images)
     first.save(path, save_all=True, append_images=images, duration=max(20, 1000 // rate), loop=0)
 

@@ -5,7 +5,7 @@ const stateColours = [colours.flying, colours.arrived, colours.touched];
 const [STATE, ALIVE, COLLIDED, TRAILING] = [3, 4, 8, 16];
 const slider = document.getElementById("time");
 const button = document.getElementById("play");
-const view = { yaw: data.home[0], pitch: data.home[1], zoom: 1, frame: 0, playing: true };
+const view = { ...data.home, frame: 0, playing: true };
 
 const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 const vectorAt = (array, index) => Array.from(array.subarray(3 * index, 3 * index + 3));
@@ -28,9 +28,9 @@ function camera(width, height) {
     };
   };
   const corners = [0, 1, 2, 3, 4, 5, 6, 7].map((n) => low.map((_, a) => data.bounds[(n >> a) & 1][a]));
-  const outline = corners.map(lens(...data.home, 1));
+  const outline = corners.map(lens(data.home.yaw, data.home.pitch, 1));
   const fit = Math.min(...outline.flatMap(([x, y]) => [width / Math.abs(x), (height - 50) / Math.abs(y)]));
-  return lens(view.yaw, view.pitch, 0.48 * fit * view.zoom);
+  return lens(view.yaw, view.pitch, 0.5 * fit * view.zoom);
 }
 
 // Collects shapes, and paints the far ones first.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.rendering import TRAIL, frames_per_second, sight, stage
-from swarm_env.rendering.camera import home_angles
+from swarm_env.rendering.camera import home_of
 from swarm_env.rendering.painter import CROWD, FLASH, Painter, grid_of, states, unbroken
 from swarm_env.rendering.palette import SCENE
 
@@ -20,7 +20,7 @@ def page(painters: list[Painter]) -> str:
         "columns": grid_of(len(painters))[0],
         "frames": len(painters[0].bounds),
         "rate": frames_per_second(settings),
-        "home": home_angles(settings.planar, settings.box),
+        "home": vars(home_of(settings)),
         "bounds": bounds.tolist(),
         "grid": stage.floor_grid(bounds).tolist(),
         "panels": [_panel(painter, bounds) for painter in painters],
@@ -42,7 +42,9 @@ def _panel(painter: Painter, bounds: np.ndarray) -> dict[str, Any]:
     trailing = np.vstack([0 * recording.alive[:1], unbroken(recording, 0, frames[-1])])
     flags = states(recording, slice(None)) + 4 * recording.alive + 8 * recording.collided
     shared_goal = bool((recording.goals == recording.goals[:, :1]).all())
-    n_goals = 0 if recording.goal == "none" else 1 if shared_goal else settings.n_agents * (not crowded)
+    n_goals = (
+        0 if recording.goal == "none" else 1 if shared_goal else settings.n_agents * (not crowded)
+    )
     panel = {
         "name": recording.name,
         "caption": f"{recording.task}, seed {recording.seed}",
@@ -67,5 +69,7 @@ def _panel(painter: Painter, bounds: np.ndarray) -> dict[str, Any]:
     if focus is not None:
         panel["arcs"] = sight.cone_arcs(settings).round(4).tolist()
         panel["axes"] = [sight.axes_of(recording, t, focus).round(4).tolist() for t in frames]
-        panel["seen"] = [sight.seen_offsets(recording, settings, t, focus)[1].tolist() for t in frames]
+        panel["seen"] = [
+            sight.seen_offsets(recording, settings, t, focus)[1].tolist() for t in frames
+        ]
     return panel

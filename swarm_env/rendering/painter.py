@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from swarm_env.errors import InputError
 from swarm_env.recording import Recording
 from swarm_env.rendering import TRAIL, sight, stage
-from swarm_env.rendering.camera import HEADER, Camera, Orbit, home_angles
+from swarm_env.rendering.camera import HEADER, Camera, Orbit, home_of
 from swarm_env.rendering.palette import rgb
 from swarm_env.rendering.sketch import BEHIND, Sketch
 
@@ -25,7 +25,10 @@ def states(recording: Recording, frame: Any) -> np.ndarray:
 
 def unbroken(recording: Recording, first: int, last: int) -> np.ndarray:
     """Which moves between these frames are drawn: not those across a periodic edge."""
-    settings, moves = recording.shared_settings(), np.diff(recording.positions[first : last + 1], axis=0)
+    settings, moves = (
+        recording.shared_settings(),
+        np.diff(recording.positions[first : last + 1], axis=0),
+    )
     return (settings.wrapped(moves) == moves).all(axis=-1) & recording.alive[first + 1 : last + 1]
 
 
@@ -36,19 +39,25 @@ class Painter:
         """`focus` is the agent whose cone is shown. The view holds that of an `earlier` painter."""
         self.recording, self.settings, self.focus = recording, recording.shared_settings(), focus
         if focus is not None and not 0 <= focus < self.settings.n_agents:
-            raise InputError(f"focus must be from 0 up to {self.settings.n_agents - 1}, not {focus}.")
+            raise InputError(
+                f"focus must be from 0 up to {self.settings.n_agents - 1}, not {focus}."
+            )
         self.bounds = stage.running_bounds(recording, self.settings)
         if earlier is not None:
             self.bounds[:, 0] = np.minimum(self.bounds[:, 0], earlier.bounds[-1, 0])
             self.bounds[:, 1] = np.maximum(self.bounds[:, 1], earlier.bounds[-1, 1])
 
     def paint(
-        self, frame: int, size: tuple[int, int], orbit: Orbit | None = None, whole_paths: bool = False
+        self,
+        frame: int,
+        size: tuple[int, int],
+        orbit: Orbit | None = None,
+        whole_paths: bool = False,
     ) -> np.ndarray:
         """(height, width, 3) of uint8. A frame past the end is the last."""
         frame = min(frame, len(self.recording) - 1) % len(self.recording)
-        bounds, home = self.bounds[frame], home_angles(self.settings.planar, self.settings.box)
-        sketch = Sketch(Camera(bounds, home, orbit or Orbit(), size), size)
+        bounds = self.bounds[frame]
+        sketch = Sketch(Camera(bounds, home_of(self.settings), orbit or Orbit(), size), size)
         self._stage(sketch, bounds, frame)
         self._trails(sketch, frame, whole_paths)
         self._agents(sketch, frame)
@@ -60,12 +69,13 @@ class Painter:
 
     def _stage(self, sketch: Sketch, bounds: np.ndarray, frame: int) -> None:
         recording, settings = self.recording, self.settings
-        sketch.lines(*stage.floor_grid(bounds).swapaxes(0, 1), "grid", 0.22, offset=BEHIND)
+        grid = stage.floor_grid(bounds)
+        sketch.lines(grid[:, 0], grid[:, 1], "grid", 0.22, offset=BEHIND)
         sketch.triangles(stage.wall_faces(bounds, settings), "grid", 0.06, offset=BEHIND)
         for boundary, opacity, width in (("periodic", 0.5, 0.5), ("walled", 1.0, 1.3)):
             if boundary in settings.boundary:
-                edges = stage.box_edges(bounds, settings, boundary).swapaxes(0, 1)
-                sketch.lines(*edges, "grid", opacity, least=width, offset=BEHIND)
+                edges = stage.box_edges(bounds, settings, boundary)
+                sketch.lines(edges[:, 0], edges[:, 1], "grid", opacity, least=width, offset=BEHIND)
         spheres = recording.obstacle_positions[frame], recording.obstacle_radii[frame]
         sketch.spheres(*spheres, "obstacle", 1.0 if settings.planar else 0.72)
         if settings.n_agents > CROWD:
@@ -73,9 +83,7 @@ class Painter:
         alive = recording.alive[frame]
         if not settings.planar:
             below = recording.positions[frame, alive] * [1, 1, 0] + bounds[0] * [0, 0, 1]
-            half = np.array([0.5 * settings.agent_radius, 0, 0])
-            shadow = {"radius": 0.35 * settings.agent_radius, "offset": BEHIND / 2}
-            sketch.lines(below - half, below + half, "shadow", 0.4, **shadow)
+            sketch.shadows(below, 0.8 * settings.agent_radius)
         goals = recording.goals[frame, alive]
         if recording.goal != "none" and len(goals) > 0:
             if (goals == goals[0]).all():
@@ -156,11 +164,15 @@ def grid_of(count: int) -> tuple[int, int]:
     return columns, -(-count // columns)
 
 
-def paint_all(painters: list[Painter], frame: int, size: tuple[int, int], **view: Any) -> np.ndarray:
+def paint_all(
+    painters: list[Painter], frame: int, size: tuple[int, int], **view: Any
+) -> np.ndarray:
     """A panel of this size for each painter, in one image."""
     columns, rows = grid_of(len(painters))
     panels = [painter.paint(frame, size, **view) for painter in painters]
     panels += [np.full_like(panels[0], rgb("background"))] * (columns * rows - len(panels))
     for panel in panels[: len(painters)][1:]:
         panel[:, 0] = rgb("shadow")
-    return np.vstack([np.hstack(panels[row * columns : (row + 1) * columns]) for row in range(rows)])
+    return np.vstack(
+        [np.hstack(panels[row * columns : (row + 1) * columns]) for row in range(rows)]
+    )

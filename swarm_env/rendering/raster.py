@@ -8,9 +8,9 @@ from swarm_env.jit import inline, kernel
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import add_scaled, clip, greater, lesser, load, scale, sub
 
-LINE, SPHERE, RING, TRIANGLE = range(4)
+LINE, SPHERE, RING, SHADOW, TRIANGLE = range(5)
 
-# In pixels. A sphere and a ring use the first corner alone; a line's radius is half its width.
+# In pixels. Round shapes use the first corner alone; a line's radius is half its width.
 SHAPE = np.dtype(
     [
         ("kind", np.int32),
@@ -60,8 +60,12 @@ def _paint_pixel(shape: Record, x: int, y: int, image: np.ndarray) -> None:
     dx, dy, cover = x - c[0, 0], y - c[0, 1], 1.0
     if shape.kind == LINE:
         run, rise = c[1, 0] - c[0, 0], c[1, 1] - c[0, 1]
-        along = clip((dx * run + dy * rise) / (run * run + rise * rise + 1e-9), 0.0, 1.0)
+        along = (dx * run + dy * rise) / (run * run + rise * rise + 1e-9)
+        if not 0 < along <= 1:  # square ends, or the joints of a trail would be painted twice
+            return
         dx, dy = dx - along * run, dy - along * rise
+    if shape.kind == SHADOW:
+        dy *= 2
     if shape.kind != TRIANGLE:
         inside = radius - math.sqrt(dx * dx + dy * dy)
         cover = clip(1.1 - abs(inside) if shape.kind == RING else inside + 0.5, 0.0, 1.0)
@@ -69,7 +73,9 @@ def _paint_pixel(shape: Record, x: int, y: int, image: np.ndarray) -> None:
         return
     if shape.kind == SPHERE:  # lit from the upper left
         nx, ny = dx / radius, dy / radius
-        light = clip(0.75 * math.sqrt(greater(1 - nx * nx - ny * ny, 0.0)) - 0.4 * nx - 0.52 * ny, 0.0, 1.0)
+        light = clip(
+            0.75 * math.sqrt(greater(1 - nx * nx - ny * ny, 0.0)) - 0.4 * nx - 0.52 * ny, 0.0, 1.0
+        )
         colour = scale(colour, 0.38 + 0.62 * light)
         colour = add_scaled(colour, sub(_WHITE, colour), 0.4 * light**24)
     for channel in range(3):

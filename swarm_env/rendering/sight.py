@@ -13,7 +13,9 @@ def cone_arcs(settings: Settings) -> np.ndarray:
     half = np.radians(settings.vision_half_angle)
     sweep, turn = np.linspace(-half, half, 41), np.linspace(0, 2 * np.pi, 41)
     level = np.stack([np.cos(sweep), np.sin(sweep), 0 * sweep], axis=-1)
-    rim = np.stack([np.cos(half) + 0 * turn, *np.sin(half) * np.array([np.cos(turn), np.sin(turn)])], -1)
+    rim = np.stack(
+        [np.cos(half) + 0 * turn, *np.sin(half) * np.array([np.cos(turn), np.sin(turn)])], -1
+    )
     curves = [level] if settings.planar else [level, level[:, [0, 2, 1]], rim]
     return settings.vision_range * np.array(curves)
 

@@ -25,6 +25,9 @@ class Sketch:
     def rings(self, centres: np.ndarray, radii: Any, colour: Any, opacity: Any = 1.0) -> None:
         self._add(raster.RING, centres[:, None], colour, opacity, radius=radii, least=1.5)
 
+    def shadows(self, centres: np.ndarray, radius: float) -> None:
+        self._add(raster.SHADOW, centres[:, None], "shadow", 0.4, radius, offset=BEHIND / 2)
+
     def lines(self, starts: Any, ends: Any, colour: Any, opacity: Any, **style: Any) -> None:
         """Thin, unless given a `radius` in the world or a `least` radius in pixels."""
         corners = np.stack(np.broadcast_arrays(starts, ends), axis=-2).reshape(-1, 2, 3)

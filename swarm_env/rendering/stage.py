@@ -49,4 +49,6 @@ def wall_faces(bounds: np.ndarray, settings: Settings) -> np.ndarray:
     corners = bounds[CORNERS, range(3)]
     walled = np.flatnonzero(settings.axes_that_are("walled"))
     quads = [corners[CORNERS[:, axis] == side] for axis in walled for side in (0, 1)]
-    return np.array([quad[first : first + 3] for quad in quads for first in (0, 1)]).reshape(-1, 3, 3)
+    return np.array([quad[first : first + 3] for quad in quads for first in (0, 1)]).reshape(
+        -1, 3, 3
+    )

@@ -45,7 +45,7 @@ class Window:
             logging.getLogger("swarm_env").warning(NO_DISPLAY)
 
     def show(self, painters: list[Painter], frame: int, wait: bool = True) -> None:
-        """Draw a frame. With `wait`, stay until the next is due, and for as long as it is paused."""
+        """Draw a frame. With `wait`, stay until the next is due, and while it is paused."""
         due = self._shown_at + wait / frames_per_second(painters[0].settings)
         changed = True
         while self.is_open and pygame.display.get_init() and pygame.display.get_surface():
@@ -80,7 +80,9 @@ class Window:
             if not event.buttons[0]:
                 return False
             self.orbit.yaw -= event.rel[0] * _RADIANS_PER_PIXEL
-            self.orbit.pitch = np.clip(self.orbit.pitch + event.rel[1] * _RADIANS_PER_PIXEL, -2, 1.2)
+            self.orbit.pitch = np.clip(
+                self.orbit.pitch + event.rel[1] * _RADIANS_PER_PIXEL, -2, 1.2
+            )
         return True
 
     def close(self) -> None:

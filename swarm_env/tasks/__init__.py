@@ -73,7 +73,9 @@ def settings_for(task: Task, given: Mapping[str, Any]) -> Settings:
 
 def _check_together(settings: Settings) -> None:
     if settings.reference is None and (settings.residual or settings.reward_weights["imitation"]):
-        raise InputError("residual and the imitation reward need a rule: set reference='orca', say.")
+        raise InputError(
+            "residual and the imitation reward need a rule: set reference='orca', say."
+        )
     if settings.residual and not settings.continuous_actions:
         raise InputError("residual needs continuous_actions=True.")
     if settings.shield and settings.vehicle == "heading":

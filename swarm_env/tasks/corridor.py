@@ -48,7 +48,9 @@ class Corridor(Task):
         positions = sample.scatter(
             count, -half, half, gap=1.5 * settings.agent_radius, avoid=spheres(obstacles)
         )
-        return Layout(positions, velocities=settings.max_speed * sample.directions(count), **obstacles)
+        return Layout(
+            positions, velocities=settings.max_speed * sample.directions(count), **obstacles
+        )
 
     def rewards(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
         off_axis = np.arccos(np.clip(self._along(swarm), 0, 1)) / (np.pi / 2)

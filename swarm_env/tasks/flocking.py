@@ -25,7 +25,7 @@ class Flocking(Task):
     goal = "none"
     defaults = {"n_agents": 32, "planar": True, "boundary": "periodic", "vehicle": "velocity"}
     dense = {"n_agents": 128, "n_obstacles": 4, "obstacle_radius": 0.6}
-    reward_weights = {"alignment": 0.3}
+    reward_weights = {"alignment": 1.0, "success": 40.0}
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
         half, count = settings.box / 2, settings.n_agents

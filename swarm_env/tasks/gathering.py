@@ -39,7 +39,7 @@ class Gathering(Task):
         "obstacle_radius": 0.7,
         "goal_radius": 2.0,
     }
-    dense = {"n_agents": 96, "goal_radius": 1.6}
+    dense = {"n_agents": 96, "goal_radius": 1.5}
     reward_weights = {"arrival": 0.0, "time": 0.3}
 
     def layout(self, sample: Sampler, settings: GatheringSettings) -> Layout:
@@ -60,4 +60,4 @@ class Gathering(Task):
         radius = settings.agent_radius
         weights = _GAMMA, _BETA * radius**2, _OMEGA * radius**2
         worlds = zip(swarm.positions, swarm.obstacle_positions, swarm.obstacle_radii, strict=True)
-        return {"V": np.array([lyapunov(x, radius, *spheres, *weights) for x, *spheres in worlds])}
+        return {"V": np.array([lyapunov(x, radius, at, r, *weights) for x, at, r in worlds])}

@@ -81,7 +81,9 @@ class Sampler:
         room = np.prod(extent[:dimensions] + 2 * radius)
         return float((count - 1) * each / (_JAMMED[dimensions] * room))
 
-    def _geometry(self, low: np.ndarray, extent: np.ndarray, reach: float, count: int) -> np.ndarray:
+    def _geometry(
+        self, low: np.ndarray, extent: np.ndarray, reach: float, count: int
+    ) -> np.ndarray:
         periodic, box = self._settings.axes_that_are("periodic"), self._settings.box
         cells = np.maximum(extent // reach, 1)
         # Cells wrap at the region's edge, which must then agree with any periodic one.

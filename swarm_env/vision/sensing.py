@@ -6,8 +6,8 @@ from swarm_env.jit import inline, kernel
 from swarm_env.physics.cells import PICKED, RANK, covered, gather
 from swarm_env.physics.contacts import body_contacts, wall_contacts
 from swarm_env.physics.goals import pursue, safety_cost
-from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import Vector, body_frame, lesser, load
+from swarm_env.physics.state import Record, Records
+from swarm_env.physics.vectors import Vector, body_frame, greater, lesser, load
 from swarm_env.vision.cone import add_walls, index_of, keep_seen, measure, pick_nearest
 from swarm_env.vision.slots import slot_start, write_own, write_slot
 
@@ -21,7 +21,7 @@ def sense(
     all_laws: np.ndarray,
     worlds: np.ndarray,
     all_bodies: np.ndarray,
-    agents: np.ndarray,
+    agents: Records,
     homes: np.ndarray,
     order: np.ndarray,
     starts: np.ndarray,
@@ -40,6 +40,7 @@ def sense(
     """
     laws, n_agents = all_laws[0], agents.shape[1]
     duration = laws.dt if moved else 0.0
+    farthest = greater(laws.vision_range, laws.contact_reach)  # that any search is sure to find
     for w in chosen:
         world, bodies = worlds[w], all_bodies[w]
         gathered_for, count = -1, 0  # agents of one cell share their candidates
@@ -58,15 +59,19 @@ def sense(
             while True:  # widen the search until nothing that matters can lie outside it
                 if rings > 1 or gathered_for != homes[w, me]:
                     count = gather(world, bodies, order[w], starts[w], position, rings, scratch)
-                    gathered_for = homes[w, me] if rings == 1 else -1
+                    gathered_for = int(homes[w, me]) if rings == 1 else -1
                 reach = covered(world, position, rings)
-                measure(laws, me, position, heading, lesser(reach, laws.vision_range), scratch, count)
+                measure(
+                    laws, me, position, heading, lesser(reach, laws.vision_range), scratch, count
+                )
                 seen, nearest = keep_seen(scratch, count)
-                if reach >= laws.contact_reach and (seen >= laws.n_slots or reach >= laws.vision_range):
+                if reach >= laws.contact_reach and (
+                    seen >= laws.n_slots or reach >= laws.vision_range
+                ):
                     break
                 rings *= 2
 
-            contacts, gap = 0, lesser(nearest, laws.vision_range) - body.radius
+            contacts, gap = 0, lesser(nearest, farthest) - body.radius
             if nearest <= laws.contact_reach:
                 contacts, deepest = body_contacts(laws, bodies, me, scratch, count, duration)
                 gap = lesser(gap, deepest)

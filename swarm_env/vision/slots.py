@@ -1,5 +1,7 @@
 """Writing and reading one observation inside a kernel."""
 
+from typing import Any
+
 import numpy as np
 
 from swarm_env.jit import inline
@@ -66,7 +68,14 @@ def write_own(row: np.ndarray, frame: Frame, velocity: Vector, to_goal: Vector) 
 
 @inline
 def write_slot(
-    row: np.ndarray, k: int, laws: Record, bodies: np.ndarray, n_agents: int, me: int, frame: Frame, j: int
+    row: np.ndarray,
+    k: int,
+    laws: Record,
+    bodies: np.ndarray,
+    n_agents: int,
+    me: int,
+    frame: Frame,
+    j: Any,
 ) -> None:
     """Describe body `j` as agent `me` sees it. Indices past the last body are walls."""
     position, velocity = load(bodies[me].position), load(bodies[me].velocity)
@@ -101,7 +110,11 @@ def read_own(row: np.ndarray) -> tuple[Vector, Vector]:
 def read_slot(row: np.ndarray, k: int) -> tuple[Vector, Vector, float]:
     """Relative position, relative velocity and radius."""
     at = slot_start(k)
-    return load_at(row, at + POSITION), load_at(row, at + VELOCITY), np.float64(row[at + SLOT_RADIUS])
+    return (
+        load_at(row, at + POSITION),
+        load_at(row, at + VELOCITY),
+        np.float64(row[at + SLOT_RADIUS]),
+    )
 
 
 @inline

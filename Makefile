@@ -1,0 +1,46 @@
+# Each target sets up its own virtual environment.
+PYTHON ?= python3
+
+.PHONY: demo test test-heavy benchmark pictures
+
+demo: .venv-demo/ready
+	.venv-demo/bin/swarm-env evaluate crossing --episodes 32
+	.venv-demo/bin/swarm-env render crossing --policy gyroscopic --out out/crossing.gif
+
+test: .venv/ready
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/pytest -q -n 2
+
+# Ray, RLlib and clean installs; and the core on the oldest Gymnasium, which RLlib pins.
+test-heavy: .venv-heavy/ready
+	.venv-heavy/bin/pytest -q -n 2 tests/swarm_env
+	.venv-heavy/bin/pytest -q -m heavy tests/baselines/test_cluster.py tests/project/test_install.py
+
+benchmark: .venv/ready
+	.venv/bin/pip install -q -r benchmarks/requirements.txt
+	.venv/bin/python benchmarks/peers.py
+	.venv/bin/python benchmarks/footprint.py
+	.venv/bin/python benchmarks/scaling.py docs/images/scaling.png
+
+pictures: .venv/ready
+	.venv/bin/swarm-env render crossing -p straight,gyroscopic,learned --set n_agents=32 \
+		--set max_cycles=70 --no-cone --width 320 --height 320 --out docs/images/crossing.gif
+	.venv/bin/python docs/images/tasks.py
+
+.venv-demo/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/pip install -q -e .
+	touch $@
+
+.venv/ready: pyproject.toml requirements-dev.txt
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install -q -r requirements-dev.txt -e .
+	touch $@
+
+.venv-heavy/ready: pyproject.toml requirements-dev.txt
+	$(PYTHON) -m venv .venv-heavy
+	.venv-heavy/bin/pip install -q -e ".[rllib]" torch==2.13.0 gymnasium==1.2.2 \
+		build hypothesis moviepy psutil pytest pytest-xdist
+	touch $@

@@ -1,0 +1,106 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from support import RULES
+
+import baselines
+import swarm_env
+from baselines import tables
+from baselines.report import bootstrap
+
+SHORT = {"max_cycles": 60}
+
+
+@pytest.mark.parametrize("on_collision", ["continue", "terminate"])
+def test_figures_equal_those_of_a_plain_pettingzoo_loop(on_collision):
+    asked = {"on_collision": on_collision, "n_agents": 40, "max_cycles": 80}
+    report = baselines.evaluate("gyroscopic", "crossing", 35, seed=5, **asked)
+    env = swarm_env.parallel_env("crossing", **asked)
+    policy, (observations, _) = baselines.make("gyroscopic", env), env.reset(seed=5 + 34)
+    returns, efforts, gaps, hit, arrived, last = 0, [], [], set(), {}, {}
+    while env.agents:
+        actions = policy({agent: observations[agent] for agent in env.agents})
+        observations, rewards, _, _, infos = env.step(actions)
+        returns, last = returns + sum(rewards.values()), {**last, **infos}
+        efforts += [action @ action for action in actions.values()]
+        gaps += [info["gap"] for info in infos.values()]
+        hit |= {agent for agent in infos if infos[agent]["collided"]}
+        arrived = {**{a: env.batch.steps[0] for a in infos if infos[a]["achieved"]}, **arrived}
+    winners = [agent for agent in last if last[agent]["success"]]
+    assert hit
+    assert winners
+    expected = {
+        "success_rate": len(winners) / 40,
+        "collision_rate": len(hit) / 40,
+        "timeout_rate": 1 - (len(winners) + len(hit)) / 40,
+        "time_to_goal": 0.1 * np.mean([arrived[agent] for agent in winners]),
+        "least_gap": min(gaps),
+        "effort": np.mean(efforts),
+        "mean_return": returns / 40,
+    }
+    assert {name: report.per_episode[name][34] for name in expected} == pytest.approx(
+        expected, rel=1e-5
+    )
+
+
+def test_a_name_a_policy_and_a_function_meet_the_same_episodes():
+    made = baselines.make("orca", swarm_env.parallel_env(), privileged=True)
+    seeing = baselines.make("orca", swarm_env.parallel_env())
+    pairs = [(made, {"privileged": True}), (lambda observations: seeing(observations), {})]
+    for policy, options in pairs:
+        named = baselines.evaluate("orca", episodes=3, **options, **SHORT)
+        np.testing.assert_equal(
+            baselines.evaluate(policy, episodes=3, **SHORT).per_episode, named.per_episode
+        )
+
+
+def test_random_scores_0_and_the_best_rule_100():
+    reports = baselines.compare(["random", *RULES], episodes=4)
+    assert reports[0].score == pytest.approx(0, abs=1e-9)
+    assert max(report.score for report in reports) == pytest.approx(100)
+    assert baselines.evaluate("mcma", episodes=4).score == pytest.approx(reports[2].score)
+
+
+def test_the_interval_agrees_with_the_normal_one():
+    values = np.random.default_rng(0).normal(3, 2, 400)
+    half = 1.96 * values.std() / 20
+    assert bootstrap(values) == pytest.approx(
+        (values.mean() - half, values.mean() + half), abs=0.02
+    )
+
+
+def test_differences_are_paired():
+    a, b = (baselines.evaluate("orca", episodes=5, reward_weights={"success": w}) for w in (20, 19))
+    mean, low, high = a.difference(b)
+    assert low <= mean == pytest.approx(a.success_rate)
+    assert high <= 1.001
+    with pytest.raises(swarm_env.InputError, match="must be the same"):
+        a.difference(baselines.evaluate("orca", episodes=5, seed=1))
+
+
+def test_json_and_csv_hold_the_figures_and_a_version(tmp_path):
+    reports = baselines.compare(["orca", "straight"], episodes=3)
+    for name in ("a.json", "a.csv"):
+        tables.write(reports, tmp_path / name)
+    stored = json.loads((tmp_path / "a.json").read_text(), parse_constant=pytest.fail)
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    assert stored["version"] == int(rows[0]["version"]) == 1
+    assert (
+        stored["reports"][0]["mean_return"]
+        == float(rows[0]["mean_return"])
+        == reports[0].mean_return
+    )
+    assert (stored["reports"][1]["time_to_goal"], rows[1]["time_to_goal"]) == (None, "")
+
+
+def test_tuning_is_repeatable_and_beats_the_papers_values():
+    asked = {"n_agents": 16, "max_cycles": 60}
+    found = baselines.tune("gyroscopic", generations=2, **asked)
+    assert found == baselines.tune("gyroscopic", generations=2, **asked)
+    tuned, paper = (
+        baselines.evaluate("gyroscopic", "crossing", 8, tuned=False, parameters=each, **asked)
+        for each in (found, {})
+    )
+    assert tuned.difference(paper)[1] > 0

@@ -1,0 +1,122 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import RULES, TASKS, VEHICLES
+
+import baselines
+import swarm_env
+from swarm_env import InputError
+
+NAMES = (*RULES, "straight", "random", "learned")
+
+
+@pytest.mark.parametrize("vehicle", VEHICLES)
+@pytest.mark.parametrize("task", TASKS)
+def test_every_policy_runs_on_every_task_and_vehicle(task, vehicle):
+    for continuous in (True, False):
+        asked = {"vehicle": vehicle, "continuous_actions": continuous, "n_agents": 6}
+        env = swarm_env.parallel_env(task, max_cycles=4, **asked)
+        for name in NAMES:
+            for privileged in (False, True):
+                policy, (observations, _) = (
+                    baselines.make(name, env, privileged=privileged),
+                    env.reset(0),
+                )
+                while env.agents:
+                    actions = policy(observations)
+                    assert all(env.action_space(a).contains(actions[a]) for a in env.agents)
+                    observations = env.step(actions)[0]
+
+
+@pytest.mark.parametrize("name", ["orca", "learned"])
+def test_a_policy_answers_in_kind(name):
+    batch = swarm_env.batch_env("traffic", n_worlds=2)
+    observations, policy = batch.reset(0)[0], baselines.make(name, batch)
+    actions = policy(observations)
+    observations.flags.writeable = False
+    close = {"atol": 1e-5}
+    np.testing.assert_allclose(policy(observations[1, 5]), actions[1, 5], **close)
+    np.testing.assert_allclose(
+        policy(observations[None, :, ::2].tolist())[0], actions[:, ::2], **close
+    )
+    np.testing.assert_allclose(policy({"x": observations[1, 5]})["x"], actions[1, 5], **close)
+    assert policy({}) == {}
+    with pytest.raises(InputError, match="83 features"):
+        policy(np.zeros(5))
+
+
+def test_a_privileged_policy_knows_its_agents_in_every_view():
+    batch, env = swarm_env.batch_env("traffic"), swarm_env.parallel_env("traffic")
+    expected = baselines.make("orca", batch, privileged=True)(batch.reset(0)[0])[0]
+    some = {"agent_7": env.reset(0)[0]["agent_7"]}
+    np.testing.assert_equal(
+        baselines.make("orca", env, privileged=True)(some), {"agent_7": expected[7]}
+    )
+    learner = gym.make("swarm_env/Traffic-v0")
+    policy = baselines.make("orca", learner, privileged=True)
+    np.testing.assert_equal(policy(learner.reset(seed=0)[0]), expected[0])
+
+
+def test_tuned_values_are_the_defaults_and_the_papers_stay_available():
+    env = swarm_env.parallel_env()
+    tuned, paper = (
+        baselines.make("gyroscopic", env, tuned=each).parameters for each in (True, False)
+    )
+    assert (paper.safety_radius, paper.friction, paper.normalise) == (1, 0.25, "population")
+    assert tuned != paper
+    assert dict(baselines.make("gyroscopic", env, gain=2).parameters) == {**dict(tuned), "gain": 2}
+
+
+@pytest.mark.parametrize(
+    ("policy", "parameters", "message"),
+    [
+        ("orka", {}, "did you mean 'orca'"),
+        ("orca", {"horizont": 1}, "did you mean 'horizon'"),
+        ("orca", {"cruise": 2}, "from 0 up to 1"),
+        ("random", {"gain": 2}, "no parameter 'gain'"),
+        ("missing.npz", {}, "no weights file"),
+        ("no_such_module:act", {}, "cannot be imported"),
+        ("numpy:zeros_lik", {}, "did you mean 'zeros_like'"),
+        (3, {}, "must be a name"),
+    ],
+)
+def test_bad_policies_are_named(policy, parameters, message):
+    with pytest.raises(InputError, match=message):
+        baselines.make(policy, swarm_env.parallel_env(), **parameters)
+
+
+def test_weights_name_a_layout_that_differs():
+    with pytest.raises(InputError, match=r"n_slots=6, and this environment has n_slots=9"):
+        baselines.make("learned", swarm_env.parallel_env(n_slots=9))
+
+
+def test_the_gyroscopic_rule_crosses_and_straight_flight_crashes():
+    assert baselines.evaluate("gyroscopic", "crossing").success_rate >= 0.98
+    assert baselines.evaluate("straight", "crossing").success_rate < 0.2
+
+
+@pytest.mark.parametrize(
+    ("rule", "home"),
+    [
+        ("gyroscopic", "crossing"),
+        ("gyroscopic", "obstacles"),
+        ("orca", "traffic"),
+        ("mcma", "corridor"),
+        ("vicsek", "flocking"),
+        ("lbcs", "gathering"),
+    ],
+)
+def test_each_rule_succeeds_at_home_with_its_own_sensing(rule, home):
+    assert baselines.evaluate(rule, home, 60, privileged=True).success_rate >= 0.9
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_the_shipped_weights_beat_the_rules_and_say_what_made_them(task):
+    learned, *rules = (baselines.evaluate(n, task, 8, level="dense") for n in ("learned", *RULES))
+    assert learned.mean_return > max(rule.mean_return for rule in rules)
+    made = baselines.make("learned", swarm_env.batch_env(task)).header["provenance"]
+    assert made["command"].startswith(f"swarm-env train {task}")
+
+
+def test_the_shipped_crossing_policy_carries_64_agents():
+    assert baselines.evaluate("learned", "crossing", 20, n_agents=64).success_rate >= 0.97

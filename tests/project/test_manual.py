@@ -1,0 +1,40 @@
+import re
+
+import pytest
+from support import ROOT, run_python
+
+import swarm_env
+from baselines.catalogue import RULES
+from swarm_env.tasks import REWARD_WEIGHTS, find_task
+from training.recipe import Recipe
+
+PAGES = {
+    str(path.relative_to(ROOT)): path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+}
+
+
+@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```python" in text])
+def test_the_snippets_of_a_page_run(page, tmp_path):
+    snippets = re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL)
+    (tmp_path / "page.py").write_text("\n".join(snippets), encoding="utf-8")
+    run_python("page.py", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", PAGES[page])
+    assert [each for each in targets if not ((ROOT / page).parent / each).exists()] == []
+
+
+def test_every_setting_term_parameter_and_option_is_described():
+    settings = {
+        n for task in swarm_env.task_names() for n in find_task(task).settings_type.model_fields
+    }
+    names = {"settings": {*settings, *REWARD_WEIGHTS}, "training": set(Recipe.model_fields)}
+    names |= {
+        f"rules/{name}": set(rule.parameters_type.model_fields) for name, rule in RULES.items()
+    }
+    for page, expected in names.items():
+        text = PAGES[f"docs/{page}.md"] + PAGES["docs/rules/README.md"] * page.startswith("rules")
+        assert {name for name in expected if f"`{name}`" not in text} == set(), page

@@ -1,0 +1,57 @@
+"""What several test files share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import swarm_env
+
+ROOT = Path(__file__).parent.parent
+TASKS = ("crossing", "obstacles", "traffic", "corridor", "flocking", "gathering")
+RULES = ("gyroscopic", "mcma", "vicsek", "lbcs", "orca", "boids")
+VEHICLES = ("acceleration", "velocity", "heading")
+
+
+def run_python(*arguments, cwd=None, **variables):
+    """Run a fresh interpreter, and return what it printed. A variable of None is unset."""
+    environment = {k: v for k, v in {**os.environ, **variables}.items() if v is not None}
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=environment)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+class _Unplaced(swarm_env.Task):
+    name = "unplaced"
+
+    def layout(self, sample, settings):
+        return swarm_env.Layout(0.0, goals=0.0, obstacle_positions=0.0)
+
+
+def placed(positions, velocities=0.0, goals=None, spheres=None, **settings):
+    """One world that starts as given. Returns the batch, its observation and its info."""
+    spheres = spheres or {}
+    counts = {"n_agents": len(positions), "n_obstacles": len(spheres.get("obstacle_positions", ()))}
+    batch = swarm_env.batch_env(_Unplaced(), **{"autoreset": False, **counts, **settings})
+    start = {"positions": positions, "velocities": velocities, "goals": goals, **spheres}
+    return batch, *batch.reset(seed=0, options=start)
+
+
+def random_actions(batch, seed=0):
+    generator = np.random.default_rng(seed)
+    while True:
+        yield generator.uniform(-1, 1, (batch.n_worlds, batch.settings.n_agents, 3))
+
+
+def rollout(batch, steps, seed=0, actions=None):
+    """All that a reset and some steps return, as arrays with time first."""
+    first, _ = batch.reset(seed)
+    actions = actions or random_actions(batch)
+    results = [batch.step(next(actions)) for _ in range(steps)]
+    names = "observations", "rewards", "terminated", "truncated"
+    arrays = {name: np.array([result[k] for result in results]) for k, name in enumerate(names)}
+    infos = {name: np.array([result[4][name] for result in results]) for name in results[0][4]}
+    return {"first": first[None], **arrays, **infos}
