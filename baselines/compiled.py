@@ -18,13 +18,14 @@ from swarm_env.jit import kernel
 from swarm_env.physics.space import WALLS
 from swarm_env.physics.vectors import Vector, store
 from swarm_env.settings import check
-from swarm_env.threads import run_parts, share, worthwhile
+from swarm_env.threads import share_out, worthwhile
 from swarm_env.vision.all_round import look_all_round
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.vision.slots import count_slots, read_own
 
 Term = Callable[..., Vector]
 _SCRATCH_COLUMNS = 8
+_PRIVILEGED_COST = 4  # in agent-steps, roughly
 _SHARED = preferred_velocity, nearest_allowed  # what terms call in other files of this package
 
 
@@ -89,15 +90,16 @@ def apply_to_state(
     """The speed of each chosen agent, and the term over all that is within its reach."""
     laws, bodies, agents = state
     speeds, out = np.empty(len(chosen)), np.empty((len(chosen), 3))
-    most, parts = bodies.shape[1] + WALLS, worthwhile(threads, 4 * len(chosen))
+    most = bodies.shape[1] + WALLS
 
-    def work(part: int) -> None:
-        mine = share(len(chosen), part, parts)
+    def work(_: int, mine: slice) -> None:
         room = np.empty(ObservationLayout(most).size), np.empty((most, _SCRATCH_COLUMNS))
         seen = laws, parameters, bodies, agents, float(reach), chosen[mine]
         _over_state(term)(*seen, *room, speeds[mine], out[mine])
 
-    run_parts(work, parts)
+    share_out(
+        work, len(chosen), worthwhile(threads, _PRIVILEGED_COST * len(chosen)), _PRIVILEGED_COST
+    )
     return speeds, out
 
 
@@ -121,14 +123,12 @@ class CompiledRule(Rule):
         rows = np.require(observations, np.float32, ["C", "W"])
         speeds, wanted = np.empty(len(rows)), np.empty((len(rows), 3))
         run, laws = _over_observations(type(self).term), self._batch._engine.laws
-        parts = worthwhile(self.settings.threads, len(rows) // 2)
 
-        def work(part: int) -> None:
-            mine = share(len(rows), part, parts)
+        def work(_: int, mine: slice) -> None:
             scratch = np.empty((self.settings.n_slots, _SCRATCH_COLUMNS))
             run(laws, self._record, rows[mine], scratch, speeds[mine], wanted[mine])
 
-        run_parts(work, parts)
+        share_out(work, len(rows), worthwhile(self.settings.threads, len(rows) // 2))
         return self._actions_for(speeds, wanted)
 
     def act_on_state(self, chosen: np.ndarray | None = None) -> np.ndarray:

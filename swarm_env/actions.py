@@ -1,12 +1,12 @@
 """Checking what callers send as actions."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from swarm_env.errors import InputError
+from swarm_env.jit import kernel
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS
 
 
@@ -29,7 +29,7 @@ def as_commands(
     if array is None or array.shape != wanted:
         raise _misshapen(actions, shape, wanted, name)
     if continuous:
-        if math.isnan(array.min()):  # min passes NaN on, and needs no temporary array
+        if _has_nan(array.reshape(-1)):
             where = np.argwhere(np.isnan(array).any(axis=-1))[0]
             raise InputError(f"The action of {name(*where)} is NaN.")
         return array
@@ -41,6 +41,15 @@ def as_commands(
             f"{len(DISCRETE_ACTIONS) - 1}, not {array[tuple(where)]:g}."
         )
     return DISCRETE_ACTIONS[array.astype(int)]
+
+
+@kernel
+def _has_nan(values: np.ndarray) -> bool:
+    """For one small world, NumPy's own test would cost as much as moving it."""
+    found = False
+    for k in range(len(values)):
+        found |= values[k] != values[k]
+    return found
 
 
 def nearest_discrete(commands: np.ndarray) -> np.ndarray:

@@ -1,18 +1,19 @@
 """The arrays of many worlds, and the order and threading of the kernels that work on them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from swarm_env.buffers import Recycler
 from swarm_env.errors import InputError
 from swarm_env.physics import cells, state
 from swarm_env.physics.goals import find_centroids
 from swarm_env.physics.motion import move
 from swarm_env.physics.shield import shield
-from swarm_env.physics.space import WALLS
 from swarm_env.settings import Settings
-from swarm_env.threads import run_parts, share, worthwhile
+from swarm_env.threads import share_out, worthwhile
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.vision.sensing import N_FLAGS, N_SCORES, sense
 
@@ -27,8 +28,8 @@ class Outputs(NamedTuple):
     flags: np.ndarray  # (N_FLAGS, worlds, agents)
 
 
-# Takes the worlds, the range of bodies within each, and a scratch table.
-Stage = Callable[[np.ndarray, int, int, np.ndarray], None]
+Span = tuple[np.ndarray, int, int]  # worlds, and a range of bodies within each
+Stage = Callable[[Span, np.ndarray], None]  # the array is the thread's scratch table
 
 
 class Engine:
@@ -41,6 +42,7 @@ class Engine:
         self.worlds = np.zeros(n_worlds, state.WORLD)
         self.bodies = np.zeros((n_worlds, self.n_bodies), state.BODY)
         self.agents = np.zeros((n_worlds, self.n_agents), state.AGENT)
+        self._observations = Recycler((n_worlds, self.n_agents, self._features))
         self.all_worlds = np.arange(n_worlds)
         self._shielded, self._follows_centroid = settings.shield, goal_mode == "centroid"
         self._threads = settings.threads
@@ -57,10 +59,8 @@ class Engine:
         self._order = np.tile(np.arange(self.n_bodies, dtype=np.uint32), (n_worlds, 1))
         self._starts = np.full((n_worlds, n_cells + 1), self.n_bodies, np.uint32)
         self._starts[:, 0] = 0
-        # The padding holds walls, and keeps threads off each other's cache lines.
-        columns = self.n_bodies + WALLS + 32
         most_threads = worthwhile(self._threads, n_worlds * self.n_agents)
-        self._scratch = [np.empty((cells.SCRATCH_ROWS, columns)) for _ in range(most_threads)]
+        self._scratch = [cells.new_scratch(self.n_bodies) for _ in range(most_threads)]
 
     def _refuse_if_too_large(self, n_worlds: int) -> None:
         per_body = state.BODY.itemsize + 16 + 8 * cells.SCRATCH_ROWS
@@ -78,61 +78,52 @@ class Engine:
         """Fresh arrays each time, so that nothing a caller holds ever changes."""
         shape = self.agents.shape
         return Outputs(
-            np.empty((*shape, self._features), np.float32),
+            self._observations.empty(),
             np.empty((N_SCORES, *shape), np.float32),
             np.empty((N_FLAGS, *shape), bool),
         )
 
     def step(self, actions: np.ndarray) -> Outputs:
         """Advance all worlds. The shield changes `actions` in place."""
-        laws, worlds, bodies, agents = self.laws, self.worlds, self.bodies, self.agents
-
-        def advance(chosen: np.ndarray, first: int, last: int, _: np.ndarray) -> None:
-            move(laws, worlds, bodies, agents, actions, chosen, first, last)
-            if self._uses_cells:
-                cells.locate(worlds, bodies, self._homes, chosen, first, last)
-
         if self._shielded:
-            self._shield(self.all_worlds, actions)
+            self._run(self.all_worlds, partial(self._shield, actions))
         self._steps_to_plan -= 1
         if self._uses_cells and self._steps_to_plan <= 0:
             self._plan(self.all_worlds)
-        worlds["step"] += 1
-        outputs = self.new_outputs()
-        self._run(self.all_worlds, advance, self._sensing(outputs, moved=True))
+        steps, outputs = self.worlds["step"], self.new_outputs()
+        steps += 1
+        self._run(
+            self.all_worlds, partial(self._move, actions), partial(self._sense, outputs, True)
+        )
         return outputs
-
-    def _shield(self, chosen: np.ndarray, actions: np.ndarray) -> None:
-        def stage(chosen: np.ndarray, first: int, last: int, scratch: np.ndarray) -> None:
-            arrays = self.laws, self.worlds, self.bodies, self.agents
-            shield(*arrays, self._order, self._starts, scratch, actions, chosen, first, last)
-
-        self._run(chosen, stage)
-
-    def starts_safely(self, chosen: np.ndarray) -> bool:
-        """Whether every agent of worlds that have just been observed could brake in time."""
-        self._shield(chosen, np.zeros((*self.agents.shape, 3)))
-        self.agents["shielded"][chosen] = False
-        return not self.agents["doomed"][chosen].any()
 
     def observe(self, chosen: np.ndarray, outputs: Outputs) -> None:
         """Fill the outputs of worlds that have just been laid out."""
-
-        def find_cells(chosen: np.ndarray, first: int, last: int, _: np.ndarray) -> None:
-            if self._uses_cells:
-                cells.locate(self.worlds, self.bodies, self._homes, chosen, first, last)
-
         if self._uses_cells:
             self._plan(chosen)
-        self._run(chosen, find_cells, self._sensing(outputs, moved=False))
+        self._run(chosen, self._locate, partial(self._sense, outputs, False))
 
-    def _sensing(self, outputs: Outputs, moved: bool) -> Stage:
-        def stage(chosen: np.ndarray, first: int, last: int, scratch: np.ndarray) -> None:
-            arrays = self.laws, self.worlds, self.bodies, self.agents
-            index = self._homes, self._order, self._starts, scratch
-            sense(*arrays, *index, chosen, first, last, moved, *outputs)
+    def starts_safely(self, chosen: np.ndarray) -> bool:
+        """Whether every agent of worlds that have just been observed could brake in time."""
+        self._run(chosen, partial(self._shield, np.zeros((*self.agents.shape, 3))))
+        self.agents["shielded"][chosen] = False
+        return not self.agents["doomed"][chosen].any()
 
-        return stage
+    def _shield(self, actions: np.ndarray, span: Span, scratch: np.ndarray) -> None:
+        arrays = self.laws, self.worlds, self.bodies, self.agents
+        shield(*arrays, self._order, self._starts, scratch, actions, *span)
+
+    def _move(self, actions: np.ndarray, span: Span, scratch: np.ndarray) -> None:
+        move(self.laws, self.worlds, self.bodies, self.agents, actions, *span)
+        self._locate(span, scratch)
+
+    def _locate(self, span: Span, _: np.ndarray) -> None:
+        if self._uses_cells:
+            cells.locate(self.worlds, self.bodies, self._homes, *span)
+
+    def _sense(self, outputs: Outputs, moved: bool, span: Span, scratch: np.ndarray) -> None:
+        arrays = self.laws, self.worlds, self.bodies, self.agents
+        sense(*arrays, self._homes, self._order, self._starts, scratch, *span, moved, *outputs)
 
     def _plan(self, chosen: np.ndarray) -> None:
         positions = self.bodies["position"][:, :: max(1, self.n_bodies // cells.SAMPLE)][chosen]
@@ -151,26 +142,29 @@ class Engine:
 
     def _run(self, chosen: np.ndarray, stage: Stage, then: Stage | None = None) -> None:
         """Run one stage, or two with a survey between, sharing out worlds or else bodies."""
-        parts = worthwhile(self._threads, len(chosen) * self.n_agents)
-
-        def whole_worlds(part: int) -> None:
-            mine = chosen[share(len(chosen), part, parts)]
-            stage(mine, 0, self.n_bodies, self._scratch[part])
-            if then:
-                self._survey(mine)
-                then(mine, 0, self.n_bodies, self._scratch[part])
-
-        def some_bodies(each: Stage) -> None:
-            def work(part: int) -> None:
-                mine = share(self.n_bodies, part, parts)
-                each(chosen, mine.start, mine.stop, self._scratch[part])
-
-            run_parts(work, parts)
-
-        if len(chosen) % parts == 0 or len(chosen) >= 8 * parts:
-            run_parts(whole_worlds, parts)
+        threads = worthwhile(self._threads, len(chosen) * self.n_agents)
+        if threads == 1:
+            self._run_whole(chosen, stage, then, self._scratch[0])
             return
-        some_bodies(stage)
+
+        def whole_worlds(thread: int, mine: slice) -> None:
+            self._run_whole(chosen[mine], stage, then, self._scratch[thread])
+
+        def some_bodies(each: Stage, thread: int, mine: slice) -> None:
+            each((chosen, mine.start, mine.stop), self._scratch[thread])
+
+        if len(chosen) % threads == 0 or len(chosen) >= 8 * threads:
+            share_out(whole_worlds, len(chosen), threads, self.n_agents)
+            return
+        share_out(partial(some_bodies, stage), self.n_bodies, threads, len(chosen))
         if then:
             self._survey(chosen)
-            some_bodies(then)
+            share_out(partial(some_bodies, then), self.n_bodies, threads, len(chosen))
+
+    def _run_whole(
+        self, chosen: np.ndarray, stage: Stage, then: Stage | None, scratch: np.ndarray
+    ) -> None:
+        stage((chosen, 0, self.n_bodies), scratch)
+        if then:
+            self._survey(chosen)
+            then((chosen, 0, self.n_bodies), scratch)

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,6 +43,22 @@ def kernel(function: Function, *callees: Callable[..., Any]) -> Function:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder is writable
         return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address, word = builder.bitcast(data, ir.IntType(8).as_pointer()), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, word(1), word(3), word(1)])  # to write, keep near, as data
+
+    return numba.void(array), emit
+
+
+#: Inside a kernel: start loading an array's first cache line, without waiting for it.
+prefetch: Any = _prefetch
 
 
 def _bounds_checked() -> bool:

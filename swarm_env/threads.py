@@ -6,11 +6,12 @@ that is dropped at a fork does neither.
 
 import functools
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
 # Waking a thread costs about as much as stepping this many agents.
-_LEAST_SHARE = 400
+_LEAST_SHARE = 2000
 
 
 @functools.cache
@@ -27,20 +28,35 @@ def worthwhile(threads: int, agents: int) -> int:
     return max(1, min(threads, agents // _LEAST_SHARE))
 
 
-def run_parts(work: Callable[[int], object], parts: int) -> None:
-    """Call `work(part)` for each part at once, the first on this thread."""
-    if parts == 1:
-        work(0)
+def share_out(
+    work: Callable[[int, slice], object], count: int, threads: int, agents_each: int = 1
+) -> None:
+    """Call `work(thread, items)` for runs of `count` items, on this thread and the pool's.
+
+    A thread takes the next run when it is free, so a slow core or a crowded region holds no one up.
+    """
+    if threads == 1:
+        work(0, slice(0, count))
         return
-    others = [_pool().submit(work, part) for part in range(1, parts)]
+    runs: deque[slice] = deque()
+    first, least = 0, max(1, _LEAST_SHARE // agents_each)
+    while first < count:  # long runs first, and short ones to even out the end
+        last = min(count, first + max(least, (count - first) // (2 * threads)))
+        runs.append(slice(first, last))
+        first = last
+
+    def take_runs(thread: int) -> None:
+        while True:
+            try:
+                run = runs.popleft()
+            except IndexError:
+                return
+            work(thread, run)
+
+    others = [_pool().submit(take_runs, thread) for thread in range(1, threads)]
     try:
-        work(0)
+        take_runs(0)
     finally:
         wait(others)
     for other in others:
         other.result()
-
-
-def share(count: int, part: int, parts: int) -> slice:
-    """One of `parts` near-equal runs of `count` items."""
-    return slice(count * part // parts, count * (part + 1) // parts)

@@ -71,21 +71,19 @@ class SwarmParallelEnv(View, ParallelEnv):
             self.batch._require_reset()
             return {}, {}, {}, {}, {}
         observations, rewards, terminated, truncated, info = self.batch.step([self._list(actions)])
-        terminations = self._by_agent(terminated[0].tolist())
-        truncations = self._by_agent(truncated[0].tolist())
-        result = (
-            self._by_agent(observations[0]),
-            self._by_agent(rewards[0].tolist()),
-            terminations,
-            truncations,
-            self._by_agent(split_by_agent(info)),
-        )
+        crashed, out_of_time = terminated.tolist()[0], truncated.tolist()[0]
+        seen, earned = self._by_agent(observations[0]), self._by_agent(rewards.tolist()[0])
+        infos = self._by_agent(split_by_agent(info))
+        if not (True in crashed or True in out_of_time):
+            no_one = dict.fromkeys(seen, False)
+            return seen, earned, no_one, no_one.copy(), infos
+        terminations, truncations = self._by_agent(crashed), self._by_agent(out_of_time)
         self.agents = [a for a in self.agents if not (terminations[a] or truncations[a])]
-        return result
+        return seen, earned, terminations, truncations, infos
 
     def _list(self, actions: ByAgent) -> list[Any]:
         """One action for each possible agent. Those of removed agents are ignored."""
-        if not isinstance(actions, Mapping):
+        if not isinstance(actions, (dict, Mapping)):
             raise InputError(f"Actions must be a dict by agent, not {type(actions).__name__}.")
         if not self._names.issuperset(actions):
             self._known(next(name for name in actions if name not in self._names))

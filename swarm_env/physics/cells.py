@@ -14,7 +14,16 @@ from swarm_env.physics.vectors import Vector, greater, lesser, load
 X, Y, Z, RADIUS, INDEX, DISTANCE, RANK, PICKED, SCRATCH_ROWS = range(9)
 
 Cell = tuple[int, int, int]
+_BODIES_FOR_EACH_SLOT = {2: 1.0, 3: 0.55}  # in a cell, by the number of dimensions
+VECTOR_WIDTH = 8
 SAMPLE = 256  # bodies that a plan looks at
+
+
+def new_scratch(n_bodies: int) -> np.ndarray:
+    """Rows start on cache lines, so that no vector straddles two. Spare columns hold walls."""
+    columns = (n_bodies // VECTOR_WIDTH + 4) * VECTOR_WIDTH
+    room = np.zeros(SCRATCH_ROWS * columns + VECTOR_WIDTH)
+    return room[-room.ctypes.data % 64 // 8 :][: SCRATCH_ROWS * columns].reshape(-1, columns)
 
 
 def most_cells(n_bodies: int) -> int:
@@ -35,7 +44,7 @@ def plan_cells(
     spread = np.maximum(2 * (sample[:, -1 - quartile] - sample[:, quartile]), laws["contact_reach"])
     spread = np.where(period > 0, np.minimum(spread, period), spread)
     room_each = spread[:, :dimensions].prod(axis=1) / n_bodies
-    side = (0.5 * laws["n_slots"] * room_each) ** (1 / dimensions)
+    side = (_BODIES_FOR_EACH_SLOT[dimensions] * laws["n_slots"] * room_each) ** (1 / dimensions)
     side = np.maximum(np.minimum(side, laws["vision_range"]), laws["contact_reach"]) + radius / 2
     side = np.maximum(side, laws["contact_reach"] + radius)[:, None]
 
@@ -165,3 +174,10 @@ def covered(world: Record, position: Vector, rings: int) -> float:
             to_edge = greater(0.0, lesser(across, 1 - across))
             distance = lesser(distance, (rings + to_edge - 1e-4) * world.cell_size[axis])
     return distance - world.largest_radius
+
+
+@inline
+def lead_of_search(world: Record, n_bodies: int) -> int:
+    """How far ahead in `order` a search first meets a body: a layer of cells and a few rows."""
+    layer = n_bodies // world.cells[2]
+    return layer * (world.cells[2] > 1) + 3 * layer // world.cells[1]

@@ -4,7 +4,7 @@ import numpy as np
 
 from swarm_env.jit import helper, inline, kernel
 from swarm_env.physics.space import offset, wrap
-from swarm_env.physics.state import CENTROID, NO_GOAL, WAYPOINTS, Record
+from swarm_env.physics.state import CENTROID, NO_GOAL, WAYPOINTS, Index, Record
 from swarm_env.physics.streams import WAYPOINT_STREAM, branch, direction
 from swarm_env.physics.vectors import (
     ZERO,
@@ -33,7 +33,7 @@ def find_centroids(
 
 @inline
 def pursue(
-    laws: Record, world: Record, agent: Record, me: int, position: Vector, moved: bool
+    laws: Record, world: Record, agent: Record, me: Index, position: Vector, moved: bool
 ) -> tuple[Vector, float, bool]:
     """Update an agent's goal. Returns the offset to it, its reward, and whether the aim is met."""
     if laws.goal_mode == NO_GOAL:
@@ -61,7 +61,7 @@ def pursue(
 
 
 @helper
-def _next_waypoint(laws: Record, world: Record, agent: Record, me: int) -> None:
+def _next_waypoint(laws: Record, world: Record, agent: Record, me: Index) -> None:
     key = branch(branch(branch(world.key, WAYPOINT_STREAM), me), agent.arrivals)
     leg = scale(direction(key, laws.planar), laws.leg)
     for axis in range(3):

@@ -21,7 +21,7 @@ def nearest_image(a: Vector, period: Vector, inverse_period: Vector) -> Vector:
 
 @inline
 def wrap(laws: Record, a: Vector) -> Vector:
-    return nearest_image(a, load(laws.period), load(laws.inverse_period))
+    return nearest_image(a, load(laws.period), load(laws.inverse_period)) if laws.wraps else a
 
 
 @inline

@@ -9,6 +9,7 @@ from swarm_env.settings import Settings
 
 Record: TypeAlias = Any  # one element of a structured array; Numba reads its fields as attributes
 Records: TypeAlias = Any  # an array of them
+Index: TypeAlias = Any  # unsigned where possible, which spares a check for a negative index
 
 ACCELERATION, VELOCITY, HEADING = range(3)
 VEHICLES = ("acceleration", "velocity", "heading")
@@ -68,6 +69,7 @@ LAWS = _record(
     inverse_period=_VECTOR,
     walled=(np.uint8, 3),
     has_walls=bool,
+    wraps=bool,
     planar=bool,
     terminate=bool,
     vehicle=np.int64,
@@ -98,6 +100,7 @@ def laws_of(settings: Settings, goal_mode: str) -> np.ndarray:
     laws["inverse_period"] = periodic / settings.box
     laws["walled"] = settings.axes_that_are("walled")
     laws["has_walls"] = laws["walled"].any()
+    laws["wraps"] = periodic.any()
     laws["terminate"] = settings.on_collision == "terminate"
     laws["vehicle"] = VEHICLES.index(settings.vehicle)
     laws["goal_mode"] = GOAL_MODES.index(goal_mode)

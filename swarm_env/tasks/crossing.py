@@ -45,6 +45,8 @@ class Crossing(Task):
             points = points - 2 * (points * mirror).sum(axis=-1, keepdims=True) * mirror
         points = points + sample.directions(count) * min(0.4 * slack / radius, 0.1)
         positions = points * (radius / lengths(points))[..., None]
+        if settings.n_obstacles == 0:
+            return Layout(positions, goals=-positions)
         core = (radius - settings.obstacle_radius - 2 * settings.agent_radius) / np.sqrt(3)
         return Layout(positions, goals=-positions, **loose_obstacles(sample, settings, core))
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from swarm_env.jit import helper, inline
-from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, RANK, X, Y, Z
+from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, RANK, VECTOR_WIDTH, X, Y, Z
 from swarm_env.physics.space import WALLS, nearest_image, wall_from
 from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, store_at, sub
+from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, store, sub
 
 # A rank is one whole float that sorts by distance, then by index, and gives the index back.
 # So ties break the same way in any order of search, and selection needs only min and max.
@@ -35,11 +35,13 @@ def measure(
     count: int,
 ) -> None:
     """Give each candidate its distance, and its rank if it is seen. LLVM vectorises this loop."""
-    period, inverse_period = load(laws.period), load(laws.inverse_period)
+    period, inverse_period, wraps = load(laws.period), load(laws.inverse_period), laws.wraps
     cone_cosine, steps_per_length = laws.cone_cosine, _DISTANCE_STEPS / laws.vision_range
-    for k in range(count):
+    # Running on into unused columns costs less than finishing with a scalar loop.
+    for k in range((count + VECTOR_WIDTH - 1) & -VECTOR_WIDTH):
         z = sub((scratch[X, k], scratch[Y, k], scratch[Z, k]), position)
-        z = nearest_image(z, period, inverse_period)
+        if wraps:
+            z = nearest_image(z, period, inverse_period)
         length, index = norm(z), scratch[INDEX, k]
         distance = length - scratch[RADIUS, k] + (np.inf if index == me else 0.0)
         seen = (distance <= reach) & (dot(z, heading) >= cone_cosine * length)
@@ -90,6 +92,6 @@ def pick_nearest(ranks: np.ndarray, seen: int, picked: np.ndarray, wanted: int) 
             d, rank = lesser(d, rank), greater(d, rank)
             e, rank = lesser(e, rank), greater(e, rank)
             f = lesser(f, rank)
-        store_at(picked, first, (a, b, c))
-        store_at(picked, first + 3, (d, e, f))
+        store(picked[first:], (a, b, c))
+        store(picked[first + 3 :], (d, e, f))
         done = f

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from swarm_env.jit import inline, kernel
-from swarm_env.physics.cells import PICKED, RANK, covered, gather
+from swarm_env.jit import inline, kernel, prefetch
+from swarm_env.physics.cells import PICKED, RANK, covered, gather, lead_of_search
 from swarm_env.physics.contacts import body_contacts, wall_contacts
 from swarm_env.physics.goals import pursue, safety_cost
-from swarm_env.physics.state import Record, Records
+from swarm_env.physics.state import Index, Record, Records
 from swarm_env.physics.vectors import Vector, body_frame, greater, lesser, load
 from swarm_env.vision.cone import add_walls, index_of, keep_seen, measure, pick_nearest
 from swarm_env.vision.slots import slot_start, write_own, write_slot
@@ -14,6 +14,8 @@ from swarm_env.vision.slots import slot_start, write_own, write_slot
 # Rows of the two output tables.
 TERMINATED, TRUNCATED, COLLIDED, ACHIEVED, SUCCESS, ALIVE, SHIELDED, N_FLAGS = range(8)
 REWARD, GAP, N_SCORES = range(3)
+
+_LOOK_AHEAD = 2
 
 
 @kernel
@@ -44,7 +46,12 @@ def sense(
     for w in chosen:
         world, bodies = worlds[w], all_bodies[w]
         gathered_for, count = -1, 0  # agents of one cell share their candidates
-        for me in order[w, first:last]:
+        lead = lead_of_search(world, len(bodies))
+        for place in range(first, last):
+            prefetch(bodies[order[w, min(place + lead, len(bodies) - 1)] :])
+            me, soon = order[w, place], order[w, min(place + _LOOK_AHEAD, last - 1)]
+            if soon < n_agents:
+                _prefetch_agent(agents[w], observations[w], soon)
             if me >= n_agents:
                 continue
             body, agent, row = bodies[me], agents[w, me], observations[w, me]
@@ -92,12 +99,21 @@ def sense(
 
 
 @inline
+def _prefetch_agent(agents: Records, observations: np.ndarray, me: Index) -> None:
+    """In cell order, the agents of a large world lie all over memory."""
+    prefetch(agents[me:])
+    prefetch(agents[me + 1 :])
+    for at in range(0, observations.shape[1] + 15, 16):
+        prefetch(observations[me, at:])
+
+
+@inline
 def _observe(
     row: np.ndarray,
     laws: Record,
     bodies: np.ndarray,
     n_agents: int,
-    me: int,
+    me: Index,
     heading: Vector,
     to_goal: Vector,
     scratch: np.ndarray,

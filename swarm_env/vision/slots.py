@@ -1,12 +1,10 @@
 """Writing and reading one observation inside a kernel."""
 
-from typing import Any
-
 import numpy as np
 
 from swarm_env.jit import inline
 from swarm_env.physics.space import offset, wall_from
-from swarm_env.physics.state import Record
+from swarm_env.physics.state import Index, Record
 from swarm_env.physics.vectors import (
     TINY,
     ZERO,
@@ -73,9 +71,9 @@ def write_slot(
     laws: Record,
     bodies: np.ndarray,
     n_agents: int,
-    me: int,
+    me: Index,
     frame: Frame,
-    j: Any,
+    j: Index,
 ) -> None:
     """Describe body `j` as agent `me` sees it. Indices past the last body are walls."""
     position, velocity = load(bodies[me].position), load(bodies[me].velocity)

@@ -57,6 +57,14 @@ def test_a_large_world_sees_the_neighbours_that_a_tree_finds():
     np.testing.assert_allclose(found, expected, rtol=1e-5)
 
 
+def test_large_observations_are_recycled_only_when_no_view_is_left():
+    batch, still = swarm_env.batch_env(n_worlds=4000), np.zeros((4000, 16, 3))
+    view = batch.reset(0)[0][5, 2:, ::2]
+    before, addresses = view.copy(), {batch.step(still + 1)[0].ctypes.data for _ in range(4)}
+    assert len(addresses) <= 2
+    np.testing.assert_array_equal(view, before)
+
+
 def _threaded_run():
     return rollout(swarm_env.batch_env(n_worlds=400, threads=2), 2)["observations"].sum()
 
