@@ -1,9 +1,11 @@
 """Policies by name."""
 
 import importlib
+import inspect
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from baselines.boids import Boids
@@ -18,7 +20,10 @@ from baselines.shipped import tuned_parameters
 from baselines.straight import Straight
 from baselines.vicsek import Vicsek
 from swarm_env.adapters.view import batch_of
+from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
+from swarm_env.policies import seed_policy
+from swarm_env.settings import check
 
 RULES: dict[str, type[CompiledRule]] = {
     "gyroscopic": Gyroscopic,
@@ -65,21 +70,36 @@ def make(
     `parameters`. With `privileged=True` it reads the true state in place of the observation;
     policies that are not rules have no such sensing, and stay as they are.
     """
-    maker, batch = find_maker(policy), batch_of(env)
-    if isinstance(maker, type) and issubclass(maker, CompiledRule):
-        if tuned and isinstance(policy, str) and policy in RULES:
-            parameters = {**tuned_parameters(policy, batch), **parameters}
-        parameters["privileged"] = privileged
-    elif parameters and (maker in (Random, Learned) or maker not in _makers.values()):
-        raise InputError(f"{name_of(policy)} has no parameter {next(iter(parameters))!r}.")
-    made = maker(env, **parameters)
-    if seed is not None and hasattr(made, "seed"):
-        made.seed(seed)
+    made = prepare(policy, batch_of(env), privileged, tuned, parameters)(env)
+    seed_policy(made, seed)
     return made
 
 
-def find_maker(policy: PolicyLike) -> Callable[..., Any]:
-    """What builds the policy from an environment."""
+def prepare(
+    policy: PolicyLike,
+    batch: BatchEnv,
+    privileged: bool,
+    tuned: bool,
+    parameters: Mapping[str, Any] | None,
+) -> Callable[..., Any]:
+    """What builds the policy, with all its options, for any environment like `batch`."""
+    maker, given = _find_maker(policy), dict(parameters or {})
+    if isinstance(maker, type) and issubclass(maker, CompiledRule):
+        if tuned and isinstance(policy, str) and policy in RULES:
+            given = {**tuned_parameters(policy, batch), **given}
+        checked = check(maker.parameters_type, given, "parameter")
+        return partial(maker, privileged=privileged, **dict(checked))
+    if given:
+        try:
+            inspect.signature(maker).bind(batch, **given)
+        except TypeError:
+            raise InputError(
+                f"{name_of(policy)} has no parameter {', '.join(map(repr, given))}."
+            ) from None
+    return partial(maker, **given)
+
+
+def _find_maker(policy: PolicyLike) -> Callable[..., Any]:
     if isinstance(policy, Policy):
         return policy._moved_to
     if isinstance(policy, type) and issubclass(policy, Policy):
@@ -92,7 +112,7 @@ def find_maker(policy: PolicyLike) -> Callable[..., Any]:
     if name in _makers:
         return _makers[name]
     if re.fullmatch(r"[\w.]+:[\w.]+", name) and not os.path.exists(name):
-        return find_maker(_imported(name))
+        return _find_maker(_imported(name))
     if name.endswith((".npz", ".zip")) or os.sep in name or os.path.exists(name):
         return lambda env: Learned(env, name)
     raise unknown("policy", name, _makers)

@@ -1,12 +1,10 @@
 """Spreading evaluation over a Ray cluster. Needs the `ray` extra."""
 
-import inspect
 import os
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 from typing import Any, Self
 from unittest import mock
 
@@ -16,7 +14,6 @@ from swarm_env.errors import InputError, require_extra
 
 # Ray turns 127.0.0.1 into the machine's outward address unless it is told to form no cluster.
 _LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
-_OUR_PACKAGES = "swarm_env", "baselines", "training", "swarm_cli"
 _RETRIES = 5
 
 
@@ -75,7 +72,7 @@ class Cluster:
             raise InputError("Use the cluster inside its block: `with Cluster() as runner:`.")
         # A job is a pure function of its seeds, so one whose worker died is simply run again.
         remote = ray.remote(max_retries=_RETRIES)(lambda job: job())
-        with _own_code_by_value(jobs[0]):
+        with _own_code_by_value():
             pending = [remote.remote(job) for job in jobs]
         try:
             yield from map(ray.get, pending)
@@ -84,19 +81,20 @@ class Cluster:
 
 
 @contextmanager
-def _own_code_by_value(job: Job) -> Iterator[None]:
-    """Send the files of a user's task and policy along, since workers may not have them."""
+def _own_code_by_value() -> Iterator[None]:
+    """Send along what jobs use from the user's loose files, since workers may not have them."""
     from ray import cloudpickle
 
     installed = sysconfig.get_path("purelib"), sysconfig.get_path("stdlib")
-    parts = job.args if isinstance(job, partial) else ()
-    names = {(part if inspect.isfunction(part) else type(part)).__module__ for part in parts}
+    files = {
+        name: getattr(sys.modules[name], "__file__", None) or ""
+        for name in list(sys.modules)
+        if "." not in name
+    }
     modules = [
         sys.modules[name]
-        for name in names
-        if name in sys.modules
-        and name.partition(".")[0] not in _OUR_PACKAGES
-        and not getattr(sys.modules[name], "__file__", installed[0]).startswith(installed)
+        for name, file in files.items()
+        if os.path.basename(file) == f"{name}.py" and not file.startswith(installed)
     ]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)

@@ -139,7 +139,9 @@ class CompiledRule(Rule):
             return self.act_on_state(everyone).reshape(*engine.agents.shape, 3)
         self._batch._require_reset()
         state = engine.laws, engine.bodies, engine.agents
-        sensing = self._record, self.reach(), chosen, self.settings.threads
+        # Without a goal, the aim comes from what is in sight, however short the rule's own range.
+        reach = max(self.reach(), self.settings.vision_range * (self._batch.task.goal == "none"))
+        sensing = self._record, reach, chosen, self.settings.threads
         return self._actions_for(*apply_to_state(type(self).term, state, *sensing))
 
     def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.catalogue import PolicyLike, make, name_of
+from baselines.catalogue import PolicyLike, name_of, prepare
 from swarm_env.batch import BatchEnv
+from swarm_env.policies import seed_policy
 from swarm_env.recording import Recorder, Recording
 from swarm_env.tasks.base import Task
 
@@ -16,8 +17,7 @@ Figures = dict[str, np.ndarray]
 def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool = True) -> Figures:
     """One episode in each world of a batch without autoreset. Each figure is (worlds,)."""
     observations, info = batch.reset(seed)
-    if hasattr(policy, "seed"):
-        policy.seed(seed)
+    seed_policy(policy, seed)
     shape = info["alive"].shape
     returns, effort, steps, shielded, late = np.zeros((5, *shape))
     touched, least_gap = np.zeros(shape, bool), info["gap"].copy()
@@ -63,7 +63,8 @@ def record(
     """Play one episode. The arguments are those of `evaluate`."""
     batch = BatchEnv.for_view(task, 1, None, settings)
     observations, info = batch.reset(seed)
-    made = make(policy, batch, privileged=privileged, tuned=tuned, seed=seed, **(parameters or {}))
+    made = prepare(policy, batch, privileged, tuned, parameters)(batch)
+    seed_policy(made, seed)
     recorder = Recorder(batch, name_of(policy))
     recorder.capture()
     while info["alive"].any() and batch.steps[0] < batch.settings.max_cycles:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.catalogue import RULES, PolicyLike, make, name_of
+from baselines.catalogue import RULES, PolicyLike, name_of, prepare
 from baselines.compiled import CompiledRule
 from baselines.episodes import Figures, play
+from baselines.learned import Learned
 from baselines.report import Report
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
@@ -47,12 +48,14 @@ def evaluate(
     episodes, seed = whole_number("episodes", episodes), whole_number("seed", seed, least=0)
     seeds = world_seeds(seed, episodes)
     trial = BatchEnv.for_view(task, 1, None, settings)
-    options = {"privileged": privileged, "tuned": tuned, **(parameters or {})}
-    made = make(policy, trial, **options)
+    maker = prepare(policy, trial, privileged, tuned, parameters)
+    made = maker(trial)
+    if isinstance(made, Learned):  # its file may change meanwhile, or be on this machine alone
+        maker = made._moved_to
 
     size = int(np.clip(_AGENTS_IN_BLOCK // trial.settings.n_agents, 1, _EPISODES_IN_BLOCK))
     blocks = [seeds[first : first + size] for first in range(0, episodes, size)]
-    play_block = partial(_play_block, made, trial.task, dict(trial.settings))
+    play_block = partial(_play_block, maker, trial.task, dict(trial.settings))
     results = list(runner([partial(play_block, int(block[0]), len(block)) for block in blocks]))
     figures = {name: np.concatenate([each[name] for each in results]) for name in results[0]}
     report = Report(name_of(policy), trial.task, trial.settings, seed, figures)
@@ -61,9 +64,9 @@ def evaluate(
     return report
 
 
-def _play_block(policy: Any, task: Task, settings: dict[str, Any], seed: int, size: int) -> Figures:
+def _play_block(maker: Any, task: Task, settings: dict[str, Any], seed: int, size: int) -> Figures:
     batch = BatchEnv.for_view(task, size, None, settings)
-    return play(batch, make(policy, batch), seed)
+    return play(batch, maker(batch), seed)
 
 
 def compare(

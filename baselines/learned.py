@@ -82,7 +82,7 @@ class Learned(Policy):
             width = outputs
 
     def _attach(self) -> None:
-        from baselines.catalogue import make
+        from baselines.catalogue import make, policy_names
 
         for name, here in _layout(self._batch).items():
             if self.header["layout"][name] != here:
@@ -91,6 +91,9 @@ class Learned(Policy):
                     f"{name}={self.header['layout'][name]}, and this environment has {name}={here}."
                 )
         rule = self.header["residual_on"]
+        # Only a known name will do: "module:function" would let a file choose code to run.
+        if rule and rule["policy"] not in policy_names():
+            raise InputError(f"{self._path} adds to {rule['policy']!r}, which is not registered.")
         self._rule: Any = rule and make(rule["policy"], self._batch, **rule["parameters"])
         self._vehicle = self.header["settings"]["vehicle"]
 

@@ -17,7 +17,7 @@ from baselines.gyroscopic import GyroscopicParameters, advance, pull_of, threat
 from baselines.scene import numbers
 from swarm_env.errors import InputError
 from swarm_env.jit import kernel
-from swarm_env.physics.streams import Key, branch, gaussian, uniform
+from swarm_env.physics.streams import Key, branch, gaussian
 from swarm_env.physics.vectors import (
     FORWARD,
     ZERO,
@@ -60,13 +60,13 @@ def _new_velocities(
     key: Key,
     out: np.ndarray,
 ) -> None:
+    """The particles come shuffled, so the next few are a random batch that is already in cache."""
     p, count = parameters[0], len(x)
     for i in range(count):
-        position, velocity, my_key = load(x[i]), load(v[i]), branch(key, i)
+        position, velocity = load(x[i]), load(v[i])
         frame, total = body_frame(unit(velocity, FORWARD)), ZERO
         for draw in range(int(p.batch) * (p.gain > 0 and count > 1)):
-            j = int(uniform(my_key, 1 + draw) * (count - 1))
-            j += j >= i
+            j = (i + 1 + draw % (count - 1)) % count
             z, u = (
                 to_body(frame, sub(load(x[j]), position)),
                 to_body(frame, sub(load(v[j]), velocity)),
@@ -75,7 +75,7 @@ def _new_velocities(
         omega = scale(to_world(frame, total), 8 * math.pi * p.gain / p.batch)
         velocity = advance(velocity, omega, pull_of(sub(load(goal), position), p), p.friction, p.dt)
         if p.noise > 0:
-            kick = gaussian(branch(my_key, 0), False)
+            kick = gaussian(branch(key, i), False)
             velocity = add_scaled(velocity, kick, math.sqrt(2 * p.noise * p.dt))
         store(out[i], velocity)
 
@@ -103,12 +103,14 @@ def solve(
     target, steps = numbers("goal", goal, 3), np.rint(numbers("times", times, None) / p.dt)
     if len(x) == 0 or len(steps) == 0 or (np.diff(steps, prepend=0) < 0).any():
         raise InputError("There must be particles, and times that rise from 0 or later.")
-    key, record, done = branch(world_seeds(seed, 1), np.zeros(1, int)), as_record(p), 0
+    generator, record, done = np.random.default_rng(world_seeds(seed, 1)), as_record(p), 0
     xs, vs = np.empty((2, len(steps), *x.shape))
     for k, until in enumerate(steps.astype(int)):
-        for step in range(done, until):
-            v, last = np.empty_like(v), v
-            _step(x, last, target, record, branch(key, np.array([step]))[0], v)
+        for _ in range(done, until):
+            order, key = generator.permutation(len(x)), generator.integers(2**64, dtype=np.uint64)
+            shuffled = np.empty_like(v)
+            _step(x.take(order, axis=0), v.take(order, axis=0), target, record, key, shuffled)
+            v[order] = shuffled
             x += p.dt * v
         xs[k], vs[k], done = x, v, until
     potential = p.attraction * np.sqrt(p.softness**2 + ((xs - target) ** 2).sum(axis=-1))

@@ -21,4 +21,4 @@ class Straight(CompiledRule):
     parameters_type = CruiseParameters
 
     def reach(self) -> float:
-        return self.settings.vision_range
+        return 0.0

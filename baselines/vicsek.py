@@ -30,7 +30,7 @@ from swarm_env.vision.slots import is_agent, read_own, read_slot
 
 class VicsekParameters(CruiseParameters):
     radius: float = tunable(1.0, 0.3, 4.25, "r: velocities within this distance are summed")
-    repulsion: float = tunable(0.1, 0.1, 1000, "u; 0 gives the adaptive-speed model")
+    repulsion: float = tunable(0.1, 0.1, 1e9, "u; 0 gives the adaptive-speed model")
     adaptive_speed: bool = Field(
         True,
         description="Equation (4); without it and repulsion, this is the plain Vicsek model",

@@ -25,8 +25,9 @@ for _ in range(7):  # across a restart
     start = time.perf_counter()
     observations, rewards, terminated, truncated, info = batch.step(actions)
     times.append(time.perf_counter() - start)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(f"A million agents: {numpy.median(times):.2f} s a step, {peak / 1e9:.2f} GB (target: 3 or less)")
+unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+print(f"A million agents: {numpy.median(times):.2f} s a step, {peak:.2f} GB (target: 3 or less)")
 """
 
 
@@ -40,7 +41,5 @@ with tempfile.TemporaryDirectory() as cache:
     print(f"Cold cache, import to first step: {start():.1f} s (target: under 20)")
     trials = {"warm": start, "imports": process("import numba, gymnasium, pettingzoo")}
     warm, imports = best_seconds(trials, 9).values()
-    print(
-        f"Warm: {warm:.2f} s, {warm / imports:.2f} times the imports' {imports:.2f} s (target: under 3)"
-    )
+    print(f"Warm: {warm:.2f} s, {warm / imports:.2f} times the imports (target: under 3)")
 process(MILLION)()

@@ -12,7 +12,7 @@ from swarm_cli import options as o
 from swarm_cli.config import parse_pairs
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import InputError
-from swarm_env.tasks import find_task
+from swarm_env.tasks import find_task, task_id
 
 
 def run(
@@ -59,7 +59,7 @@ def run(
 
         try:
             if resume:
-                _check_unchanged(folder, seed, options, settings)
+                _check_unchanged(folder, task, seed, options, settings)
                 weights = training.resume(folder, watch=watch)
             else:
                 command = shlex.join(["swarm-env", *sys.argv[1:]])
@@ -72,14 +72,15 @@ def run(
 
 
 def _check_unchanged(
-    folder: Path, seed: int | None, options: dict[str, Any], settings: dict[str, Any]
+    folder: Path, task: str, seed: int | None, options: dict[str, Any], settings: dict[str, Any]
 ) -> None:
     """A run goes on as it began: its command may be repeated, but not altered."""
     from training.run_folder import read
 
     began = read(folder)
-    stored = {"seed": began.seed, **began.recipe, **began.settings}
+    stored = {"task": began.task, "seed": began.seed, **began.recipe, **began.settings}
     given = {"seed": began.seed if seed is None else seed, **options, **settings}
+    given["task"] = task_id(find_task(task))
     for name, value in json.loads(json.dumps(given)).items():
         before = stored.get(name)
         if ({**before, **value} if isinstance(before, dict) else value) != before:

@@ -12,7 +12,7 @@ from swarm_env.engine import Engine, Outputs
 from swarm_env.errors import InputError, whole_number
 from swarm_env.physics.state import laws_of
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS
-from swarm_env.policies import make_policy
+from swarm_env.policies import make_policy, seed_policy
 from swarm_env.rendering import Display
 from swarm_env.starts import start_episodes, world_seeds
 from swarm_env.swarm import Swarm
@@ -103,8 +103,7 @@ class BatchEnv(Swarm):
         seeds = None if seed is None and self._started else world_seeds(seed, self.n_worlds)
         start_episodes(self._engine, self.task, self.settings, chosen, seeds, options)
         self._started = True
-        if seeds is not None and hasattr(self._reference, "seed"):
-            self._reference.seed(int(seeds[0]))  # type: ignore[union-attr]
+        seed_policy(self._reference, None if seeds is None else seeds[0])
 
         outputs = self._engine.new_outputs()
         self._engine.observe(self._engine.all_worlds, outputs)

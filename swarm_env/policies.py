@@ -17,3 +17,9 @@ def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any
             f"so the policy {policy!r} cannot be loaded. Rename or uninstall it."
         )
     return package.make(policy, env)
+
+
+def seed_policy(policy: Any, seed: Any) -> None:
+    """Pass a seed on, if there is one and the policy takes it."""
+    if seed is not None and hasattr(policy, "seed"):
+        policy.seed(int(seed))

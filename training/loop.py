@@ -66,6 +66,8 @@ def _check(batch: BatchEnv, recipe: Recipe) -> None:
         raise InputError("train needs continuous actions; for discrete ones use make_vec_env.")
     if recipe.imitation_weight and settings.reference is None:
         raise InputError("imitation_weight needs a rule: set reference='orca', say.")
+    if settings.residual and settings.reference not in baselines.policy_names():
+        raise InputError("A residual's rule needs a name: pass it to baselines.register.")
     if recipe.warm_start and settings.residual:
         raise InputError("A residual starts from its rule, so it takes no warm_start.")
     if recipe.warm_start:
@@ -88,7 +90,8 @@ class _Trainer:
         self.recipe = recipe = recipe_for("", self.asked.recipe)
         torch.set_num_threads(recipe.torch_threads)
         n_worlds = max(1, round(recipe.slots / self.asked.settings["n_agents"]))
-        self.env = make_vec_env(self.asked.task, n_worlds, **self.asked.settings)
+        goal = {"goal_radius": recipe.goal_factor * self.asked.settings["goal_radius"]}
+        self.env = make_vec_env(self.asked.task, n_worlds, **self.asked.settings | goal)
         # No observation tells the time or an earlier contact, so the bonus at the end of an
         # episode would only be noise to the critic. A dearer collision stands in for it.
         collision = recipe.collision_factor * self.env.settings.reward_weights["collision"]

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from swarm_env.settings import Checked, NonNegative, check
+from swarm_env.settings import Checked, NonNegative, Positive, check
 
 
 class Recipe(Checked):
@@ -17,6 +17,9 @@ class Recipe(Checked):
         0.0, description="First weight of the `imitation` reward, which falls to 0 by half time"
     )
     collision_factor: NonNegative = Field(2.0, description="Multiplies the `collision` weight")
+    goal_factor: Positive = Field(
+        1.0, description="Multiplies `goal_radius`; below 1, early arrivals make room for others"
+    )
     slots: int = Field(384, ge=2, description="Agents that fly at once, rounded to whole worlds")
     rollout_steps: int = Field(120, ge=2, description="Steps between updates")
     batch_size: int = Field(1536, ge=2, description="Samples in a gradient step")
@@ -34,7 +37,7 @@ class Recipe(Checked):
 _BY_TASK: dict[str, dict[str, Any]] = {
     "crossing": {"warm_start": None},
     "corridor": {"warm_start": "boids"},
-    "gathering": {"warm_start": "mcma"},
+    "gathering": {"warm_start": "mcma", "goal_factor": 0.7, "log_std": -2.5},
 }
 
 

@@ -120,6 +120,7 @@ def _figure_8(bench: Bench) -> list[Claim]:
     with bench.figure("gyroscopic-8", 2, 3.8, projection="3d") as row:
         for axes, paths in zip(row, runs, strict=True):
             draw_paths(axes, paths.positions, f"{paths.positions.shape[1]} agents")
+            axes.set(xlim=(-6, 6), ylim=(-6, 6), zlim=(-6, 6), aspect="equal")
     least = [paths.least_distance for paths in runs]
     return [
         Claim("fig. 8", "2 and 3 agents keep R = 1 in space", listing(least), min(least) > 0.99)
@@ -158,7 +159,12 @@ def _figure_9(bench: Bench) -> list[Claim]:
     clear, least, left = clearance(start, paths), paths.least_distance, paths.left_to_go
     return [
         Claim("fig. 9", "agents stay well clear of the balls", f"by {clear:.2f}", clear > 0.5),
-        Claim("fig. 9", "agents do not collide", f"least distance {least:.2f}", least > 0.5),
+        Claim(
+            "fig. 9",
+            "agents do not collide; we ask for R/2",
+            f"least distance {least:.2f}",
+            least > 0.5,
+        ),
         Claim("fig. 9", "all move around the target at t = 20", f"within {left:.2f}", left < 3),
     ]
 

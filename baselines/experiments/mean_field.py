@@ -94,7 +94,7 @@ def _convergence(bench: Bench) -> list[Claim]:
     )
     return [
         Claim("section 3", statement, listing(distances, ".3f"), (np.diff(distances) < 0).all()),
-        Claim("the solver", *linear, growth < 3),
+        Claim("the solver", *linear, growth < 2),
     ]
 
 

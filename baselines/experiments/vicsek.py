@@ -181,9 +181,9 @@ def _figure_8(bench: Bench) -> list[Claim]:
             left.plot(counts, values, style, label=name)
         left.set(xlabel="N", ylabel="steps until V_a > 0.99", ylim=(0, None))
         for label, series in {"as printed": printed, "wider repulsion": wider}.items():
-            right.semilogy(np.maximum(np.median(series[1:], axis=1), 1e-4), label=label)
+            right.loglog(range(1, len(series)), np.median(series[1:], axis=1) + 1e-9, label=label)
         right.axhline(1e-3, color="C5", linestyle=":")
-        right.set(xlabel="step", ylabel="median V_b at N = 300")
+        right.set(xlabel="step", ylabel="median V_b at N = 300", ylim=(1e-4, 1))
         left.legend()
         right.legend()
     ratio = np.divide(times["scattering"], times["Vicsek"])[:4]

@@ -9,7 +9,7 @@ from gymnasium.vector.utils import batch_space
 from swarm_env.actions import as_commands
 from swarm_env.batch import BatchEnv, Info, Step
 from swarm_env.errors import unknown
-from swarm_env.policies import make_policy
+from swarm_env.policies import make_policy, seed_policy
 
 
 class WholeSwarm:
@@ -42,8 +42,7 @@ class OneLearner:
 
     def reset(self, seed: Any, options: Any) -> tuple[np.ndarray, Info]:
         self._observations, self._info = self.batch.reset(seed, options)
-        if seed is not None and hasattr(self._others, "seed"):
-            self._others.seed(int(self.batch._engine.worlds["seed"][0]))
+        seed_policy(self._others, None if seed is None else self.batch._engine.worlds["seed"][0])
         return self._observations[:, 0].copy(), self._learner_info()
 
     def step(self, actions: Any) -> Step:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import time
 
 import numpy as np
@@ -22,6 +23,9 @@ _RADIANS_PER_PIXEL = 0.008
 
 
 def has_display() -> bool:
+    hints = {"DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER"}
+    if sys.platform == "linux" and not hints & os.environ.keys():
+        return False  # SDL would print errors of its own while it looks
     try:
         pygame.display.init()
     except pygame.error:

@@ -77,12 +77,12 @@ def test_mean_field_noise_reaches_its_variance():
     np.testing.assert_allclose(run.velocities[0].var(axis=0), 0.4, rtol=0.08)
 
 
-def test_mean_field_turning_tends_to_the_particle_force():
+def test_mean_field_turning_with_all_others_is_the_particle_force():
 
     x, v = np.random.default_rng(0).uniform(-1, 1, (2, 30, 3))
-    alone = {"attraction": 0, "friction": 0, "dt": 1e-5, "batch": 100_000}
+    alone = {"attraction": 0, "friction": 0, "dt": 1e-5, "batch": 29}
     found = (mean_field.solve(x, v, [1e-5], **alone).velocities[0] - v) / 1e-5
-    np.testing.assert_allclose(found * 29 / 30, baselines.gyroscopic.force(x, v), atol=0.1)
+    np.testing.assert_allclose(found * 29 / 30, baselines.gyroscopic.force(x, v), atol=0.01)
 
 
 def test_mean_field_converges_as_n_grows():

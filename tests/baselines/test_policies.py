@@ -5,7 +5,9 @@ from support import RULES, TASKS, VEHICLES
 
 import baselines
 import swarm_env
+from baselines import catalogue
 from swarm_env import InputError
+from swarm_env.files import save_arrays
 
 NAMES = (*RULES, "straight", "random", "learned")
 
@@ -88,6 +90,30 @@ def test_bad_policies_are_named(policy, parameters, message):
 def test_weights_name_a_layout_that_differs():
     with pytest.raises(InputError, match=r"n_slots=6, and this environment has n_slots=9"):
         baselines.make("learned", swarm_env.parallel_env(n_slots=9))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "newer"),
+        ({"units": None}, "damaged"),
+        ({"residual_on": {"policy": "sys:exit", "parameters": {}}}, "not registered"),
+    ],
+)
+def test_spoilt_weights_are_refused(tmp_path, change, message):
+    env = swarm_env.parallel_env()
+    learned = baselines.make("learned", env)
+    save_arrays(tmp_path / "a.npz", learned.header | change, learned._arrays)
+    with pytest.raises(InputError, match=message):
+        baselines.make(tmp_path / "a.npz", env)
+
+
+def test_a_registered_policy_is_built_for_the_world_that_it_flies(monkeypatch):
+    monkeypatch.setattr(catalogue, "_makers", dict(catalogue._makers))
+    baselines.register("peeking", lambda env: lambda observations: 0 * env.positions)
+    assert baselines.evaluate("peeking", episodes=3).timeout_rate == 1
+    with pytest.raises(InputError, match="exists"):
+        baselines.register("orca", print)
 
 
 def test_the_gyroscopic_rule_crosses_and_straight_flight_crashes():

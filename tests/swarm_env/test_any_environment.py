@@ -150,12 +150,15 @@ def test_info_has_the_same_numeric_keys_and_shapes_throughout():
 
 DEGENERATE = """
 import itertools, numpy as np, baselines, swarm_env
-for count, search, vehicle in itertools.product((1, 2, 9), ("all_pairs", "cells"), ("acceleration", "heading")):
-    env = swarm_env.batch_env("gathering", n_agents=count, n_obstacles=1, max_cycles=3, boundary="walled",
-        neighbour_search=search, vehicle=vehicle, shield=vehicle != "heading", n_slots=7)
+cases = (1, 2, 9), ("all_pairs", "cells"), ("acceleration", "heading")
+for count, search, vehicle in itertools.product(*cases):
+    env = swarm_env.batch_env(
+        "gathering", n_agents=count, n_obstacles=1, max_cycles=3, boundary="walled", n_slots=7,
+        neighbour_search=search, vehicle=vehicle, shield=vehicle != "heading")
     for name, privileged in [*zip(baselines.policy_names()[:7], [False] * 7), ("orca", True)]:
         policy = baselines.make(name, env, privileged=privileged)
-        observations, _ = env.reset(0, dict(positions=0, goals=0, velocities=0, obstacle_positions=0))
+        start = dict(positions=0, goals=0, velocities=0, obstacle_positions=0)
+        observations, _ = env.reset(0, start)
         for _ in range(4):
             observations, rewards, _, _, info = env.step(policy(observations))
             assert all(np.isfinite(x).all() for x in (observations, rewards, info["gap"]))

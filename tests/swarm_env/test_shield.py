@@ -24,7 +24,9 @@ def contacts(world, attack, **settings):
     batch = swarm_env.batch_env(n_worlds=2, **WORLDS[world], **settings)
     observations, noise, count = batch.reset(0)[0], random_actions(batch), 0
     for _ in range(200):
-        actions = ramming(batch, observations) if attack == "ram" else next(noise) + [0.5, 0, 0]
+        actions = (
+            ramming(batch, observations) if attack == "ram" else next(noise) + np.eye(3)[0] / 2
+        )
         observations, _, _, _, info = batch.step(actions)
         count += info["collided"].sum()
     return count
