@@ -25,8 +25,8 @@ benchmark: .venv/ready
 	.venv/bin/python benchmarks/scaling.py docs/images/scaling.png
 
 pictures: .venv/ready
-	.venv/bin/swarm-env render crossing -p straight,gyroscopic,learned --set n_agents=64 --every 2 \
-		--set max_cycles=100 --no-cone --width 320 --height 320 --out docs/images/crossing.gif
+	.venv/bin/swarm-env render crossing -p straight,orca,learned --set level=dense --every 2 \
+		--no-cone --width 320 --height 320 --out docs/images/crossing.gif
 	.venv/bin/python docs/images/tasks.py
 
 .venv-demo/ready: pyproject.toml

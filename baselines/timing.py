@@ -12,7 +12,7 @@ from swarm_env.batch import BatchEnv
 #: Runs once, and gives the seconds that one agent-step took.
 Trial = Callable[[], float]
 
-_MOST_AGENT_STEPS = 15_000_000  # keeps the recorded actions under 200 MB
+_MOST_AGENT_STEPS = 16_000_000  # keeps the recorded actions under 200 MB
 _KEPT_OBSERVATIONS = 6
 
 

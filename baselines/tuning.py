@@ -30,6 +30,7 @@ def tune(
     *,
     generations: int = GENERATIONS,
     seed: int = 0,
+    privileged: bool = False,
     after_generation: Callable[[], object] = lambda: None,
     **settings: Any,
 ) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def tune(
 
     def ranked(points: np.ndarray, repeats: int = 1) -> np.ndarray:
         seeds = (TUNING_SEEDS + generator.integers(2**39, size=repeats)).tolist()
-        policies = [RULES[rule](batch, **parameters_at(point)) for point in points]
+        policies = [RULES[rule](batch, privileged=privileged, **parameters_at(x)) for x in points]
         returns = [
             np.mean([play(batch, policy, each, measures=False)["mean_return"] for each in seeds])
             for policy in policies

@@ -1,6 +1,6 @@
 """The figures in the manual that the leaderboard does not hold.
 
-python benchmarks/claims.py [sensing] [transfer] [shield] [ranking]
+python benchmarks/claims.py [sensing] [transfer] [shield]
 """
 
 import itertools
@@ -79,21 +79,8 @@ def _arrivals(task, **settings):
     return np.mean([recording.achieved[-1] for recording in recordings])
 
 
-def ranking():
-    """Pairs where the policy with the higher return succeeds for clearly fewer agents."""
-    for task, level in itertools.product(swarm_env.task_names(), ("default", "dense")):
-        reports = [baselines.evaluate(name, task, level=level) for name in baselines.policy_names()]
-        reports.sort(key=lambda report: -report.mean_return)
-        pairs = itertools.combinations(reports, 2)
-        above, below = max(pairs, key=lambda pair: pair[1].success_rate - pair[0].success_rate)
-        shortfall = max(0, 100 * (below.success_rate - above.success_rate))
-        print(
-            f"  {task}, {level}: at worst {shortfall:.1f} points ({above.policy}, {below.policy})"
-        )
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sensing, transfer, shield, ranking)}
+    parts = {part.__name__: part for part in (sensing, transfer, shield)}
     for name in sys.argv[1:] or parts:
         print(name)
         parts[name]()

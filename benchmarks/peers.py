@@ -36,7 +36,7 @@ def vmas():
         env.step(actions)
         return lambda: timed(lambda: env.step(actions), 16 * n_envs)
 
-    flights = {worlds: Flight("crossing", worlds) for worlds in (512, 2048)}
+    flights = {worlds: Flight("crossing", worlds) for worlds in (512, 2048, 8192)}
     ours = {f"batch_env, {n} worlds, 2 threads": f.stepping(threads=2) for n, f in flights.items()}
     theirs = {f"VMAS navigation, {n} envs": peer(n) for n in (1024, 4096, 16_384)}
     seconds = show(best_seconds({**ours, **theirs}, ROUNDS))
@@ -84,7 +84,7 @@ def tree():
 
 
 def threads():
-    flights = {"2,048 worlds": Flight("crossing", 2048)}
+    flights = {f"{count:,} worlds": Flight("crossing", count) for count in (2048, 8192)}
     flights["one world of 100,000"] = Flight("traffic", 1, n_agents=100_000, max_cycles=40)
     for name, flight in flights.items():
         trials = {f"{name}, threads={count}": flight.stepping(threads=count) for count in (1, 2)}

@@ -1,5 +1,6 @@
 """The entry point, which turns errors into one line."""
 
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -61,6 +62,8 @@ def _with_ray_address(arguments: list[str]) -> list[str]:
 
 def main(arguments: list[str] | None = None) -> int:
     arguments = _with_ray_address(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Greek letter must not stop an ASCII terminal
+        sys.stdout.reconfigure(errors="replace")
     try:
         with event.install_listener("numba:compile", _SaysItCompiles()), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: notes.print(f"Warning: {message}")

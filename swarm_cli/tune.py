@@ -27,6 +27,7 @@ def run(
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
+    privileged: o.Privileged = False,
     out: Annotated[Path | None, typer.Option(help="Also write a JSON file.")] = None,
 ) -> None:
     """Search for the rules' best parameters on a task, with the same budget for each."""
@@ -38,13 +39,24 @@ def run(
     for rule in rules:
         with progress_bar() as bar:
             row = bar.add_task(rule, total=generations)
-            budget = {"generations": generations, "seed": seed, **settings}
+            budget = {
+                "generations": generations,
+                "seed": seed,
+                "privileged": privileged,
+                **settings,
+            }
             found[rule] = baselines.tune(
                 rule, task, after_generation=partial(bar.advance, row), **budget
             )
         print(f"--policy {rule}", *(f"--param {k}={v}" for k, v in found[rule].items()), flush=True)
     if out is not None:
         asked = {"task": task_id(find_task(task)), "settings": settings, "seed": seed}
-        result = {**stamp("tuning", 1), **asked, "generations": generations, "rules": found}
+        result = {
+            **stamp("tuning", 1),
+            **asked,
+            "generations": generations,
+            "privileged": privileged,
+            "rules": found,
+        }
         write_text(out, json.dumps(result, indent=1) + "\n")
         notes.print(f"Wrote {out}")

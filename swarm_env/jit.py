@@ -35,7 +35,7 @@ def kernel(function: Function, *callees: Callable[..., Any]) -> Function:
     Numba's cache misses edits to a callee in another file, so the cache entry's name holds a
     digest of the shared kernel folders and of the files of `function` and `callees`.
     """
-    files = [Path(inspect.getfile(each)) for each in (function, *callees)]
+    files = [Path(inspect.getfile(function)), *(Path(inspect.getfile(each)) for each in callees)]
     sources = [_digest(path) for path in (_PACKAGE / "physics", _PACKAGE / "vision", *files)]
     stamp = repr((sources, [each.__name__ for each in callees], _OPTIONS, _bounds_checked()))
     function.__qualname__ += "_" + hashlib.sha256(stamp.encode()).hexdigest()[:10]

@@ -25,8 +25,8 @@ class WholeSwarm:
 
     def step(self, actions: Any) -> Step:
         observations, rewards, _, truncated, info = self.batch.step(actions)
-        ended: Any = ~info["alive"].any(axis=1), truncated.any(axis=1)
-        return observations, rewards.mean(axis=1), *ended, info
+        all_out, out_of_time = ~np.max(info["alive"], axis=1), np.max(truncated, axis=1)
+        return observations, rewards.mean(axis=1), all_out, out_of_time, info
 
 
 class OneLearner:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swarm_env.rendering.lettering import HEADER
 from swarm_env.settings import Settings
 
 _DISTANCE = 3.2  # in radii of the box
-HEADER = 26  # pixels kept free for the readout
 CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 
 
@@ -57,7 +57,7 @@ class Camera:
 
     def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Pixels (..., 2), depth (...), and pixels for each unit of length there (...)."""
-        seen = (points - self._target) @ self._axes.T
+        seen = ((points - self._target).reshape(-1, 3) @ self._axes.T).reshape(points.shape)
         depth = np.maximum(seen[..., 2] + self.distance, 0.05 * self.distance)
         magnified = self._focal / depth
         return self._centre + seen[..., :2] * magnified[..., None], depth, magnified

@@ -39,7 +39,7 @@ def _packed(array: np.ndarray, dtype: str) -> str:
 def _panel(painter: Painter, bounds: np.ndarray) -> dict[str, Any]:
     recording, settings, focus = painter.recording, painter.settings, painter.focus
     frames, crowded = range(len(recording)), settings.n_agents > CROWD
-    trailing = np.vstack([0 * recording.alive[:1], unbroken(recording, 0, frames[-1])])
+    trailing = np.vstack([0 * recording.alive[:1], unbroken(recording, settings, 0, frames[-1])])
     flags = states(recording, slice(None)) + 4 * recording.alive + 8 * recording.collided
     shared_goal = bool((recording.goals == recording.goals[:, :1]).all())
     n_goals = (

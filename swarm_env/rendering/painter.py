@@ -1,17 +1,17 @@
 """One frame of a recording as an image."""
 
-import functools
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
 
 from swarm_env.errors import InputError
 from swarm_env.recording import Recording
 from swarm_env.rendering import TRAIL, sight, stage
-from swarm_env.rendering.camera import HEADER, Camera, Orbit, home_of
+from swarm_env.rendering.camera import Camera, Orbit, home_of
+from swarm_env.rendering.lettering import HEADER, header
 from swarm_env.rendering.palette import rgb
 from swarm_env.rendering.sketch import BEHIND, Sketch
+from swarm_env.settings import Settings
 
 FLASH = 4  # steps
 CROWD = 400  # in a larger swarm, trails are shorter, and goals and shadows are left out
@@ -23,12 +23,9 @@ def states(recording: Recording, frame: Any) -> np.ndarray:
     return np.where(recording.touched[frame], 2, recording.achieved[frame])
 
 
-def unbroken(recording: Recording, first: int, last: int) -> np.ndarray:
+def unbroken(recording: Recording, settings: Settings, first: int, last: int) -> np.ndarray:
     """Which moves between these frames are drawn: not those across a periodic edge."""
-    settings, moves = (
-        recording.shared_settings(),
-        np.diff(recording.positions[first : last + 1], axis=0),
-    )
+    moves = np.diff(recording.positions[first : last + 1], axis=0)
     return (settings.wrapped(moves) == moves).all(axis=-1) & recording.alive[first + 1 : last + 1]
 
 
@@ -94,7 +91,7 @@ class Painter:
     def _trails(self, sketch: Sketch, frame: int, whole: bool) -> None:
         length = frame if whole else max(2, TRAIL * CROWD // max(self.settings.n_agents, CROWD))
         first = max(0, frame - length)
-        step, agent = np.nonzero(unbroken(self.recording, first, frame))
+        step, agent = np.nonzero(unbroken(self.recording, self.settings, first, frame))
         step += first
         starts, ends = self.recording.positions[[step, step + 1], agent]
         fade = 1 - (frame - 1 - step) / max(length, 1)
@@ -129,22 +126,9 @@ class Painter:
 
     def _readout(self, frame: int, width: int) -> np.ndarray:
         recording = self.recording
-        strip = Image.new("RGB", (width, HEADER), rgb("background"))
-        pen, font = ImageDraw.Draw(strip), _font(14 if width >= 420 else 12)
         seconds, touched = recording.steps[frame] * self.settings.dt, recording.touched[frame].sum()
         status = f"{seconds:.1f} s    {touched} of {self.settings.n_agents} collided"
-        name = " ".join((recording.name or recording.task.rpartition("-v")[0]).split())[-200:]
-        room = width - 30 - pen.textlength(status, font)
-        while len(name) > 4 and pen.textlength(name, font) > room:
-            name = "..." + name[4:]
-        pen.text((10, HEADER / 2), name, rgb("text"), font, "lm")
-        pen.text((width - 10, HEADER / 2), status, rgb("text"), font, "rm")
-        return np.asarray(strip)
-
-
-@functools.cache
-def _font(size: int) -> Any:
-    return ImageFont.load_default(size)
+        return header(recording.name or recording.task.rpartition("-v")[0], status, width)
 
 
 def side_by_side(recordings: list[Recording], focus: int | None) -> list[Painter]:

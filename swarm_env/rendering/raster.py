@@ -6,7 +6,18 @@ import numpy as np
 
 from swarm_env.jit import inline, kernel
 from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import add_scaled, clip, greater, lesser, load, scale, sub
+from swarm_env.physics.vectors import (
+    Vector,
+    add,
+    add_scaled,
+    clip,
+    greater,
+    lesser,
+    load,
+    scale,
+    store,
+    sub,
+)
 
 LINE, SPHERE, RING, SHADOW, TRIANGLE = range(5)
 
@@ -20,7 +31,7 @@ SHAPE = np.dtype(
         ("opacity", np.float32),
     ]
 )
-_WHITE = (255.0, 255.0, 255.0)
+_WHITE, _HALF = (255.0, 255.0, 255.0), (0.5, 0.5, 0.5)
 
 
 @kernel
@@ -28,12 +39,18 @@ def paint(shapes: np.ndarray, order: np.ndarray, image: np.ndarray) -> None:
     height, width, _ = image.shape
     for index in order:
         shape = shapes[index]
-        c, pad = shape.corners, shape.radius + 1.5
+        c, pad = shape.corners, shape.radius + (1.1 if shape.kind == RING else 0.5)
         top, bottom = min(c[0, 1], c[1, 1], c[2, 1]) - pad, max(c[0, 1], c[1, 1], c[2, 1]) + pad
-        for y in range(int(clip(top, 0.0, height)), int(clip(bottom + 1, 0.0, height))):
+        for y in range(_pixel(top, height), _pixel(bottom, height)):
             left, right = _span(shape, y, pad)
-            for x in range(int(clip(left, 0.0, width)), int(clip(right, 0.0, width))):
-                _paint_pixel(shape, x, y, image)
+            first = _pixel(left, width)
+            _paint_run(shape, first, y, image[y, first : _pixel(right, width)])
+
+
+@inline
+def _pixel(edge: float, count: int) -> int:
+    """The first one past an edge."""
+    return int(clip(edge + 1, 0.0, count))
 
 
 @inline
@@ -51,33 +68,35 @@ def _span(shape: Record, y: int, pad: float) -> tuple[float, float]:
     run, rise = c[1, 0] - c[0, 0], c[1, 1] - c[0, 1] + 1e-9
     first = c[0, 0] + run * clip((y - pad - c[0, 1]) / rise, 0.0, 1.0)
     last = c[0, 0] + run * clip((y + pad - c[0, 1]) / rise, 0.0, 1.0)
-    return lesser(first, last) - pad, greater(first, last) + pad + 1
+    return lesser(first, last) - pad, greater(first, last) + pad
 
 
 @inline
-def _paint_pixel(shape: Record, x: int, y: int, image: np.ndarray) -> None:
-    c, radius, colour = shape.corners, shape.radius, load(shape.colour)
-    dx, dy, cover = x - c[0, 0], y - c[0, 1], 1.0
-    if shape.kind == LINE:
-        run, rise = c[1, 0] - c[0, 0], c[1, 1] - c[0, 1]
-        along = (dx * run + dy * rise) / (run * run + rise * rise + 1e-9)
-        if not 0 < along <= 1:  # square ends, or the joints of a trail would be painted twice
-            return
-        dx, dy = dx - along * run, dy - along * rise
-    if shape.kind == SHADOW:
-        dy *= 2
-    if shape.kind != TRIANGLE:
-        inside = radius - math.sqrt(dx * dx + dy * dy)
-        cover = clip(1.1 - abs(inside) if shape.kind == RING else inside + 0.5, 0.0, 1.0)
-    if cover == 0:
-        return
-    if shape.kind == SPHERE:  # lit from the upper left
-        nx, ny = dx / radius, dy / radius
-        light = clip(
-            0.75 * math.sqrt(greater(1 - nx * nx - ny * ny, 0.0)) - 0.4 * nx - 0.52 * ny, 0.0, 1.0
-        )
-        colour = scale(colour, 0.38 + 0.62 * light)
-        colour = add_scaled(colour, sub(_WHITE, colour), 0.4 * light**24)
-    for channel in range(3):
-        old = image[y, x, channel]
-        image[y, x, channel] = old + (colour[channel] - old) * cover * shape.opacity + 0.5
+def _paint_run(shape: Record, first: int, y: int, pixels: np.ndarray) -> None:
+    c, kind, radius, opacity = shape.corners, shape.kind, shape.radius, shape.opacity
+    start, dy, colour = first - c[0, 0], y - c[0, 1], load(shape.colour)
+    run, rise = c[1, 0] - c[0, 0], c[1, 1] - c[0, 1]
+    per_length = 1 / (math.sqrt(run * run + rise * rise) + 1e-9)
+    for k in range(len(pixels)):
+        dx, cover, tint = start + k, 1.0, colour
+        if kind == LINE:  # with square ends, or the joints of a trail would be painted twice
+            along = (dx * run + dy * rise) * per_length * per_length
+            cover = (radius + 0.5 - abs(dx * rise - dy * run) * per_length) * (0 < along <= 1)
+        elif kind != TRIANGLE:
+            inside = radius - math.sqrt(dx * dx + dy * dy * (4 if kind == SHADOW else 1))
+            cover = 1.1 - abs(inside) if kind == RING else inside + 0.5
+        if cover <= 0:
+            continue
+        if kind == SPHERE:
+            tint = _lit(colour, dx / radius, dy / radius)
+        old = load(pixels[k])
+        store(pixels[k], add(add_scaled(old, sub(tint, old), lesser(cover, 1.0) * opacity), _HALF))
+
+
+@inline
+def _lit(colour: Vector, nx: float, ny: float) -> Vector:
+    """A sphere's colour under a light at the upper left."""
+    nz = math.sqrt(greater(1 - nx * nx - ny * ny, 0.0))
+    light = clip(0.75 * nz - 0.4 * nx - 0.52 * ny, 0.0, 1.0)
+    shaded = scale(colour, 0.38 + 0.62 * light)
+    return add_scaled(shaded, sub(_WHITE, shaded), 0.4 * light**24)

@@ -62,6 +62,7 @@ class Sketch:
         """(height, width, 3) of uint8."""
         image = np.empty((self._size[1], self._size[0], 3), np.uint8)
         image[:] = np.tile(np.array(rgb("background"), np.uint8), (self._size[0], 1))
+        shapes = np.concatenate([each.view(np.uint8) for each in self._shapes]).view(raster.SHAPE)
         order = np.argsort(-np.concatenate(self._depths), kind="stable")
-        raster.paint(np.concatenate(self._shapes), order, image)
+        raster.paint(shapes, order, image)
         return image

@@ -140,6 +140,10 @@ def test_each_rule_succeeds_at_home_with_its_own_sensing(rule, home):
 def test_the_shipped_weights_beat_the_rules_and_say_what_made_them(task):
     learned, *rules = (baselines.evaluate(n, task, 8, level="dense") for n in ("learned", *RULES))
     assert learned.mean_return > max(rule.mean_return for rule in rules)
+    others = [baselines.evaluate(name, task, 8, level="dense") for name in ("straight", "random")]
+    ranked = sorted([learned, *rules, *others], key=lambda report: report.mean_return)
+    successes = np.array([report.success_rate for report in ranked])
+    assert (np.maximum.accumulate(successes) - successes).max() < 0.15  # return follows success
     made = baselines.make("learned", swarm_env.batch_env(task)).header["provenance"]
     assert made["command"].startswith(f"swarm-env train {task}")
 

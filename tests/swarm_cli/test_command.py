@@ -30,6 +30,12 @@ def test_tasks(run):
     assert "density" in run("tasks traffic")
 
 
+def test_an_ascii_terminal():
+    assert "Brownian" in run_python(
+        "-m", "swarm_cli.main", "tasks", "traffic", PYTHONIOENCODING="ascii"
+    )
+
+
 def test_evaluate_takes_settings_and_a_users_function(run, tmp_path):
     (tmp_path / "my_policy.py").write_text("def act(x):\n    return x[..., 1:4]\n")
     table = run("evaluate -p orca,my_policy:act --episodes 2 --set n_agents=3 --out a/b.json")

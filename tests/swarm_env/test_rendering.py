@@ -102,7 +102,9 @@ def test_trails_skip_exactly_the_moves_across_a_periodic_edge():
     episode = baselines.record("straight", "flocking")
     jumps = np.linalg.norm(np.diff(episode.positions, axis=0), axis=-1) > 1
     assert jumps.any()
-    np.testing.assert_array_equal(unbroken(episode, 0, len(episode) - 1), ~jumps)
+    np.testing.assert_array_equal(
+        unbroken(episode, episode.shared_settings(), 0, len(episode) - 1), ~jumps
+    )
 
 
 @pytest.mark.parametrize("task", TASKS)
