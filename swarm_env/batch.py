@@ -24,14 +24,6 @@ from swarm_env.vision.layout import ObservationLayout
 Info = dict[str, np.ndarray]
 Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
 
-_INFO_FLAGS = {
-    "collided": sensing.COLLIDED,
-    "achieved": sensing.ACHIEVED,
-    "success": sensing.SUCCESS,
-    "alive": sensing.ALIVE,
-    "shielded": sensing.SHIELDED,
-}
-
 
 class BatchEnv(Swarm):
     """Arrays in and out, with the axes (worlds, agents, ...)."""
@@ -135,7 +127,7 @@ class BatchEnv(Swarm):
             if name not in weights:
                 raise InputError(f"{self.task.name} lacks {name!r} in its reward_weights.")
             rewards += weights[name] * term * (outputs.flags[sensing.ALIVE] | terminated)
-        if np.count_nonzero(outputs.flags[sensing.TERMINATED : sensing.TRUNCATED + 1]):
+        if 1 in terminated.tobytes() or 1 in truncated.tobytes():  # any(), without its overhead
             rewards += weights["success"] * (outputs.flags[sensing.SUCCESS] & truncated)
             if self.autoreset:
                 observations = self._restart_finished(outputs)
@@ -171,8 +163,15 @@ class BatchEnv(Swarm):
         return fresh.observations
 
     def _info(self, outputs: Outputs, observations: np.ndarray) -> Info:
-        info = {name: outputs.flags[row] for name, row in _INFO_FLAGS.items()}
-        info["gap"] = outputs.scores[sensing.GAP]
+        flags = outputs.flags
+        info = {
+            "collided": flags[sensing.COLLIDED],
+            "achieved": flags[sensing.ACHIEVED],
+            "success": flags[sensing.SUCCESS],
+            "alive": flags[sensing.ALIVE],
+            "shielded": flags[sensing.SHIELDED],
+            "gap": outputs.scores[sensing.GAP],
+        }
         if self._reference is not None:
             self._reference_actions = np.array(self._reference(observations))
             info["reference_action"] = self._reference_actions.copy()

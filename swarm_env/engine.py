@@ -10,7 +10,7 @@ from swarm_env.buffers import Recycler
 from swarm_env.errors import InputError
 from swarm_env.physics import cells, state
 from swarm_env.physics.goals import find_centroids
-from swarm_env.physics.motion import move
+from swarm_env.physics.motion import count_step, move
 from swarm_env.physics.shield import shield
 from swarm_env.settings import Settings
 from swarm_env.threads import share_out, worthwhile
@@ -90,8 +90,8 @@ class Engine:
         self._steps_to_plan -= 1
         if self._uses_cells and self._steps_to_plan <= 0:
             self._plan(self.all_worlds)
-        steps, outputs = self.worlds["step"], self.new_outputs()
-        steps += 1
+        count_step(self.worlds)
+        outputs = self.new_outputs()
         self._run(
             self.all_worlds, partial(self._move, actions), partial(self._sense, outputs, True)
         )

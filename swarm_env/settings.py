@@ -87,7 +87,7 @@ class Settings(Checked):
     @property
     def box(self) -> np.ndarray:
         """The sides of the box, (3,)."""
-        return np.full(3, self.size, dtype=float)
+        return np.array(_each_axis(self.size), dtype=float)
 
     @property
     def axes(self) -> np.ndarray:
@@ -96,7 +96,8 @@ class Settings(Checked):
 
     def axes_that_are(self, boundary: Boundary) -> np.ndarray:
         """Which axes have this boundary, (3,). The z axis of a plane has none."""
-        return (np.full(3, self.boundary) == boundary) & (self.axes > 0)
+        x, y, z = _each_axis(self.boundary)
+        return np.array([x == boundary, y == boundary, z == boundary and not self.planar])
 
     def wrapped(self, vectors: Any) -> Any:
         """Offsets as their shortest periodic images, which also puts positions in the box."""
@@ -104,6 +105,10 @@ class Settings(Checked):
         if not periodic.any():
             return vectors
         return vectors - periodic * self.box * np.rint(vectors / self.box)
+
+
+def _each_axis(value: Any) -> tuple[Any, ...]:
+    return value if isinstance(value, tuple) else (value, value, value)
 
 
 Model = TypeVar("Model", bound=Checked)

@@ -17,6 +17,7 @@ from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.tasks.base import Task
 
 ByAgent = dict[str, Any]
+_INFO_KEYS = "collided", "achieved", "success", "alive", "shielded", "gap"
 
 
 class SwarmParallelEnv(View, ParallelEnv):
@@ -89,7 +90,7 @@ class SwarmParallelEnv(View, ParallelEnv):
             self._known(next(name for name in actions if name not in self._names))
         try:
             if len(self.agents) == len(self.possible_agents):
-                return [actions[agent] for agent in self.agents]
+                return list(map(actions.__getitem__, self.agents))
             given = {agent: actions[agent] for agent in self.agents}
         except KeyError as missing:
             raise InputError(f"There is no action for {missing.args[0]}.") from None
@@ -97,7 +98,7 @@ class SwarmParallelEnv(View, ParallelEnv):
         return [given.get(agent, nothing) for agent in self.possible_agents]
 
     def _by_agent(self, values: Any) -> ByAgent:
-        everyone = dict(zip(self.possible_agents, values, strict=False))
+        everyone = dict(zip(self.possible_agents, values))  # noqa: B905 (a keyword slows zip)
         if len(self.agents) == len(everyone):
             return everyone
         return {agent: everyone[agent] for agent in self.agents}
@@ -119,10 +120,10 @@ class SwarmParallelEnv(View, ParallelEnv):
 
 def split_by_agent(info: Info) -> list[dict[str, Any]]:
     """One dict for each agent. Spelling the keys out is three times faster than zipping them."""
-    names = "collided", "achieved", "success", "alive", "shielded", "gap"
+    columns = [info[name].ravel().tolist() for name in _INFO_KEYS]
     infos = [
         {"collided": a, "achieved": b, "success": c, "alive": d, "shielded": e, "gap": f}
-        for a, b, c, d, e, f in zip(*[info[name].ravel().tolist() for name in names], strict=False)
+        for a, b, c, d, e, f in zip(*columns)  # noqa: B905
     ]
     if "reference_action" in info:
         actions = info["reference_action"]

@@ -31,6 +31,13 @@ from swarm_env.physics.vehicles import next_velocity, usable
 
 
 @kernel
+def count_step(worlds: np.ndarray) -> None:
+    """A kernel, because NumPy takes longer to reach a field than a small world takes to move."""
+    for world in worlds:
+        world.step += 1
+
+
+@kernel
 def move(
     all_laws: np.ndarray,
     worlds: np.ndarray,
