@@ -28,11 +28,10 @@ def page(comparisons: Sequence[Sequence[Report]]) -> str:
     text += tables.markdown(header, duels)
     for reports in comparisons:
         ranked = sorted(reports, key=lambda report: -report.mean_return)
-        heading, rows = tables.cells(ranked, tables.MAIN, " <sub>")
-        closed = [[cell + "</sub>" * ("<sub>" in cell) for cell in row] for row in rows]
+        heading, rows = tables.cells(ranked, tables.MAIN, "{mean} <sub>{low}…{high}</sub>")
         task, settings = ranked[0].task.name, ranked[0].settings
         text += f"\n## {task}, {settings.level}: {settings.n_agents} agents\n\n"
-        text += tables.markdown(heading, closed)
+        text += tables.markdown(heading, rows)
     return text
 
 

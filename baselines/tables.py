@@ -37,18 +37,21 @@ def caption(report: Report) -> str:
 
 
 def cells(
-    reports: Sequence[Report], names: Iterable[str], separator: str
+    reports: Sequence[Report], names: Iterable[str], template: str
 ) -> tuple[list[str], list[list[str]]]:
-    """A header and rows. Each cell is a mean, the separator, and its interval."""
+    """A header and rows. `template` may hold {mean}, {low}, {high} and {reach}, the longer arm."""
     columns = {name: MAIN.get(name, (name, 1, ".3g")) for name in names}
 
     def cell(report: Report, name: str) -> str:
         _, factor, form = columns[name]
         values = [factor * each for each in (report.mean(name), *report.interval(name))]
-        mean, low, high = (format(value, "z" + form) for value in values)
+        values.append(round(max(values[0] - values[1], values[2] - values[0]), 6))
+        mean, low, high, reach = (format(value, "z" + form) for value in values)
         if math.isnan(values[0]):
             return "-"
-        return mean if math.isnan(values[1]) else f"{mean}{separator}{low}…{high}"
+        if math.isnan(values[1]):
+            return mean
+        return template.format(mean=mean, low=low, high=high, reach=reach)
 
     rows = [[report.policy, *(cell(report, name) for name in columns)] for report in reports]
     return ["policy", *(heading for heading, _, _ in columns.values())], rows

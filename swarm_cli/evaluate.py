@@ -57,10 +57,12 @@ def run(
 
         reports = baselines.compare(policies, task, episodes, seed, runner=watched, **asked)
     reports.sort(key=lambda report: -report.mean_return)
-    title = f"{tables.caption(reports[0])}; 95% intervals below each figure"
-    print_table(title, *tables.cells(reports, tables.MAIN, "\n"), numbers=True)
+    header, rows = tables.cells(reports, tables.MAIN, "{mean}\n±{reach}")
+    title = f"{tables.caption(reports[0])}\n± covers the 95% interval"
+    print_table(title, [each.replace(" ", "\n") for each in header], rows, numbers=True)
     if others := [name for name in reports[0].per_episode if name not in tables.MAIN]:
-        print_table("Further measures", *tables.cells(reports, others, " "), numbers=True)
+        further = tables.cells(reports, others, "{mean} ±{reach}")
+        print_table("Further measures", *further, numbers=True)
     if out is not None:
         tables.write(reports, out)
         notes.print(f"Wrote {out}")

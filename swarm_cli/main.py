@@ -24,7 +24,7 @@ from swarm_cli.output import notes
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _module in (tasks, evaluate, render, train, tune, leaderboard, reproduce, dataset, benchmark):
-    app.command(_module.__name__.rpartition(".")[2])(_module.run)
+    app.command(_module.__name__.rpartition(".")[2], short_help=_module.run.__doc__)(_module.run)
 
 
 @app.callback(invoke_without_command=True)

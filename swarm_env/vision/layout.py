@@ -19,7 +19,6 @@ SLOT_FIELDS = {
     "tau": 1,
     "miss_distance": 1,
 }
-KINDS = ("agent", "obstacle", "wall")
 AGENT_KIND, OBSTACLE_KIND, WALL_KIND = range(3)
 TAU_HORIZON = 10.0
 FARTHEST_GOAL = 1e10

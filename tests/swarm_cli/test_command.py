@@ -44,6 +44,11 @@ def test_evaluate_takes_settings_and_a_users_function(run, tmp_path):
     assert [report["n_agents"] for report in reports] == [3, 3]
 
 
+def test_the_table_fits_a_narrow_terminal(run):
+    lines = run("evaluate obstacles --episodes 3 --set level=dense").splitlines()
+    assert max(len(line) for line in lines) <= 80
+
+
 def test_a_recording_renders_later_as_it_would_have_at_once(run, tmp_path):
     run(f"render traffic -p orca --out now.gif {SMALL}")
     run(f"render traffic -p orca --out kept.npz {SMALL}")
