@@ -43,7 +43,7 @@ class _SaysItCompiles(event.Listener):
 
     def on_start(self, _: Any) -> None:
         if not self.said:
-            notes.print("Compiling kernels. This takes about 20 seconds, and only the first time.")
+            notes.print("Compiling the kernels that are not cached yet; this can take 20 seconds.")
         self.said = True
 
     def on_end(self, _: Any) -> None:

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, run_python
 
 import baselines
-from baselines.cluster import Cluster
+from baselines.cluster import Cluster, local_ray
 
 pytestmark = pytest.mark.heavy
 
@@ -54,6 +54,16 @@ def test_the_command_sends_a_users_task_and_rule_along(tmp_path):
     run_python(*command, "--ray", "--out", tmp_path / "ray.json")
     run_python(*command, "--out", tmp_path / "here.json")
     assert (tmp_path / "ray.json").read_text() == (tmp_path / "here.json").read_text()
+
+
+def test_the_command_joins_a_running_cluster():
+    import ray
+
+    command = "-m", "swarm_cli.main", "evaluate", "-p", "orca", "--episodes=4"
+    with local_ray():
+        spread = run_python(*command, "--ray", ray.get_runtime_context().gcs_address)
+    table = run_python(*command).partition("Further measures")[0]
+    assert table in spread
 
 
 def test_one_real_rllib_iteration():
