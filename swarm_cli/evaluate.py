@@ -11,11 +11,9 @@ import baselines
 from baselines import tables
 from baselines.episodes import Figures
 from baselines.evaluation import Job, Runner, run_here
-from baselines.shipped import weights_for
 from swarm_cli import options as o
 from swarm_cli.output import notes, print_table, progress_bar
 from swarm_env.errors import InputError
-from swarm_env.tasks import find_task, settings_for
 
 
 def run(
@@ -41,7 +39,7 @@ def run(
         tables.check_ending(out)
     if parameters and not policy:
         raise InputError("--param needs the rule that it is for: add --policy.")
-    policies = o.listed(policy) or _all_policies(task, settings)
+    policies = o.listed(policy) or o.all_policies(task, settings)
     asked = {**o.rule_options(privileged, tuned, parameters), **settings}
     with contextlib.ExitStack() as stack:
         runner: Runner = run_here
@@ -66,10 +64,3 @@ def run(
     if out is not None:
         tables.write(reports, out)
         notes.print(f"Wrote {out}")
-
-
-def _all_policies(task: str, settings: dict[str, object]) -> list[str]:
-    found = find_task(task)
-    same_layout = settings_for(found, settings).n_slots == settings_for(found, {}).n_slots
-    has_weights = same_layout and weights_for(found).exists()
-    return [name for name in baselines.policy_names() if name != "learned" or has_weights]

@@ -8,11 +8,9 @@ import typer
 import baselines
 import swarm_env
 from baselines.leaderboard import page
-from baselines.shipped import weights_for
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.files import write_text
-from swarm_env.tasks import find_task
 
 
 def run(
@@ -27,8 +25,7 @@ def run(
     comparisons = []
     with progress_bar() as bar:
         for task, level in bar.track(arenas, description="Playing"):
-            shipped = weights_for(find_task(task)).exists()
-            names = [name for name in baselines.policy_names() if name != "learned" or shipped]
+            names = o.all_policies(task, {"level": level})
             comparisons.append(baselines.compare(names, task, episodes, seed, level=level))
     write_text(out, page(comparisons))
     notes.print(f"Wrote {out}")

@@ -8,9 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
+from baselines import policy_names
+from baselines.shipped import weights_for
 from swarm_cli.config import parse_pairs, read_config
 from swarm_env.errors import InputError, unknown
-from swarm_env.tasks import find_task
+from swarm_env.tasks import find_task, settings_for
 
 TaskName = Annotated[str, typer.Argument(metavar="[TASK]", help="See `swarm-env tasks`.")]
 Policies = Annotated[
@@ -78,6 +80,14 @@ def listed(policies: list[str] | None) -> list[str]:
     """`-p a -p b` and `-p a,b` mean the same."""
     parts = ([each] if os.path.exists(each) else each.split(",") for each in policies or ())
     return [name.strip() for part in parts for name in part]
+
+
+def all_policies(task: str, settings: dict[str, Any]) -> list[str]:
+    """Every policy's name, less `learned` where no shipped weights fit."""
+    found = find_task(task)
+    same_layout = settings_for(found, settings).n_slots == settings_for(found, {}).n_slots
+    has_weights = same_layout and weights_for(found).exists()
+    return [name for name in policy_names() if name != "learned" or has_weights]
 
 
 def rule_options(privileged: bool, tuned: bool, parameters: list[str] | None) -> dict[str, Any]:

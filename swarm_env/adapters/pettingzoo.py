@@ -84,7 +84,7 @@ class SwarmParallelEnv(View, ParallelEnv):
 
     def _list(self, actions: ByAgent) -> list[Any]:
         """One action for each possible agent. Those of removed agents are ignored."""
-        if not isinstance(actions, (dict, Mapping)):
+        if not isinstance(actions, (dict, Mapping)):  # the test for dict is the faster
             raise InputError(f"Actions must be a dict by agent, not {type(actions).__name__}.")
         if not self._names.issuperset(actions):
             self._known(next(name for name in actions if name not in self._names))
