@@ -8,17 +8,17 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from baselines.boids import Boids
-from baselines.compiled import CompiledRule
-from baselines.gyroscopic import Gyroscopic
-from baselines.lbcs import Lbcs
-from baselines.learned import Learned
-from baselines.mcma import Mcma
-from baselines.orca import Orca
+from baselines.learned.policy import Learned
 from baselines.policy import Policy, Random
-from baselines.shipped import tuned_parameters
-from baselines.straight import Straight
-from baselines.vicsek import Vicsek
+from baselines.rules.boids import Boids
+from baselines.rules.compiled import CompiledRule
+from baselines.rules.gyroscopic import Gyroscopic
+from baselines.rules.lbcs import Lbcs
+from baselines.rules.mcma import Mcma
+from baselines.rules.orca import Orca
+from baselines.rules.straight import Straight
+from baselines.rules.tuned_values import tuned_parameters
+from baselines.rules.vicsek import Vicsek
 from swarm_env.adapters.view import batch_of
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 
-from baselines.timing import best_seconds, timed
+from baselines.evaluation.timing import best_seconds, timed
 
 FIRST_STEP = """
 import swarm_env

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 import baselines
 import swarm_env
 from baselines.catalogue import RULES
-from baselines.timing import Flight, best_seconds, timed
+from baselines.evaluation.timing import Flight, best_seconds, timed
 
 ROUNDS = 7
 

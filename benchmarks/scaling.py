@@ -7,7 +7,7 @@ import sys
 
 from matplotlib.figure import Figure
 
-from baselines.timing import Flight, best_seconds
+from baselines.evaluation.timing import Flight, best_seconds
 from swarm_env.rendering.palette import SERIES
 
 SWEEPS = {

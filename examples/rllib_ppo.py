@@ -7,7 +7,7 @@ import sys
 
 from ray.rllib.algorithms.ppo import PPOConfig
 
-from baselines.cluster import local_ray
+from baselines.evaluation.cluster import local_ray
 from swarm_env.adapters.rllib import SwarmRLlibEnv
 
 settings = {"task": "crossing", "n_agents": 8, "max_cycles": 60, "on_collision": "terminate"}

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from baselines.timing import Flight, best_seconds
+from baselines.evaluation.timing import Flight, best_seconds
 from swarm_cli import options as o
 from swarm_cli.output import print_table
 from swarm_env.tasks import find_task, settings_for

@@ -26,7 +26,7 @@ def run(
     imports: o.Imports = None,
 ) -> None:
     """Write a policy's demonstrations as a Minari dataset."""
-    from baselines.demonstrations import write_dataset
+    from baselines.evaluation.demonstrations import write_dataset
 
     settings = o.settings_from(task, sets, config, imports)
     with progress_bar() as bar:

@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 import baselines
-from baselines import tables
-from baselines.episodes import Figures
-from baselines.evaluation import Job, Runner, run_here
+from baselines.evaluation import tables
+from baselines.evaluation.comparison import Job, Runner, run_here
+from baselines.evaluation.episodes import Figures
 from swarm_cli import options as o
 from swarm_cli.output import notes, print_table, progress_bar
 from swarm_env.errors import InputError
@@ -44,7 +44,7 @@ def run(
     with contextlib.ExitStack() as stack:
         runner: Runner = run_here
         if ray is not None:
-            from baselines.cluster import Cluster
+            from baselines.evaluation.cluster import Cluster
 
             runner = stack.enter_context(Cluster(None if ray == "local" else ray))
         bar = stack.enter_context(progress_bar())

@@ -7,7 +7,7 @@ import typer
 
 import baselines
 import swarm_env
-from baselines.leaderboard import page
+from baselines.evaluation.leaderboard import page
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.files import write_text

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from baselines import policy_names
-from baselines.shipped import weights_for
+from baselines.learned.shipped import weights_for
 from swarm_cli.config import parse_pairs, read_config
 from swarm_env.errors import InputError, unknown
 from swarm_env.tasks import find_task, settings_for

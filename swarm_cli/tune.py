@@ -9,7 +9,7 @@ import typer
 
 import baselines
 from baselines.catalogue import RULES
-from baselines.tuning import GENERATIONS
+from baselines.evaluation.tuning import GENERATIONS
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import unknown

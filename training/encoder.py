@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
-from baselines.network import OWN_INPUTS, SLOT_INPUTS, Units, encode
+from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units, encode
 from swarm_env.adapters.view import batch_of
 from swarm_env.vision.layout import ObservationLayout
 

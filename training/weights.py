@@ -4,8 +4,8 @@ from typing import Any
 
 from torch import nn
 
-from baselines.compiled import CompiledRule
-from baselines.learned import LAYERS, save_weights
+from baselines.learned.policy import LAYERS, save_weights
+from baselines.rules.compiled import CompiledRule
 from swarm_env.adapters.view import batch_of
 from swarm_env.errors import InputError
 from swarm_env.files import PathLike

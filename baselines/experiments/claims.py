@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from baselines.tables import markdown
+from baselines.evaluation.tables import markdown
 from swarm_env.files import replacing, write_text
 from swarm_env.rendering.palette import SERIES
 

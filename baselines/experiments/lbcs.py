@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.experiments.claims import Bench, Claim, Experiment
 from baselines.experiments.drawing import draw_paths, draw_spheres
-from baselines.lbcs import gradient
+from baselines.rules.lbcs import gradient
 from swarm_env import Sampler, Settings
 from swarm_env.settings import check
 from swarm_env.tasks.measures import lengths, lyapunov

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.experiments.claims import Bench, Claim, Experiment, listing
-from baselines.mean_field import Solution, solve
+from baselines.rules.mean_field import Solution, solve
 
 
 def two_clouds(

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.gyroscopic import Gyroscopic
-from baselines.mcma import Mcma
-from baselines.vicsek import Vicsek
+from baselines.rules.gyroscopic import Gyroscopic
+from baselines.rules.mcma import Mcma
+from baselines.rules.vicsek import Vicsek
 from swarm_env import BatchEnv, Layout, Sampler, Task
 from swarm_env.batch import Info
 from swarm_env.tasks.corridor import Corridor

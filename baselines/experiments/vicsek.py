@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.experiments import setups
 from baselines.experiments.claims import Bench, Claim, Experiment, listing
-from baselines.vicsek import Vicsek
+from baselines.rules.vicsek import Vicsek
 from swarm_env.tasks.measures import lengths
 
 PLAIN: dict[str, Any] = {"adaptive_speed": False, "repulsion": 0}

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, run_python
 
 import baselines
-from baselines.cluster import Cluster, local_ray
+from baselines.evaluation.cluster import Cluster, local_ray
 
 pytestmark = pytest.mark.heavy
 

@@ -7,8 +7,8 @@ from support import RULES
 
 import baselines
 import swarm_env
-from baselines import tables
-from baselines.report import bootstrap
+from baselines.evaluation import tables
+from baselines.evaluation.report import bootstrap
 
 SHORT = {"max_cycles": 60}
 

@@ -6,9 +6,9 @@ from scipy.optimize import minimize
 from support import placed
 
 import baselines
-from baselines import orca
-from baselines.compiled import as_record
-from baselines.half_spaces import nearest_allowed
+from baselines.rules import orca
+from baselines.rules.compiled import as_record
+from baselines.rules.half_spaces import nearest_allowed
 
 ASKED = {"vehicle": "velocity", "vision_half_angle": 180, "vision_range": 50, "n_slots": 20}
 PARAMETERS = {"tuned": False, "sensing_range": 50, "approach_time": 1}

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import swarm_env
-from baselines.report import Report
+from baselines.evaluation.report import Report
 from swarm_env.errors import unknown
 from swarm_env.files import PathLike, stamp, write_text
 from swarm_env.tasks import task_id

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.compiled import as_record
-from baselines.gyroscopic import GyroscopicParameters, advance, pull_of, threat
-from baselines.scene import numbers
+from baselines.rules.compiled import as_record
+from baselines.rules.gyroscopic import GyroscopicParameters, advance, pull_of, threat
+from baselines.rules.plain_arrays import numbers
 from swarm_env.errors import InputError
 from swarm_env.jit import kernel
 from swarm_env.physics.streams import Key, branch, gaussian

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from baselines import tables
 from baselines.catalogue import RULES
-from baselines.report import Report
+from baselines.evaluation import tables
+from baselines.evaluation.report import Report
 
 _INTRODUCTION = """# Leaderboard
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from baselines.aims import CruiseParameters, preferred_velocity
-from baselines.compiled import CompiledRule
+from baselines.rules.aims import CruiseParameters, preferred_velocity
+from baselines.rules.compiled import CompiledRule
 from swarm_env.jit import inline
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector

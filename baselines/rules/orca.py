@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from baselines.aims import CruiseParameters, preferred_velocity, tunable
-from baselines.compiled import CompiledRule
-from baselines.half_spaces import nearest_allowed, set_plane
+from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.rules.compiled import CompiledRule
+from baselines.rules.half_spaces import nearest_allowed, set_plane
 from swarm_env.jit import inline
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import (

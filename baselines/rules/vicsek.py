@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.aims import CruiseParameters, preferred_velocity, tunable
-from baselines.compiled import CompiledRule
-from baselines.scene import evaluate_term, numbers, points
+from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.rules.compiled import CompiledRule
+from baselines.rules.plain_arrays import evaluate_term, numbers, points
 from swarm_env.jit import inline
 from swarm_env.physics.state import HEADING, NO_GOAL, Record
 from swarm_env.physics.vectors import (

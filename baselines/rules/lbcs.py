@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.aims import Parameters, direction_without_goal, tunable, way_to_go
-from baselines.compiled import CompiledRule
-from baselines.scene import numbers
+from baselines.rules.aims import Parameters, direction_without_goal, tunable, way_to_go
+from baselines.rules.compiled import CompiledRule
+from baselines.rules.plain_arrays import numbers
 from swarm_env.jit import helper, inline, kernel
 from swarm_env.physics.state import CENTROID, NO_GOAL, Record
 from swarm_env.physics.vectors import (

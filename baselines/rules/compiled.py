@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.aims import Parameters, preferred_velocity
-from baselines.half_spaces import nearest_allowed
 from baselines.policy import Rule
+from baselines.rules.aims import Parameters, preferred_velocity
+from baselines.rules.half_spaces import nearest_allowed
 from swarm_env.errors import InputError
 from swarm_env.jit import kernel
 from swarm_env.physics.space import WALLS

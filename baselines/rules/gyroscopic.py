@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.aims import Parameters, direction_without_goal, tunable, way_to_go
-from baselines.compiled import CompiledRule
-from baselines.scene import evaluate_term, numbers
+from baselines.rules.aims import Parameters, direction_without_goal, tunable, way_to_go
+from baselines.rules.compiled import CompiledRule
+from baselines.rules.plain_arrays import evaluate_term, numbers
 from swarm_env.jit import inline
 from swarm_env.physics.state import NO_GOAL, Record
 from swarm_env.physics.vectors import (

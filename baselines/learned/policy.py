@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from baselines.network import OWN_INPUTS, SLOT_INPUTS, Units, encode
+from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units, encode
+from baselines.learned.shipped import weights_for
 from baselines.policy import Policy
-from baselines.shipped import weights_for
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 from swarm_env.files import PathLike, damaged, load_arrays, save_arrays, stamp

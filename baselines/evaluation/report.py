@@ -79,7 +79,7 @@ class Report:
 
     @cached_property
     def _yardsticks(self) -> tuple[float, float]:
-        from baselines.evaluation import yardsticks
+        from baselines.evaluation.comparison import yardsticks
 
         return yardsticks(self)
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.aims import CruiseParameters, preferred_velocity, tunable
-from baselines.compiled import CompiledRule
-from baselines.scene import evaluate_term, numbers
+from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.rules.compiled import CompiledRule
+from baselines.rules.plain_arrays import evaluate_term, numbers
 from swarm_env.errors import InputError
 from swarm_env.jit import inline
 from swarm_env.physics.state import HEADING, Record

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from baselines.catalogue import RULES, PolicyLike, name_of, prepare
-from baselines.compiled import CompiledRule
-from baselines.episodes import Figures, play
-from baselines.learned import Learned
-from baselines.report import Report
+from baselines.evaluation.episodes import Figures, play
+from baselines.evaluation.report import Report
+from baselines.learned.policy import Learned
+from baselines.rules.compiled import CompiledRule
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
 from swarm_env.starts import world_seeds

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from baselines.catalogue import RULES
-from baselines.episodes import play
+from baselines.evaluation.episodes import play
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import unknown, whole_number
 from swarm_env.tasks.base import Task

@@ -1,4 +1,4 @@
-"""The tuned values and trained weights that come with the package."""
+"""The tuned values that come with the package."""
 
 import functools
 import json
@@ -7,17 +7,11 @@ from typing import Any
 
 from swarm_env.batch import BatchEnv
 from swarm_env.tasks import task_id
-from swarm_env.tasks.base import Task
 
 TUNED = Path(__file__).parent / "tuned"
-WEIGHTS = Path(__file__).parent / "weights"
 
 # A task of the user's own borrows the values of the task with the same kind of goal.
 _LIKE = {"fixed": "crossing-v0", "waypoints": "traffic-v0", "centroid": "gathering-v0"}
-
-
-def weights_for(task: Task) -> Path:
-    return WEIGHTS / f"{task_id(task)}.npz"
 
 
 @functools.cache

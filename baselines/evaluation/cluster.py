@@ -6,10 +6,9 @@ import sysconfig
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self
-from unittest import mock
 
-from baselines.episodes import Figures
-from baselines.evaluation import Job
+from baselines.evaluation.comparison import Job
+from baselines.evaluation.episodes import Figures
 from swarm_env.errors import InputError, require_extra
 
 # Ray turns 127.0.0.1 into the machine's outward address unless it is told to form no cluster.
@@ -20,6 +19,8 @@ _RETRIES = 5
 @contextmanager
 def local_ray(**options: Any) -> Iterator[None]:
     """A Ray cluster on 127.0.0.1 that contacts no other address. `options` go to `ray.init`."""
+    from unittest import mock  # slow to import
+
     require_extra("ray", "ray")
     with mock.patch.dict(os.environ, _LOOPBACK_ONLY):
         import ray
@@ -52,6 +53,8 @@ class Cluster:
         self._address, self._stack = address, ExitStack()
 
     def __enter__(self) -> Self:
+        from unittest import mock
+
         with mock.patch.dict(os.environ, {"RAY_USAGE_STATS_ENABLED": "0"}):
             import ray
 

@@ -1,0 +1,1 @@
+"""Episodes, reports, tuning, the leaderboard and the cluster."""

@@ -1,0 +1,1 @@
+"""One file for each rule, what they share, and their tuned values."""
