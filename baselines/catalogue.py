@@ -22,8 +22,8 @@ from baselines.rules.vicsek import Vicsek
 from swarm_env.adapters.view import batch_of
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
-from swarm_env.policies import seed_policy
 from swarm_env.settings import check
+from swarm_env.support.hooks import seed_policy
 
 RULES: dict[str, type[CompiledRule]] = {
     "gyroscopic": Gyroscopic,

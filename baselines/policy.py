@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from swarm_env.actions import nearest_discrete
 from swarm_env.adapters.view import batch_of
 from swarm_env.errors import InputError
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS, actions_for
 from swarm_env.settings import Settings
 from swarm_env.vision.layout import Fields
+from swarm_env.world.actions import nearest_discrete
 
 
 class Policy:

@@ -10,7 +10,7 @@ import swarm_env
 from baselines.evaluation.leaderboard import page
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
-from swarm_env.files import write_text
+from swarm_env.support.files import write_text
 
 
 def run(

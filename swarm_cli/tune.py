@@ -13,7 +13,7 @@ from baselines.evaluation.tuning import GENERATIONS
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import unknown
-from swarm_env.files import stamp, write_text
+from swarm_env.support.files import stamp, write_text
 from swarm_env.tasks import find_task, task_id
 
 

@@ -2,12 +2,12 @@
 
 from swarm_env.adapters.pettingzoo import SwarmParallelEnv as parallel_env
 from swarm_env.adapters.pettingzoo import aec_env as env
+from swarm_env.adapters.registration import register_task
 from swarm_env.batch import BatchEnv
 from swarm_env.batch import BatchEnv as batch_env
 from swarm_env.errors import InputError
-from swarm_env.recording import Recorder, Recording
-from swarm_env.registration import register_task
 from swarm_env.rendering.export import render
+from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_names
 from swarm_env.tasks.base import Layout, Task

@@ -7,19 +7,19 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from swarm_env.actions import agent_name, as_commands
-from swarm_env.engine import Engine, Outputs
 from swarm_env.errors import InputError, whole_number
 from swarm_env.physics.state import laws_of
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS
-from swarm_env.policies import make_policy, seed_policy
 from swarm_env.rendering import Display
-from swarm_env.starts import start_episodes, world_seeds
-from swarm_env.swarm import Swarm
+from swarm_env.support.hooks import make_policy, seed_policy
 from swarm_env.tasks import find_task, settings_for
 from swarm_env.tasks.base import Task
-from swarm_env.vision import sensing
+from swarm_env.tasks.swarm import Swarm
 from swarm_env.vision.layout import ObservationLayout
+from swarm_env.world import stages
+from swarm_env.world.actions import agent_name, as_commands
+from swarm_env.world.engine import Engine, Outputs
+from swarm_env.world.starts import start_episodes, world_seeds
 
 Info = dict[str, np.ndarray]
 Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
@@ -115,8 +115,8 @@ class BatchEnv(Swarm):
         self._require_reset()
         straying = None if self._reference is None else self._follow_reference(commands)
         outputs = self._engine.step(commands)
-        observations, rewards = outputs.observations, outputs.scores[sensing.REWARD]
-        terminated, truncated = outputs.flags[sensing.TERMINATED], outputs.flags[sensing.TRUNCATED]
+        observations, rewards = outputs.observations, outputs.scores[stages.REWARD]
+        terminated, truncated = outputs.flags[stages.TERMINATED], outputs.flags[stages.TRUNCATED]
 
         self._judge(outputs)
         weights = self.settings.reward_weights
@@ -126,9 +126,9 @@ class BatchEnv(Swarm):
         for name, term in terms.items():
             if name not in weights:
                 raise InputError(f"{self.task.name} lacks {name!r} in its reward_weights.")
-            rewards += weights[name] * term * (outputs.flags[sensing.ALIVE] | terminated)
+            rewards += weights[name] * term * (outputs.flags[stages.ALIVE] | terminated)
         if 1 in terminated.tobytes() or 1 in truncated.tobytes():  # any(), without its overhead
-            rewards += weights["success"] * (outputs.flags[sensing.SUCCESS] & truncated)
+            rewards += weights["success"] * (outputs.flags[stages.SUCCESS] & truncated)
             if self.autoreset:
                 observations = self._restart_finished(outputs)
         return observations, rewards, terminated, truncated, self._info(outputs, observations)
@@ -147,11 +147,11 @@ class BatchEnv(Swarm):
     def _judge(self, outputs: Outputs) -> None:
         achieved = self.task.achieved(self)
         if achieved is not None:
-            outputs.flags[sensing.ACHIEVED] = achieved & outputs.flags[sensing.ALIVE]
-            outputs.flags[sensing.SUCCESS] = achieved & ~self._engine.agents["touched"]
+            outputs.flags[stages.ACHIEVED] = achieved & outputs.flags[stages.ALIVE]
+            outputs.flags[stages.SUCCESS] = achieved & ~self._engine.agents["touched"]
 
     def _restart_finished(self, outputs: Outputs) -> np.ndarray:
-        flying = outputs.flags[sensing.ALIVE] & ~outputs.flags[sensing.TRUNCATED]
+        flying = outputs.flags[stages.ALIVE] & ~outputs.flags[stages.TRUNCATED]
         finished = np.flatnonzero(~flying.any(axis=1))
         if len(finished) == 0:
             return outputs.observations
@@ -165,12 +165,12 @@ class BatchEnv(Swarm):
     def _info(self, outputs: Outputs, observations: np.ndarray) -> Info:
         flags = outputs.flags
         info = {
-            "collided": flags[sensing.COLLIDED],
-            "achieved": flags[sensing.ACHIEVED],
-            "success": flags[sensing.SUCCESS],
-            "alive": flags[sensing.ALIVE],
-            "shielded": flags[sensing.SHIELDED],
-            "gap": outputs.scores[sensing.GAP],
+            "collided": flags[stages.COLLIDED],
+            "achieved": flags[stages.ACHIEVED],
+            "success": flags[stages.SUCCESS],
+            "alive": flags[stages.ALIVE],
+            "shielded": flags[stages.SHIELDED],
+            "gap": outputs.scores[stages.GAP],
         }
         if self._reference is not None:
             self._reference_actions = np.array(self._reference(observations))

@@ -5,8 +5,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from baselines import Report
-from swarm_env.files import replacing
 from swarm_env.rendering.palette import SERIES
+from swarm_env.support.files import replacing
 
 
 def draw_curve(path: Path, curve: list[dict[str, float]], rules: list[Report]) -> None:

@@ -16,7 +16,7 @@ import baselines
 from baselines.catalogue import RULES
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
-from swarm_env.files import PathLike
+from swarm_env.support.files import PathLike
 from swarm_env.tasks import task_id
 from training import run_folder
 from training.curve import draw_curve

@@ -8,7 +8,14 @@ from typing import Any
 import torch
 
 from swarm_env.errors import InputError
-from swarm_env.files import check_stamp, damaged, load_arrays, save_arrays, stamp, write_text
+from swarm_env.support.files import (
+    check_stamp,
+    damaged,
+    load_arrays,
+    save_arrays,
+    stamp,
+    write_text,
+)
 
 _VERSION = 1
 

@@ -8,7 +8,7 @@ from baselines.learned.policy import LAYERS, save_weights
 from baselines.rules.compiled import CompiledRule
 from swarm_env.adapters.view import batch_of
 from swarm_env.errors import InputError
-from swarm_env.files import PathLike
+from swarm_env.support.files import PathLike
 from training.encoder import SlotEncoder
 
 

@@ -13,8 +13,8 @@ from baselines.learned.policy import Learned
 from baselines.rules.compiled import CompiledRule
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
-from swarm_env.starts import world_seeds
 from swarm_env.tasks.base import Task
+from swarm_env.world.starts import world_seeds
 
 # Episodes are cut into the same blocks wherever they run, so results do not depend on where.
 _AGENTS_IN_BLOCK = 2048

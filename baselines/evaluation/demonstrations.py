@@ -13,9 +13,9 @@ from typing import Any
 import gymnasium
 
 from baselines.catalogue import make
+from swarm_env.adapters.registration import gym_id
 from swarm_env.errors import InputError, require_extra
-from swarm_env.files import PathLike
-from swarm_env.registration import gym_id
+from swarm_env.support.files import PathLike
 from swarm_env.tasks import find_task
 
 _ROOT = "MINARI_DATASETS_PATH"

@@ -7,8 +7,8 @@ import numpy as np
 
 from baselines.catalogue import PolicyLike, name_of, prepare
 from swarm_env.batch import BatchEnv
-from swarm_env.policies import seed_policy
-from swarm_env.recording import Recorder, Recording
+from swarm_env.rendering.recording import Recorder, Recording
+from swarm_env.support.hooks import seed_policy
 from swarm_env.tasks.base import Task
 
 Figures = dict[str, np.ndarray]

@@ -11,7 +11,7 @@ from typing import Any
 import swarm_env
 from baselines.evaluation.report import Report
 from swarm_env.errors import unknown
-from swarm_env.files import PathLike, stamp, write_text
+from swarm_env.support.files import PathLike, stamp, write_text
 from swarm_env.tasks import task_id
 
 _VERSION = 1

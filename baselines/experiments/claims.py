@@ -10,8 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from baselines.evaluation.tables import markdown
-from swarm_env.files import replacing, write_text
 from swarm_env.rendering.palette import SERIES
+from swarm_env.support.files import replacing, write_text
 
 HEADER = "source", "claim", "measured", "verdict"
 _STYLE: Any = {

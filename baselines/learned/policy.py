@@ -10,9 +10,9 @@ from baselines.learned.shipped import weights_for
 from baselines.policy import Policy
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
-from swarm_env.files import PathLike, damaged, load_arrays, save_arrays, stamp
 from swarm_env.physics.state import VEHICLES
 from swarm_env.physics.vehicles import translate_actions
+from swarm_env.support.files import PathLike, damaged, load_arrays, save_arrays, stamp
 from swarm_env.tasks import task_id
 from swarm_env.vision.layout import OWN_FIELDS, SLOT_FIELDS
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from swarm_env.jit import helper, inline
 from swarm_env.physics.state import NO_GOAL, Record
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -22,6 +21,7 @@ from swarm_env.physics.vectors import (
     unit,
 )
 from swarm_env.settings import Checked
+from swarm_env.support.jit import helper, inline
 from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
 from baselines.rules.compiled import CompiledRule
-from swarm_env.jit import inline
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import ZERO, Vector, add, add_scaled, greater, norm, scale, sub, unit
+from swarm_env.support.jit import inline
 from swarm_env.vision.slots import is_agent, read_own, read_slot
 
 _LEAST_GAP = 0.01  # of the separation range; it caps the push at contact

@@ -14,11 +14,11 @@ from baselines.policy import Rule
 from baselines.rules.aims import Parameters, preferred_velocity
 from baselines.rules.half_spaces import nearest_allowed
 from swarm_env.errors import InputError
-from swarm_env.jit import kernel
 from swarm_env.physics.space import WALLS
 from swarm_env.physics.vectors import Vector, store
 from swarm_env.settings import check
-from swarm_env.threads import share_out, worthwhile
+from swarm_env.support.jit import kernel
+from swarm_env.support.threads import share_out, worthwhile
 from swarm_env.vision.all_round import look_all_round
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.vision.slots import count_slots, read_own

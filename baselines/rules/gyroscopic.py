@@ -10,7 +10,6 @@ from pydantic import Field
 from baselines.rules.aims import Parameters, direction_without_goal, tunable, way_to_go
 from baselines.rules.compiled import CompiledRule
 from baselines.rules.plain_arrays import evaluate_term, numbers
-from swarm_env.jit import inline
 from swarm_env.physics.state import NO_GOAL, Record
 from swarm_env.physics.vectors import (
     TINY,
@@ -30,6 +29,7 @@ from swarm_env.physics.vectors import (
     unit,
 )
 from swarm_env.settings import check
+from swarm_env.support.jit import inline
 from swarm_env.vision.slots import is_agent, read_own, read_slot, time_to_closest
 
 _BY_POPULATION = 0

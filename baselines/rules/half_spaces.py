@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from swarm_env.jit import helper, inline
 from swarm_env.physics.vectors import (
     ZERO,
     Vector,
@@ -23,6 +22,7 @@ from swarm_env.physics.vectors import (
     scale,
     store,
 )
+from swarm_env.support.jit import helper, inline
 
 _BOUND, _SOFTNESS = 3, 4
 _PARALLEL = 1e-12

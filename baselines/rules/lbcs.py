@@ -11,7 +11,6 @@ from pydantic import Field
 from baselines.rules.aims import Parameters, direction_without_goal, tunable, way_to_go
 from baselines.rules.compiled import CompiledRule
 from baselines.rules.plain_arrays import numbers
-from swarm_env.jit import helper, inline, kernel
 from swarm_env.physics.state import CENTROID, NO_GOAL, Record
 from swarm_env.physics.vectors import (
     ZERO,
@@ -28,6 +27,7 @@ from swarm_env.physics.vectors import (
     store,
     sub,
 )
+from swarm_env.support.jit import helper, inline, kernel
 from swarm_env.vision.slots import is_agent, read_slot
 
 _SHARE_OF_GAP = 0.45  # two agents that both take their share still do not touch

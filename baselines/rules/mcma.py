@@ -9,7 +9,6 @@ from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
 from baselines.rules.compiled import CompiledRule
 from baselines.rules.plain_arrays import evaluate_term, numbers
 from swarm_env.errors import InputError
-from swarm_env.jit import inline
 from swarm_env.physics.state import HEADING, Record
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -23,6 +22,7 @@ from swarm_env.physics.vectors import (
     unit,
 )
 from swarm_env.settings import check
+from swarm_env.support.jit import inline
 from swarm_env.vision.slots import is_wall, read_slot
 
 _HALF_TURN = math.pi - 1e-6  # just short, so that the side of the turn survives

@@ -16,7 +16,6 @@ from baselines.rules.compiled import as_record
 from baselines.rules.gyroscopic import GyroscopicParameters, advance, pull_of, threat
 from baselines.rules.plain_arrays import numbers
 from swarm_env.errors import InputError
-from swarm_env.jit import kernel
 from swarm_env.physics.streams import Key, branch, gaussian
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -34,7 +33,8 @@ from swarm_env.physics.vectors import (
     unit,
 )
 from swarm_env.settings import NonNegative, Positive, check
-from swarm_env.starts import world_seeds
+from swarm_env.support.jit import kernel
+from swarm_env.world.starts import world_seeds
 
 
 class _Parameters(GyroscopicParameters):

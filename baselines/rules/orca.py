@@ -7,7 +7,6 @@ import numpy as np
 from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
 from baselines.rules.compiled import CompiledRule
 from baselines.rules.half_spaces import nearest_allowed, set_plane
-from swarm_env.jit import inline
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -21,6 +20,7 @@ from swarm_env.physics.vectors import (
     scale,
     unit,
 )
+from swarm_env.support.jit import inline
 from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot
 
 

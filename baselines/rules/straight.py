@@ -4,9 +4,9 @@ import numpy as np
 
 from baselines.rules.aims import CruiseParameters, preferred_velocity
 from baselines.rules.compiled import CompiledRule
-from swarm_env.jit import inline
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector
+from swarm_env.support.jit import inline
 
 
 @inline

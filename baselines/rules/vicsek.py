@@ -9,7 +9,6 @@ from pydantic import Field
 from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
 from baselines.rules.compiled import CompiledRule
 from baselines.rules.plain_arrays import evaluate_term, numbers, points
-from swarm_env.jit import inline
 from swarm_env.physics.state import HEADING, NO_GOAL, Record
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -24,6 +23,7 @@ from swarm_env.physics.vectors import (
     unit,
 )
 from swarm_env.settings import check
+from swarm_env.support.jit import inline
 from swarm_env.tasks.measures import lengths
 from swarm_env.vision.slots import is_agent, read_own, read_slot
 

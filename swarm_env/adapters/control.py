@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
-from swarm_env.actions import as_commands
 from swarm_env.batch import BatchEnv, Info, Step
 from swarm_env.errors import unknown
-from swarm_env.policies import make_policy, seed_policy
+from swarm_env.support.hooks import make_policy, seed_policy
+from swarm_env.world.actions import as_commands
 
 
 class WholeSwarm:

@@ -6,9 +6,9 @@ like any other. A cell only proposes candidates; true distances decide.
 
 import numpy as np
 
-from swarm_env.jit import helper, inline, kernel
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector, greater, lesser, load
+from swarm_env.support.jit import helper, inline, kernel
 
 # Rows of a thread's scratch table, which has a column for each candidate.
 X, Y, Z, RADIUS, INDEX, DISTANCE, RANK, PICKED, SCRATCH_ROWS = range(9)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from swarm_env.jit import helper, inline
 from swarm_env.physics.cells import DISTANCE, INDEX
 from swarm_env.physics.space import WALLS, offset, wall_from
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import TINY, add_scaled, clip, dot, greater, lesser, load, norm, sub
+from swarm_env.support.jit import helper, inline
 
 # Bodies that only graze, to within rounding, do not touch.
 TOUCHING = -1e-9

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from swarm_env.jit import helper, inline, kernel
 from swarm_env.physics.space import wrap
 from swarm_env.physics.state import HEADING, Record
 from swarm_env.physics.streams import NOISE_STREAM, Key, branch, gaussian
@@ -28,6 +27,7 @@ from swarm_env.physics.vectors import (
     unit,
 )
 from swarm_env.physics.vehicles import next_velocity, usable
+from swarm_env.support.jit import helper, inline, kernel
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from swarm_env.jit import inline, kernel
 from swarm_env.physics.space import nearest_image
 from swarm_env.physics.streams import branch, uniform
 from swarm_env.physics.vectors import Vector, dot, load, store, sub
+from swarm_env.support.jit import inline, kernel
 
 TRIES = 20_000
 

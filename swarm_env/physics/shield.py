@@ -8,7 +8,6 @@ own side of every plane. Braking is always allowed: its path is part of the old 
 
 import numpy as np
 
-from swarm_env.jit import helper, inline, kernel
 from swarm_env.physics.cells import INDEX, RADIUS, X, Y, Z, covered, gather
 from swarm_env.physics.space import WALLS, offset, wall_from
 from swarm_env.physics.state import VELOCITY, Record, Records
@@ -35,6 +34,7 @@ from swarm_env.physics.vectors import (
     unit,
 )
 from swarm_env.physics.vehicles import action_for, next_velocity, usable
+from swarm_env.support.jit import helper, inline, kernel
 
 _MARGIN = 1e-4  # of the agent's radius, kept clear so that rounding never closes a gap
 _PROJECTIONS = 8

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from swarm_env.jit import inline
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector, load, sub
+from swarm_env.support.jit import inline
 
 WALLS = 6  # numbered −x, +x, −y, +y, −z, +z
 

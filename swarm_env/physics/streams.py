@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from swarm_env.jit import inline
 from swarm_env.physics.vectors import FORWARD, Vector, unit
+from swarm_env.support.jit import inline
 
 Key: TypeAlias = Any  # a uint64, or an array of them
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from swarm_env.jit import inline
+from swarm_env.support.jit import inline
 
 Vector = tuple[float, float, float]
 Frame = tuple[Vector, Vector, Vector]

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from swarm_env.jit import inline, kernel
 from swarm_env.physics.state import ACCELERATION, VELOCITY, Record
 from swarm_env.physics.vectors import (
     LEFT,
@@ -23,6 +22,7 @@ from swarm_env.physics.vectors import (
     sub,
     unit,
 )
+from swarm_env.support.jit import inline, kernel
 
 # Nothing, forward, back, left, right, up, down.
 DISCRETE_ACTIONS = np.array(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from swarm_env.errors import unknown
-from swarm_env.recording import Recorder
+from swarm_env.rendering.recording import Recorder
 from swarm_env.settings import Settings
 
 if TYPE_CHECKING:

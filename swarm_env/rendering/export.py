@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from swarm_env.errors import InputError, unknown, whole_number
-from swarm_env.files import PathLike, replacing
-from swarm_env.recording import Recording
 from swarm_env.rendering import SIZE, frames_per_second
+from swarm_env.rendering.recording import Recording
+from swarm_env.support.files import PathLike, replacing
 
 ENDINGS = (".gif", ".mp4", ".png", ".html", ".npz")
 

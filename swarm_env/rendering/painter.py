@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.recording import Recording
 from swarm_env.rendering import TRAIL, sight, stage
 from swarm_env.rendering.camera import Camera, Orbit, home_of
 from swarm_env.rendering.lettering import HEADER, header
 from swarm_env.rendering.palette import rgb
+from swarm_env.rendering.recording import Recording
 from swarm_env.rendering.sketch import BEHIND, Sketch
 from swarm_env.settings import Settings
 

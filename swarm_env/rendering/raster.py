@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from swarm_env.jit import inline, kernel
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import (
     Vector,
@@ -18,6 +17,7 @@ from swarm_env.physics.vectors import (
     store,
     sub,
 )
+from swarm_env.support.jit import inline, kernel
 
 LINE, SPHERE, RING, SHADOW, TRIANGLE = range(5)
 

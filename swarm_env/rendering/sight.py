@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarm_env.physics.vectors import body_frame
-from swarm_env.recording import Recording
+from swarm_env.rendering.recording import Recording
 from swarm_env.settings import Settings
 from swarm_env.tasks.measures import lengths
 

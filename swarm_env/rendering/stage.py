@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from swarm_env.recording import Recording
 from swarm_env.rendering.camera import CORNERS
+from swarm_env.rendering.recording import Recording
 from swarm_env.settings import Settings
 
 _EDGES = [(a, b) for a in range(8) for b in range(a) if abs(CORNERS[a] - CORNERS[b]).sum() == 1]

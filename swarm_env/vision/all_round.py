@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from swarm_env.jit import helper
 from swarm_env.physics.space import WALLS, offset, wall_from
 from swarm_env.physics.state import NO_GOAL, Record
 from swarm_env.physics.vectors import ZERO, body_frame, dot, load
+from swarm_env.support.jit import helper
 from swarm_env.vision.slots import write_own, write_slot
 
 

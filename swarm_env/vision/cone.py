@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from swarm_env.jit import helper, inline
 from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, RANK, VECTOR_WIDTH, X, Y, Z
 from swarm_env.physics.space import WALLS, nearest_image, wall_from
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, store, sub
+from swarm_env.support.jit import helper, inline
 
 # A rank is one whole float that sorts by distance, then by index, and gives the index back.
 # So ties break the same way in any order of search, and selection needs only min and max.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from swarm_env.jit import inline
 from swarm_env.physics.space import offset, wall_from
 from swarm_env.physics.state import Index, Record
 from swarm_env.physics.vectors import (
@@ -24,6 +23,7 @@ from swarm_env.physics.vectors import (
     to_body,
     unit,
 )
+from swarm_env.support.jit import inline
 from swarm_env.vision.layout import (
     AGENT_KIND,
     FARTHEST_GOAL,

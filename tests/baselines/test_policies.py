@@ -7,7 +7,7 @@ import baselines
 import swarm_env
 from baselines import catalogue
 from swarm_env import InputError
-from swarm_env.files import save_arrays
+from swarm_env.support.files import save_arrays
 
 NAMES = (*RULES, "straight", "random", "learned")
 

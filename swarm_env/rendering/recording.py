@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.files import PathLike, damaged, load_arrays, save_arrays, stamp
 from swarm_env.settings import Settings, check
+from swarm_env.support.files import PathLike, damaged, load_arrays, save_arrays, stamp
 from swarm_env.tasks import task_id
 
 if TYPE_CHECKING:

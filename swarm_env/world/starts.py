@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.engine import Engine
 from swarm_env.errors import InputError, whole_number
 from swarm_env.physics.streams import LAYOUT_STREAM, branch
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.measures import lengths
 from swarm_env.tasks.sampler import Sampler
+from swarm_env.world.engine import Engine
 
 _FARTHEST = 1e9
 _ROUNDING = 1 + 1e-6

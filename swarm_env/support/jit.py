@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without reference counting (_nrt) a kernel cannot allocate, but threads stop fighting over the
 # counts of the arrays that they share. No fastmath: it would reorder sums and hide NaN.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_PACKAGE = Path(__file__).parent
+_SHARED_FOLDERS = [Path(__file__).parent.parent / name for name in ("physics", "vision", "tasks")]
 
 
 def inline(function: Function) -> Function:
@@ -36,7 +36,7 @@ def kernel(function: Function, *callees: Callable[..., Any]) -> Function:
     digest of the shared kernel folders and of the files of `function` and `callees`.
     """
     files = [Path(inspect.getfile(function)), *(Path(inspect.getfile(each)) for each in callees)]
-    sources = [_digest(path) for path in (_PACKAGE / "physics", _PACKAGE / "vision", *files)]
+    sources = [_digest(path) for path in (*_SHARED_FOLDERS, *files)]
     stamp = repr((sources, [each.__name__ for each in callees], _OPTIONS, _bounds_checked()))
     function.__qualname__ += "_" + hashlib.sha256(stamp.encode()).hexdigest()[:10]
     try:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.jit import kernel
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS
+from swarm_env.support.jit import kernel
 
 
 def agent_name(index: int) -> str:

@@ -3,8 +3,8 @@
 import gymnasium
 import numpy as np
 
-from swarm_env.engine import Engine
 from swarm_env.settings import Settings
+from swarm_env.world.engine import Engine
 
 
 class Swarm:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from swarm_env.jit import helper, inline, kernel
 from swarm_env.physics.space import offset, wrap
 from swarm_env.physics.state import CENTROID, NO_GOAL, WAYPOINTS, Index, Record
 from swarm_env.physics.streams import WAYPOINT_STREAM, branch, direction
@@ -17,6 +16,7 @@ from swarm_env.physics.vectors import (
     scale,
     store,
 )
+from swarm_env.support.jit import helper, inline, kernel
 
 
 @kernel

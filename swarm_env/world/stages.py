@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from swarm_env.jit import inline, kernel, prefetch
 from swarm_env.physics.cells import PICKED, RANK, covered, gather, lead_of_search
 from swarm_env.physics.contacts import body_contacts, wall_contacts
-from swarm_env.physics.goals import pursue, safety_cost
 from swarm_env.physics.state import Index, Record, Records
 from swarm_env.physics.vectors import Vector, body_frame, greater, lesser, load
+from swarm_env.support.jit import inline, kernel, prefetch
+from swarm_env.tasks.goals import pursue, safety_cost
 from swarm_env.vision.cone import add_walls, index_of, keep_seen, measure, pick_nearest
 from swarm_env.vision.slots import slot_start, write_own, write_slot
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.buffers import Recycler
 from swarm_env.errors import InputError
 from swarm_env.physics import cells, state
-from swarm_env.physics.goals import find_centroids
 from swarm_env.physics.motion import count_step, move
 from swarm_env.physics.shield import shield
 from swarm_env.settings import Settings
-from swarm_env.threads import share_out, worthwhile
+from swarm_env.support.threads import share_out, worthwhile
+from swarm_env.tasks.goals import find_centroids
 from swarm_env.vision.layout import ObservationLayout
-from swarm_env.vision.sensing import N_FLAGS, N_SCORES, sense
+from swarm_env.world.buffers import Recycler
+from swarm_env.world.stages import N_FLAGS, N_SCORES, sense
 
 MEMORY_LIMIT = 16 * 2**30
 _ALL_PAIRS_UP_TO = 150

@@ -1,0 +1,1 @@
+"""What knows nothing of swarms: compiling, threads, files, and hooks into policies."""

@@ -1,0 +1,1 @@
+"""All worlds at once: their arrays, their starts, and the order and threading of kernels."""
