@@ -16,7 +16,7 @@ test: .venv/ready
 # Ray, RLlib and clean installs; and the core on the oldest Gymnasium, which RLlib pins.
 test-heavy: .venv-heavy/ready
 	.venv-heavy/bin/pytest -q -n 2 tests/swarm_env
-	.venv-heavy/bin/pytest -q -m heavy tests/baselines/test_cluster.py tests/project/test_install.py
+	.venv-heavy/bin/pytest -q -m heavy tests/baselines/evaluation/test_cluster.py tests/project/test_install.py
 
 benchmark: .venv/ready
 	.venv/bin/pip install -q -r benchmarks/requirements.txt
