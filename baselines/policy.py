@@ -77,7 +77,7 @@ class Rule(Policy):
 
     def _actions_for(self, speeds: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """Overwrites `wanted`."""
-        actions_for(self._batch._engine.laws, speeds, wanted, wanted)
+        actions_for(self._batch.arrays.laws, speeds, wanted, wanted)
         return wanted
 
 

@@ -28,6 +28,8 @@ Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
 class BatchEnv(Swarm):
     """Arrays in and out, with the axes (worlds, agents, ...)."""
 
+    task: Task
+
     def __init__(
         self,
         task: str | Task = "crossing",
@@ -45,9 +47,10 @@ class BatchEnv(Swarm):
         self.observation_layout = ObservationLayout(self.settings.n_slots)
         self._display = Display(render_mode)
         self._engine = Engine(self.settings, self.task.goal, self.n_worlds)
-        self._started = False
+        self._arrays = self._engine.arrays
         reference = self.settings.reference
-        self._reference = None if reference is None else make_policy(reference, self)
+        #: The policy that the `reference` setting names.
+        self.reference_policy = None if reference is None else make_policy(reference, self)
         self._reference_actions: np.ndarray = np.empty(0)
         self._residual_agents = slice(None)
         # A trial layout refuses a swarm that cannot be placed now, not at the first reset.
@@ -90,12 +93,12 @@ class BatchEnv(Swarm):
             if mask.shape != (self.n_worlds,) or mask.dtype != bool or not mask.any():
                 raise InputError(f"reset_mask must be {self.n_worlds} booleans, not all false.")
             if not mask.all():
-                self._require_reset()
+                self.require_reset()
             chosen = np.flatnonzero(mask)
         seeds = None if seed is None and self._started else world_seeds(seed, self.n_worlds)
         start_episodes(self._engine, self.task, self.settings, chosen, seeds, options)
         self._started = True
-        seed_policy(self._reference, None if seeds is None else seeds[0])
+        seed_policy(self.reference_policy, None if seeds is None else seeds[0])
 
         outputs = self._engine.new_outputs()
         self._engine.observe(self._engine.all_worlds, outputs)
@@ -112,8 +115,8 @@ class BatchEnv(Swarm):
         """
         shape, continuous = self._engine.agents.shape, self.settings.continuous_actions
         commands = as_commands(actions, shape, continuous, self._name)
-        self._require_reset()
-        straying = None if self._reference is None else self._follow_reference(commands)
+        self.require_reset()
+        straying = None if self.reference_policy is None else self._follow_reference(commands)
         outputs = self._engine.step(commands)
         observations, rewards = outputs.observations, outputs.scores[stages.REWARD]
         terminated, truncated = outputs.flags[stages.TERMINATED], outputs.flags[stages.TRUNCATED]
@@ -172,8 +175,8 @@ class BatchEnv(Swarm):
             "shielded": flags[stages.SHIELDED],
             "gap": outputs.scores[stages.GAP],
         }
-        if self._reference is not None:
-            self._reference_actions = np.array(self._reference(observations))
+        if self.reference_policy is not None:
+            self._reference_actions = np.array(self.reference_policy(observations))
             info["reference_action"] = self._reference_actions.copy()
         if self.autoreset:
             info["final_observation"] = outputs.observations
@@ -192,15 +195,11 @@ class BatchEnv(Swarm):
 
     def render(self) -> np.ndarray | None:
         """Draw the first world as `render_mode` says."""
-        self._require_reset()
+        self.require_reset()
         return self._display.render()
 
     def close(self) -> None:
         self._display.close()
-
-    def _require_reset(self) -> None:
-        if not self._started:
-            raise gymnasium.error.ResetNeeded("Call reset() first.")
 
     def _name(self, world: int, agent: int) -> str:
         return agent_name(agent) + (f" in world {world}" if self.n_worlds > 1 else "")

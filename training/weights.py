@@ -32,7 +32,7 @@ def export(model: Any, path: PathLike, env: Any = None, **provenance: Any) -> No
     residual_on = None
     if batch.settings.residual:
         # The rule's values go along, so that the sum stays the same if the rule is tuned again.
-        rule = batch._reference
+        rule = batch.reference_policy
         parameters = dict(rule.parameters) if isinstance(rule, CompiledRule) else {}
         residual_on = {"policy": batch.settings.reference, "parameters": parameters}
     save_weights(path, batch, encoder.units, arrays, residual_on, provenance)

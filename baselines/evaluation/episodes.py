@@ -26,7 +26,7 @@ def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool 
         observations, rewards, _, _, info = batch.step(policy(observations))
         returns += rewards
         steps += flying
-        effort += batch._engine.agents["effort"] * flying
+        effort += batch.efforts * flying
         shielded += info["shielded"]
         touched |= info["collided"]
         np.minimum(least_gap, info["gap"], out=least_gap, where=flying)

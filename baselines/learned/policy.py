@@ -114,7 +114,7 @@ class Learned(Policy):
         if self._vehicle == self.settings.vehicle:
             return actions
         # The actions were meant for another vehicle: ask for the velocity that they gave there.
-        laws = self._batch._engine.laws
+        laws = self._batch.arrays.laws
         trained_laws = laws.copy()
         trained_laws["vehicle"] = VEHICLES.index(self._vehicle)
         speeds = self._batch.observation_layout.fields(rows).speed.astype(float)

@@ -122,7 +122,7 @@ class CompiledRule(Rule):
     def act(self, observations: np.ndarray) -> np.ndarray:
         rows = np.require(observations, np.float32, ["C", "W"])
         speeds, wanted = np.empty(len(rows)), np.empty((len(rows), 3))
-        run, laws = _over_observations(type(self).term), self._batch._engine.laws
+        run, laws = _over_observations(type(self).term), self._batch.arrays.laws
 
         def work(_: int, mine: slice) -> None:
             scratch = np.empty((self.settings.n_slots, _SCRATCH_COLUMNS))
@@ -133,12 +133,12 @@ class CompiledRule(Rule):
 
     def act_on_state(self, chosen: np.ndarray | None = None) -> np.ndarray:
         """Privileged actions in float64: of all agents, (worlds, agents, 3), or the chosen."""
-        engine = self._batch._engine
+        laws, _, bodies, agents = self._batch.arrays
         if chosen is None:
-            everyone = np.arange(engine.agents.size)
-            return self.act_on_state(everyone).reshape(*engine.agents.shape, 3)
-        self._batch._require_reset()
-        state = engine.laws, engine.bodies, engine.agents
+            everyone = np.arange(agents.size)
+            return self.act_on_state(everyone).reshape(*agents.shape, 3)
+        self._batch.require_reset()
+        state = laws, bodies, agents
         # Without a goal, the aim comes from what is in sight, however short the rule's own range.
         reach = max(self.reach(), self.settings.vision_range * (self._batch.task.goal == "none"))
         sensing = self._record, reach, chosen, self.settings.threads

@@ -42,12 +42,12 @@ class OneLearner:
 
     def reset(self, seed: Any, options: Any) -> tuple[np.ndarray, Info]:
         self._observations, self._info = self.batch.reset(seed, options)
-        seed_policy(self._others, None if seed is None else self.batch._engine.worlds["seed"][0])
+        seed_policy(self._others, None if seed is None else self.batch.seeds[0])
         return self._observations[:, 0].copy(), self._learner_info()
 
     def step(self, actions: Any) -> Step:
         batch, continuous = self.batch, self.batch.settings.continuous_actions
-        batch._require_reset()
+        batch.require_reset()
         as_commands(actions, (batch.n_worlds,), continuous, lambda w: batch._name(w, 0))
         everyone = np.array(self._others(self._observations), dtype=float)
         everyone[:, 0] = actions

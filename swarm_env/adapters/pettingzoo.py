@@ -69,7 +69,7 @@ class SwarmParallelEnv(View, ParallelEnv):
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         if not self.agents:
-            self.batch._require_reset()
+            self.batch.require_reset()
             return {}, {}, {}, {}, {}
         observations, rewards, terminated, truncated, info = self.batch.step([self._list(actions)])
         crashed, out_of_time = terminated.tolist()[0], truncated.tolist()[0]

@@ -1,7 +1,10 @@
 """What every view of a batch offers."""
 
+from typing import cast
+
 from swarm_env.batch import BatchEnv
 from swarm_env.settings import Settings
+from swarm_env.tasks.swarm import swarm_of
 from swarm_env.vision.layout import ObservationLayout
 
 
@@ -23,8 +26,4 @@ class View:
 
 def batch_of(env: object) -> BatchEnv:
     """The batch behind any view, however it is wrapped."""
-    inner = getattr(env, "unwrapped", env)
-    batch = getattr(inner, "batch", inner)
-    if not isinstance(batch, BatchEnv):
-        raise TypeError(f"Expected a swarm-env environment, not {type(env).__name__}.")
-    return batch
+    return cast(BatchEnv, swarm_of(env))

@@ -1,7 +1,7 @@
 """The records that kernels read and write."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -79,6 +79,15 @@ LAWS = _record(
     n_slots=np.int64,
     max_cycles=np.int64,
 )
+
+
+class Arrays(NamedTuple):
+    """The state of all worlds, in the order that kernels take it."""
+
+    laws: np.ndarray  # (1,) of LAWS
+    worlds: np.ndarray  # (worlds,) of WORLD
+    bodies: np.ndarray  # (worlds, agents + obstacles) of BODY
+    agents: np.ndarray  # (worlds, agents) of AGENT
 
 
 def laws_of(settings: Settings, goal_mode: str) -> np.ndarray:

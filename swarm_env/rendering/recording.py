@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from swarm_env.errors import InputError
 from swarm_env.settings import Settings, check
 from swarm_env.support.files import PathLike, damaged, load_arrays, save_arrays, stamp
 from swarm_env.tasks import task_id
-
-if TYPE_CHECKING:
-    from swarm_env.batch import BatchEnv
+from swarm_env.tasks.swarm import swarm_of
 
 _KIND, _VERSION = "recording", 1
 _VECTORS = "positions", "velocities", "headings", "goals"
@@ -93,38 +91,29 @@ class Recorder:
     """Call `capture` after the reset and after each step. A new episode starts it afresh."""
 
     def __init__(self, env: Any, name: str = "", *, keep: int | None = None) -> None:
-        from swarm_env.adapters.view import batch_of
-
-        self._batch: BatchEnv = batch_of(env)
+        self._swarm = swarm_of(env)
         self._name = name
         self._frames: deque[tuple[Any, ...]] = deque(maxlen=keep)
         self._episode: tuple[int, int] | None = None
 
     def capture(self) -> None:
         """Add the present state of the first world."""
-        batch, count = self._batch, self._batch.settings.n_agents
-        batch._require_reset()
-        world, bodies, agents = (
-            batch._engine.worlds[0],
-            batch._engine.bodies[0],
-            batch._engine.agents[0],
-        )
-        step, episode = int(world["step"]), (int(world["seed"]), int(world["episode"]))
+        swarm = self._swarm
+        swarm.require_reset()
+        step, episode = int(swarm.steps[0]), (int(swarm.seeds[0]), int(swarm.episodes[0]))
         if episode != self._episode or step == 0:
             self._frames.clear()
         elif self._frames[-1][0] == step:
             self._frames.pop()
         self._episode = episode
-        swarm, spheres = bodies[:count], bodies[count:]
-        vectors = swarm["position"], swarm["velocity"], agents["heading"], agents["goal"]
-        collided = (agents["contacts"] > 0) & swarm["present"]
-        flags = swarm["present"], collided, agents["touched"], batch._achieved[0] & (step > 0)
-        parts = *vectors, *flags, spheres["position"], spheres["radius"]
-        self._frames.append((step, *(part.copy() for part in parts)))
+        first = swarm.first_world()
+        # An agent is drawn on the step that takes it out.
+        parts = (getattr(first, "present" if name == "alive" else name) for name in _ARRAYS[1:])
+        self._frames.append((step, *(part[0] for part in parts)))
 
     def recording(self) -> Recording:
         if self._episode is None:
             raise InputError("Nothing has been captured yet.")
-        task, settings = self._batch.task, self._batch.settings.model_dump(mode="json")
+        task, settings = self._swarm.task, self._swarm.settings.model_dump(mode="json")
         arrays = [np.array(column) for column in zip(*self._frames, strict=True)]
         return Recording(task_id(task), task.goal, self._name, self._episode[0], settings, *arrays)

@@ -1,23 +1,44 @@
 """Reading the true state of a batch."""
 
+from typing import Any
+
 import gymnasium
 import numpy as np
 
+from swarm_env.physics.state import Arrays
 from swarm_env.settings import Settings
-from swarm_env.world.engine import Engine
 
 
 class Swarm:
-    """The state of all worlds. Every property is a copy that later steps leave alone."""
+    """The state of all worlds. Later steps leave alone what a property gave."""
 
     settings: Settings
-    _engine: Engine
+    task: Any
+    _arrays: Arrays
+    _achieved: np.ndarray
+    _started = False
+
+    def require_reset(self) -> None:
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("Call reset() first.")
+
+    @property
+    def arrays(self) -> Arrays:
+        """The live records, not copies, for compiled rules to read."""
+        return self._arrays
+
+    def first_world(self) -> "Swarm":
+        """A view of that world alone, whose properties copy no other."""
+        first, (laws, *each_world) = Swarm(), self._arrays
+        first.settings, first._achieved = self.settings, self._achieved[:1]
+        first._arrays = Arrays(laws, *(records[:1] for records in each_world))
+        return first
 
     def _of_agents(self, field: str) -> np.ndarray:
-        return self._engine.bodies[field][:, : self.settings.n_agents].copy()
+        return self._arrays.bodies[field][:, : self.settings.n_agents].copy()
 
     def _of_obstacles(self, field: str) -> np.ndarray:
-        return self._engine.bodies[field][:, self.settings.n_agents :].copy()
+        return self._arrays.bodies[field][:, self.settings.n_agents :].copy()
 
     @property
     def positions(self) -> np.ndarray:
@@ -32,17 +53,42 @@ class Swarm:
     @property
     def headings(self) -> np.ndarray:
         """Unit vectors, (worlds, agents, 3). An agent at rest keeps its last heading."""
-        return self._engine.agents["heading"].copy()
+        return self._arrays.agents["heading"].copy()
 
     @property
     def goals(self) -> np.ndarray:
         """(worlds, agents, 3). In a task without goals, these are the starting positions."""
-        return self._engine.agents["goal"].copy()
+        return self._arrays.agents["goal"].copy()
 
     @property
     def alive(self) -> np.ndarray:
         """False for agents that were taken out, (worlds, agents)."""
-        return ~(self._engine.agents["touched"] & (self.settings.on_collision == "terminate"))
+        return ~(self._arrays.agents["touched"] & (self.settings.on_collision == "terminate"))
+
+    @property
+    def present(self) -> np.ndarray:
+        """Who can be seen: the living, and those that this step took out, (worlds, agents)."""
+        return self._of_agents("present")
+
+    @property
+    def collided(self) -> np.ndarray:
+        """Who touched something during the last step, (worlds, agents)."""
+        return (self._arrays.agents["contacts"] > 0) & self.present
+
+    @property
+    def touched(self) -> np.ndarray:
+        """Who has touched something in this episode, (worlds, agents)."""
+        return self._arrays.agents["touched"].copy()
+
+    @property
+    def achieved(self) -> np.ndarray:
+        """Who met the aim in the last step of this episode, (worlds, agents)."""
+        return self._achieved & (self.steps > 0)[:, None]
+
+    @property
+    def efforts(self) -> np.ndarray:
+        """The squared length of the last action that was applied, (worlds, agents)."""
+        return self._arrays.agents["effort"].copy()
 
     @property
     def obstacle_positions(self) -> np.ndarray:
@@ -62,7 +108,17 @@ class Swarm:
     @property
     def steps(self) -> np.ndarray:
         """Steps taken in each world's episode, (worlds,)."""
-        return self._engine.worlds["step"].copy()
+        return self._arrays.worlds["step"].copy()
+
+    @property
+    def seeds(self) -> np.ndarray:
+        """The seed that each world was last given, (worlds,)."""
+        return self._arrays.worlds["seed"].copy()
+
+    @property
+    def episodes(self) -> np.ndarray:
+        """Restarts of each world since that seed, (worlds,)."""
+        return self._arrays.worlds["episode"].copy()
 
     def state(self) -> np.ndarray:
         """Each world as one float32 vector, for centralised critics.
@@ -78,3 +134,12 @@ class Swarm:
     def world_state_space(self) -> gymnasium.spaces.Box:
         """A new space for one world's state. Open space has no edge, so the bounds are wide."""
         return gymnasium.spaces.Box(-1e16, 1e16, self.state().shape[1:], np.float32)
+
+
+def swarm_of(env: object) -> Swarm:
+    """The state behind any view, however it is wrapped."""
+    inner = getattr(env, "unwrapped", env)
+    swarm = getattr(inner, "batch", inner)
+    if not isinstance(swarm, Swarm):
+        raise TypeError(f"Expected a swarm-env environment, not {type(env).__name__}.")
+    return swarm

@@ -42,6 +42,7 @@ class Engine:
         self.worlds = np.zeros(n_worlds, state.WORLD)
         self.bodies = np.zeros((n_worlds, self.n_bodies), state.BODY)
         self.agents = np.zeros((n_worlds, self.n_agents), state.AGENT)
+        self.arrays = state.Arrays(self.laws, self.worlds, self.bodies, self.agents)
         self._observations = Recycler((n_worlds, self.n_agents, self._features))
         self.all_worlds = np.arange(n_worlds)
         self._shielded, self._follows_centroid = settings.shield, goal_mode == "centroid"
@@ -110,11 +111,10 @@ class Engine:
         return not self.agents["doomed"][chosen].any()
 
     def _shield(self, actions: np.ndarray, span: Span, scratch: np.ndarray) -> None:
-        arrays = self.laws, self.worlds, self.bodies, self.agents
-        shield(*arrays, self._order, self._starts, scratch, actions, *span)
+        shield(*self.arrays, self._order, self._starts, scratch, actions, *span)
 
     def _move(self, actions: np.ndarray, span: Span, scratch: np.ndarray) -> None:
-        move(self.laws, self.worlds, self.bodies, self.agents, actions, *span)
+        move(*self.arrays, actions, *span)
         self._locate(span, scratch)
 
     def _locate(self, span: Span, _: np.ndarray) -> None:
@@ -122,8 +122,7 @@ class Engine:
             cells.locate(self.worlds, self.bodies, self._homes, *span)
 
     def _sense(self, outputs: Outputs, moved: bool, span: Span, scratch: np.ndarray) -> None:
-        arrays = self.laws, self.worlds, self.bodies, self.agents
-        sense(*arrays, self._homes, self._order, self._starts, scratch, *span, moved, *outputs)
+        sense(*self.arrays, self._homes, self._order, self._starts, scratch, *span, moved, *outputs)
 
     def _plan(self, chosen: np.ndarray) -> None:
         positions = self.bodies["position"][:, :: max(1, self.n_bodies // cells.SAMPLE)][chosen]

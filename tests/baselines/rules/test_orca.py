@@ -60,7 +60,7 @@ def test_in_space_it_agrees_with_a_general_solver_on_the_same_half_spaces():
         _, batch, observations, policy = scene(
             seed, False, spheres=spheres, boundary="walled", size=6
         )
-        seen, laws = batch.observation_layout.fields(observations[0]), batch._engine.laws
+        seen, laws = batch.observation_layout.fields(observations[0]), batch.arrays.laws
         records = laws.view(np.recarray)[0], as_record(policy.parameters).view(np.recarray)[0]
         for i, row in enumerate(observations[0]):
             planes = np.zeros((20, 5))
