@@ -2,20 +2,22 @@
 
 import sys
 
-from baselines.catalogue import make, policy_names, register
-from baselines.evaluation import cluster
+from baselines.catalogue import make
+from baselines.evaluation import cluster, demonstrations, report, tables
 from baselines.evaluation.comparison import compare, evaluate
 from baselines.evaluation.episodes import record
 from baselines.evaluation.report import Report
 from baselines.evaluation.tuning import tune
 from baselines.learned import network
+from baselines.names import policy_names, register
 from baselines.policy import Policy, Rule
-from baselines.rules import gyroscopic, lbcs, mcma, mean_field, vicsek
+from baselines.rules import boids, gyroscopic, lbcs, mcma, mean_field, orca, vicsek
 
 _SWARM_ENV = True  # tells this package from a user's own `baselines`
 
 # Programs and stored files name these modules by their short paths, as in `baselines.cluster`.
-for _module in (cluster, gyroscopic, lbcs, mcma, mean_field, network, vicsek):
+_RULE_FILES = boids, gyroscopic, lbcs, mcma, mean_field, orca, vicsek
+for _module in (*_RULE_FILES, cluster, demonstrations, network, report, tables):
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module
 
 __all__ = [

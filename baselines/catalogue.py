@@ -9,50 +9,21 @@ from functools import partial
 from typing import Any
 
 from baselines.learned.policy import Learned
+from baselines.names import add_built_in, makers
 from baselines.policy import Policy, Random
-from baselines.rules.boids import Boids
+from baselines.rules import RULES
 from baselines.rules.compiled import CompiledRule
-from baselines.rules.gyroscopic import Gyroscopic
-from baselines.rules.lbcs import Lbcs
-from baselines.rules.mcma import Mcma
-from baselines.rules.orca import Orca
 from baselines.rules.straight import Straight
 from baselines.rules.tuned_values import tuned_parameters
-from baselines.rules.vicsek import Vicsek
 from swarm_env.adapters.view import batch_of
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
 from swarm_env.settings import check
 from swarm_env.support.hooks import seed_policy
 
-RULES: dict[str, type[CompiledRule]] = {
-    "gyroscopic": Gyroscopic,
-    "mcma": Mcma,
-    "vicsek": Vicsek,
-    "lbcs": Lbcs,
-    "orca": Orca,
-    "boids": Boids,
-}
-_BUILT_IN: dict[str, Any] = {**RULES, "straight": Straight, "random": Random, "learned": Learned}
-_makers = dict(_BUILT_IN)
+add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
 
 PolicyLike = str | os.PathLike[str] | Callable[..., Any]
-
-
-def policy_names() -> list[str]:
-    """The names that `make` takes, your own included."""
-    return list(_makers)
-
-
-def register(name: str, maker: Callable[..., Any]) -> None:
-    """Make a policy available by name. `maker(env)` builds it, as a Policy subclass does."""
-    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
-        raise InputError(f"A policy's name must be in lower case, like 'my_rule', not {name!r}.")
-    if name in _BUILT_IN:
-        raise InputError(f"The policy {name!r} exists. Choose another name.")
-    if not callable(maker):
-        raise InputError(f"The maker of {name!r} must be a class or function that takes the env.")
-    _makers[name] = maker
 
 
 def make(
@@ -109,19 +80,19 @@ def _find_maker(policy: PolicyLike) -> Callable[..., Any]:
     if not isinstance(policy, str | os.PathLike):
         raise InputError(f"A policy must be a name, a file or a callable, not {policy!r}.")
     name = os.fspath(policy)
-    if name in _makers:
-        return _makers[name]
+    if name in makers:
+        return makers[name]
     if re.fullmatch(r"[\w.]+:[\w.]+", name) and not os.path.exists(name):
         return _find_maker(_imported(name))
     if name.endswith((".npz", ".zip")) or os.sep in name or os.path.exists(name):
         return lambda env: Learned(env, name)
-    raise unknown("policy", name, _makers)
+    raise unknown("policy", name, makers)
 
 
 def name_of(policy: PolicyLike) -> str:
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy)
-    names = [name for name, maker in _makers.items() if maker in (policy, type(policy))]
+    names = [name for name, maker in makers.items() if maker in (policy, type(policy))]
     return names[0] if names else getattr(policy, "__name__", type(policy).__name__)
 
 

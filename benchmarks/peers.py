@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 import baselines
 import swarm_env
-from baselines.catalogue import RULES
 from baselines.evaluation.timing import Flight, best_seconds, timed
+from baselines.rules import RULES
 
 ROUNDS = 7
 

@@ -9,7 +9,7 @@ import typer
 
 import baselines
 from baselines.evaluation import tables
-from baselines.evaluation.comparison import Job, Runner, run_here
+from baselines.evaluation.blocks import Job, Runner, run_here
 from baselines.evaluation.episodes import Figures
 from swarm_cli import options as o
 from swarm_cli.output import notes, print_table, progress_bar

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 import baselines
-from baselines.catalogue import RULES
 from baselines.evaluation.tuning import GENERATIONS
+from baselines.rules import RULES
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import unknown

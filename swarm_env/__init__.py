@@ -1,14 +1,18 @@
 """A 3D swarm collision-avoidance environment for reinforcement learning."""
 
+import sys
+
 from swarm_env.adapters.pettingzoo import SwarmParallelEnv as parallel_env
 from swarm_env.adapters.pettingzoo import aec_env as env
 from swarm_env.adapters.registration import register_task
 from swarm_env.batch import BatchEnv
 from swarm_env.batch import BatchEnv as batch_env
 from swarm_env.errors import InputError
+from swarm_env.rendering import recording
 from swarm_env.rendering.export import render
 from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.settings import Settings
+from swarm_env.support import files
 from swarm_env.tasks import task_names
 from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.corridor import Corridor
@@ -36,6 +40,9 @@ __all__ = [
     "render",
     "task_names",
 ]
+
+# Programs and pickles name these modules by their short paths.
+sys.modules |= {f"{__name__}.files": files, f"{__name__}.recording": recording}
 
 for _task in (Crossing, Obstacles, Traffic, Corridor, Flocking, Gathering):
     register_task(_task)

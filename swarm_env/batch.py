@@ -10,7 +10,7 @@ import numpy as np
 from swarm_env.errors import InputError, whole_number
 from swarm_env.physics.state import laws_of
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS
-from swarm_env.rendering import Display
+from swarm_env.rendering.display import Display
 from swarm_env.support.hooks import make_policy, seed_policy
 from swarm_env.tasks import find_task, settings_for
 from swarm_env.tasks.base import Task

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self
 
-from baselines.evaluation.comparison import Job
+from baselines.evaluation.blocks import Job
 from baselines.evaluation.episodes import Figures
 from swarm_env.errors import InputError, require_extra
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from baselines.catalogue import RULES
 from baselines.evaluation import tables
 from baselines.evaluation.report import Report
+from baselines.rules import RULES
 
 _INTRODUCTION = """# Leaderboard
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.evaluation.yardsticks import yardsticks
 from swarm_env.errors import InputError, unknown
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
@@ -79,9 +80,7 @@ class Report:
 
     @cached_property
     def _yardsticks(self) -> tuple[float, float]:
-        from baselines.evaluation.comparison import yardsticks
-
-        return yardsticks(self)
+        return yardsticks(self.task, self.settings, self.episodes, self.seed)
 
     @property
     def score(self) -> float:

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import swarm_env
 from baselines.evaluation.report import Report
+from swarm_env import __version__
 from swarm_env.errors import unknown
 from swarm_env.support.files import PathLike, stamp, write_text
 from swarm_env.tasks import task_id
@@ -78,7 +78,7 @@ def write(reports: Sequence[Report], path: PathLike) -> None:
         ]
         whole = {
             **stamp("report", _VERSION),
-            "swarm_env": swarm_env.__version__,
+            "swarm_env": __version__,
             "reports": entries,
         }
         write_text(path, json.dumps(whole, indent=1) + "\n")

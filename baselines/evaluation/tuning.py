@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.catalogue import RULES
 from baselines.evaluation.episodes import play
+from baselines.rules import RULES
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import unknown, whole_number
 from swarm_env.tasks.base import Task

@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units, encode
 from baselines.learned.shipped import weights_for
+from baselines.names import makers
 from baselines.policy import Policy
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
@@ -82,8 +83,6 @@ class Learned(Policy):
             width = outputs
 
     def _attach(self) -> None:
-        from baselines.catalogue import make, policy_names
-
         for name, here in _layout(self._batch).items():
             if self.header["layout"][name] != here:
                 raise InputError(
@@ -92,9 +91,9 @@ class Learned(Policy):
                 )
         rule = self.header["residual_on"]
         # Only a known name will do: "module:function" would let a file choose code to run.
-        if rule and rule["policy"] not in policy_names():
+        if rule and rule["policy"] not in makers:
             raise InputError(f"{self._path} adds to {rule['policy']!r}, which is not registered.")
-        self._rule: Any = rule and make(rule["policy"], self._batch, **rule["parameters"])
+        self._rule: Any = rule and makers[rule["policy"]](self._batch, **rule["parameters"])
         self._vehicle = self.header["settings"]["vehicle"]
 
     def _moved_to(self, env: Any) -> Self:

@@ -1,18 +1,14 @@
 """What a task is."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_env.settings import Settings
 from swarm_env.tasks.sampler import Sampler
-
-if TYPE_CHECKING:
-    from swarm_env.batch import BatchEnv
+from swarm_env.tasks.swarm import Swarm
 
 
 @dataclass
@@ -52,14 +48,14 @@ class Task:
         """The box, where the `size` setting is None."""
         return self.defaults.get("size") or Settings.model_fields["size"].default
 
-    def rewards(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+    def rewards(self, swarm: Swarm) -> dict[str, np.ndarray]:
         """This task's own reward terms for the step just taken, each (worlds, agents)."""
         return {}
 
-    def achieved(self, swarm: BatchEnv) -> np.ndarray | None:
+    def achieved(self, swarm: Swarm) -> np.ndarray | None:
         """Which agents meet the aim now, (worlds, agents). None leaves it to the goal."""
         return None
 
-    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+    def measures(self, swarm: Swarm) -> dict[str, np.ndarray]:
         """Figures that evaluation reports for the end of an episode, each (worlds,)."""
         return {}

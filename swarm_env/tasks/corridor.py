@@ -1,9 +1,5 @@
 """Chen and Zhang's setting: agents that cannot slow down, between two walls."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from swarm_env.settings import Settings
@@ -11,9 +7,7 @@ from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.measures import least_distance
 from swarm_env.tasks.sampler import Sampler
 from swarm_env.tasks.scenery import loose_obstacles, spheres
-
-if TYPE_CHECKING:
-    from swarm_env.batch import BatchEnv
+from swarm_env.tasks.swarm import Swarm
 
 _LINED_UP = np.cos(np.radians(15))
 
@@ -52,14 +46,14 @@ class Corridor(Task):
             positions, velocities=settings.max_speed * sample.directions(count), **obstacles
         )
 
-    def rewards(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+    def rewards(self, swarm: Swarm) -> dict[str, np.ndarray]:
         off_axis = np.arccos(np.clip(self._along(swarm), 0, 1)) / (np.pi / 2)
         return {"alignment": (self.achieved(swarm) - off_axis - 1) * swarm.settings.dt}
 
-    def achieved(self, swarm: BatchEnv) -> np.ndarray:
+    def achieved(self, swarm: Swarm) -> np.ndarray:
         return self._along(swarm) >= _LINED_UP
 
-    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+    def measures(self, swarm: Swarm) -> dict[str, np.ndarray]:
         x, y, _ = np.moveaxis(swarm.headings, -1, 0)
         angle = np.arctan2(y, x)
         return {
@@ -68,6 +62,6 @@ class Corridor(Task):
             "J_c": least_distance(swarm),
         }
 
-    def _along(self, swarm: BatchEnv) -> np.ndarray:
+    def _along(self, swarm: Swarm) -> np.ndarray:
         """Speed along the corridor, as a share of top speed."""
         return np.abs(swarm.velocities[..., 1]) / swarm.settings.max_speed

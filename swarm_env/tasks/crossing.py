@@ -1,9 +1,5 @@
 """Everyone swaps to the opposite point of a sphere, so all straight paths meet."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from swarm_env.settings import Settings
@@ -11,9 +7,7 @@ from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.measures import energy, lengths
 from swarm_env.tasks.sampler import Sampler, no_room
 from swarm_env.tasks.scenery import loose_obstacles
-
-if TYPE_CHECKING:
-    from swarm_env.batch import BatchEnv
+from swarm_env.tasks.swarm import Swarm
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
@@ -50,5 +44,5 @@ class Crossing(Task):
         core = (radius - settings.obstacle_radius - 2 * settings.agent_radius) / np.sqrt(3)
         return Layout(positions, goals=-positions, **loose_obstacles(sample, settings, core))
 
-    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+    def measures(self, swarm: Swarm) -> dict[str, np.ndarray]:
         return {"energy": energy(swarm)}

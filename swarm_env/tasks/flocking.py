@@ -1,9 +1,5 @@
 """Peng et al.'s setting: consensus from random headings, with bodies that must not touch."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from swarm_env.settings import Settings
@@ -11,9 +7,7 @@ from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.measures import lengths
 from swarm_env.tasks.sampler import Sampler
 from swarm_env.tasks.scenery import loose_obstacles, spheres
-
-if TYPE_CHECKING:
-    from swarm_env.batch import BatchEnv
+from swarm_env.tasks.swarm import Swarm
 
 _IN_STEP = 0.9
 
@@ -36,13 +30,13 @@ class Flocking(Task):
         speed = min(settings.max_speed, np.sqrt(settings.max_acceleration * gap))
         return Layout(positions, velocities=speed * sample.directions(count), **obstacles)
 
-    def rewards(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+    def rewards(self, swarm: Swarm) -> dict[str, np.ndarray]:
         return {"alignment": (self._with_flock(swarm) - 1) * swarm.settings.dt}
 
-    def achieved(self, swarm: BatchEnv) -> np.ndarray:
+    def achieved(self, swarm: Swarm) -> np.ndarray:
         return self._with_flock(swarm) >= _IN_STEP
 
-    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+    def measures(self, swarm: Swarm) -> dict[str, np.ndarray]:
         velocities = swarm.velocities
         speeds = lengths(velocities)
         mean_speed = speeds.mean(axis=1)
@@ -53,7 +47,7 @@ class Flocking(Task):
             "mean_speed": mean_speed,
         }
 
-    def _with_flock(self, swarm: BatchEnv) -> np.ndarray:
+    def _with_flock(self, swarm: Swarm) -> np.ndarray:
         """Speed along the flock's mean direction, as a share of top speed."""
         velocities = swarm.velocities
         total = velocities.sum(axis=1)

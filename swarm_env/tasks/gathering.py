@@ -1,9 +1,5 @@
 """Sharma et al.'s setting: a scattered swarm draws together among stacks of spheres."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from pydantic import Field
 
@@ -11,9 +7,7 @@ from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.measures import lyapunov
 from swarm_env.tasks.sampler import Sampler
-
-if TYPE_CHECKING:
-    from swarm_env.batch import BatchEnv
+from swarm_env.tasks.swarm import Swarm
 
 # Weights of the reported V: the middle of the paper's ranges, with β and ω scaled by the square
 # of the agent's radius, which is 10 there.
@@ -53,7 +47,7 @@ class Gathering(Task):
         headings = sample.directions(settings.n_agents)
         return Layout(positions, headings=headings, obstacle_positions=centres)
 
-    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+    def measures(self, swarm: Swarm) -> dict[str, np.ndarray]:
         settings = swarm.settings
         if settings.n_agents * (settings.n_agents + settings.n_obstacles) > _MOST_PAIRS:
             return {}  # V is a sum over all pairs

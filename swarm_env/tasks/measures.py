@@ -1,26 +1,23 @@
 """The papers' own measures of a swarm. Those that take a batch give one figure for each world."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from swarm_env.batch import BatchEnv
+from swarm_env.tasks.swarm import Swarm
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))
 
 
-def energy(swarm: BatchEnv) -> np.ndarray:
+def energy(swarm: Swarm) -> np.ndarray:
     """Parzani and Filbet's E: kinetic energy plus the potential of their section 4."""
     potential = np.sqrt(1 + lengths(swarm.positions - swarm.goals) ** 2) / 4
     return (lengths(swarm.velocities) ** 2 / 2 + potential).sum(axis=1)
 
 
-def least_distance(swarm: BatchEnv) -> np.ndarray:
+def least_distance(swarm: Swarm) -> np.ndarray:
     """Chen and Zhang's J_c: between two centres, or from a centre to a wall."""
     from scipy.spatial import KDTree
 

@@ -1,9 +1,5 @@
 """A swarm crosses a field of spheres to one shared target."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from swarm_env.settings import Settings
@@ -11,9 +7,7 @@ from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.measures import energy
 from swarm_env.tasks.sampler import Sampler
 from swarm_env.tasks.scenery import loose_obstacles, spheres
-
-if TYPE_CHECKING:
-    from swarm_env.batch import BatchEnv
+from swarm_env.tasks.swarm import Swarm
 
 
 class Obstacles(Task):
@@ -38,5 +32,5 @@ class Obstacles(Task):
         )
         return Layout(positions, goals=half * [0.75, 0, 0], **obstacles)
 
-    def measures(self, swarm: BatchEnv) -> dict[str, np.ndarray]:
+    def measures(self, swarm: Swarm) -> dict[str, np.ndarray]:
         return {"energy": energy(swarm)}

@@ -5,7 +5,7 @@ from support import RULES, TASKS, VEHICLES
 
 import baselines
 import swarm_env
-from baselines import catalogue
+from baselines import names
 from swarm_env import InputError
 from swarm_env.support.files import save_arrays
 
@@ -109,7 +109,7 @@ def test_spoilt_weights_are_refused(tmp_path, change, message):
 
 
 def test_a_registered_policy_is_built_for_the_world_that_it_flies(monkeypatch):
-    monkeypatch.setattr(catalogue, "_makers", dict(catalogue._makers))
+    monkeypatch.setitem(names.makers, "peeking", None)  # so that it is removed afterwards
     baselines.register("peeking", lambda env: lambda observations: 0 * env.positions)
     assert baselines.evaluate("peeking", episodes=3).timeout_rate == 1
     with pytest.raises(InputError, match="exists"):

@@ -1,25 +1,93 @@
+"""What may import what. docs/architecture.md says the same in words."""
+
 import ast
+import graphlib
 
 import pytest
 from support import ROOT
 
 LAYERS = ["swarm_env", "baselines", "training", "swarm_cli"]
+BASE = {"errors", "settings", "support"}
+MAY_IMPORT = {
+    "swarm_env": {
+        "errors": set(),
+        "settings": {"errors"},
+        "support": {"errors"},
+        "physics": BASE,
+        "vision": {*BASE, "physics"},
+        "tasks": {*BASE, "physics"},
+        "world": {*BASE, "physics", "vision", "tasks"},
+        "rendering": {*BASE, "physics", "tasks"},
+        "batch": {*BASE, "physics", "vision", "tasks", "world", "rendering"},
+        "adapters": {*BASE, "vision", "tasks", "world", "rendering", "batch"},
+    },
+    "baselines": {
+        "names": set(),
+        "policy": set(),
+        "rules": {"policy"},
+        "learned": {"policy", "names"},
+        "catalogue": {"policy", "names", "rules", "learned"},
+        "evaluation": {"policy", "names", "rules", "learned", "catalogue"},
+        "experiments": {"rules", "evaluation"},
+    },
+}
 
 
-def imports_of(package):
+def name_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+TREES = {
+    name_of(path): ast.parse(path.read_text(encoding="utf-8"))
+    for package in LAYERS
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+def imports_of(module):
+    """Those inside functions and for type checkers too."""
     names = set()
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                names |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                names.add(node.module)
-    return {name.partition(".")[0] for name in names}
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            whole = [f"{node.module}.{alias.name}" for alias in node.names]
+            names |= {name if name in TREES else node.module for name in whole}
+    return names
+
+
+def modules_in(place):
+    return [module for module in TREES if f"{module}.".startswith(f"{place}.")]
+
+
+def imports_in(place):
+    return {name for module in modules_in(place) for name in imports_of(module)}
 
 
 @pytest.mark.parametrize("package", LAYERS)
 def test_imports_point_one_way(package):
-    found = imports_of(package)
+    found = {name.partition(".")[0] for name in imports_in(package)}
     assert package in found
     assert not found & set(LAYERS[LAYERS.index(package) + 1 :])
     assert bool(found & {"torch", "stable_baselines3"}) == (package == "training")
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_a_folder_touches_only_what_it_may(package):
+    parts = {module.split(".")[1] for module in modules_in(package) if module != package}
+    assert parts == set(MAY_IMPORT[package])
+    for part, allowed in MAY_IMPORT[package].items():
+        inside = [n for n in imports_in(f"{package}.{part}") if n.partition(".")[0] == package]
+        assert {f"{name}.root".split(".")[1] for name in inside} - {part} <= allowed, part
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {module: imports_of(module) & TREES.keys() for module in TREES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
+
+
+def test_the_engine_is_private_to_the_batch():
+    def touches(tree):
+        return any(getattr(node, "attr", None) == "_engine" for node in ast.walk(tree))
+
+    assert [module for module, tree in TREES.items() if touches(tree)] == ["swarm_env.batch"]

@@ -4,7 +4,7 @@ import pytest
 from support import ROOT, run_python
 
 import swarm_env
-from baselines.catalogue import RULES
+from baselines.rules import RULES
 from swarm_env.tasks import REWARD_WEIGHTS, find_task
 from training.recipe import Recipe
 

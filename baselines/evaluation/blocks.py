@@ -1,0 +1,40 @@
+"""Many episodes as jobs, which any runner may carry out."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from baselines.evaluation.episodes import Figures, play
+from swarm_env.batch import BatchEnv
+from swarm_env.tasks.base import Task
+from swarm_env.world.starts import world_seeds
+
+# Episodes are cut into the same blocks wherever they run, so results do not depend on where.
+_AGENTS_IN_BLOCK = 2048
+_EPISODES_IN_BLOCK = 32
+
+Job = Callable[[], Figures]
+Runner = Callable[[Sequence[Job]], Iterable[Figures]]
+
+
+def run_here(jobs: Sequence[Job]) -> Iterable[Figures]:
+    return (job() for job in jobs)
+
+
+def play_in_blocks(
+    maker: Callable[..., Any], like: BatchEnv, episodes: int, seed: int, runner: Runner
+) -> Figures:
+    """Episodes `seed`, `seed` + 1, ... in worlds like those of a batch, under `maker(batch)`."""
+    seeds = world_seeds(seed, episodes)
+    size = int(np.clip(_AGENTS_IN_BLOCK // like.settings.n_agents, 1, _EPISODES_IN_BLOCK))
+    blocks = [seeds[first : first + size] for first in range(0, episodes, size)]
+    play_block = partial(_play_block, maker, like.task, dict(like.settings))
+    results = list(runner([partial(play_block, int(block[0]), len(block)) for block in blocks]))
+    return {name: np.concatenate([each[name] for each in results]) for name in results[0]}
+
+
+def _play_block(maker: Any, task: Task, settings: dict[str, Any], seed: int, size: int) -> Figures:
+    batch = BatchEnv.for_view(task, size, None, settings)
+    return play(batch, maker(batch), seed)

@@ -1,0 +1,31 @@
+"""Which name stands for which policy."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from swarm_env.errors import InputError
+
+makers: dict[str, Callable[..., Any]] = {}
+_built_in: set[str] = set()
+
+
+def add_built_in(policies: Mapping[str, Callable[..., Any]]) -> None:
+    makers.update(policies)
+    _built_in.update(policies)
+
+
+def policy_names() -> list[str]:
+    """The names that `make` takes, your own included."""
+    return list(makers)
+
+
+def register(name: str, maker: Callable[..., Any]) -> None:
+    """Make a policy available by name. `maker(env)` builds it, as a Policy subclass does."""
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise InputError(f"A policy's name must be in lower case, like 'my_rule', not {name!r}.")
+    if name in _built_in:
+        raise InputError(f"The policy {name!r} exists. Choose another name.")
+    if not callable(maker):
+        raise InputError(f"The maker of {name!r} must be a class or function that takes the env.")
+    makers[name] = maker
