@@ -12,7 +12,7 @@ from swarm_env.physics.state import laws_of
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS
 from swarm_env.rendering.display import Display
 from swarm_env.support.hooks import make_policy, seed_policy
-from swarm_env.tasks import find_task, settings_for
+from swarm_env.tasks import endings, find_task, settings_for
 from swarm_env.tasks.base import Task
 from swarm_env.tasks.swarm import Swarm
 from swarm_env.vision.layout import ObservationLayout
@@ -119,7 +119,7 @@ class BatchEnv(Swarm):
         straying = None if self.reference_policy is None else self._follow_reference(commands)
         outputs = self._engine.step(commands)
         observations, rewards = outputs.observations, outputs.scores[stages.REWARD]
-        terminated, truncated = outputs.flags[stages.TERMINATED], outputs.flags[stages.TRUNCATED]
+        terminated, truncated = outputs.flags[endings.TERMINATED], outputs.flags[endings.TRUNCATED]
 
         self._judge(outputs)
         weights = self.settings.reward_weights
@@ -129,9 +129,9 @@ class BatchEnv(Swarm):
         for name, term in terms.items():
             if name not in weights:
                 raise InputError(f"{self.task.name} lacks {name!r} in its reward_weights.")
-            rewards += weights[name] * term * (outputs.flags[stages.ALIVE] | terminated)
+            rewards += weights[name] * term * (outputs.flags[endings.ALIVE] | terminated)
         if 1 in terminated.tobytes() or 1 in truncated.tobytes():  # any(), without its overhead
-            rewards += weights["success"] * (outputs.flags[stages.SUCCESS] & truncated)
+            rewards += weights["success"] * (outputs.flags[endings.SUCCESS] & truncated)
             if self.autoreset:
                 observations = self._restart_finished(outputs)
         return observations, rewards, terminated, truncated, self._info(outputs, observations)
@@ -150,11 +150,11 @@ class BatchEnv(Swarm):
     def _judge(self, outputs: Outputs) -> None:
         achieved = self.task.achieved(self)
         if achieved is not None:
-            outputs.flags[stages.ACHIEVED] = achieved & outputs.flags[stages.ALIVE]
-            outputs.flags[stages.SUCCESS] = achieved & ~self._engine.agents["touched"]
+            outputs.flags[endings.ACHIEVED] = achieved & outputs.flags[endings.ALIVE]
+            outputs.flags[endings.SUCCESS] = achieved & ~self._engine.agents["touched"]
 
     def _restart_finished(self, outputs: Outputs) -> np.ndarray:
-        flying = outputs.flags[stages.ALIVE] & ~outputs.flags[stages.TRUNCATED]
+        flying = outputs.flags[endings.ALIVE] & ~outputs.flags[endings.TRUNCATED]
         finished = np.flatnonzero(~flying.any(axis=1))
         if len(finished) == 0:
             return outputs.observations
@@ -168,11 +168,11 @@ class BatchEnv(Swarm):
     def _info(self, outputs: Outputs, observations: np.ndarray) -> Info:
         flags = outputs.flags
         info = {
-            "collided": flags[stages.COLLIDED],
-            "achieved": flags[stages.ACHIEVED],
-            "success": flags[stages.SUCCESS],
-            "alive": flags[stages.ALIVE],
-            "shielded": flags[stages.SHIELDED],
+            "collided": flags[endings.COLLIDED],
+            "achieved": flags[endings.ACHIEVED],
+            "success": flags[endings.SUCCESS],
+            "alive": flags[endings.ALIVE],
+            "shielded": flags[endings.SHIELDED],
             "gap": outputs.scores[stages.GAP],
         }
         if self.reference_policy is not None:

@@ -13,6 +13,29 @@ TOUCHING = -1e-9
 
 
 @inline
+def find_contacts(
+    laws: Record,
+    bodies: np.ndarray,
+    me: int,
+    scratch: np.ndarray,
+    count: int,
+    nearest: float,
+    moved: bool,
+) -> tuple[int, float]:
+    """How many things an agent touched, and its gap. The search has measured the candidates."""
+    duration = laws.dt if moved else 0.0
+    farthest = greater(laws.vision_range, laws.contact_reach)  # that any search is sure to find
+    contacts, gap = 0, lesser(nearest, farthest) - bodies[me].radius
+    if nearest <= laws.contact_reach:
+        contacts, deepest = _body_contacts(laws, bodies, me, scratch, count, duration)
+        gap = lesser(gap, deepest)
+    if laws.has_walls:
+        walls_touched, wall_gap = _wall_contacts(laws, bodies[me], duration)
+        contacts, gap = contacts + walls_touched, lesser(gap, wall_gap)
+    return contacts * moved, gap
+
+
+@inline
 def swept_gap(laws: Record, mine: Record, other: Record, duration: float) -> float:
     """The least gap between two bodies over the last `duration`."""
     z = offset(laws, load(mine.position), load(other.position))
@@ -22,7 +45,7 @@ def swept_gap(laws: Record, mine: Record, other: Record, duration: float) -> flo
 
 
 @helper
-def body_contacts(
+def _body_contacts(
     laws: Record, bodies: np.ndarray, me: int, scratch: np.ndarray, count: int, duration: float
 ) -> tuple[int, float]:
     """How many of the measured candidates were touched, and the deepest overlap as a gap."""
@@ -36,7 +59,7 @@ def body_contacts(
 
 
 @helper
-def wall_contacts(laws: Record, mine: Record, duration: float) -> tuple[int, float]:
+def _wall_contacts(laws: Record, mine: Record, duration: float) -> tuple[int, float]:
     """How many walls were touched, and the gap to the nearest."""
     contacts, least = 0, np.inf
     for wall in range(WALLS):

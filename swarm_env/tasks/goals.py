@@ -1,4 +1,4 @@
-"""Goals, arrivals, and the reward terms that every task has."""
+"""Goals and arrivals, inside the step's kernel."""
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from swarm_env.physics.vectors import (
     ZERO,
     Vector,
     add,
-    clip,
     greater,
     load,
     norm,
@@ -17,6 +16,9 @@ from swarm_env.physics.vectors import (
     store,
 )
 from swarm_env.support.jit import helper, inline, kernel
+
+# Distance gained, whether the agent is away from its goal, and whether it has just arrived.
+Pursuit = tuple[float, bool, bool]
 
 
 @kernel
@@ -34,10 +36,10 @@ def find_centroids(
 @inline
 def pursue(
     laws: Record, world: Record, agent: Record, me: Index, position: Vector, moved: bool
-) -> tuple[Vector, float, bool]:
-    """Update an agent's goal. Returns the offset to it, its reward, and whether the aim is met."""
+) -> tuple[Vector, Pursuit]:
+    """Update an agent's goal. Returns the offset to it, and how the step went."""
     if laws.goal_mode == NO_GOAL:
-        return ZERO, 0.0, False
+        return ZERO, (0.0, False, False)
     if laws.goal_mode == CENTROID:
         store(agent.goal, load(world.centroid))
     to_goal = offset(laws, position, load(agent.goal))
@@ -51,13 +53,14 @@ def pursue(
         to_goal = offset(laws, position, load(agent.goal))
         distance = norm(to_goal)
     agent.goal_distance = distance
-    reward = (
-        laws.progress_weight * progress
-        - laws.time_weight * laws.dt * (not there)
-        + laws.arrival_weight * arrived
-    )
-    achieved = there if laws.goal_mode == CENTROID else agent.arrivals >= laws.arrivals_needed
-    return to_goal, reward, achieved
+    return to_goal, (progress, not there, arrived)
+
+
+@inline
+def meets_aim(laws: Record, agent: Record) -> bool:
+    if laws.goal_mode == CENTROID:
+        return agent.goal_distance <= laws.goal_radius
+    return agent.arrivals >= laws.arrivals_needed
 
 
 @helper
@@ -70,15 +73,3 @@ def _next_waypoint(laws: Record, world: Record, agent: Record, me: Index) -> Non
         leaves = laws.period[axis] == 0 and abs(agent.goal[axis] + leg[axis]) > inside
         agent.goal[axis] += -leg[axis] if leaves else leg[axis]
     store(agent.goal, wrap(laws, load(agent.goal)))
-
-
-@inline
-def safety_cost(laws: Record, agent: Record, contacts: int, gap: float) -> float:
-    """What this step's contacts, closeness and effort cost."""
-    crowding = clip(1 - gap / laws.personal_space, 0.0, 1.0)
-    per_second = (
-        laws.contact_weight * (contacts > 0)
-        + laws.proximity_weight * crowding * crowding
-        + laws.effort_weight * agent.effort
-    )
-    return laws.collision_weight * max(contacts - agent.contacts, 0) + per_second * laws.dt

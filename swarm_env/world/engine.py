@@ -12,10 +12,11 @@ from swarm_env.physics.motion import count_step, move
 from swarm_env.physics.shield import shield
 from swarm_env.settings import Settings
 from swarm_env.support.threads import share_out, worthwhile
+from swarm_env.tasks.endings import N_FLAGS
 from swarm_env.tasks.goals import find_centroids
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.world.buffers import Recycler
-from swarm_env.world.stages import N_FLAGS, N_SCORES, sense
+from swarm_env.world.stages import N_SCORES, settle
 
 MEMORY_LIMIT = 16 * 2**30
 _ALL_PAIRS_UP_TO = 150
@@ -94,7 +95,7 @@ class Engine:
         count_step(self.worlds)
         outputs = self.new_outputs()
         self._run(
-            self.all_worlds, partial(self._move, actions), partial(self._sense, outputs, True)
+            self.all_worlds, partial(self._move, actions), partial(self._settle, outputs, True)
         )
         return outputs
 
@@ -102,7 +103,7 @@ class Engine:
         """Fill the outputs of worlds that have just been laid out."""
         if self._uses_cells:
             self._plan(chosen)
-        self._run(chosen, self._locate, partial(self._sense, outputs, False))
+        self._run(chosen, self._locate, partial(self._settle, outputs, False))
 
     def starts_safely(self, chosen: np.ndarray) -> bool:
         """Whether every agent of worlds that have just been observed could brake in time."""
@@ -121,8 +122,9 @@ class Engine:
         if self._uses_cells:
             cells.locate(self.worlds, self.bodies, self._homes, *span)
 
-    def _sense(self, outputs: Outputs, moved: bool, span: Span, scratch: np.ndarray) -> None:
-        sense(*self.arrays, self._homes, self._order, self._starts, scratch, *span, moved, *outputs)
+    def _settle(self, outputs: Outputs, moved: bool, span: Span, scratch: np.ndarray) -> None:
+        search = self._homes, self._order, self._starts, scratch
+        settle(*self.arrays, *search, *span, moved, *outputs)
 
     def _plan(self, chosen: np.ndarray) -> None:
         positions = self.bodies["position"][:, :: max(1, self.n_bodies // cells.SAMPLE)][chosen]
