@@ -6,8 +6,9 @@ like any other. A cell only proposes candidates; true distances decide.
 
 import numpy as np
 
+from swarm_env.physics.space import offset
 from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import Vector, greater, lesser, load
+from swarm_env.physics.vectors import Vector, greater, lesser, load, norm
 from swarm_env.support.jit import helper, inline, kernel
 
 # Rows of a thread's scratch table, which has a column for each candidate.
@@ -161,6 +162,32 @@ def _copy(bodies: np.ndarray, run: np.ndarray, scratch: np.ndarray, count: int) 
         scratch[RADIUS, column], scratch[INDEX, column] = body.radius, j
         count += body.present
     return count
+
+
+@helper
+def is_in_obstacle(
+    laws: Record,
+    world: Record,
+    bodies: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+    position: Vector,
+) -> bool:
+    """Whether an agent there would touch a sphere. The cells next to it hold all that could."""
+    if len(bodies) == laws.n_agents:
+        return False
+    home = cell_of(world, position)
+    nx, ny, nz = world.cells[0], world.cells[1], world.cells[2]
+    for x in range(min(3, nx)):
+        for y in range(min(3, ny)):
+            for z in range(min(3, nz)):
+                near = (home[0] + x - 1) % nx, (home[1] + y - 1) % ny, (home[2] + z - 1) % nz
+                cell = _number(world, near)
+                for j in order[starts[cell] : starts[cell + 1]]:
+                    apart = norm(offset(laws, position, load(bodies[j].position)))
+                    if j >= laws.n_agents and apart < bodies[j].radius + laws.agent_radius:
+                        return True
+    return False
 
 
 @inline

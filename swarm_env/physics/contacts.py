@@ -3,13 +3,13 @@
 import numpy as np
 
 from swarm_env.physics.cells import DISTANCE, INDEX
-from swarm_env.physics.space import WALLS, offset, wall_from
+from swarm_env.physics.space import WALLS, offset, sweep, wall_from
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import TINY, add_scaled, clip, dot, greater, lesser, load, norm, sub
 from swarm_env.support.jit import helper, inline
 
-# Bodies that only graze, to within rounding, do not touch.
-TOUCHING = -1e-9
+# How many things were touched, how many of those were not when the step began, and the gap.
+Contacts = tuple[int, int, float]
 
 
 @inline
@@ -21,51 +21,59 @@ def find_contacts(
     count: int,
     nearest: float,
     moved: bool,
-) -> tuple[int, float]:
-    """How many things an agent touched, and its gap. The search has measured the candidates."""
+) -> Contacts:
+    """An agent's contacts. The search has measured the candidates."""
     duration = laws.dt if moved else 0.0
     farthest = greater(laws.vision_range, laws.contact_reach)  # that any search is sure to find
-    contacts, gap = 0, lesser(nearest, farthest) - bodies[me].radius
+    found = 0, 0, lesser(nearest, farthest) - bodies[me].radius
     if nearest <= laws.contact_reach:
-        contacts, deepest = _body_contacts(laws, bodies, me, scratch, count, duration)
-        gap = lesser(gap, deepest)
+        found = _with_bodies(found, laws, bodies, me, scratch, count, duration)
     if laws.has_walls:
-        walls_touched, wall_gap = _wall_contacts(laws, bodies[me], duration)
-        contacts, gap = contacts + walls_touched, lesser(gap, wall_gap)
-    return contacts * moved, gap
+        found = _with_walls(found, laws, bodies[me], duration)
+    return found[0] * moved, found[1] * moved, found[2]
 
 
 @inline
-def swept_gap(laws: Record, mine: Record, other: Record, duration: float) -> float:
-    """The least gap between two bodies over the last `duration`."""
+def _swept_gap(laws: Record, mine: Record, other: Record, duration: float) -> tuple[float, bool]:
+    """The least gap between two bodies over the last `duration`, and if they met within it."""
     z = offset(laws, load(mine.position), load(other.position))
     u = sub(load(other.velocity), load(mine.velocity))
-    ago = clip(dot(z, u) / greater(dot(u, u), TINY), 0.0, duration)
-    return norm(add_scaled(z, u, -ago)) - mine.radius - other.radius
+    if laws.short_steps:  # too short to reach another periodic image
+        ago = clip(dot(z, u) / greater(dot(u, u), TINY), 0.0, duration)
+        return norm(add_scaled(z, u, -ago)) - mine.radius - other.radius, False
+    radii = mine.radius + other.radius
+    least, entered = sweep(laws, z, u, duration, radii + laws.touching)
+    return least - radii, 0 <= entered < duration * (1 - 1e-9)
 
 
 @helper
-def _body_contacts(
-    laws: Record, bodies: np.ndarray, me: int, scratch: np.ndarray, count: int, duration: float
-) -> tuple[int, float]:
-    """How many of the measured candidates were touched, and the deepest overlap as a gap."""
-    contacts, deepest = 0, np.inf
+def _with_bodies(
+    found: Contacts,
+    laws: Record,
+    bodies: np.ndarray,
+    me: int,
+    scratch: np.ndarray,
+    count: int,
+    duration: float,
+) -> Contacts:
+    touched, begun, least = found
     for k in range(count):
         if scratch[DISTANCE, k] <= laws.contact_reach:
-            gap = swept_gap(laws, bodies[me], bodies[int(scratch[INDEX, k])], duration)
-            contacts += gap < TOUCHING
-            deepest = lesser(deepest, gap if gap < TOUCHING else np.inf)
-    return contacts, deepest
+            gap, is_new = _swept_gap(laws, bodies[me], bodies[int(scratch[INDEX, k])], duration)
+            touched, begun = touched + (gap < laws.touching), begun + is_new
+            least = lesser(least, gap if gap < laws.touching else np.inf)
+    return touched, begun, least
 
 
 @helper
-def _wall_contacts(laws: Record, mine: Record, duration: float) -> tuple[int, float]:
-    """How many walls were touched, and the gap to the nearest."""
-    contacts, least = 0, np.inf
+def _with_walls(found: Contacts, laws: Record, mine: Record, duration: float) -> Contacts:
+    touched, begun, least = found
     for wall in range(WALLS):
         direction, distance = wall_from(laws, load(mine.position), wall)
         gap = distance - mine.radius
-        swept = lesser(gap, gap + dot(direction, load(mine.velocity)) * duration)
-        contacts += swept < TOUCHING
-        least = lesser(least, swept if swept < TOUCHING else gap)
-    return contacts, least
+        before = gap + dot(direction, load(mine.velocity)) * duration
+        swept = lesser(gap, before)
+        touched += swept < laws.touching
+        begun += (gap < laws.touching <= before) and not laws.short_steps
+        least = lesser(least, swept if swept < laws.touching else gap)
+    return touched, begun, least

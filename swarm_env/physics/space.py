@@ -1,10 +1,24 @@
 """The edges of the world: periodic images and walls."""
 
+import math
+
 import numpy as np
 
 from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import Vector, load, sub
-from swarm_env.support.jit import inline
+from swarm_env.physics.vectors import (
+    TINY,
+    Vector,
+    add_scaled,
+    along,
+    clip,
+    dot,
+    greater,
+    lesser,
+    load,
+    norm,
+    sub,
+)
+from swarm_env.support.jit import helper, inline
 
 WALLS = 6  # numbered −x, +x, −y, +y, −z, +z
 
@@ -35,3 +49,34 @@ def wall_from(laws: Record, position: Vector, wall: int) -> tuple[Vector, float]
     axis, side = wall >> 1, 2.0 * (wall & 1) - 1.0
     direction = (side * (axis == 0), side * (axis == 1), side * (axis == 2))
     return direction, laws.half_box[axis] - side * position[axis] if laws.walled[axis] else np.inf
+
+
+@helper
+def sweep(
+    laws: Record, z: Vector, u: Vector, duration: float, radius: float
+) -> tuple[float, float]:
+    """Follow an offset z, which has changed at the rate u, back over `duration`.
+
+    Returns its least length, and how long ago it was first within `radius` (−1 if never).
+    """
+    least, entered, done = np.inf, -1.0, 0.0
+    speed_squared = greater(dot(u, u), TINY * TINY)
+    while True:  # one piece for each periodic image that was the nearest
+        piece, crossed = duration - done, -1
+        for axis in range(3):
+            if laws.period[axis] > 0 and u[axis] != 0:
+                to_edge = (z[axis] + math.copysign(laws.period[axis] / 2, u[axis])) / u[axis]
+                if to_edge < piece:
+                    piece, crossed = to_edge, axis
+        closest = dot(z, u) / speed_squared
+        distance = norm(add_scaled(z, u, -clip(closest, 0.0, piece)))
+        least = lesser(least, distance)
+        if distance <= radius:
+            miss = add_scaled(z, u, -closest)
+            half_chord = math.sqrt(greater(radius * radius - dot(miss, miss), 0.0) / speed_squared)
+            entered = done + clip(closest + half_chord, 0.0, piece)
+        if crossed < 0:
+            return least, entered
+        jump = math.copysign(laws.period[crossed], u[crossed])
+        z = add_scaled(add_scaled(z, u, -piece), along(crossed), jump)
+        done += piece

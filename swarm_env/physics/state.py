@@ -63,6 +63,8 @@ LAWS = _record(
     max_turn=float,  # in one step
     cone_cosine=float,
     contact_reach=float,  # a surface farther than this from an agent's centre was not touched
+    arrival_reach=float,  # a goal's rim farther than this was not crossed
+    touching=float,  # a gap below this is a contact; bodies that graze within rounding have none
     leg=float,
     half_box=_VECTOR,
     period=_VECTOR,  # 0 where an axis is not periodic
@@ -72,6 +74,7 @@ LAWS = _record(
     wraps=bool,
     planar=bool,
     terminate=bool,
+    short_steps=bool,  # arrivals and new contacts are told from the ends of steps alone
     vehicle=np.int64,
     goal_mode=np.int64,
     arrivals_needed=np.int64,
@@ -90,7 +93,7 @@ class Arrays(NamedTuple):
     agents: np.ndarray  # (worlds, agents) of AGENT
 
 
-def laws_of(settings: Settings, goal_mode: str) -> np.ndarray:
+def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np.ndarray:
     """The settings as kernels need them: an array of one LAWS record."""
     laws = np.zeros(1, LAWS)
     for name in (*_COPIED, "planar", "n_agents", "n_slots", "max_cycles"):
@@ -104,6 +107,11 @@ def laws_of(settings: Settings, goal_mode: str) -> np.ndarray:
     # -2 rather than -1, so that rounding cannot hide what is dead astern.
     laws["cone_cosine"] = -2 if all_round else math.cos(math.radians(settings.vision_half_angle))
     laws["contact_reach"] = settings.agent_radius + closing_speed * settings.dt
+    laws["touching"] = -4e-9 * settings.agent_radius
+    swept = laws["contact_reach"] + closing_speed * settings.dt
+    swept += max(settings.agent_radius, settings.obstacle_radius * (settings.n_obstacles > 0))
+    laws["short_steps"] = short_steps and (settings.box[periodic] > 2 * swept).all()
+    laws["arrival_reach"] = settings.max_speed * settings.dt * ~laws["short_steps"]
     laws["half_box"] = settings.box / 2
     laws["period"] = periodic * settings.box
     laws["inverse_period"] = periodic / settings.box

@@ -37,6 +37,11 @@ def store_at(array: np.ndarray, at: int, a: Vector) -> None:
 
 
 @inline
+def along(axis: int) -> Vector:
+    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+
+
+@inline
 def add(a: Vector, b: Vector) -> Vector:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 

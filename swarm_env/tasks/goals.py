@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from swarm_env.physics.space import offset, wrap
+from swarm_env.physics.cells import is_in_obstacle
+from swarm_env.physics.space import offset, sweep, wrap
 from swarm_env.physics.state import CENTROID, NO_GOAL, WAYPOINTS, Index, Record
 from swarm_env.physics.streams import WAYPOINT_STREAM, branch, direction
 from swarm_env.physics.vectors import (
@@ -17,8 +18,9 @@ from swarm_env.physics.vectors import (
 )
 from swarm_env.support.jit import helper, inline, kernel
 
-# Distance gained, whether the agent is away from its goal, and whether it has just arrived.
-Pursuit = tuple[float, bool, bool]
+# Distance gained, whether the agent is away from its goal, and its arrivals in this step.
+Pursuit = tuple[float, bool, int]
+_TRIES = 256  # for a waypoint that is clear of obstacles
 
 
 @kernel
@@ -35,25 +37,62 @@ def find_centroids(
 
 @inline
 def pursue(
-    laws: Record, world: Record, agent: Record, me: Index, position: Vector, moved: bool
+    laws: Record,
+    world: Record,
+    bodies: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+    agent: Record,
+    me: Index,
+    moved: bool,
 ) -> tuple[Vector, Pursuit]:
     """Update an agent's goal. Returns the offset to it, and how the step went."""
     if laws.goal_mode == NO_GOAL:
-        return ZERO, (0.0, False, False)
+        return ZERO, (0.0, False, 0)
     if laws.goal_mode == CENTROID:
         store(agent.goal, load(world.centroid))
+    position = load(bodies[me].position)
     to_goal = offset(laws, position, load(agent.goal))
     distance = norm(to_goal)
     there = distance <= laws.goal_radius
-    arrived = moved and there and (laws.goal_mode == WAYPOINTS or agent.arrivals == 0)
     progress = greater(agent.goal_distance, laws.goal_radius) - greater(distance, laws.goal_radius)
-    agent.arrivals += arrived
-    if arrived and laws.goal_mode == WAYPOINTS:
-        _next_waypoint(laws, world, agent, me)
+    arrivals = 0
+    can_arrive = moved and (laws.goal_mode == WAYPOINTS or agent.arrivals == 0)
+    if can_arrive and distance <= laws.goal_radius + laws.arrival_reach:
+        arrivals = _arrive(laws, world, bodies, order, starts, agent, me)
         to_goal = offset(laws, position, load(agent.goal))
         distance = norm(to_goal)
     agent.goal_distance = distance
-    return to_goal, (progress, not there, arrived)
+    return to_goal, (progress, not there, arrivals)
+
+
+@helper
+def _arrive(
+    laws: Record,
+    world: Record,
+    bodies: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+    agent: Record,
+    me: Index,
+) -> int:
+    """Count the goals that the step has passed through, each after the one before."""
+    position, drift = load(bodies[me].position), scale(load(bodies[me].velocity), -1.0)
+    arrivals, since = 0, laws.dt
+    while True:
+        to_goal = offset(laws, position, load(agent.goal))
+        entered = sweep(laws, to_goal, drift, since, laws.goal_radius)[1]
+        # A waypoint that appears around the agent counts in the next step, or none would end.
+        if arrivals > 0 and entered >= since:
+            return arrivals
+        if entered < 0 and norm(to_goal) > laws.goal_radius:
+            return arrivals
+        arrivals, since = arrivals + 1, entered
+        agent.arrivals += 1
+        if laws.goal_mode == WAYPOINTS:
+            _next_waypoint(laws, world, bodies, order, starts, agent, me)
+        if laws.goal_mode != WAYPOINTS or laws.short_steps or since <= 0:
+            return arrivals
 
 
 @inline
@@ -64,12 +103,25 @@ def meets_aim(laws: Record, agent: Record) -> bool:
 
 
 @helper
-def _next_waypoint(laws: Record, world: Record, agent: Record, me: Index) -> None:
+def _next_waypoint(
+    laws: Record,
+    world: Record,
+    bodies: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+    agent: Record,
+    me: Index,
+) -> None:
     key = branch(branch(branch(world.key, WAYPOINT_STREAM), me), agent.arrivals)
-    leg = scale(direction(key, laws.planar), laws.leg)
-    for axis in range(3):
-        # Turn back rather than leave a box that does not wrap.
-        inside = laws.half_box[axis] - 2 * laws.agent_radius
-        leaves = laws.period[axis] == 0 and abs(agent.goal[axis] + leg[axis]) > inside
-        agent.goal[axis] += -leg[axis] if leaves else leg[axis]
-    store(agent.goal, wrap(laws, load(agent.goal)))
+    last = load(agent.goal)
+    for _ in range(_TRIES):
+        leg = scale(direction(key, laws.planar), laws.leg)
+        for axis in range(3):
+            # Turn back rather than leave a box that does not wrap.
+            inside = laws.half_box[axis] - 2 * laws.agent_radius
+            leaves = laws.period[axis] == 0 and abs(last[axis] + leg[axis]) > inside
+            agent.goal[axis] = last[axis] + (-leg[axis] if leaves else leg[axis])
+        store(agent.goal, wrap(laws, load(agent.goal)))
+        if not is_in_obstacle(laws, world, bodies, order, starts, load(agent.goal)):
+            return
+        key = branch(key, _TRIES)

@@ -5,7 +5,6 @@ import numpy as np
 from swarm_env.physics.cells import lead_of_search
 from swarm_env.physics.contacts import find_contacts
 from swarm_env.physics.state import Index, Records
-from swarm_env.physics.vectors import load
 from swarm_env.support.jit import inline, kernel, prefetch
 from swarm_env.tasks.endings import conclude
 from swarm_env.tasks.goals import meets_aim, pursue
@@ -62,12 +61,14 @@ def settle(
                 laws, world, bodies, order[w], starts[w], homes[w], me, agent, scratch, gathered
             )
             gathered, seen, nearest = neighbours
-            contacts, gap = find_contacts(laws, bodies, me, scratch, gathered[1], nearest, moved)
-            to_goal, pursuit = pursue(laws, world, agent, me, load(body.position), moved)
+            contacts = find_contacts(laws, bodies, me, scratch, gathered[1], nearest, moved)
+            to_goal, pursuit = pursue(laws, world, bodies, order[w], starts[w], agent, me, moved)
             observe(row, laws, bodies, me, agent, to_goal, scratch, seen)
-            scores[REWARD, w, me] = reward(laws, agent, pursuit, contacts, gap)
-            scores[GAP, w, me] = gap
-            conclude(flags[:, w, me], laws, world, agent, contacts, meets_aim(laws, agent), moved)
+            scores[REWARD, w, me] = reward(laws, agent, pursuit, contacts)
+            scores[GAP, w, me] = contacts[2]
+            conclude(
+                flags[:, w, me], laws, world, agent, contacts[0], meets_aim(laws, agent), moved
+            )
 
 
 @inline
