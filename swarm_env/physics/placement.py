@@ -3,11 +3,12 @@
 import numpy as np
 
 from swarm_env.physics.space import nearest_image
-from swarm_env.physics.streams import branch, uniform
-from swarm_env.physics.vectors import Vector, dot, load, store, sub
+from swarm_env.physics.streams import branch, direction, uniform
+from swarm_env.physics.vectors import Vector, add_scaled, clip, dot, load, store, sub
 from swarm_env.support.jit import inline, kernel
 
 TRIES = 20_000
+_BLOCKED = -2
 
 
 @kernel
@@ -39,8 +40,7 @@ def throw_darts(
                 tries += 1
                 if tries == TRIES:
                     return False
-            cell = _cell_near(geometry, load(positions[w, i]), 13)
-            heads[cell], links[i] = i, heads[cell]
+            _file(geometry, positions[w], i, heads, links)
     return True
 
 
@@ -77,3 +77,55 @@ def _is_free(
                 return False
             j = links[j]
     return True
+
+
+@kernel
+def move_clear(
+    keys: np.ndarray,
+    geometry: np.ndarray,
+    positions: np.ndarray,  # (worlds, bodies, 3): the first `n_fixed` stay
+    radii: np.ndarray,
+    n_fixed: int,
+    apart: bool,  # whether a moved body must also keep off the other movable ones
+    limits: np.ndarray,  # (3,): of the coordinates; 0 on the z axis of a plane
+    heads: np.ndarray,
+    links: np.ndarray,
+) -> bool:
+    """Move each body that overlaps a fixed one to a free place near it. False if none is found."""
+    for w in range(len(keys)):
+        x, r = positions[w], radii[w]
+        for cell in range(len(heads)):
+            heads[cell] = -1
+        for i in range(n_fixed):
+            _file(geometry, x, i, heads, links)
+        for i in range(n_fixed, len(x)):
+            links[i] = -1 if _is_free(geometry, load(x[i]), r[i], x, r, heads, links) else _BLOCKED
+        for i in range(n_fixed, len(x) * apart):
+            if links[i] != _BLOCKED:
+                _file(geometry, x, i, heads, links)
+        for i in range(n_fixed, len(x)):
+            if links[i] != _BLOCKED:
+                continue
+            # Bodies that may share a place, as goals do, go on sharing one.
+            key, start = branch(keys[w], i * apart), load(x[i])
+            for tries in range(TRIES + 1):
+                if tries == TRIES:
+                    return False
+                distance = r[i] * (1.01 ** (tries % 1000))
+                dart = add_scaled(start, direction(branch(key, tries), limits[2] == 0), distance)
+                for axis in range(3):
+                    x[i, axis] = clip(dart[axis], -limits[axis], limits[axis])
+                room = r[i] * (1.5 if tries < TRIES // 2 else 1.0)
+                if _is_free(geometry, load(x[i]), room, x, r, heads, links):
+                    break
+            if apart:
+                _file(geometry, x, i, heads, links)
+    return True
+
+
+@inline
+def _file(
+    geometry: np.ndarray, positions: np.ndarray, i: int, heads: np.ndarray, links: np.ndarray
+) -> None:
+    cell = _cell_near(geometry, load(positions[i]), 13)
+    heads[cell], links[i] = i, heads[cell]

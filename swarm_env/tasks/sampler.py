@@ -7,11 +7,15 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.physics import streams
-from swarm_env.physics.placement import throw_darts
+from swarm_env.physics.placement import move_clear, throw_darts
 from swarm_env.settings import Settings
 
 # Dart throwing jams when about this share of the room is taken.
 _JAMMED = {2: 0.54, 3: 0.38}
+
+
+class NoRoom(InputError):
+    """A layout found no place for a body. Other random numbers may find one."""
 
 
 class Sampler:
@@ -74,6 +78,29 @@ class Sampler:
             raise no_room(count, radius)
         return positions[:, n_fixed:]
 
+    def clear_of(
+        self, centres: np.ndarray, radii: Any, avoid: tuple[Any, Any], *, apart: bool = True
+    ) -> np.ndarray:
+        """The centres, with those whose spheres overlap `avoid` moved to a free place nearby.
+
+        With `apart`, such a place is also free of the other centres' spheres.
+        """
+        settings, n_fixed, count = self._settings, np.shape(avoid[0])[-2], centres.shape[-2]
+        positions = np.empty((len(self._keys), n_fixed + count, 3))
+        sizes = np.empty(positions.shape[:2])
+        positions[:, :n_fixed], sizes[:, :n_fixed] = avoid
+        positions[:, n_fixed:], sizes[:, n_fixed:] = centres, radii
+        inside = np.maximum(settings.box / 2 - 1.5 * settings.agent_radius, 1e-300)
+        limits = np.where(settings.axes_that_are("walled"), inside, np.inf)
+        limits[2] = 0 if settings.planar else limits[2]
+        box = settings.box * settings.axes
+        geometry = self._geometry(-box / 2, box, 2.5 * sizes.max(), n_fixed + count)
+        cells = np.empty(int(geometry[-1].prod()), np.int32), np.empty(n_fixed + count, np.int32)
+        asked = self._next_keys(), geometry, positions, sizes, n_fixed, apart, limits
+        if not move_clear(*asked, *cells):
+            raise no_room(count, float(np.max(radii)))
+        return positions[:, n_fixed:]
+
     def _share_taken(self, count: int, radius: float, extent: np.ndarray) -> float:
         """1 where dart throwing would jam."""
         dimensions = 2 if self._settings.planar else 3
@@ -93,8 +120,8 @@ class Sampler:
         return np.array([low, extent, periodic * box, periodic / box, cells])
 
 
-def no_room(count: int, radius: float) -> InputError:
-    return InputError(
+def no_room(count: int, radius: float) -> NoRoom:
+    return NoRoom(
         f"There is no room for {count:,} bodies of radius {radius:g}. "
         "Raise size (in traffic, lower density), or use fewer or smaller agents and obstacles."
     )
