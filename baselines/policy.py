@@ -2,10 +2,11 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
+from baselines.random_streams import WorldStreams
 from swarm_env.adapters.view import batch_of
 from swarm_env.errors import InputError
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS, actions_for
@@ -15,19 +16,49 @@ from swarm_env.world.actions import nearest_discrete
 
 
 class Policy:
-    """Subclass this and write `act`."""
+    """Subclass this and write `act`. One with a memory also needs `reset(restarted)`."""
+
+    _own_generator: np.random.Generator | None = None
 
     def __init__(self, env: Any) -> None:
         self._batch = batch_of(env)
-        self.generator = np.random.default_rng(0)
+        self._streams = WorldStreams(self._batch.n_worlds)
+        Policy.seed(self, 0)
 
     @property
     def settings(self) -> Settings:
         return self._batch.settings
 
+    @property
+    def generator(self) -> np.random.Generator:
+        """The source of any random choice. Each world's rows of a draw are from its own stream."""
+        if self._own_generator is not None:
+            return self._own_generator
+        streams: Any = self._streams
+        return streams.of_world(0) if len(streams) == 1 else streams
+
+    @generator.setter
+    def generator(self, generator: np.random.Generator) -> None:
+        self._own_generator = generator
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a call may change what the next one answers."""
+        return hasattr(self, "reset") or self._streams.was_used
+
     def seed(self, seed: int | None) -> None:
-        """Restart `generator`, the source of any random choice."""
-        self.generator = np.random.default_rng(seed)
+        """Restart `generator`. World w takes seed + w."""
+        count = len(self._streams)
+        first = np.random.SeedSequence(seed).entropy
+        seeds = np.uint64(cast(int, first) % 2**64) + np.arange(count, dtype=np.uint64)
+        self._own_generator = None
+        self._streams.restart(np.ones(count, bool), seeds, 0 * seeds)
+
+    def seed_worlds(self, restarted: np.ndarray, seeds: np.ndarray, episodes: np.ndarray) -> None:
+        """Tie the random numbers of restarted worlds to their episodes."""
+        if len(restarted) != len(self._streams):  # it was made for another environment
+            self._streams = WorldStreams(len(restarted))
+        self._streams.restart(restarted, seeds, episodes)
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         """Continuous actions, (count, 3), for observations of shape (count, features)."""
@@ -57,6 +88,7 @@ class Policy:
         """The same policy for another environment."""
         twin = copy.copy(self)
         twin._batch = batch_of(env)
+        twin._streams = WorldStreams(twin._batch.n_worlds)
         return twin
 
 

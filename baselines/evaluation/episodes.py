@@ -8,7 +8,7 @@ import numpy as np
 from baselines.catalogue import PolicyLike, name_of, prepare
 from swarm_env.batch import BatchEnv
 from swarm_env.rendering.recording import Recorder, Recording
-from swarm_env.support.hooks import seed_policy
+from swarm_env.support.hooks import tell_of_restart
 from swarm_env.tasks.base import Task
 
 Figures = dict[str, np.ndarray]
@@ -17,7 +17,7 @@ Figures = dict[str, np.ndarray]
 def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool = True) -> Figures:
     """One episode in each world of a batch without autoreset. Each figure is (worlds,)."""
     observations, info = batch.reset(seed)
-    seed_policy(policy, seed)
+    tell_of_restart(policy, batch, np.ones(batch.n_worlds, bool))
     shape = info["alive"].shape
     returns, effort, steps, shielded, late = np.zeros((5, *shape))
     touched, least_gap = np.zeros(shape, bool), info["gap"].copy()
@@ -64,7 +64,7 @@ def record(
     batch = BatchEnv.for_view(task, 1, None, settings)
     observations, info = batch.reset(seed)
     made = prepare(policy, batch, privileged, tuned, parameters)(batch)
-    seed_policy(made, seed)
+    tell_of_restart(made, batch, np.ones(1, bool))
     recorder = Recorder(batch, name_of(policy))
     recorder.capture()
     while info["alive"].any() and batch.steps[0] < batch.settings.max_cycles:

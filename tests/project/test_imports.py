@@ -23,7 +23,8 @@ MAY_IMPORT = {
     },
     "baselines": {
         "names": set(),
-        "policy": set(),
+        "random_streams": set(),
+        "policy": {"random_streams"},
         "rules": {"policy"},
         "learned": {"policy", "names"},
         "catalogue": {"policy", "names", "rules", "learned"},

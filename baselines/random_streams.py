@@ -1,0 +1,74 @@
+"""Random numbers for a policy, such that no world's draws depend on the worlds beside it."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+# Methods of NumPy's generator whose arguments broadcast, with the place of `size` among them.
+_PLACE_OF_SIZE = {
+    **dict.fromkeys(("random", "standard_normal", "standard_exponential", "standard_cauchy"), 0),
+    **dict.fromkeys(("choice", "exponential", "poisson", "rayleigh", "standard_t"), 1),
+    **dict.fromkeys(("uniform", "normal", "integers", "laplace", "logistic", "lognormal"), 2),
+    **dict.fromkeys(("gumbel", "beta", "gamma", "binomial", "vonmises"), 2),
+}
+
+
+class WorldStreams:
+    """Stands in for a NumPy generator, with one of those for each world.
+
+    A draw whose first axis runs over the worlds, or over all their agents, is shared out among
+    them. Any other draw comes from the first world's generator.
+    """
+
+    def __init__(self, n_worlds: int) -> None:
+        self._seeds = np.zeros((n_worlds, 2), np.uint64)  # a seed and an episode
+        self._generators: dict[int, np.random.Generator] = {}
+        self.was_used = False
+
+    def __len__(self) -> int:
+        return len(self._seeds)
+
+    def restart(self, restarted: np.ndarray, seeds: np.ndarray, episodes: np.ndarray) -> None:
+        self._seeds[restarted] = np.stack([seeds, episodes], axis=1)[restarted]
+        self._generators = {w: each for w, each in self._generators.items() if not restarted[w]}
+
+    def of_world(self, world: int) -> np.random.Generator:
+        self.was_used = True
+        if world not in self._generators:
+            seed, episode = self._seeds[world].tolist()
+            entropy = np.random.SeedSequence(seed, spawn_key=(episode,) if episode else ())
+            self._generators[world] = np.random.default_rng(entropy)
+        return self._generators[world]
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name in _PLACE_OF_SIZE:
+            return functools.partial(self._draw, name)
+        return getattr(self.of_world(0), name)
+
+    def _draw(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        place = _PLACE_OF_SIZE[name]
+        size = arguments[place] if len(arguments) > place else keywords.pop("size", None)
+        before, after = arguments[:place], arguments[place + 1 :]
+        broadcasts = name != "choice"
+        if size is None and broadcasts:
+            size = np.broadcast_shapes(*map(np.shape, (*before, *keywords.values()))) or None
+        shape = () if size is None else tuple(np.atleast_1d(size).tolist())
+        count = len(self) if shape and shape[0] % len(self) == 0 else 1
+        share = (shape[0] // count, *shape[1:]) if shape else None
+
+        def draw(world: int) -> Any:
+            def part(value: Any) -> Any:
+                whole = broadcasts and np.ndim(value) == len(shape) > 0 and len(value) > 1
+                return np.split(np.asarray(value), count)[world] if whole else value
+
+            named = {key: part(value) for key, value in keywords.items()}
+            method = getattr(self.of_world(world), name)
+            if len(before) < place:
+                return method(*map(part, before), size=share, **named)
+            return method(*map(part, before), share, *after, **named)
+
+        return draw(0) if count == 1 else np.concatenate([draw(w) for w in range(count)])
