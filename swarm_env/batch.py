@@ -1,34 +1,40 @@
 """Many worlds stepped at once: the only place where a step happens."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from swarm_env.errors import InputError, whole_number
-from swarm_env.physics.state import laws_of
+from swarm_env.physics.shield import sensing_range
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS
 from swarm_env.rendering.display import Display
-from swarm_env.support.hooks import make_policy, seed_policy
-from swarm_env.tasks import endings, find_task, settings_for
+from swarm_env.settings import Settings
+from swarm_env.support.hooks import make_policy
+from swarm_env.tasks import endings, find_task, laws_for, settings_for
 from swarm_env.tasks.base import Task
+from swarm_env.tasks.forfeit import Forfeit
 from swarm_env.tasks.swarm import Swarm
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.world import stages
 from swarm_env.world.actions import agent_name, as_commands
+from swarm_env.world.changes import SettingsAsAttributes, changed
 from swarm_env.world.engine import Engine, Outputs
-from swarm_env.world.starts import start_episodes, world_seeds
+from swarm_env.world.options import given_starts, reset_mask, seeded_worlds, world_seeds
+from swarm_env.world.reference import Reference
+from swarm_env.world.starts import place, start_episodes, try_layout
 
 Info = dict[str, np.ndarray]
 Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
 
 
-class BatchEnv(Swarm):
+class BatchEnv(SettingsAsAttributes, Swarm):
     """Arrays in and out, with the axes (worlds, agents, ...)."""
 
     task: Task
+    _built: Settings | None = None
 
     def __init__(
         self,
@@ -45,19 +51,16 @@ class BatchEnv(Swarm):
         self.autoreset = autoreset
         self.render_mode = render_mode
         self.observation_layout = ObservationLayout(self.settings.n_slots)
-        self._display = Display(render_mode)
         self._engine = Engine(self.settings, self.task.goal, self.n_worlds)
+        self._engine.laws[:] = laws_for(self.task, self.settings)
         self._arrays = self._engine.arrays
-        reference = self.settings.reference
-        #: The policy that the `reference` setting names.
-        self.reference_policy = None if reference is None else make_policy(reference, self)
-        self._reference_actions: np.ndarray = np.empty(0)
-        self._residual_agents = slice(None)
-        # A trial layout refuses a swarm that cannot be placed now, not at the first reset.
-        first_world = np.zeros(1, dtype=int)
-        start_episodes(self._engine, self.task, self.settings, first_world, np.zeros(1, "u8"), {})
-        if self.settings.shield:
-            self._warn_of_shield_limits()
+        self._achieved = np.zeros(self._engine.agents.shape, bool)
+        self._forfeit = Forfeit()
+        name = self.settings.reference
+        self._reference = None if name is None else Reference(make_policy(name, self), self)
+        place(self._arrays, self.settings, slice(1), try_layout(self.task, self.settings))
+        self._built = self.settings
+        self._warn_of_shield_limits()
 
     @classmethod
     def for_view(
@@ -71,7 +74,7 @@ class BatchEnv(Swarm):
 
     def agent_observation_space(self) -> gymnasium.spaces.Box:
         """A new space for one agent's observation."""
-        return gymnasium.spaces.Box(*self.observation_layout.bounds(self.settings))
+        return gymnasium.spaces.Box(*self.observation_layout.bounds(self._built or self.settings))
 
     def agent_action_space(self) -> gymnasium.Space[Any]:
         """A new space for one agent's action."""
@@ -79,33 +82,38 @@ class BatchEnv(Swarm):
             return gymnasium.spaces.Box(-1.0, 1.0, (3,), np.float32)
         return gymnasium.spaces.Discrete(len(DISCRETE_ACTIONS))
 
+    @property
+    def reference_policy(self) -> Callable[..., Any] | None:
+        """The policy that the `reference` setting names."""
+        return None if self._reference is None else self._reference.policy
+
     def reset(
-        self, seed: Any = None, options: Mapping[str, Any] | None = None
+        self,
+        seed: Any = None,
+        options: Mapping[str, Any] | Sequence[Mapping[str, Any] | None] | None = None,
     ) -> tuple[np.ndarray, Info]:
-        """Start new episodes. World w takes seed + w; with no seed, streams go on.
+        """Start new episodes. World w takes seed + w; with no seed, its stream goes on.
 
         `options` may hold any part of a `Layout`, and a `reset_mask` of the worlds to restart.
+        Lists give a seed, or options, for each world.
         """
-        options = options or {}
-        chosen = self._engine.all_worlds
-        if options.get("reset_mask") is not None:
-            mask = np.asarray(options["reset_mask"])
-            if mask.shape != (self.n_worlds,) or mask.dtype != bool or not mask.any():
-                raise InputError(f"reset_mask must be {self.n_worlds} booleans, not all false.")
-            if not mask.all():
-                self.require_reset()
-            chosen = np.flatnonzero(mask)
+        restarted = reset_mask(options, self.n_worlds)
+        if not restarted.all():
+            self.require_reset()
         seeds = None if seed is None and self._started else world_seeds(seed, self.n_worlds)
-        start_episodes(self._engine, self.task, self.settings, chosen, seeds, options)
+        seeded = seeded_worlds(seed, self.n_worlds) | (not self._started)
+        starts = given_starts(options, restarted, self.task, self.settings)
+        start_episodes(self._arrays, self.task, self.settings, starts, seeds, seeded)
         self._started = True
-        seed_policy(self.reference_policy, None if seeds is None else seeds[0])
 
         outputs = self._engine.new_outputs()
         self._engine.observe(self._engine.all_worlds, outputs)
         self._judge(outputs)
-        if self.settings.shield and not self._engine.starts_safely(chosen):
+        if self.settings.shield and not self._engine.starts_safely(np.flatnonzero(restarted)):
             warnings.warn("The shield needs a safe start: room for all to brake.", stacklevel=2)
-        return outputs.observations, self._info(outputs, outputs.observations)
+        if self._reference is not None:
+            self._reference.after_reset(outputs.observations, restarted)
+        return outputs.observations, self._info(outputs)
 
     def step(self, actions: Any) -> Step:
         """Advance every world. With `autoreset`, a finished world starts its next episode at once.
@@ -116,36 +124,39 @@ class BatchEnv(Swarm):
         shape, continuous = self._engine.agents.shape, self.settings.continuous_actions
         commands = as_commands(actions, shape, continuous, self._name)
         self.require_reset()
-        straying = None if self.reference_policy is None else self._follow_reference(commands)
+        straying = None if self._reference is None else self._reference.follow(commands)
         outputs = self._engine.step(commands)
         observations, rewards = outputs.observations, outputs.scores[stages.REWARD]
         terminated, truncated = outputs.flags[endings.TERMINATED], outputs.flags[endings.TRUNCATED]
 
         self._judge(outputs)
-        weights = self.settings.reward_weights
-        terms = self.task.rewards(self)
-        if straying is not None:
-            terms = {**terms, "imitation": -straying * self.settings.dt}
-        for name, term in terms.items():
-            if name not in weights:
-                raise InputError(f"{self.task.name} lacks {name!r} in its reward_weights.")
-            rewards += weights[name] * term * (outputs.flags[endings.ALIVE] | terminated)
+        self._pay_further_terms(outputs, straying)
+        restarted = None
         if 1 in terminated.tobytes() or 1 in truncated.tobytes():  # any(), without its overhead
-            rewards += weights["success"] * (outputs.flags[endings.SUCCESS] & truncated)
-            if self.autoreset:
-                observations = self._restart_finished(outputs)
-        return observations, rewards, terminated, truncated, self._info(outputs, observations)
+            succeeded = outputs.flags[endings.SUCCESS] & truncated
+            rewards += self.settings.reward_weights["success"] * succeeded
+            finished = ~(outputs.flags[endings.ALIVE] & ~truncated).any(axis=1)
+            if self.autoreset and finished.any():
+                observations, restarted = self._restart(finished, outputs), finished
+        if self._reference is not None:
+            self._reference.after_step(observations, restarted)
+        return observations, rewards, terminated, truncated, self._info(outputs)
 
-    def _follow_reference(self, commands: np.ndarray) -> np.ndarray:
-        """Add the reference's action if control is residual. Returns the squared distance to it."""
-        reference = self._reference_actions
-        if not self.settings.continuous_actions:
-            reference = DISCRETE_ACTIONS[reference]
-        np.clip(commands, -1, 1, out=commands)
-        if self.settings.residual:
-            commands[:, self._residual_agents] += reference[:, self._residual_agents]
-            np.clip(commands, -1, 1, out=commands)
-        return ((commands - reference) ** 2).sum(axis=-1)
+    def _pay_further_terms(self, outputs: Outputs, straying: np.ndarray | None) -> None:
+        """Those that the kernel does not know."""
+        settings, terms = self.settings, self.task.rewards(self)
+        if straying is not None:
+            terms = {**terms, "imitation": -straying * settings.dt}
+        if not terms and settings.on_collision != "terminate":
+            return
+        terminated = outputs.flags[endings.TERMINATED]
+        for name in terms.keys() - settings.reward_weights.keys():
+            raise InputError(f"{self.task.name} lacks {name!r} in its reward_weights.")
+        if settings.on_collision == "terminate":
+            terms = {**terms, "forfeit": self._forfeit.term(self, terms, terminated)}
+        rewards, flew = outputs.scores[stages.REWARD], outputs.flags[endings.ALIVE] | terminated
+        for name, term in terms.items():
+            rewards += settings.reward_weights[name] * term * flew
 
     def _judge(self, outputs: Outputs) -> None:
         achieved = self.task.achieved(self)
@@ -153,19 +164,16 @@ class BatchEnv(Swarm):
             outputs.flags[endings.ACHIEVED] = achieved & outputs.flags[endings.ALIVE]
             outputs.flags[endings.SUCCESS] = achieved & ~self._engine.agents["touched"]
 
-    def _restart_finished(self, outputs: Outputs) -> np.ndarray:
-        flying = outputs.flags[endings.ALIVE] & ~outputs.flags[endings.TRUNCATED]
-        finished = np.flatnonzero(~flying.any(axis=1))
-        if len(finished) == 0:
-            return outputs.observations
-        start_episodes(self._engine, self.task, self.settings, finished, None, {})
+    def _restart(self, finished: np.ndarray, outputs: Outputs) -> np.ndarray:
+        chosen = np.flatnonzero(finished)
+        start_episodes(self._arrays, self.task, self.settings, [(chosen, {})])
         fresh = self._engine.new_outputs()
-        if len(finished) < self.n_worlds:
+        if len(chosen) < self.n_worlds:
             fresh.observations[:] = outputs.observations
-        self._engine.observe(finished, fresh)
+        self._engine.observe(chosen, fresh)
         return fresh.observations
 
-    def _info(self, outputs: Outputs, observations: np.ndarray) -> Info:
+    def _info(self, outputs: Outputs) -> Info:
         flags = outputs.flags
         info = {
             "collided": flags[endings.COLLIDED],
@@ -175,23 +183,48 @@ class BatchEnv(Swarm):
             "shielded": flags[endings.SHIELDED],
             "gap": outputs.scores[stages.GAP],
         }
-        if self.reference_policy is not None:
-            self._reference_actions = np.array(self.reference_policy(observations))
-            info["reference_action"] = self._reference_actions.copy()
+        if self._reference is not None:
+            info["reference_action"] = self._reference.actions.copy()
         if self.autoreset:
             info["final_observation"] = outputs.observations
-        self._achieved = info["achieved"]
-        if self.render_mode is not None:
+        self._achieved[:] = info["achieved"]
+        if self._render_mode is not None:
             self._display.follow(self)
         return info
 
     def set_reward_weights(self, **weights: float) -> None:
         """Change some reward weights from the next step on, as when annealing one."""
-        self._change(reward_weights={**self.settings.reward_weights, **weights})
+        self.change_settings(reward_weights=weights)
 
-    def _change(self, **changes: Any) -> None:
-        self.settings = settings_for(self.task, {**dict(self.settings), **changes})
-        self._engine.laws[:] = laws_of(self.settings, self.task.goal)
+    def change_settings(self, **changes: Any) -> None:
+        """Change settings from the next step on, or raise and change none."""
+        old = self.settings
+        new = changed(self.task, self._built or old, old, changes)
+        object.__setattr__(self, "settings", new)
+        self._engine.laws[:] = laws_for(self.task, new)
+        if old.obstacle_speed > 0:  # spheres in flight keep their share of it
+            self._engine.bodies["velocity"][:, new.n_agents :] *= (
+                new.obstacle_speed / old.obstacle_speed
+            )
+        if new.noise > old.noise or new.obstacle_speed > old.obstacle_speed:
+            self._warn_of_shield_limits()
+
+    def _settings_so_far(self) -> Settings | None:
+        return self._built and self.settings
+
+    @property
+    def render_mode(self) -> str | None:
+        return self._render_mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        display = Display(mode)
+        if self._built:
+            self._display.close()
+        self._display: Display = display
+        self._render_mode = mode
+        if self._started and mode is not None:
+            display.follow(self)
 
     def render(self) -> np.ndarray | None:
         """Draw the first world as `render_mode` says."""
@@ -205,6 +238,16 @@ class BatchEnv(Swarm):
         return agent_name(agent) + (f" in world {world}" if self.n_worlds > 1 else "")
 
     def _warn_of_shield_limits(self) -> None:
+        if not self.settings.shield:
+            return
+        reach = sensing_range(self._engine.laws.view(np.recarray)[0]) + self.settings.agent_radius
+        if (
+            self.settings.vehicle == "acceleration"
+            and ((self.settings.box < 2 * reach) & self.settings.axes_that_are("periodic")).any()
+        ):
+            warnings.warn(
+                f"The shield needs a periodic box of {2 * reach:.3g} or more.", stacklevel=3
+            )
         if self.settings.noise > 0:
             warnings.warn("With noise, the shield cannot rule out contacts.", stacklevel=3)
         if self.settings.n_obstacles > 0 and self.settings.obstacle_speed > 0:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,9 @@ def placed(positions, velocities=0.0, goals=None, spheres=None, **settings):
     counts = {"n_agents": len(positions), "n_obstacles": len(spheres.get("obstacle_positions", ()))}
     batch = swarm_env.batch_env(_Unplaced(), **{"autoreset": False, **counts, **settings})
     start = {"positions": positions, "velocities": velocities, "goals": goals, **spheres}
-    return batch, *batch.reset(seed=0, options=start)
+    with warnings.catch_warnings():  # tests lean on a start being cut to fit the world
+        warnings.filterwarnings("ignore", "The z of|The heading vehicle takes")
+        return batch, *batch.reset(seed=0, options=start)
 
 
 def random_actions(batch, seed=0):

@@ -11,7 +11,7 @@ from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.tasks.base import Task
-from swarm_env.world.starts import world_seeds
+from swarm_env.world.options import world_seeds
 
 
 class SwarmVecEnv(View, VecEnv):

@@ -34,7 +34,7 @@ from swarm_env.physics.vectors import (
 )
 from swarm_env.settings import NonNegative, Positive, check
 from swarm_env.support.jit import kernel
-from swarm_env.world.starts import world_seeds
+from swarm_env.world.options import world_seeds
 
 
 class _Parameters(GyroscopicParameters):

@@ -8,8 +8,9 @@ from gymnasium.vector.utils import batch_space
 
 from swarm_env.batch import BatchEnv, Info, Step
 from swarm_env.errors import unknown
-from swarm_env.support.hooks import make_policy, seed_policy
+from swarm_env.support.hooks import make_policy, tell_of_restart
 from swarm_env.world.actions import as_commands
+from swarm_env.world.options import reset_mask
 
 
 class WholeSwarm:
@@ -21,12 +22,18 @@ class WholeSwarm:
         self.action_space = batch_space(batch.agent_action_space(), count)
 
     def reset(self, seed: Any, options: Any) -> tuple[np.ndarray, Info]:
-        return self.batch.reset(seed, options)
+        observations, info = self.batch.reset(seed, options)
+        return observations, _with_success(info)
 
     def step(self, actions: Any) -> Step:
         observations, rewards, _, truncated, info = self.batch.step(actions)
         all_out, out_of_time = ~np.max(info["alive"], axis=1), np.max(truncated, axis=1)
-        return observations, rewards.mean(axis=1), all_out, out_of_time, info
+        return observations, rewards.mean(axis=1), all_out, out_of_time, _with_success(info)
+
+
+def _with_success(info: Info) -> Info:
+    """SB3 logs `is_success`, which for a swarm means that all of it succeeds."""
+    return {**info, "is_success": np.min(info["success"], axis=1)}
 
 
 class OneLearner:
@@ -36,13 +43,14 @@ class OneLearner:
         self.batch = batch
         self.observation_space = batch.agent_observation_space()
         self.action_space = batch.agent_action_space()
-        batch._residual_agents = slice(0, 1)
+        if batch._reference is not None:
+            batch._reference.residual_agents = slice(0, 1)
         self._others = make_policy(others, batch)
         self._observations, self._info = np.empty(0), Info()
 
     def reset(self, seed: Any, options: Any) -> tuple[np.ndarray, Info]:
         self._observations, self._info = self.batch.reset(seed, options)
-        seed_policy(self._others, None if seed is None else self.batch.seeds[0])
+        tell_of_restart(self._others, self.batch, reset_mask(options, self.batch.n_worlds))
         return self._observations[:, 0].copy(), self._learner_info()
 
     def step(self, actions: Any) -> Step:
@@ -56,7 +64,8 @@ class OneLearner:
         return *learner, self._learner_info()
 
     def _learner_info(self) -> Info:
-        return {name: values[:, 0].copy() for name, values in self._info.items()}
+        info = {name: values[:, 0].copy() for name, values in self._info.items()}
+        return {**info, "is_success": info["success"].copy()}
 
 
 def controller(

@@ -1,5 +1,6 @@
 """The Gymnasium views: one world, or many as a native vector environment."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +12,10 @@ from gymnasium.vector.utils import batch_space
 from swarm_env.adapters.control import controller
 from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv, Info
-from swarm_env.errors import unknown, whole_number
+from swarm_env.errors import InputError, unknown, whole_number
 from swarm_env.rendering import RENDER_MODES, frames_per_second
+from swarm_env.rendering.display import Display
+from swarm_env.world.options import reset_mask
 
 Others = str | Callable[..., Any]
 
@@ -31,8 +34,8 @@ class SwarmGymEnv(View, gymnasium.Env):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        self.batch = BatchEnv.for_view(task, 1, render_mode, settings)
-        self.render_mode = render_mode
+        self._time_limit = _time_limit_of_make(self)
+        self.batch = BatchEnv.for_view(task, 1, render_mode, _limited(settings, self._time_limit))
         self.metadata = {**self.metadata, "render_fps": frames_per_second(self.settings)}
         self._controller = controller(self.batch, control, others)
         self.observation_space = self._controller.observation_space
@@ -50,11 +53,40 @@ class SwarmGymEnv(View, gymnasium.Env):
         ended = bool(terminated[0]), bool(truncated[0])
         return observations[0], float(rewards[0]), *ended, _first_world(info)
 
+    def change_settings(self, **changes: Any) -> None:
+        limit = self._time_limit
+        if limit not in (None, -1) and changes.get("max_cycles", limit) > limit:
+            raise InputError(f"max_cycles cannot exceed gym.make's max_episode_steps={limit}.")
+        super().change_settings(**changes)
+
     def render(self) -> Any:
         return self.batch.render()
 
     def close(self) -> None:
         self.batch.close()
+
+
+def _time_limit_of_make(env: SwarmGymEnv) -> Any:
+    """The `max_episode_steps` of the `gym.make` that is building `env`, if one is.
+
+    It gives that to a wrapper alone, and refuses wrappers of ours beside a vector entry point.
+    So the only place to learn it is the call itself.
+    """
+    frame = inspect.currentframe()
+    frame = frame and frame.f_back
+    while frame is not None and frame.f_locals.get("self") is env:
+        frame = frame.f_back
+    if frame is None or frame.f_code is not inspect.unwrap(gymnasium.make).__code__:
+        return None
+    asked = frame.f_locals["max_episode_steps"]
+    return frame.f_locals["env_spec"].max_episode_steps if asked is None else asked
+
+
+def _limited(settings: dict[str, Any], max_episode_steps: Any) -> dict[str, Any]:
+    """To Gymnasium, −1 means that it adds no limit."""
+    if max_episode_steps in (None, -1):
+        return settings
+    return {**settings, "max_cycles": whole_number("max_episode_steps", max_episode_steps)}
 
 
 def _first_world(info: Info) -> dict[str, Any]:
@@ -81,11 +113,9 @@ class SwarmVectorEnv(View, VectorEnv):
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise unknown("autoreset_mode", autoreset_mode, modes)
-        if max_episode_steps is not None:
-            settings["max_cycles"] = max_episode_steps
+        settings = _limited(settings, max_episode_steps)
         self.num_envs = whole_number("num_envs", num_envs)
         self.batch = BatchEnv.for_view(task, num_envs, render_mode, settings)
-        self.render_mode = render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {
             **self.metadata,
@@ -98,16 +128,18 @@ class SwarmVectorEnv(View, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._ended = np.zeros(num_envs, dtype=bool)
+        self._displays: list[Display] = []  # of all worlds but the first, which the batch draws
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[np.ndarray, dict[str, Any]]:
         observations, info = self._controller.reset(seed, options)
         if np.ndim(seed) == 0 and seed is not None:
             super().reset(seed=int(seed))
-        mask = (options or {}).get("reset_mask")
-        self._ended = self._ended & (False if mask is None else ~np.asarray(mask))
-        return observations, self._masked(info)
+        restarted = reset_mask(options, self.num_envs)
+        self._ended = self._ended & ~restarted
+        self._follow()
+        for values in info.values():
+            values[~restarted] = 0
+        return observations, self._masked(info, restarted)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any():
@@ -130,6 +162,7 @@ class SwarmVectorEnv(View, VectorEnv):
             for name, values in fresh.items():
                 values[~restart] = info[name][~restart]
             info = fresh
+        self._follow()
         return observations, rewards, terminated, truncated, {**self._masked(info), **final}
 
     def _final(self, observations: np.ndarray, info: Info, ended: np.ndarray) -> dict[str, Any]:
@@ -142,9 +175,38 @@ class SwarmVectorEnv(View, VectorEnv):
         """Gymnasium pairs each key with a mask of the environments that have it."""
         return {**info, **{f"_{name}": np.full(self.num_envs, valid) for name in info}}
 
+    def _follow(self) -> None:
+        if self.render_mode == "rgb_array":
+            self._displays = self._displays or [
+                Display(self.render_mode) for _ in range(1, self.num_envs)
+            ]
+            for world, display in enumerate(self._displays, start=1):
+                display.follow(self.batch.world(world))
+
     def render(self) -> Any:
-        frame = self.batch.render()
-        return None if frame is None else (frame,)
+        """A frame for each environment. A window shows the first alone."""
+        first = self.batch.render()
+        if first is None:
+            return None
+        self._follow()
+        return first, *(display.render() for display in self._displays)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Calls once, since all environments share one batch."""
+        if name == "render":
+            return self.render() or (None,) * self.num_envs
+        found = getattr(self, name)
+        return (found(*args, **kwargs) if callable(found) else found,) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Change a setting. A list or tuple has a value for each environment, all the same."""
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs or any(np.any(value != each[0]) for value in each):
+            raise InputError(f"All {self.num_envs} environments share one {name}; got {values}.")
+        self.change_settings(**{name: each[0]})
 
     def close_extras(self, **kwargs: Any) -> None:
         self.batch.close()

@@ -27,7 +27,6 @@ class SwarmParallelEnv(View, ParallelEnv):
         self, task: str | Task = "crossing", *, render_mode: str | None = None, **settings: Any
     ) -> None:
         self.batch = BatchEnv.for_view(task, 1, render_mode, settings)
-        self.render_mode = render_mode
         self.metadata = {
             "name": f"{self.batch.task.name}_v{self.batch.task.version}",
             "render_modes": list(RENDER_MODES),
@@ -37,6 +36,7 @@ class SwarmParallelEnv(View, ParallelEnv):
         self.possible_agents = [agent_name(i) for i in range(self.settings.n_agents)]
         self.agents: list[str] = []
         self.state_space = self.batch.world_state_space()
+        self._succeeded: set[str] = set()
         self._names = frozenset(self.possible_agents)
         self._observation_spaces: dict[str, gymnasium.Space[Any]] = {}
         self._action_spaces: dict[str, gymnasium.Space[Any]] = {}
@@ -52,20 +52,17 @@ class SwarmParallelEnv(View, ParallelEnv):
             self._action_spaces[self._known(agent)] = self.batch.agent_action_space()
         return self._action_spaces[agent]
 
-    @property
-    def max_cycles(self) -> int:
-        return self.settings.max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, value: int) -> None:
-        self.batch._change(max_cycles=value)
-
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
         observations, info = self.batch.reset(seed, options)
         self.agents = self.possible_agents[:]
-        return self._by_agent(observations[0]), self._by_agent(split_by_agent(info))
+        infos = self._by_agent(split_by_agent(info))
+        # SuperSuit lays these infos over the last step's, where SB3 reads the episode's success.
+        for agent, each in infos.items():
+            each["is_success"] = seed is None and agent in self._succeeded
+        self._succeeded.clear()
+        return self._by_agent(observations[0]), infos
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         if not self.agents:
@@ -79,6 +76,7 @@ class SwarmParallelEnv(View, ParallelEnv):
             no_one = dict.fromkeys(seen, False)
             return seen, earned, no_one, no_one.copy(), infos
         terminations, truncations = self._by_agent(crashed), self._by_agent(out_of_time)
+        self._succeeded |= {a for a in self.agents if truncations[a] and infos[a]["success"]}
         self.agents = [a for a in self.agents if not (terminations[a] or truncations[a])]
         return seen, earned, terminations, truncations, infos
 
@@ -122,7 +120,15 @@ def split_by_agent(info: Info) -> list[dict[str, Any]]:
     """One dict for each agent. Spelling the keys out is three times faster than zipping them."""
     columns = [info[name].ravel().tolist() for name in _INFO_KEYS]
     infos = [
-        {"collided": a, "achieved": b, "success": c, "alive": d, "shielded": e, "gap": f}
+        {
+            "collided": a,
+            "achieved": b,
+            "success": c,
+            "is_success": c,
+            "alive": d,
+            "shielded": e,
+            "gap": f,
+        }
         for a, b, c, d, e, f in zip(*columns)  # noqa: B905
     ]
     if "reference_action" in info:
@@ -145,11 +151,31 @@ class _TurnByTurn(parallel_to_aec_wrapper):
         super().step(action)
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("settings", "observation_layout", "set_reward_weights", "max_cycles", "batch"):
+        if _is_the_views(self, name):
             return getattr(self.env, name)
         raise AttributeError(name)
 
 
+class _InOrder(OrderEnforcingWrapper):
+    """PettingZoo's wrapper, but an assignment to a setting reaches the world."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if _is_the_views(self, name):
+            setattr(self.unwrapped, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    def __str__(self) -> str:
+        return str(self.env)
+
+
+def _is_the_views(wrapper: Any, name: str) -> bool:
+    if "env" not in vars(wrapper):
+        return False
+    shared = "settings", "observation_layout", "set_reward_weights", "change_settings", "batch"
+    return name in shared or name in type(wrapper.unwrapped.settings).model_fields
+
+
 def aec_env(task: str | Task = "crossing", **settings: Any) -> AECEnv:
     """Agents choose in turn, and the world moves once the last has chosen."""
-    return OrderEnforcingWrapper(_TurnByTurn(SwarmParallelEnv(task, **settings)))
+    return _InOrder(_TurnByTurn(SwarmParallelEnv(task, **settings)))

@@ -17,7 +17,7 @@ class SwarmRLlibEnv(View, MultiAgentEnv):
 
     def __init__(self, config: Mapping[str, Any] | None = None) -> None:
         self._env = env = SwarmParallelEnv(**dict(config or {}))
-        self.batch, self.render_mode = env.batch, env.render_mode
+        self.batch = env.batch
         self.possible_agents, self.agents = env.possible_agents[:], env.possible_agents[:]
         self.observation_spaces = {agent: env.observation_space(agent) for agent in self.agents}
         self.action_spaces = {agent: env.action_space(agent) for agent in self.agents}

@@ -1,14 +1,15 @@
 """What every view of a batch offers."""
 
-from typing import cast
+from typing import Any, cast
 
 from swarm_env.batch import BatchEnv
 from swarm_env.settings import Settings
 from swarm_env.tasks.swarm import swarm_of
 from swarm_env.vision.layout import ObservationLayout
+from swarm_env.world.changes import SettingsAsAttributes
 
 
-class View:
+class View(SettingsAsAttributes):
     batch: BatchEnv
 
     @property
@@ -18,6 +19,22 @@ class View:
     @property
     def observation_layout(self) -> ObservationLayout:
         return self.batch.observation_layout
+
+    @property
+    def render_mode(self) -> str | None:
+        return self.batch.render_mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        if mode != self.batch.render_mode:
+            self.batch.render_mode = mode
+
+    def change_settings(self, **changes: Any) -> None:
+        """Change settings from the next step on, or raise and change none."""
+        self.batch.change_settings(**changes)
+
+    def _settings_so_far(self) -> Settings | None:
+        return self.batch.settings if "batch" in vars(self) else None
 
     def set_reward_weights(self, **weights: float) -> None:
         """Change some reward weights from the next step on, as when annealing one."""

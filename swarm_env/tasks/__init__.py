@@ -4,7 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from swarm_env.errors import InputError, unknown
+from swarm_env.physics.state import laws_of
 from swarm_env.settings import Settings, check
 from swarm_env.tasks.base import Task
 
@@ -18,7 +21,10 @@ REWARD_WEIGHTS = {
     "proximity": 0.0,
     "effort": 0.01,
     "imitation": 0.0,
+    "forfeit": 1.0,
 }
+
+_MOST_LAPS = 1000  # of a periodic box in one step, each of which a sweep follows
 
 _tasks: dict[str, dict[int, Task]] = {}
 
@@ -54,10 +60,14 @@ def find_task(name: str | Task) -> Task:
     raise unknown("task", name, pinned if "-v" in str(name) else _tasks)
 
 
+def _preset(task: Task, level: str) -> dict[str, Any]:
+    return {**task.defaults, **(task.dense if level == "dense" else {})}
+
+
 def settings_for(task: Task, given: Mapping[str, Any]) -> Settings:
     """What the user gave, over the level's preset, over the task's defaults."""
-    preset = {**task.defaults, **(task.dense if given.get("level") == "dense" else {})}
-    settings = check(task.settings_type, {**preset, **given})
+    level = check(Settings, {"level": given.get("level", "default")}).level
+    settings = check(task.settings_type, {**_preset(task, level), **given})
     weights = {**REWARD_WEIGHTS, **task.reward_weights}
     for term in settings.reward_weights:
         if term not in weights:
@@ -71,6 +81,15 @@ def settings_for(task: Task, given: Mapping[str, Any]) -> Settings:
     return settings
 
 
+def laws_for(task: Task, settings: Settings) -> np.ndarray:
+    def step_lengths(s: Settings) -> np.ndarray:
+        return s.max_speed * s.dt / np.array([s.agent_radius, s.goal_radius])
+
+    shipped = check(task.settings_type, _preset(task, settings.level))
+    as_shipped = np.allclose(step_lengths(settings), step_lengths(shipped), rtol=1e-6, atol=0)
+    return laws_of(settings, task.goal, task._judges_step_ends and as_shipped)
+
+
 def _check_together(settings: Settings) -> None:
     if settings.reference is None and (settings.residual or settings.reward_weights["imitation"]):
         raise InputError(
@@ -80,3 +99,6 @@ def _check_together(settings: Settings) -> None:
         raise InputError("residual needs continuous_actions=True.")
     if settings.shield and settings.vehicle == "heading":
         raise InputError("The shield must be able to brake, and the heading vehicle cannot.")
+    step = max(settings.max_speed, settings.obstacle_speed) * settings.dt
+    if (step > _MOST_LAPS * settings.box[settings.axes_that_are("periodic")]).any():
+        raise InputError(f"A step may cross a periodic box {_MOST_LAPS} times at most. Lower dt.")

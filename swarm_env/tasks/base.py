@@ -39,6 +39,10 @@ class Task:
     dense: dict[str, Any] = {}
     #: Default weights of the terms in `rewards`, and of shared terms that this task changes.
     reward_weights: dict[str, float] = {}
+    #: The least and greatest value of those terms in a second. It sets the `forfeit` of a crash.
+    reward_ranges: dict[str, tuple[float, float]] = {}
+    #: At the levels' own step length, judge arrivals and new contacts where a step ends.
+    _judges_step_ends = False
 
     def layout(self, sample: Sampler, settings: Any) -> Layout:
         """Where everything starts, for all the worlds that `sample` draws for."""

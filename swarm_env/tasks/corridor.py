@@ -16,6 +16,7 @@ class Corridor(Task):
     """Line up along two walls, either way, at constant speed."""
 
     name = "corridor"
+    _judges_step_ends = True
     goal = "none"
     defaults = {
         "n_agents": 20,
@@ -35,6 +36,7 @@ class Corridor(Task):
         "max_cycles": 120,
     }
     reward_weights = {"alignment": 0.2}
+    reward_ranges = {"alignment": (-2.0, 0.0)}
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
         half, count = settings.box / 2, settings.n_agents

@@ -16,6 +16,7 @@ class Crossing(Task):
     """Swap to the opposite point of a sphere (a circle if planar)."""
 
     name = "crossing"
+    _judges_step_ends = True
     dense = {"n_agents": 96}
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:

@@ -16,10 +16,12 @@ class Flocking(Task):
     """Agree on a direction at full speed in a periodic box."""
 
     name = "flocking"
+    _judges_step_ends = True
     goal = "none"
     defaults = {"n_agents": 32, "planar": True, "boundary": "periodic", "vehicle": "velocity"}
     dense = {"n_agents": 128, "n_obstacles": 4, "obstacle_radius": 0.6}
     reward_weights = {"alignment": 1.0, "success": 40.0}
+    reward_ranges = {"alignment": (-2.0, 0.0)}
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
         half, count = settings.box / 2, settings.n_agents

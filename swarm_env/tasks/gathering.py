@@ -23,6 +23,7 @@ class Gathering(Task):
     """Form one group around pillars."""
 
     name = "gathering"
+    _judges_step_ends = True
     goal = "centroid"
     settings_type = GatheringSettings
     defaults = {

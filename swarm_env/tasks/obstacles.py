@@ -14,6 +14,7 @@ class Obstacles(Task):
     """Reach a shared target through fixed and moving spheres."""
 
     name = "obstacles"
+    _judges_step_ends = True
     defaults = {
         "n_agents": 10,
         "size": (18.0, 8.0, 8.0),

@@ -9,8 +9,15 @@ from swarm_env.physics.state import Arrays
 from swarm_env.settings import Settings
 
 
+def _frozen(values: np.ndarray) -> np.ndarray:
+    """A copy that refuses writes, since they would not reach the world."""
+    copy = values.copy()
+    copy.setflags(write=False)
+    return copy
+
+
 class Swarm:
-    """The state of all worlds. Later steps leave alone what a property gave."""
+    """The state of all worlds. A property gives a read-only copy, which later steps leave alone."""
 
     settings: Settings
     task: Any
@@ -27,18 +34,22 @@ class Swarm:
         """The live records, not copies, for compiled rules to read."""
         return self._arrays
 
+    def world(self, index: int) -> "Swarm":
+        """A live view of one world, whose properties copy no other."""
+        one, rows, (laws, *each_world) = Swarm(), slice(index, index + 1), self._arrays
+        one.settings, one.task, one._started = self.settings, self.task, self._started
+        one._arrays = Arrays(laws, *(records[rows] for records in each_world))
+        one._achieved = self._achieved[rows]
+        return one
+
     def first_world(self) -> "Swarm":
-        """A view of that world alone, whose properties copy no other."""
-        first, (laws, *each_world) = Swarm(), self._arrays
-        first.settings, first._achieved = self.settings, self._achieved[:1]
-        first._arrays = Arrays(laws, *(records[:1] for records in each_world))
-        return first
+        return self.world(0)
 
     def _of_agents(self, field: str) -> np.ndarray:
-        return self._arrays.bodies[field][:, : self.settings.n_agents].copy()
+        return _frozen(self._arrays.bodies[field][:, : self.settings.n_agents])
 
     def _of_obstacles(self, field: str) -> np.ndarray:
-        return self._arrays.bodies[field][:, self.settings.n_agents :].copy()
+        return _frozen(self._arrays.bodies[field][:, self.settings.n_agents :])
 
     @property
     def positions(self) -> np.ndarray:
@@ -53,17 +64,19 @@ class Swarm:
     @property
     def headings(self) -> np.ndarray:
         """Unit vectors, (worlds, agents, 3). An agent at rest keeps its last heading."""
-        return self._arrays.agents["heading"].copy()
+        return _frozen(self._arrays.agents["heading"])
 
     @property
     def goals(self) -> np.ndarray:
         """(worlds, agents, 3). In a task without goals, these are the starting positions."""
-        return self._arrays.agents["goal"].copy()
+        return _frozen(self._arrays.agents["goal"])
 
     @property
     def alive(self) -> np.ndarray:
         """False for agents that were taken out, (worlds, agents)."""
-        return ~(self._arrays.agents["touched"] & (self.settings.on_collision == "terminate"))
+        return _frozen(
+            ~(self._arrays.agents["touched"] & (self.settings.on_collision == "terminate"))
+        )
 
     @property
     def present(self) -> np.ndarray:
@@ -73,22 +86,22 @@ class Swarm:
     @property
     def collided(self) -> np.ndarray:
         """Who touched something during the last step, (worlds, agents)."""
-        return (self._arrays.agents["contacts"] > 0) & self.present
+        return _frozen((self._arrays.agents["contacts"] > 0) & self.present)
 
     @property
     def touched(self) -> np.ndarray:
         """Who has touched something in this episode, (worlds, agents)."""
-        return self._arrays.agents["touched"].copy()
+        return _frozen(self._arrays.agents["touched"])
 
     @property
     def achieved(self) -> np.ndarray:
         """Who met the aim in the last step of this episode, (worlds, agents)."""
-        return self._achieved & (self.steps > 0)[:, None]
+        return _frozen(self._achieved & (self.steps > 0)[:, None])
 
     @property
     def efforts(self) -> np.ndarray:
         """The squared length of the last action that was applied, (worlds, agents)."""
-        return self._arrays.agents["effort"].copy()
+        return _frozen(self._arrays.agents["effort"])
 
     @property
     def obstacle_positions(self) -> np.ndarray:
@@ -108,17 +121,17 @@ class Swarm:
     @property
     def steps(self) -> np.ndarray:
         """Steps taken in each world's episode, (worlds,)."""
-        return self._arrays.worlds["step"].copy()
+        return _frozen(self._arrays.worlds["step"])
 
     @property
     def seeds(self) -> np.ndarray:
         """The seed that each world was last given, (worlds,)."""
-        return self._arrays.worlds["seed"].copy()
+        return _frozen(self._arrays.worlds["seed"])
 
     @property
     def episodes(self) -> np.ndarray:
         """Restarts of each world since that seed, (worlds,)."""
-        return self._arrays.worlds["episode"].copy()
+        return _frozen(self._arrays.worlds["episode"])
 
     def state(self) -> np.ndarray:
         """Each world as one float32 vector, for centralised critics.

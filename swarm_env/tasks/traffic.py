@@ -18,6 +18,7 @@ class Traffic(Task):
     """Fly waypoint after waypoint in a periodic box of fixed density."""
 
     name = "traffic"
+    _judges_step_ends = True
     goal = "waypoints"
     settings_type = TrafficSettings
     defaults = {"n_agents": 64, "size": None, "boundary": "periodic"}

@@ -1,74 +1,99 @@
-"""Starting episodes: seeds, the task's layout, the user's overrides, and their checks."""
+"""Starting episodes: the task's layout, under what the user gave, made fit to fly."""
 
-import secrets
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from swarm_env.errors import InputError, whole_number
+from swarm_env.errors import InputError
+from swarm_env.physics.state import Arrays
 from swarm_env.physics.streams import LAYOUT_STREAM, branch
 from swarm_env.settings import Settings
-from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.base import Task
 from swarm_env.tasks.measures import lengths
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.world.engine import Engine
+from swarm_env.tasks.sampler import NoRoom, Sampler
+from swarm_env.world.options import Parts, checked_part
 
-_FARTHEST = 1e9
-_ROUNDING = 1 + 1e-6
-_PARTS = [part.name for part in fields(Layout)]
+Start = tuple[np.ndarray, Parts]  # some worlds, and the parts of their start
+_FIRST = np.zeros(1, dtype=np.uint64)
+_REDRAWS = 12
 
 
-def world_seeds(seed: Any, n_worlds: int) -> np.ndarray:
-    """World w gets seed + w, as in Gymnasium's vector environments; a list gives one each."""
-    if seed is None:
-        return np.array([secrets.randbits(64) for _ in range(n_worlds)], dtype=np.uint64)
-    if isinstance(seed, list | tuple) or np.ndim(seed) == 1:
-        if len(seed) != n_worlds:
-            raise InputError(f"A list of seeds needs one for each of the {n_worlds} worlds.")
-        return np.concatenate([world_seeds(each, 1) for each in seed])
-    if whole_number("seed", seed, least=0) >= 2**64:
-        raise InputError(f"seed must be from 0 up to 2**64 - 1, not {seed}.")
-    return np.uint64(seed) + np.arange(n_worlds, dtype=np.uint64)
+def _episode_keys(seeds: np.ndarray, episodes: np.ndarray) -> np.ndarray:
+    return branch(branch(seeds, _FIRST), episodes)
+
+
+def _layout_keys(episode_keys: np.ndarray) -> np.ndarray:
+    return branch(episode_keys, _FIRST + LAYOUT_STREAM)
+
+
+_TRIAL_KEY = _layout_keys(_episode_keys(_FIRST, _FIRST))
+
+
+def try_layout(task: Task, settings: Settings) -> Parts:
+    """Refuse a swarm that cannot be placed. This layout is the last resort of every episode."""
+    return _draw(task, settings, _TRIAL_KEY, {})
 
 
 def start_episodes(
-    engine: Engine,
+    arrays: Arrays,
     task: Task,
     settings: Settings,
-    chosen: np.ndarray,
-    seeds: np.ndarray | None,
-    options: Mapping[str, Any],
+    starts: list[Start],
+    seeds: np.ndarray | None = None,
+    seeded: np.ndarray | None = None,
 ) -> None:
-    """Lay out the chosen worlds, from new seeds or as their next episode. Checks come first."""
-    worlds = engine.worlds[chosen]
-    if seeds is None:
+    """Lay out worlds as their next episode, or if `seeded` as the first. Checks come first."""
+    planned = []
+    for chosen, given in starts:
+        worlds = arrays.worlds[chosen]
         worlds["episode"] += 1
-    else:
-        worlds["seed"], worlds["episode"] = seeds[chosen], 0
-    first = np.zeros(1, dtype=np.uint64)
-    worlds["key"] = branch(branch(worlds["seed"], first), worlds["episode"])
-    worlds["step"] = 0
+        if seeds is not None and seeded is not None:
+            anew = seeded[chosen]
+            worlds["seed"][anew], worlds["episode"][anew] = seeds[chosen][anew], 0
+        worlds["key"], worlds["step"] = _episode_keys(worlds["seed"], worlds["episode"]), 0
+        drawn = _draw_until_placed(task, settings, _layout_keys(worlds["key"]), given)
+        planned.append((chosen, worlds, drawn))
+    for chosen, worlds, parts in planned:
+        arrays.worlds[chosen] = worlds
+        place(arrays, settings, slice(None) if len(chosen) == len(arrays.worlds) else chosen, parts)
 
-    parts = {
-        name: _checked(name, options[name], settings, len(engine.worlds))[chosen]
-        for name in _PARTS
-        if options.get(name) is not None
-    }
+
+def _draw_until_placed(task: Task, settings: Settings, keys: np.ndarray, given: Parts) -> Parts:
+    """Near a jam, a layout fails by chance. That world alone then draws again."""
+    try:
+        return _draw(task, settings, keys, given)
+    except NoRoom:
+        pass
+    if len(keys) > 1:
+        rows = [slice(w, w + 1) for w in range(len(keys))]
+        alone = [(keys[row], {name: part[row] for name, part in given.items()}) for row in rows]
+        each = [_draw_until_placed(task, settings, *world) for world in alone]
+        return {name: np.concatenate([parts[name] for parts in each]) for name in each[0]}
+    for key in branch(keys, np.arange(_REDRAWS) + 2**32):
+        try:
+            return _draw(task, settings, key[None], given)
+        except NoRoom:
+            pass
+    return _draw(task, settings, _TRIAL_KEY, given)
+
+
+def _draw(task: Task, settings: Settings, keys: np.ndarray, given: Parts) -> Parts:
     # A start that is given whole needs no layout, which may not fit the user's box.
-    if "velocities" not in parts or not _is_complete(parts, task, settings):
-        sampler = Sampler(branch(worlds["key"], first + LAYOUT_STREAM), settings)
-        for name, value in vars(task.layout(sampler, settings)).items():
-            if value is not None and name not in parts:
-                parts[name] = _checked(name, value, settings, len(chosen))
+    if "velocities" in given and _is_complete(given, task, settings):
+        return given
+    sampler, parts = Sampler(keys, settings), dict(given)
+    for name, value in vars(task.layout(sampler, settings)).items():
+        if value is not None and name not in given:
+            parts[name] = checked_part(name, value, settings, len(keys))
     if not _is_complete(parts, task, settings):
         raise InputError(f"The layout of {task.name} lacks its goals or its obstacle_positions.")
-
-    engine.worlds[chosen] = worlds
-    rows = slice(None) if len(chosen) == len(engine.worlds) else chosen
-    _place_agents(engine, settings, rows, parts)
-    _place_obstacles(engine, settings, rows, parts)
+    if "headings" in given and "velocities" in parts and "velocities" not in given:
+        speeds = lengths(parts["velocities"])[..., None]
+        parts["velocities"] = _directions(given["headings"], [1.0, 0.0, 0.0]) * speeds
+    if settings.n_obstacles > 0:
+        _keep_out_of_obstacles(parts, given, sampler, task, settings)
+    return parts
 
 
 def _is_complete(parts: Mapping[str, np.ndarray], task: Task, settings: Settings) -> bool:
@@ -79,30 +104,25 @@ def _is_complete(parts: Mapping[str, np.ndarray], task: Task, settings: Settings
     )
 
 
-def _checked(name: str, value: Any, settings: Settings, n_worlds: int) -> np.ndarray:
-    count = settings.n_obstacles if name.startswith("obstacle") else settings.n_agents
-    shape = (n_worlds, count) if name == "obstacle_radii" else (n_worlds, count, 3)
-    try:
-        array = np.asarray(value, dtype=float)
-        full = np.broadcast_to(array, shape)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers of shape {shape[1:]} or {shape}.") from None
-    if not (np.abs(array) <= _FARTHEST).all():
-        raise InputError(f"{name} must be finite, and within ±{_FARTHEST:g}.")
-    if name == "obstacle_radii":
-        if ((array <= 0) | (array > settings.obstacle_radius)).any():
-            raise InputError(f"{name} must be above 0 and up to obstacle_radius.")
-        return full
-    if settings.planar:
-        full = full * settings.axes
-    if name.endswith("velocities"):
-        limit = "max_speed" if name == "velocities" else "obstacle_speed"
-        if (lengths(full) > getattr(settings, limit) * _ROUNDING).any():
-            raise InputError(f"{name} exceed {limit}, which is {getattr(settings, limit):g}.")
-    walled = settings.axes_that_are("walled")
-    if name == "positions" and (np.abs(full[..., walled]) > settings.box[walled] / 2).any():
-        raise InputError(f"positions must lie between the walls, at ±size/2 = {settings.box / 2}.")
-    return full
+def _keep_out_of_obstacles(
+    parts: Parts, given: Parts, sampler: Sampler, task: Task, settings: Settings
+) -> None:
+    """What was drawn gives way to what the user gave, and a drawn start or goal to an obstacle."""
+    places = ["positions", "goals"] if task.goal in ("fixed", "waypoints") else ["positions"]
+    radius, radii = settings.agent_radius, parts.get("obstacle_radii", settings.obstacle_radius)
+    centres, fixed = parts["obstacle_positions"], [given[name] for name in places if name in given]
+    if fixed and "obstacle_positions" not in given:
+        avoid = np.concatenate(fixed, axis=1), radius
+        centres = parts["obstacle_positions"] = sampler.clear_of(centres, radii, avoid, apart=False)
+    for name in places:
+        if name not in given:
+            apart = name == "positions"
+            parts[name] = sampler.clear_of(parts[name], radius, (centres, radii), apart=apart)
+
+
+def place(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
+    _place_agents(arrays, settings, rows, parts)
+    _place_obstacles(arrays, settings, rows, parts)
 
 
 def _directions(vectors: np.ndarray, fallback: Any) -> np.ndarray:
@@ -110,7 +130,7 @@ def _directions(vectors: np.ndarray, fallback: Any) -> np.ndarray:
     return np.where(length > 1e-12, vectors / np.maximum(length, 1e-12), fallback)
 
 
-def _place_agents(engine: Engine, settings: Settings, rows: Any, parts: dict[str, Any]) -> None:
+def _place_agents(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
     positions = settings.wrapped(parts["positions"])
     goals = settings.wrapped(parts.get("goals", positions))
     facing = parts["headings"] if "headings" in parts else settings.wrapped(goals - positions)
@@ -119,22 +139,22 @@ def _place_agents(engine: Engine, settings: Settings, rows: Any, parts: dict[str
         headings = _directions(parts["velocities"], headings)
     constant_speed = settings.vehicle == "heading"
 
-    bodies = engine.bodies[:, : settings.n_agents]
+    bodies = arrays.bodies[:, : settings.n_agents]
     bodies["position"][rows] = positions
     bodies["velocity"][rows] = (
         headings * settings.max_speed if constant_speed else parts.get("velocities", 0.0)
     )
     bodies["radius"][rows], bodies["present"][rows] = settings.agent_radius, True
-    engine.agents.view(np.uint8)[rows] = 0
-    engine.agents["heading"][rows], engine.agents["goal"][rows] = headings, goals
+    arrays.agents.view(np.uint8)[rows] = 0
+    arrays.agents["heading"][rows], arrays.agents["goal"][rows] = headings, goals
 
 
-def _place_obstacles(engine: Engine, settings: Settings, rows: Any, parts: dict[str, Any]) -> None:
-    bodies = engine.bodies[:, settings.n_agents :]
+def _place_obstacles(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
+    bodies = arrays.bodies[:, settings.n_agents :]
     bodies["position"][rows] = settings.wrapped(parts.get("obstacle_positions", 0.0))
     bodies["velocity"][rows] = parts.get("obstacle_velocities", 0.0)
     bodies["radius"][rows] = parts.get("obstacle_radii", settings.obstacle_radius)
     bodies["present"][rows] = True
-    engine.worlds["largest_radius"][rows] = bodies["radius"][rows].max(
+    arrays.worlds["largest_radius"][rows] = bodies["radius"][rows].max(
         axis=1, initial=settings.agent_radius
     )

@@ -87,3 +87,44 @@ def test_a_bad_action_of_the_learner_is_named():
     env.reset(seed=0)
     with pytest.raises(swarm_env.InputError, match="agent_0 is NaN"):
         env.step([np.nan, 0, 0])
+
+
+@pytest.mark.parametrize("limit", [100, 300])
+def test_max_episode_steps_is_max_cycles(limit):
+    def episode(env):
+        env.reset(seed=0, options={"goals": 0, "positions": 0})
+        steps = [env.step(0 * env.action_space.sample()) for _ in range(limit)]
+        return np.ravel([step[1] for step in steps]), np.ravel([step[3] for step in steps])
+
+    name, asked = "swarm_env/Crossing-v0", {"n_agents": 1, "max_episode_steps": limit}
+    expected, made = episode(gym.make(name, n_agents=1, max_cycles=limit)), gym.make(name, **asked)
+    assert expected[0][-1] == pytest.approx(20)
+    vectors = [gym.make_vec(name, 1, mode, **asked) for mode in ("vector_entry_point", "sync")]
+    for env in (made, gym.make(EnvSpec.from_json(made.spec.to_json())), *vectors):
+        np.testing.assert_equal(episode(env), expected)
+    with pytest.raises(swarm_env.InputError, match="max_episode_steps"):
+        made.set_wrapper_attr("max_cycles", limit + 1)
+
+
+@pytest.mark.parametrize("control", ["one", "all"])
+def test_is_success_is_that_of_the_learner_or_of_the_whole_swarm(control):
+    env = gym.make("swarm_env/Crossing-v0", n_agents=2, max_cycles=1, control=control)
+    starts = np.array([[0, 0, 0], [3, 0, 0]])
+    for far, expected in ((0, True), (5, control == "one")):
+        env.reset(seed=0, options={"positions": starts, "goals": starts * [[1], [1 + far]]})
+        assert env.step(0 * env.action_space.sample())[-1]["is_success"] is expected
+
+
+def test_seed_lists_partial_resets_and_frames_are_those_of_gymnasiums_own():
+    def history(mode):
+        env = gym.make_vec(ID, 3, mode, n_agents=4, others="random", render_mode="rgb_array")
+        results = [env.reset(seed=0), env.reset(seed=[5, None, None])]
+        results.append(env.step(np.ones((3, 3))))
+        results.append(env.reset(seed=9, options={"reset_mask": np.array([False, True, False])}))
+        results.append(env.step(np.ones((3, 3))))
+        return results, env.render()
+
+    (found, frames), (expected, their_frames) = history("vector_entry_point"), history("sync")
+    np.testing.assert_equal(frames, their_frames)
+    for mine, theirs in zip(found, expected, strict=True):
+        np.testing.assert_equal(mine, theirs)

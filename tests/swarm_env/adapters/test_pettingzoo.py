@@ -86,3 +86,11 @@ def test_a_bad_action_is_refused_on_its_own_turn():
 @pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="the registry came with 1.27")
 def test_the_registry():
     assert pettingzoo.make("parallel", "swarm_env/flocking-v0", n_agents=3).max_num_agents == 3
+
+
+def test_is_success_survives_supersuits_restart():
+    supersuit = pytest.importorskip("supersuit")
+    env = swarm_env.parallel_env(n_agents=2, max_cycles=1, goal_radius=20)
+    vector = supersuit.pettingzoo_env_to_vec_env_v1(env)
+    assert [info["is_success"] for info in vector.reset(seed=0)[1]] == [False, False]
+    assert [info["is_success"] for info in vector.step(np.zeros((2, 3)))[-1]] == [True, True]

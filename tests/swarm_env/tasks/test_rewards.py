@@ -83,3 +83,30 @@ def test_a_zero_residual_is_the_rule_in_every_view():
             info = env.step(zero)[-1]
         assert "reference_action" in info.get("agent_0", info)
         np.testing.assert_array_equal(env.unwrapped.batch.positions[0], expected)
+
+
+class Costly(swarm_env.Crossing):
+    reward_weights = {"rent": 1.0}
+
+    def rewards(self, swarm):
+        return {"rent": np.full(swarm.alive.shape, -1.0)}
+
+
+@pytest.mark.parametrize("weights", [{}, {"collision": 0.1, "time": 5, "proximity": 3}])
+@pytest.mark.parametrize("task", [*TASKS, Costly()])
+def test_no_agent_that_stays_clear_earns_less_from_then_on_than_one_that_crashes(task, weights):
+    asked = {"on_collision": "terminate", "reward_weights": weights, "autoreset": False}
+    batch = swarm_env.batch_env(task, n_worlds=12, level="dense", max_cycles=40, **asked)
+    run = rollout(batch, 40)
+    to_come = run["rewards"][::-1].cumsum(axis=0)[::-1]
+    steps, crashed, clear = np.nonzero(run["terminated"])[0], run["terminated"], run["alive"][-1]
+    # The crash's own step is like any other, and may hold an arrival.
+    assert (to_come[crashed] < to_come[:, clear].min(axis=1)[steps] + 1).all()
+    assert steps.min() < 20
+
+
+def test_the_forfeit_is_the_worst_cost_of_the_steps_left():
+    weights = {**dict.fromkeys(REWARD_WEIGHTS, 0), "time": 1, "forfeit": 2}
+    asked = {"reward_weights": weights, "max_cycles": 11, "on_collision": "terminate"}
+    batch, *_ = placed([[0, 0, 0], [0.1, 0, 0]], 0, 9, **asked)
+    assert batch.step(np.zeros((1, 2, 3)))[1][0] == pytest.approx([-0.1 - 2 * 10 * 0.1] * 2)
