@@ -66,6 +66,9 @@ class Settings(Checked):
 
     vision_range: Positive = Field(4.0, description="From an agent's centre to a seen surface")
     vision_half_angle: float = Field(120.0, gt=0, le=180, description="Of the cone, in degrees")
+    tau_horizon: Positive | None = Field(
+        None, description="Ceiling of `tau`; 10 s in the task's units"
+    )
     n_slots: int = Field(6, ge=1, le=256, description="Nearest things that an observation holds")
 
     goal_radius: Positive = Field(0.5, description="An agent this near its goal is there")

@@ -62,6 +62,7 @@ LAWS = _record(
     **dict.fromkeys((f"{term}_weight" for term in KERNEL_TERMS), float),
     max_turn=float,  # in one step
     cone_cosine=float,
+    tau_horizon=float,
     contact_reach=float,  # a surface farther than this from an agent's centre was not touched
     arrival_reach=float,  # a goal's rim farther than this was not crossed
     touching=float,  # a gap below this is a contact; bodies that graze within rounding have none
@@ -107,6 +108,7 @@ def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np
     # -2 rather than -1, so that rounding cannot hide what is dead astern.
     laws["cone_cosine"] = -2 if all_round else math.cos(math.radians(settings.vision_half_angle))
     laws["contact_reach"] = settings.agent_radius + closing_speed * settings.dt
+    laws["tau_horizon"] = settings.tau_horizon or math.inf
     laws["touching"] = -4e-9 * settings.agent_radius
     swept = laws["contact_reach"] + closing_speed * settings.dt
     swept += max(settings.agent_radius, settings.obstacle_radius * (settings.n_obstacles > 0))

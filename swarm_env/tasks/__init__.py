@@ -10,6 +10,7 @@ from swarm_env.errors import InputError, unknown
 from swarm_env.physics.state import laws_of
 from swarm_env.settings import Settings, check
 from swarm_env.tasks.base import Task
+from swarm_env.tasks.units import units_of
 
 REWARD_WEIGHTS = {
     "success": 20.0,
@@ -24,6 +25,8 @@ REWARD_WEIGHTS = {
     "forfeit": 1.0,
 }
 
+_BY_THE_SECOND = "time", "contact", "proximity", "effort", "imitation"
+_TAU_HORIZON = 10.0
 _MOST_LAPS = 1000  # of a periodic box in one step, each of which a sweep follows
 
 _tasks: dict[str, dict[int, Task]] = {}
@@ -60,21 +63,34 @@ def find_task(name: str | Task) -> Task:
     raise unknown("task", name, pinned if "-v" in str(name) else _tasks)
 
 
-def _preset(task: Task, level: str) -> dict[str, Any]:
-    return {**task.defaults, **(task.dense if level == "dense" else {})}
+def _over_level(task: Task, given: Mapping[str, Any]) -> Settings:
+    level = check(Settings, {"level": given.get("level", "default")}).level
+    preset = {**task.defaults, **(task.dense if level == "dense" else {})}
+    settings = check(task.settings_type, {**preset, **given})
+    if settings.size is not None:
+        return settings
+    return check(task.settings_type, {**dict(settings), "size": task.size(settings)})
+
+
+def level_of(task: Task, settings: Settings) -> Settings:
+    """The task's own settings at the same level."""
+    return _over_level(task, {"level": settings.level})
 
 
 def settings_for(task: Task, given: Mapping[str, Any]) -> Settings:
     """What the user gave, over the level's preset, over the task's defaults."""
-    level = check(Settings, {"level": given.get("level", "default")}).level
-    settings = check(task.settings_type, {**_preset(task, level), **given})
+    settings = _over_level(task, given)
+    length, time = units_of(settings, level_of(task, settings))
     weights = {**REWARD_WEIGHTS, **task.reward_weights}
+    weights["progress"] /= length
+    for term in {*_BY_THE_SECOND, *task.reward_ranges}:
+        weights[term] /= time
     for term in settings.reward_weights:
         if term not in weights:
             raise unknown("reward term", term, weights)
     resolved = {
         "reward_weights": {**weights, **settings.reward_weights},
-        "size": task.size(settings) if settings.size is None else settings.size,
+        "tau_horizon": settings.tau_horizon or _TAU_HORIZON * time,
     }
     settings = check(task.settings_type, {**dict(settings), **resolved})
     _check_together(settings)
@@ -85,8 +101,8 @@ def laws_for(task: Task, settings: Settings) -> np.ndarray:
     def step_lengths(s: Settings) -> np.ndarray:
         return s.max_speed * s.dt / np.array([s.agent_radius, s.goal_radius])
 
-    shipped = check(task.settings_type, _preset(task, settings.level))
-    as_shipped = np.allclose(step_lengths(settings), step_lengths(shipped), rtol=1e-6, atol=0)
+    shipped = step_lengths(level_of(task, settings))
+    as_shipped = np.allclose(step_lengths(settings), shipped, rtol=1e-6, atol=0)
     return laws_of(settings, task.goal, task._judges_step_ends and as_shipped)
 
 

@@ -9,7 +9,9 @@ from swarm_env.tasks.scenery import loose_obstacles, spheres
 
 
 class TrafficSettings(Settings):
-    density: Positive = Field(0.08, description="Agents per unit of volume, where `size` is None")
+    density: float = Field(
+        0.08, ge=1e-18, le=1e18, description="Agents per unit of volume, where `size` is None"
+    )
     leg: Positive = Field(4.0, description="Between waypoints; at most 0.45 of the box")
     waypoints: int = Field(3, ge=1, le=10**9, description="Arrivals that meet the aim")
 

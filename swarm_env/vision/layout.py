@@ -20,7 +20,6 @@ SLOT_FIELDS = {
     "miss_distance": 1,
 }
 AGENT_KIND, OBSTACLE_KIND, WALL_KIND = range(3)
-TAU_HORIZON = 10.0
 FARTHEST_GOAL = 1e10
 
 
@@ -78,8 +77,9 @@ class ObservationLayout:
         radius = max(settings.agent_radius, settings.obstacle_radius)
         reach = settings.vision_range + radius
         closing = settings.max_speed + max(settings.max_speed, settings.obstacle_speed)
+        horizon = settings.tau_horizon
         limits = Fields(
-            settings.max_speed, 1, FARTHEST_GOAL, 1, 1, reach, closing, radius, TAU_HORIZON, reach
+            settings.max_speed, 1, FARTHEST_GOAL, 1, 1, reach, closing, radius, horizon, reach
         )
         for field, most in zip(highs, limits, strict=True):
             field[...] = most

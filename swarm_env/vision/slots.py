@@ -39,7 +39,6 @@ from swarm_env.vision.layout import (
     SLOT_SIZE,
     SPEED,
     TAU,
-    TAU_HORIZON,
     VELOCITY,
     WALL_KIND,
 )
@@ -85,7 +84,7 @@ def write_slot(
         direction, distance = wall_from(laws, position, j - len(bodies))
         kind, radius = WALL_KIND, 0.0
         z, u = scale(direction, distance), sub(ZERO, velocity)
-    tau = clip(time_to_closest(z, u), 0.0, TAU_HORIZON)
+    tau = clip(time_to_closest(z, u), 0.0, laws.tau_horizon)
     at = slot_start(k)
     row[at + PRESENT] = 1
     for each in range(3):
