@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.catalogue import PolicyLike, name_of, prepare
+from baselines.evaluation.straight_flight import straight_flight_times
 from swarm_env.batch import BatchEnv
 from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.support.hooks import tell_of_restart
@@ -18,6 +19,7 @@ def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool 
     """One episode in each world of a batch without autoreset. Each figure is (worlds,)."""
     observations, info = batch.reset(seed)
     tell_of_restart(policy, batch, np.ones(batch.n_worlds, bool))
+    shortest = straight_flight_times(batch)
     shape = info["alive"].shape
     returns, effort, steps, shielded, late = np.zeros((5, *shape))
     touched, least_gap = np.zeros(shape, bool), info["gap"].copy()
@@ -45,6 +47,11 @@ def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool 
         "effort": effort.sum(axis=1) / steps.sum(axis=1),
         "mean_return": returns.mean(axis=1),
     }
+    figures["swarm_success_rate"] = success.all(axis=1).astype(float)
+    if shortest is not None:
+        with np.errstate(invalid="ignore"):
+            extra = ((late + 1) * batch.settings.dt - shortest) * success
+            figures["extra_time"] = extra.sum(axis=1) / success.sum(axis=1)
     if batch.settings.shield:
         figures["shielded_rate"] = shielded.sum(axis=1) / steps.sum(axis=1)
     return {**figures, **(batch.task.measures(batch) if measures else {})}
