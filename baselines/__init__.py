@@ -3,6 +3,7 @@
 import sys
 
 from baselines.catalogue import make
+from baselines.catalogue import pinned as _pinned  # noqa: F401 (swarm_env looks it up)
 from baselines.evaluation import cluster, demonstrations, report, tables
 from baselines.evaluation.comparison import compare, evaluate
 from baselines.evaluation.episodes import record

@@ -1,6 +1,7 @@
 """One file for each rule, what they share, and their tuned values."""
 
 from baselines.rules.boids import Boids
+from baselines.rules.cbf import Cbf
 from baselines.rules.compiled import CompiledRule
 from baselines.rules.gyroscopic import Gyroscopic
 from baselines.rules.lbcs import Lbcs
@@ -15,4 +16,5 @@ RULES: dict[str, type[CompiledRule]] = {
     "lbcs": Lbcs,
     "orca": Orca,
     "boids": Boids,
+    "cbf": Cbf,
 }

@@ -2,8 +2,16 @@
 
 import numpy as np
 
-from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.rules.aims import preferred_velocity
 from baselines.rules.compiled import CompiledRule
+from baselines.rules.parameters import (
+    RATE,
+    REACH,
+    SIZE,
+    CruiseParameters,
+    Scales,
+    tunable,
+)
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import ZERO, Vector, add, add_scaled, greater, norm, scale, sub, unit
 from swarm_env.support.jit import inline
@@ -13,12 +21,14 @@ _LEAST_GAP = 0.01  # of the separation range; it caps the push at contact
 
 
 class BoidsParameters(CruiseParameters):
-    separation: float = tunable(2.0, 0.03, 30, "Push from each near surface, times 1 / gap")
-    separation_range: float = tunable(1.0, 0.1, 3.5, "Gap at which the push ends", ge=1e-6)
-    alignment: float = tunable(0.5, 0, 10, "Pull to the neighbours' mean velocity, per second")
-    cohesion: float = tunable(0.1, 0.001, 3, "Pull to the neighbours' centre")
-    radius: float = tunable(2.0, 0.5, 4.25, "Of the neighbourhood for alignment and cohesion")
-    homing: float = tunable(2.0, 0.3, 10, "Pull to the preferred velocity, per second")
+    separation: float = tunable(
+        2.0, 0.01, 30, "Push from each near surface, times 1 / gap", Scales(1, 1, -1)
+    )
+    separation_range: float = tunable(1.0, 0.05, 4, "Gap at which the push ends", SIZE, ge=1e-12)
+    alignment: float = tunable(0.5, 0, 15, "Pull to the neighbours' mean velocity", RATE)
+    cohesion: float = tunable(0.1, 0, 3, "Pull to the neighbours' centre", Scales(time=-2))
+    radius: float = tunable(2.0, 0.5, 6, "Of the neighbourhood for alignment and cohesion", REACH)
+    homing: float = tunable(2.0, 0.3, 20, "Pull to the preferred velocity", RATE)
 
 
 @inline

@@ -11,8 +11,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from baselines.policy import Rule
-from baselines.rules.aims import Parameters, preferred_velocity
+from baselines.rules.aims import preferred_velocity
 from baselines.rules.half_spaces import nearest_allowed
+from baselines.rules.parameters import (
+    Parameters,
+)
+from baselines.rules.remedies import braked
 from swarm_env.errors import InputError
 from swarm_env.physics.space import WALLS
 from swarm_env.physics.vectors import Vector, store
@@ -26,7 +30,11 @@ from swarm_env.vision.slots import count_slots, read_own
 Term = Callable[..., Vector]
 _SCRATCH_COLUMNS = 8
 _PRIVILEGED_COST = 4  # in agent-steps, roughly
-_SHARED = preferred_velocity, nearest_allowed  # what terms call in other files of this package
+_SHARED = (
+    preferred_velocity,
+    braked,
+    nearest_allowed,
+)  # what terms call in this folder's other files
 
 
 @functools.cache
@@ -42,7 +50,8 @@ def _over_observations(term: Term) -> Callable[..., None]:
         for i in range(len(rows)):
             count = count_slots(rows[i], laws[0].n_slots)
             speeds[i] = read_own(rows[i])[0][0]
-            store(out[i], term(rows[i], count, laws[0], parameters[0], scratch))
+            wanted = term(rows[i], count, laws[0], parameters[0], scratch)
+            store(out[i], braked(wanted, rows[i], count, laws[0], parameters[0]))
 
     return kernel(run, term, *_SHARED)
 
@@ -65,7 +74,8 @@ def _over_state(term: Term) -> Callable[..., None]:
             w, me = divmod(chosen[i], agents.shape[1])
             count = look_all_round(row, laws[0], bodies[w], agents[w], me, reach)
             speeds[i] = read_own(row)[0][0]
-            store(out[i], term(row, count, laws[0], parameters[0], scratch))
+            wanted = term(row, count, laws[0], parameters[0], scratch)
+            store(out[i], braked(wanted, row, count, laws[0], parameters[0]))
 
     return kernel(run, term, *_SHARED)
 
@@ -119,6 +129,19 @@ class CompiledRule(Rule):
         """How far privileged sensing has to look."""
         return np.inf
 
+    def _reach_of_aim(self) -> float:
+        """The aim and its remedies draw on what is in sight, however short the rule's own range."""
+        p, settings = self.parameters, self.settings
+        if self._batch.task.goal == "none" or (p.detour > 0 and settings.n_obstacles > 0):
+            return settings.vision_range
+        gaps = (
+            p.keep_right_range * (p.keep_right > 0),
+            p.make_way,
+            8 * settings.agent_radius * (p.unjam > 0),
+        )
+        gap = max(*gaps, p.brake_time * settings.max_speed)
+        return min(gap + settings.agent_radius, settings.vision_range) if gap > 0 else 0.0
+
     def act(self, observations: np.ndarray) -> np.ndarray:
         rows = np.require(observations, np.float32, ["C", "W"])
         speeds, wanted = np.empty(len(rows)), np.empty((len(rows), 3))
@@ -139,8 +162,7 @@ class CompiledRule(Rule):
             return self.act_on_state(everyone).reshape(*agents.shape, 3)
         self._batch.require_reset()
         state = laws, bodies, agents
-        # Without a goal, the aim comes from what is in sight, however short the rule's own range.
-        reach = max(self.reach(), self.settings.vision_range * (self._batch.task.goal == "none"))
+        reach = max(self.reach(), self._reach_of_aim())
         sensing = self._record, reach, chosen, self.settings.threads
         return self._actions_for(*apply_to_state(type(self).term, state, *sensing))
 

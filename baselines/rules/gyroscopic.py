@@ -7,8 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.rules.aims import Parameters, direction_without_goal, tunable, way_to_go
+from baselines.rules.aims import way_to_go, way_without_goal
 from baselines.rules.compiled import CompiledRule
+from baselines.rules.parameters import (
+    RATE,
+    REACH,
+    SIZE,
+    TIME,
+    Parameters,
+    Scales,
+    tunable,
+)
 from baselines.rules.plain_arrays import evaluate_term, numbers
 from swarm_env.physics.state import NO_GOAL, Record
 from swarm_env.physics.vectors import (
@@ -38,18 +47,25 @@ _JOURNAL_NUDGE = 1e-6
 
 
 class GyroscopicParameters(Parameters):
-    safety_radius: float = tunable(1.0, 0.3, 3, "R: a pass nearer than this is a threat")
+    safety_radius: float = tunable(1.0, 0.3, 3, "R: a pass nearer than this is a threat", SIZE)
     kappa: float = Field(-0.5, ge=-1, le=1, description="κ: cosine of the rule's own half-angle")
     normalise: Literal["population", "threats"] = Field(
         "population",
         description="Divide by N (the journal) or by the number of threats (the preprint)",
         json_schema_extra={"search": ["population", "threats"]},
     )
-    gain: float = tunable(1.0, 0.03, 30, "Multiplies the 8π of agents")
-    obstacle_gain: float = tunable(1.0, 0.03, 10, "Multiplies the 16π of obstacles and walls")
-    attraction: float = tunable(0.25, 0.25, 30, "Strength of the goal's potential")
-    softness: float = tunable(1.0, 0, 3, "s in sqrt(s² + distance²); 0 is the plain distance")
-    friction: float = tunable(0.25, 0.1, 10, "σ")
+    gain: float = tunable(1.0, 0.01, 30, "Multiplies the 8π of agents", RATE)
+    obstacle_gain: float = tunable(
+        1.0, 0.003, 10, "Multiplies the 16π of obstacles and walls", RATE
+    )
+    attraction: float = tunable(
+        0.25, 0.25, 100, "Strength of the goal's potential", Scales(speed=1, time=-1)
+    )
+    softness: float = tunable(
+        1.0, 0, 3, "s in sqrt(s² + distance²); 0 is the plain distance", REACH, "goal"
+    )
+    friction: float = tunable(0.25, 0.1, 15, "σ", RATE)
+    time_unit: float = tunable(1.0, 0.05, 10, "The unit of τ in e^(−τ)", TIME, ge=1e-12)
 
 
 @inline
@@ -68,7 +84,7 @@ def threat(z: Vector, u: Vector, speed: float, yields: bool, p: Record) -> tuple
         return False, ZERO
     its_velocity = add(u, (speed, 0.0, 0.0))
     sees_me = -dot(z, its_velocity) >= p.kappa * distance * norm(its_velocity)
-    strength = math.exp(-tau) * (1.0 if yields and sees_me else _cos_alpha(z))
+    strength = math.exp(-tau / p.time_unit) * (1.0 if yields and sees_me else _cos_alpha(z))
     axis = cross(z, u)
     if dot(axis, axis) > _HEAD_ON**2 * dot(z, z) * dot(u, u):
         return True, scale(axis, strength / norm(axis))
@@ -115,9 +131,9 @@ def pull_of(to_goal: Vector, p: Record) -> Vector:
 @inline
 def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
     if laws.goal_mode == NO_GOAL:
-        pull = scale(direction_without_goal(row, count, laws), p.attraction)
+        pull = scale(way_without_goal(row, count, laws, p), p.attraction)
     else:
-        pull = pull_of(way_to_go(row, laws, p), p)
+        pull = pull_of(way_to_go(row, count, laws, p), p)
     return advance(read_own(row)[0], _omega(row, count, laws, p), pull, p.friction, laws.dt)
 
 

@@ -26,7 +26,7 @@ from swarm_env.support.jit import helper, inline
 
 _BOUND, _SOFTNESS = 3, 4
 _PARALLEL = 1e-12
-_ROUNDING = 1e-12
+_ROUNDING = 5e-13  # of the ball's radius
 _BISECTIONS = 9
 
 
@@ -42,9 +42,9 @@ def _plane(planes: np.ndarray, k: int, slack: float) -> tuple[Vector, float]:
 
 
 @inline
-def _outside(planes: np.ndarray, k: int, slack: float, v: Vector) -> bool:
+def _outside(planes: np.ndarray, k: int, slack: float, v: Vector, radius: float) -> bool:
     normal, bound = _plane(planes, k, slack)
-    return dot(normal, v) < bound - _ROUNDING
+    return dot(normal, v) < bound - _ROUNDING * radius
 
 
 @inline
@@ -70,7 +70,7 @@ def _on_line(
             low = greater(low, missing / rate)
         elif rate < -_PARALLEL:
             high = lesser(high, missing / rate)
-        elif missing > _ROUNDING:
+        elif missing > _ROUNDING * radius:
             return False, ZERO
     return low <= high, add_scaled(foot, along, clip(dot(target, along), low, high))
 
@@ -82,7 +82,7 @@ def _solve(
     """If the best point so far breaks the next plane, the new best point lies on that plane."""
     v = limit(target, radius)
     for i in range(count):
-        if not _outside(planes, i, slack, v):
+        if not _outside(planes, i, slack, v, radius):
             continue
         normal, bound = _plane(planes, i, slack)
         if bound > radius:
@@ -91,7 +91,7 @@ def _solve(
         disc = math.sqrt(greater(radius * radius - bound * bound, 0.0))
         v = add(scale(normal, bound), limit(in_plane, disc))
         for j in range(i):
-            if _outside(planes, j, slack, v):
+            if _outside(planes, j, slack, v, radius):
                 feasible, v = _on_line(planes, i, j, slack, target, radius)
                 if not feasible:
                     return False, v

@@ -8,8 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.rules.aims import Parameters, direction_without_goal, tunable, way_to_go
+from baselines.rules.aims import way_to_go, way_without_goal
 from baselines.rules.compiled import CompiledRule
+from baselines.rules.parameters import (
+    RATE,
+    REACH,
+    SIZE,
+    STEPS,
+    TIME,
+    Parameters,
+    tunable,
+)
 from baselines.rules.plain_arrays import numbers
 from swarm_env.physics.state import CENTROID, NO_GOAL, Record
 from swarm_env.physics.vectors import (
@@ -31,17 +40,24 @@ from swarm_env.support.jit import helper, inline, kernel
 from swarm_env.vision.slots import is_agent, read_slot
 
 _SHARE_OF_GAP = 0.45  # two agents that both take their share still do not touch
-_LEAST_BARRIER = 1e-9  # V has no value inside a body; a policy pushes out as hard as it can
+# In radii squared. V has no value inside a body; a policy pushes out as hard as it can.
+_LEAST_BARRIER = 16e-9
 
 
 class LbcsParameters(Parameters):
     gamma: float = tunable(0.75, 0.1, 30, "γ: pull to the centroid")
     beta: float = tunable(1.25, 0.003, 100, "β, in units of the agent's radius squared")
     omega: float = tunable(0.005, 0.003, 100, "ω, in units of the agent's radius squared")
-    mu: float = tunable(0.75, 0.1, 10, "μ: speed for each unit of gradient")
+    mu: float = tunable(0.75, 0.1, 30, "μ: speed for each unit of gradient", RATE)
     exact: bool = Field(False, description="The true gradient of V, not the printed one")
-    headway: float = tunable(1.0, 1, 12, "Steps over which a gap may be closed", ge=1)
-    margin: float = tunable(0.0, 0, 0.3, "Added to the sum of two radii")
+    headway: float = tunable(1.0, 1, 12, "Steps over which a gap may be closed", STEPS, ge=1)
+    margin: float = tunable(0.0, 0, 0.3, "Added to the sum of two radii", SIZE)
+    leash: float = tunable(
+        0.0, 0.2, 16, "A goal counts as no farther than this; 0 is off", REACH, "goal"
+    )
+    lookahead: float = tunable(
+        1.0, 0.1, 5, "With no goal, it chases a point so far ahead", TIME, "no goal"
+    )
 
 
 @inline
@@ -66,7 +82,9 @@ def _obstacle_term(e: Vector, z: Vector, w: float, omega: float, exact: bool) ->
 
 @inline
 def _seen_barrier(z: Vector, radius: float, laws: Record, p: Record) -> float:
-    return greater(_barrier(z, radius + laws.agent_radius + p.margin), _LEAST_BARRIER)
+    return greater(
+        _barrier(z, radius + laws.agent_radius + p.margin), _LEAST_BARRIER * laws.agent_radius**2
+    )
 
 
 @helper
@@ -89,10 +107,11 @@ def _centroid_term(row: np.ndarray, count: int, laws: Record, p: Record, e: Vect
 
 @inline
 def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
-    if laws.goal_mode == NO_GOAL:  # chase a point one second ahead
-        e = scale(direction_without_goal(row, count, laws), -laws.max_speed)
+    if laws.goal_mode == NO_GOAL:
+        e = scale(way_without_goal(row, count, laws, p), -laws.max_speed * p.lookahead)
     else:
-        e = scale(way_to_go(row, laws, p), -1.0)
+        e = scale(way_to_go(row, count, laws, p), -1.0)
+        e = limit(e, p.leash) if p.leash > 0 else e
     beta, omega = p.beta * laws.agent_radius**2, p.omega * laws.agent_radius**2
     shared_goal = p.exact > 0 and laws.goal_mode == CENTROID
     slope = scale(e, p.gamma)

@@ -5,8 +5,16 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.rules.aims import preferred_velocity
 from baselines.rules.compiled import CompiledRule
+from baselines.rules.parameters import (
+    RATE,
+    REACH,
+    SIZE,
+    CruiseParameters,
+    Scales,
+    tunable,
+)
 from baselines.rules.plain_arrays import evaluate_term, numbers
 from swarm_env.errors import InputError
 from swarm_env.physics.state import HEADING, Record
@@ -29,11 +37,13 @@ _HALF_TURN = math.pi - 1e-6  # just short, so that the side of the turn survives
 
 
 class McmaParameters(CruiseParameters):
-    alpha: float = tunable(20.0, 0.03, 50, "α: gain of the turn")
-    sensing_range: float = tunable(5.0, 0.7, 5, "r")
-    collision_radius: float = tunable(1.0, 0.2, 1.5, "d: least distance to a centre or a wall")
-    gamma: float = tunable(1e6, 1, 1e6, "γ: ceiling of 1 / (distance − d)")
-    homing: float = tunable(2.0, 0, 10, "Turn towards the aim, per second and radian")
+    alpha: float = tunable(20.0, 0.03, 200, "α: gain of the turn", RATE)
+    sensing_range: float = tunable(5.0, 0.6, 6, "r", REACH)
+    collision_radius: float = tunable(
+        1.0, 0.1, 1.5, "d: least distance to a centre or a wall", SIZE
+    )
+    gamma: float = tunable(1e6, 1, 1e7, "γ: ceiling of 1 / (distance − d)", Scales(size=-1))
+    homing: float = tunable(2.0, 0, 15, "Turn towards the aim, per second and radian", RATE)
 
 
 @inline

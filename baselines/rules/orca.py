@@ -4,9 +4,16 @@ import math
 
 import numpy as np
 
-from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.rules.aims import preferred_velocity
 from baselines.rules.compiled import CompiledRule
 from baselines.rules.half_spaces import nearest_allowed, set_plane
+from baselines.rules.parameters import (
+    REACH,
+    SIZE,
+    TIME,
+    CruiseParameters,
+    tunable,
+)
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -25,11 +32,13 @@ from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot
 
 
 class OrcaParameters(CruiseParameters):
-    horizon: float = tunable(2.0, 0.15, 20, "τ: seconds kept free of other agents", ge=1e-6)
-    obstacle_horizon: float = tunable(2.0, 0.15, 8, "The same for obstacles and walls", ge=1e-6)
-    margin: float = tunable(0.0, 0, 0.8, "Added to the sum of two radii")
-    responsibility: float = tunable(0.5, 0.3, 3, "Share of the avoiding that an agent takes")
-    sensing_range: float = tunable(4.0, 1, 4, "Surfaces farther than this are ignored")
+    horizon: float = tunable(2.0, 0.1, 40, "τ: seconds kept free of other agents", TIME, ge=1e-12)
+    obstacle_horizon: float = tunable(
+        2.0, 0.1, 12, "The same for obstacles and walls", TIME, ge=1e-12
+    )
+    margin: float = tunable(0.0, 0, 0.8, "Added to the sum of two radii", SIZE)
+    responsibility: float = tunable(0.5, 0.3, 12, "Share of the avoiding that an agent takes")
+    sensing_range: float = tunable(4.0, 0.4, 6, "Surfaces farther than this are ignored", REACH)
 
 
 @inline

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.rules.aims import Parameters
 from baselines.rules.compiled import Term, apply_to_state, as_record
+from baselines.rules.parameters import (
+    Parameters,
+)
 from swarm_env.errors import InputError
 from swarm_env.physics import state
 from swarm_env.physics.vectors import FORWARD, body_frame, to_world, unit

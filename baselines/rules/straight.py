@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from baselines.rules.aims import CruiseParameters, preferred_velocity
+from baselines.rules.aims import preferred_velocity
 from baselines.rules.compiled import CompiledRule
+from baselines.rules.parameters import (
+    CruiseParameters,
+)
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector
 from swarm_env.support.jit import inline

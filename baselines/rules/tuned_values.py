@@ -1,27 +1,90 @@
-"""The tuned values that come with the package."""
+"""The tuned values that come with the package, fitted to a world's own scales.
+
+`tuned/vN/` holds version N: a file for each task and level, one beside it for the rules' own
+sensing, and `general.json` for every other world.
+"""
 
 import functools
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from swarm_env.batch import BatchEnv
-from swarm_env.tasks import task_id
+from baselines.rules import RULES
+from baselines.rules.parameters import Scales, rescaled
+from swarm_env.adapters.registration import RULE_VERSION
+from swarm_env.settings import Settings
+from swarm_env.tasks import level_of, settings_for, task_id
+from swarm_env.tasks.base import Task
+from swarm_env.tasks.units import units_of
 
 TUNED = Path(__file__).parent / "tuned"
-
-# A task of the user's own borrows the values of the task with the same kind of goal.
+# In version 0, a task with no values borrows those of the task with the same kind of goal.
 _LIKE = {"fixed": "crossing-v0", "waypoints": "traffic-v0", "centroid": "gathering-v0"}
+_CROWDED = 1.25  # times the default level's crowding, past which the dense level's values serve
 
 
 @functools.cache
-def _results(task: str, level: str) -> dict[str, Any]:
-    path = TUNED / f"{task}-{level}.json"
+def _values_in(version: int, name: str) -> dict[str, Any]:
+    path = TUNED / f"v{version}" / f"{name}.json"
     return json.loads(path.read_text())["rules"] if path.exists() else {}
 
 
-def tuned_parameters(rule: str, batch: BatchEnv) -> dict[str, Any]:
-    without_goal = "corridor-v0" if batch.settings.axes_that_are("walled").any() else "flocking-v0"
-    like, level = _LIKE.get(batch.task.goal, without_goal), batch.settings.level
-    results = _results(task_id(batch.task), level) or _results(like, level)
-    return dict(results[rule]) if results else {}
+def versioned_rules() -> dict[str, tuple[str, int]]:
+    """Each name of a rule, with and without a version, and what it stands for."""
+    names = {rule: (rule, RULE_VERSION) for rule in RULES}
+    for version in range(RULE_VERSION + 1):
+        tuned = _values_in(version, "crossing-v0-default") or RULES
+        names |= {f"{rule}-v{version}": (rule, version) for rule in tuned}
+    return names
+
+
+def is_whole_set(rule: str, given: Mapping[str, Any]) -> bool:
+    """Whether these are all the values that a search once gave. Such a set stands alone."""
+    first = _values_in(0, "crossing-v0-default").get(rule)
+    return first is not None and first.keys() <= given.keys()
+
+
+def tuned_parameters(
+    rule: str, version: int, task: Task, settings: Settings, privileged: bool = False
+) -> dict[str, Any]:
+    if version == 0:
+        return _first_values(rule, task, settings)
+    level = _nearest_level(task, settings)
+    if level is not None:
+        name = f"{task_id(task)}-{level.level}"
+        own_sensing = _values_in(version, f"{name}-privileged") if privileged else {}
+        values = own_sensing.get(rule) or _values_in(version, name).get(rule)
+        if values:
+            by = Scales.of(settings).over(Scales.of(level))
+            return rescaled(RULES[rule].parameters_type, values, by)
+    return general_parameters(rule, version, settings)
+
+
+def general_parameters(rule: str, version: int, settings: Settings) -> dict[str, Any]:
+    values = _values_in(version, "general").get(rule, {})
+    return rescaled(RULES[rule].parameters_type, values, Scales.of(settings))
+
+
+def _nearest_level(task: Task, settings: Settings) -> Settings | None:
+    """The level whose values suit this world. None do if it flies in another way."""
+
+    def crowding(s: Settings) -> float:
+        return s.n_agents / (s.box / s.agent_radius)[s.axes > 0].prod()
+
+    level = level_of(task, settings)
+    if (settings.planar, settings.vehicle) != (level.planar, level.vehicle):
+        return None
+    if settings.level == "default" and crowding(settings) > _CROWDED * crowding(level):
+        return settings_for(task, {"level": "dense"})
+    return level
+
+
+def _first_values(rule: str, task: Task, settings: Settings) -> dict[str, Any]:
+    without_goal = "corridor-v0" if settings.axes_that_are("walled").any() else "flocking-v0"
+    names = (
+        f"{name}-{settings.level}" for name in (task_id(task), _LIKE.get(task.goal, without_goal))
+    )
+    values = next(filter(None, (_values_in(0, name) for name in names)))[rule]
+    length, time = units_of(settings, level_of(task, settings))
+    return rescaled(RULES[rule].parameters_type, values, Scales(length, length / time, time, time))

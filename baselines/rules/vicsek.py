@@ -6,9 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.rules.aims import CruiseParameters, preferred_velocity, tunable
+from baselines.rules.aims import preferred_velocity
 from baselines.rules.compiled import CompiledRule
+from baselines.rules.parameters import (
+    REACH,
+    SIZE,
+    SPEED,
+    STEPS,
+    CruiseParameters,
+    tunable,
+)
 from baselines.rules.plain_arrays import evaluate_term, numbers, points
+from baselines.rules.remedies import agreement, steered
 from swarm_env.physics.state import HEADING, NO_GOAL, Record
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -29,16 +38,16 @@ from swarm_env.vision.slots import is_agent, read_own, read_slot
 
 
 class VicsekParameters(CruiseParameters):
-    radius: float = tunable(1.0, 0.3, 4.25, "r: velocities within this distance are summed")
-    repulsion: float = tunable(0.1, 0.1, 1e9, "u; 0 gives the adaptive-speed model")
+    radius: float = tunable(1.0, 0.2, 6, "r: velocities within this distance are summed", REACH)
+    repulsion: float = tunable(0.1, 0.1, 1e9, "u; 0 gives the adaptive-speed model", SPEED)
     adaptive_speed: bool = Field(
         True,
         description="Equation (4); without it and repulsion, this is the plain Vicsek model",
     )
     noise: float = Field(0.0, ge=0, le=math.pi, description="η: most that noise turns a heading")
-    headway: float = tunable(1.0, 1, 12, "Steps that count as one of the paper's", ge=1)
-    margin: float = tunable(0.0, 0, 0.3, "Added to 2a")
-    homing: float = tunable(1.0, 0.1, 30, "Weight of the aim in the sum of velocities")
+    headway: float = tunable(1.0, 1, 12, "Steps that count as one of the paper's", STEPS, ge=1)
+    margin: float = tunable(0.0, 0, 0.3, "Added to 2a", SIZE)
+    homing: float = tunable(1.0, 0.03, 100, "Weight of the aim in the sum of velocities")
 
 
 @inline
@@ -61,6 +70,13 @@ def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray)
     if laws.goal_mode != NO_GOAL or laws.has_walls:  # otherwise the aim is the rule's own
         preferred = preferred_velocity(row, count, laws, p)
         total, speed = add_scaled(total, preferred, p.homing), norm(preferred)
+    else:
+        total = (
+            steered(unit(total, FORWARD), np.inf, row, count, laws, p)
+            if p.detour + p.unjam > 0
+            else total
+        )
+        speed *= agreement(row, count, p)
     if laws.vehicle == HEADING:
         speed = laws.max_speed
     elif p.adaptive_speed:

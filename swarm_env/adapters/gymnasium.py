@@ -10,11 +10,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from swarm_env.adapters.control import controller
+from swarm_env.adapters.registration import RULE_VERSION
 from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv, Info
 from swarm_env.errors import InputError, unknown, whole_number
 from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.rendering.display import Display
+from swarm_env.support.hooks import pinned
 from swarm_env.world.options import reset_mask
 
 Others = str | Callable[..., Any]
@@ -30,14 +32,18 @@ class SwarmGymEnv(View, gymnasium.Env):
         task: str = "crossing",
         *,
         control: str = "one",
-        others: Others = "gyroscopic",
+        others: Others | None = None,
+        rule_version: int = 0,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
+        others, settings = _with_rules_of(rule_version, others, settings)
         self._time_limit = _time_limit_of_make(self)
         self.batch = BatchEnv.for_view(task, 1, render_mode, _limited(settings, self._time_limit))
         self.metadata = {**self.metadata, "render_fps": frames_per_second(self.settings)}
-        self._controller = controller(self.batch, control, others)
+        self._controller = controller(
+            self.batch, control, self.batch.task.others if others is None else others
+        )
         self.observation_space = self._controller.observation_space
         self.action_space = self._controller.action_space
 
@@ -82,6 +88,16 @@ def _time_limit_of_make(env: SwarmGymEnv) -> Any:
     return frame.f_locals["env_spec"].max_episode_steps if asked is None else asked
 
 
+def _with_rules_of(
+    version: int, others: Any, settings: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """In a spec that an earlier release stored, a rule's name means the values of its day."""
+    if version >= RULE_VERSION:
+        return others, settings
+    reference = pinned(settings.get("reference"), version)
+    return pinned(others, version), settings | ({"reference": reference} if reference else {})
+
+
 def _limited(settings: dict[str, Any], max_episode_steps: Any) -> dict[str, Any]:
     """To Gymnasium, −1 means that it adds no limit."""
     if max_episode_steps in (None, -1):
@@ -104,7 +120,8 @@ class SwarmVectorEnv(View, VectorEnv):
         task: str = "crossing",
         *,
         control: str = "one",
-        others: Others = "gyroscopic",
+        others: Others | None = None,
+        rule_version: int = 0,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
@@ -113,6 +130,7 @@ class SwarmVectorEnv(View, VectorEnv):
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise unknown("autoreset_mode", autoreset_mode, modes)
+        others, settings = _with_rules_of(rule_version, others, settings)
         settings = _limited(settings, max_episode_steps)
         self.num_envs = whole_number("num_envs", num_envs)
         self.batch = BatchEnv.for_view(task, num_envs, render_mode, settings)
@@ -122,7 +140,9 @@ class SwarmVectorEnv(View, VectorEnv):
             "render_fps": frames_per_second(self.settings),
             "autoreset_mode": self.autoreset_mode,
         }
-        self._controller = controller(self.batch, control, others)
+        self._controller = controller(
+            self.batch, control, self.batch.task.others if others is None else others
+        )
         self.single_observation_space = self._controller.observation_space
         self.single_action_space = self._controller.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)

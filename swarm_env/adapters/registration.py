@@ -8,6 +8,9 @@ import pettingzoo
 from swarm_env.tasks import add_task, task_id
 from swarm_env.tasks.base import Task
 
+#: Of the rules' newest tuned values. A spec holds it, so that a stored one keeps its traffic.
+RULE_VERSION = 1
+
 TaskType = TypeVar("TaskType", bound=type[Task])
 
 
@@ -26,7 +29,7 @@ def register_task(task_type: TaskType) -> TaskType:
         gym_id(task),
         entry_point="swarm_env.adapters.gymnasium:SwarmGymEnv",
         vector_entry_point="swarm_env.adapters.gymnasium:SwarmVectorEnv",
-        kwargs=kwargs,
+        kwargs={**kwargs, "rule_version": RULE_VERSION},
     )
     if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27
         name = f"swarm_env/{task_id(task)}"

@@ -11,8 +11,15 @@ import numpy as np
 
 def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any]:
     """What `baselines.make` gives for a name; a callable is taken as it is."""
-    if callable(policy):
-        return policy
+    return policy if callable(policy) else _baselines(policy).make(policy, env)
+
+
+def pinned(policy: Any, version: int) -> Any:
+    """The name that gives a rule the tuned values of that version."""
+    return _baselines(policy)._pinned(policy, version) if isinstance(policy, str) else policy
+
+
+def _baselines(policy: object) -> Any:
     package = importlib.import_module("baselines")
     if not getattr(package, "_SWARM_ENV", False):
         place = getattr(package, "__file__", None) or next(iter(package.__path__))
@@ -20,7 +27,7 @@ def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any
             f"The 'baselines' at {place} hides the one that comes with swarm-env, "
             f"so the policy {policy!r} cannot be loaded. Rename or uninstall it."
         )
-    return package.make(policy, env)
+    return package
 
 
 def seed_policy(policy: Any, seed: Any) -> None:

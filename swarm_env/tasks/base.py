@@ -41,6 +41,8 @@ class Task:
     reward_weights: dict[str, float] = {}
     #: The least and greatest value of those terms in a second. It sets the `forfeit` of a crash.
     reward_ranges: dict[str, tuple[float, float]] = {}
+    #: The policy that flies the other agents of the one-learner view.
+    others = "gyroscopic-v0"
     #: At the levels' own step length, judge arrivals and new contacts where a step ends.
     _judges_step_ends = False
 

@@ -1,0 +1,140 @@
+"""Decentralised safety barrier certificates (Wang, Ames and Egerstedt, IEEE T-RO 33, 2017)."""
+
+import math
+
+import numpy as np
+
+from baselines.rules.aims import preferred_velocity
+from baselines.rules.compiled import CompiledRule
+from baselines.rules.half_spaces import nearest_allowed, set_plane
+from baselines.rules.parameters import REACH, SIZE, TIME, CruiseParameters, Scales, tunable
+from swarm_env.physics.state import HEADING, VELOCITY, Record
+from swarm_env.physics.vectors import (
+    FORWARD,
+    Vector,
+    add,
+    add_scaled,
+    dot,
+    greater,
+    lesser,
+    limit,
+    norm,
+    scale,
+    sub,
+    unit,
+)
+from swarm_env.support.jit import inline
+from swarm_env.vision.slots import is_agent, read_own, read_slot
+
+
+class CbfParameters(CruiseParameters):
+    margin: float = tunable(0.0, 0, 0.8, "Added to the sum of two radii to give D_s", SIZE)
+    sensing_range: float = tunable(4.0, 0.3, 6, "Surfaces farther than this are ignored", REACH)
+    response_time: float = tunable(0.1, 0.05, 2, "In which the nominal control meets the aim", TIME)
+    responsibility: float = tunable(0.5, 0.1, 8, "Share of a pair's breach that an agent mends")
+    gamma: float = tunable(
+        1.0,
+        0.02,
+        1000,
+        "γ: a barrier h may fall at the rate γh³",
+        Scales(speed=-2, time=-1),
+        "inertia",
+    )
+    braking: float = tunable(
+        1.0, 0.01, 1, "Share of the thrust that a barrier counts on", needs="inertia", le=1
+    )
+    closing_time: float = tunable(
+        0.5, 0.05, 5, "A gap may close within this time", TIME, "no inertia", ge=1e-12
+    )
+    trust: float = tunable(
+        0.0, 0, 1, "Share of a pair's mean velocity that it counts on", needs="no inertia", le=1
+    )
+
+
+@inline
+def _thrust(laws: Record) -> float:
+    """α: the acceleration that the vehicle has."""
+    if laws.vehicle == HEADING:
+        return laws.max_speed * laws.max_turn / laws.dt
+    return laws.max_acceleration
+
+
+@inline
+def _allowance(
+    z: Vector, u: Vector, radius: float, brakes: float, laws: Record, p: Record
+) -> float:
+    """b / |z|: how fast a pair may accelerate towards each other while ḣ ≥ −γh³.
+
+    h = sqrt(2 · brakes · gap) + the rate at which the gap grows.
+    """
+    distance = norm(z)
+    gap, parting = distance - radius - laws.agent_radius - p.margin, dot(unit(z, FORWARD), u)
+    stoppable = math.copysign(math.sqrt(2 * brakes * abs(gap)), gap)
+    h = stoppable + parting
+    # In steps of dt, h may fall to 0 and no farther, and its slope at the rim is finite.
+    fall = h * lesser(p.gamma * h * h, 1 / laws.dt)
+    shrinking = brakes * parting / greater(abs(stoppable), brakes * laws.dt)
+    # The nearest point of a flat surface moves along with the agent.
+    swerving = (dot(u, u) - parting**2) / greater(distance, radius) if radius > 0 else 0.0
+    return fall + shrinking + swerving
+
+
+@inline
+def _acceleration_towards(row: np.ndarray, k: int, laws: Record, p: Record) -> float:
+    z, u, radius = read_slot(row, k)
+    brakes = p.braking * _thrust(laws)
+    if not is_agent(row, k):
+        return _allowance(z, u, radius, brakes, laws, p)
+    return _my_share(_allowance(z, u, radius, 2 * brakes, laws, p), p)
+
+
+@inline
+def _speed_towards(row: np.ndarray, k: int, laws: Record, p: Record) -> float:
+    """With no inertia the gap itself is the barrier, and may fall at gap / closing_time."""
+    own, (z, u, radius) = read_own(row)[0], read_slot(row, k)
+    toward, gap = unit(z, FORWARD), norm(z) - radius - laws.agent_radius - p.margin
+    allowed = gap / greater(p.closing_time, laws.dt)
+    if not is_agent(row, k):
+        return allowed + dot(toward, add(own, u))
+    return _my_share(allowed, p) + p.trust * dot(toward, add_scaled(own, u, 0.5))
+
+
+@inline
+def _my_share(allowed: float, p: Record) -> float:
+    return allowed * (p.responsibility if allowed < 0 else 0.5)
+
+
+@inline
+def _half_spaces(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> int:
+    kept = 0
+    for k in range(count):
+        z, _, radius = read_slot(row, k)
+        if norm(z) - radius <= p.sensing_range:
+            if laws.vehicle == VELOCITY:
+                most = _speed_towards(row, k, laws, p)
+            else:
+                most = _acceleration_towards(row, k, laws, p)
+            set_plane(planes, kept, scale(unit(z, FORWARD), -1.0), -most, True)
+            kept += 1
+    return kept
+
+
+@inline
+def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> Vector:
+    own, kept = read_own(row)[0], _half_spaces(row, count, laws, p, planes)
+    error = sub(preferred_velocity(row, count, laws, p), own)
+    nominal = scale(error, 1 / greater(p.response_time, laws.dt))
+    if laws.vehicle == VELOCITY:
+        return nearest_allowed(planes, kept, add_scaled(own, nominal, laws.dt), laws.max_speed)
+    thrust = _thrust(laws)
+    return add_scaled(own, nearest_allowed(planes, kept, limit(nominal, thrust), thrust), laws.dt)
+
+
+class Cbf(CompiledRule):
+    """Change the acceleration towards the aim as little as every pair's barrier allows."""
+
+    term = _wanted
+    parameters_type = CbfParameters
+
+    def reach(self) -> float:
+        return self.parameters.sensing_range

@@ -1,0 +1,142 @@
+"""What a practitioner adds to any rule. None of it is in the papers, and each is off at 0."""
+
+import math
+
+import numpy as np
+
+from swarm_env.physics.state import HEADING, NO_GOAL, Record
+from swarm_env.physics.vectors import (
+    FORWARD,
+    LEFT,
+    TINY,
+    UP,
+    ZERO,
+    Vector,
+    add,
+    add_scaled,
+    clip,
+    cross,
+    dot,
+    greater,
+    lesser,
+    norm,
+    rotate,
+    scale,
+    unit,
+)
+from swarm_env.support.jit import helper, inline
+from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot
+
+_CREEP = 0.02  # the share of speed that is always left, since only a moving agent turns its cone
+
+
+@inline
+def steered(
+    aim: Vector, distance: float, row: np.ndarray, count: int, laws: Record, p: Record
+) -> Vector:
+    """The direction of an aim that is `distance` away: kept to the right, and round obstacles."""
+    if p.keep_right > 0 or p.unjam > 0:
+        aim = _to_the_right(aim, distance, row, count, laws, p)
+    if p.detour > 0:
+        aim = _round_obstacle(aim, distance, row, count, laws, p)
+    return aim
+
+
+@helper
+def _to_the_right(
+    aim: Vector, distance: float, row: np.ndarray, count: int, laws: Record, p: Record
+) -> Vector:
+    """If all turn the same way, a symmetric jam becomes a roundabout."""
+    own, nearest, blocked = read_own(row)[0], np.inf, 0.0
+    for k in range(count):
+        if is_agent(row, k):
+            z, u, radius = read_slot(row, k)
+            radii = radius + laws.agent_radius
+            gap = greater(norm(z) - radii, 0.0)
+            nearest = lesser(nearest, gap)
+            if gap < distance:
+                slowness = clip(1 - dot(add(own, u), aim) / laws.max_speed, 0.0, 1.0)
+                in_the_way = dot(unit(z, ZERO), aim) * radii / (radii + 2 * gap)
+                blocked = greater(blocked, slowness * in_the_way)
+    angle = p.unjam * blocked * lesser(1.0, distance / (2 * laws.agent_radius))
+    if nearest < p.keep_right_range and laws.goal_mode != NO_GOAL:
+        angle += p.keep_right * lesser(1.0, distance / p.keep_right_fade)
+    return rotate(aim, scale(UP, -angle))
+
+
+@helper
+def _round_obstacle(
+    aim: Vector, distance: float, row: np.ndarray, count: int, laws: Record, p: Record
+) -> Vector:
+    """The tangent to the nearest obstacle in the way, where that will be when it is reached."""
+    own, nearest, tangent = read_own(row)[0], np.inf, aim
+    for k in range(count):
+        if is_agent(row, k) or is_wall(row, k):
+            continue
+        z, u, radius = read_slot(row, k)
+        gap = greater(norm(z) - radius - laws.agent_radius, 0.0)
+        z = add_scaled(z, add(own, u), gap / laws.max_speed)
+        clear, ahead = radius + laws.agent_radius + p.detour, dot(z, aim)
+        if gap < nearest and 0 < ahead < distance and dot(z, z) - ahead**2 < clear**2:
+            toward = unit(z, aim)
+            right = unit(cross(toward, UP), scale(LEFT, -1.0))
+            # Dead ahead, or nearly, it is passed on the right.
+            side = unit(add_scaled(add_scaled(aim, toward, -dot(aim, toward)), right, 0.02), right)
+            sine = lesser(clear / norm(z), 1.0)
+            nearest, tangent = gap, add_scaled(scale(side, sine), toward, math.sqrt(1 - sine**2))
+    return tangent
+
+
+@helper
+def room_for_others(row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
+    """How far an agent that waits at its goal steps aside."""
+    aside = ZERO
+    for k in range(count):
+        z, _, radius = read_slot(row, k)
+        gap = norm(z) - radius - laws.agent_radius
+        aside = add_scaled(aside, unit(z, ZERO), -greater(p.make_way - gap, 0.0))
+    return aside
+
+
+@helper
+def neighbours_way(row: np.ndarray, count: int, laws: Record) -> Vector:
+    """The mean velocity of the agents in sight, as a share of top speed."""
+    own, total, agents = read_own(row)[0], ZERO, 0
+    for k in range(count):
+        if is_agent(row, k):
+            total, agents = add(total, add(own, read_slot(row, k)[1])), agents + 1
+    return scale(total, 1 / (max(agents, 1) * laws.max_speed))
+
+
+@helper
+def agreement(row: np.ndarray, count: int, p: Record) -> float:
+    """A share of speed that stays low until the agents in sight fly one way."""
+    if p.patience == 0:
+        return 1.0
+    own = read_own(row)[0]
+    total, speeds = own, own[0]
+    for k in range(count):
+        if is_agent(row, k):
+            velocity = add(own, read_slot(row, k)[1])
+            total, speeds = add(total, velocity), speeds + norm(velocity)
+    return greater(lesser((norm(total) + TINY) / (speeds + TINY), 1.0) ** p.patience, _CREEP)
+
+
+@inline
+def braked(velocity: Vector, row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
+    """Slow down, without turning: into what the cone has not seen, and before a short gap."""
+    if (p.brake_time == 0 and p.glance == 0) or laws.vehicle == HEADING:
+        return velocity
+    own = read_own(row)[0]
+    allowed = (
+        greater((1 + unit(velocity, FORWARD)[0]) / 2, 0.0) ** p.glance
+        if laws.cone_cosine > -1
+        else 1.0
+    )
+    for k in range(count * (p.brake_time > 0)):
+        z, u, radius = read_slot(row, k)
+        toward, gap = unit(z, ZERO), greater(norm(z) - radius - 1.2 * laws.agent_radius, 0.0)
+        fastest = gap / p.brake_time + greater(dot(add(own, u), toward), 0.0)
+        if dot(velocity, toward) > fastest:
+            allowed = lesser(allowed, fastest / dot(velocity, toward))
+    return scale(velocity, greater(allowed, _CREEP))
