@@ -3,16 +3,16 @@
 import json
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import baselines
-from baselines.evaluation.tuning import GENERATIONS
+from baselines.evaluation.tuning import GENERATIONS, tune_general
 from baselines.rules import RULES
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
-from swarm_env.errors import unknown
+from swarm_env.errors import InputError, unknown
 from swarm_env.support.files import stamp, write_text
 from swarm_env.tasks import find_task, task_id
 
@@ -28,6 +28,9 @@ def run(
     config: o.Config = None,
     imports: o.Imports = None,
     privileged: o.Privileged = False,
+    general: Annotated[
+        bool, typer.Option("--general", help="Tune over a mixture of scenes.")
+    ] = False,
     out: Annotated[Path | None, typer.Option(help="Also write a JSON file.")] = None,
 ) -> None:
     """Search for the rules' best parameters on a task, with the same budget for each."""
@@ -36,21 +39,24 @@ def run(
     for rule in rules:
         if rule not in RULES:
             raise unknown("rule", rule, RULES)
+    if general and (settings or privileged or task != "crossing"):
+        raise InputError("--general has scenes of its own, and takes no task or settings.")
+    search: Any = (
+        tune_general
+        if general
+        else partial(baselines.tune, task=task, privileged=privileged, **settings)
+    )
     for rule in rules:
         with progress_bar() as bar:
-            row = bar.add_task(rule, total=generations)
-            budget = {
-                "generations": generations,
-                "seed": seed,
-                "privileged": privileged,
-                **settings,
-            }
-            found[rule] = baselines.tune(
-                rule, task, after_generation=partial(bar.advance, row), **budget
-            )
+            advance = partial(bar.advance, bar.add_task(rule, total=generations))
+            found[rule] = search(rule, generations=generations, seed=seed, after_generation=advance)
         print(f"--policy {rule}", *(f"--param {k}={v}" for k, v in found[rule].items()), flush=True)
     if out is not None:
-        asked = {"task": task_id(find_task(task)), "settings": settings, "seed": seed}
+        asked = {
+            "task": None if general else task_id(find_task(task)),
+            "settings": settings,
+            "seed": seed,
+        }
         result = {
             **stamp("tuning", 1),
             **asked,
