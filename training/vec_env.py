@@ -14,11 +14,35 @@ from swarm_env.tasks.base import Task
 from swarm_env.world.options import world_seeds
 
 
+class LastInfo(dict[str, Any]):
+    """The info that ends an episode, and knows how long that was.
+
+    VecMonitor counts the steps between two `done`s, a slot's wait included, and lets no
+    environment say otherwise. So its count is put right as it enters it here, before it is logged.
+    """
+
+    def __init__(self, info: dict[str, Any], length: int) -> None:
+        super().__init__(info)
+        self._length = int(length)
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        if key == "episode" and isinstance(value, dict) and "l" in value:
+            value["l"] = self._length
+        super().__setitem__(key, value)
+
+    def copy(self) -> "LastInfo":
+        return LastInfo(self, self._length)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LastInfo, (dict(self), self._length)
+
+
 class SwarmVecEnv(View, VecEnv):
     """Slot w · n_agents + i is agent i of world w.
 
-    SB3 cannot mask a slot. So an agent that was taken out sees zeros and earns nothing until its
-    world ends, and that idle stretch ends as an episode of its own.
+    SB3 cannot mask a slot. So after an agent is taken out, its slot sees zeros and earns nothing
+    until the world restarts. That wait has no `done` of its own, since SB3 counts each as an
+    episode.
     """
 
     def __init__(self, batch: BatchEnv) -> None:
@@ -50,16 +74,18 @@ class SwarmVecEnv(View, VecEnv):
         if self._actions.shape[:1] != (self.num_envs,):
             raise InputError(f"Expected {self.num_envs} actions, not shape {self._actions.shape}.")
         by_world = self._actions.reshape(self.batch.n_worlds, -1, *self._actions.shape[1:])
+        steps = self.batch.steps + 1
         observations, rewards, terminated, truncated, info = self.batch.step(by_world)
-        restarted = ~(info["alive"] & ~truncated).any(axis=1, keepdims=True)
-        dones = (terminated | restarted).ravel()
-        infos = split_by_agent(info)
+        dones, infos = (terminated | truncated).ravel(), split_by_agent(info)
         last = info["final_observation"].reshape(self.num_envs, -1)
         for slot in np.flatnonzero(dones):
+            if self.settings.on_collision == "terminate":
+                infos[slot] = LastInfo(infos[slot], steps[slot // self.settings.n_agents])
             infos[slot]["terminal_observation"] = last[slot].copy()
             infos[slot]["TimeLimit.truncated"] = bool(truncated.flat[slot])
-            if terminated.flat[slot] or truncated.flat[slot]:
-                infos[slot]["is_success"] = infos[slot]["success"]
+            infos[slot]["is_success"] = infos[slot]["success"]
+        if terminated.any():  # or the critic would take the wait for a flight from the crash on
+            observations = np.where(self.batch.alive[..., None], observations, np.float32(0))
         return observations.reshape(self.num_envs, -1), rewards.ravel(), dones, infos
 
     def render(self, mode: str | None = None) -> np.ndarray | None:

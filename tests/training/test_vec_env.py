@@ -1,11 +1,15 @@
 import copy
+from collections import Counter
+from types import SimpleNamespace
 
 import imageio_ffmpeg
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecNormalize, VecVideoRecorder
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize, VecVideoRecorder
 
+import baselines
 import swarm_env
 from training import make_vec_env
 
@@ -53,11 +57,81 @@ def test_a_dead_slot_idles_and_costs_no_value_call():
     env.set_options({"positions": [[0, 0, 0], [0.1, 0, 0], [4, 0, 0]]})
     env.reset()
     crash, idle, end = (env.step(AHEAD[:3]) for _ in range(3))
-    assert [step[2].tolist() for step in (crash, idle, end)] == [[1, 1, 0], [0, 0, 0], [1, 1, 1]]
+    assert [step[2].tolist() for step in (crash, idle, end)] == [[1, 1, 0], [0, 0, 0], [0, 0, 1]]
     assert not idle[0][:2].any()
     assert not idle[1][:2].any()
     assert not crash[3][0]["TimeLimit.truncated"]
-    assert [info["TimeLimit.truncated"] for info in end[3]] == [False, False, True]
+    assert not crash[0][:2].any()
+    assert crash[3][0]["terminal_observation"].any()
+    assert end[3][2]["TimeLimit.truncated"]
+    assert end[0].any(axis=1).all()
+
+
+CRASHING = {"n_agents": 6, "max_cycles": 60, "on_collision": "terminate"}
+
+
+def wobbly(observations):
+    return observations[..., 1:4] + np.float32([0, 0.3, 0])
+
+
+def true_episodes(count):
+    """Return, length and success, (3, slots, count), from single worlds stepped by hand."""
+    worlds = []
+    for seed in range(3):
+        batch, episodes = swarm_env.batch_env(autoreset=False, **CRASHING), []
+        for episode in range(count):
+            observations, info = batch.reset(None if episode else seed)
+            returns, lengths = np.zeros((2, 6))
+            while info["alive"].any() and batch.steps[0] < 60:
+                lengths += info["alive"][0]
+                observations, rewards, *_, info = batch.step(wobbly(observations))
+                returns += rewards[0]
+            episodes.append([returns, lengths, info["success"][0]])
+        worlds.append(np.transpose(episodes, (1, 2, 0)))
+    return np.concatenate(worlds, axis=1)
+
+
+@pytest.mark.parametrize("monitored", [True, False])
+def test_idle_slots_are_not_episodes(monitored, tmp_path):
+    env, found = make_vec_env(n_worlds=3, seed=0, **CRASHING), [[] for _ in range(18)]
+    if monitored:
+        env = VecMonitor(VecNormalize(env, False, False, False), str(tmp_path), ("is_success",))
+
+    def note(step, _):
+        if step["done"]:
+            found[step["i"]].append(copy.deepcopy(step["info"])["is_success"])
+
+    model = SimpleNamespace(predict=lambda observations, **_: (wobbly(observations), None))
+    asked = {"callback": note, "return_episode_rewards": True, "warn": False}
+    returns, lengths = evaluate_policy(model, env, 3 * 18, **asked)
+    true_returns, true_lengths, successes = true_episodes(3)
+    assert 0 < (true_lengths < 60).mean() < 1
+    assert successes.any()
+    np.testing.assert_allclose(sorted(returns), sorted(true_returns.flat), atol=1e-3)
+    np.testing.assert_array_equal(found, successes)
+    report = baselines.evaluate(wobbly, "crossing", 3, **CRASHING)
+    assert report.mean_return == pytest.approx(true_returns[:, 0].mean())
+    if monitored:
+        assert sorted(lengths) == sorted(true_lengths.flat)
+        env.close()
+        logged = np.loadtxt(tmp_path / "monitor.csv", delimiter=",", skiprows=2, usecols=1)
+        assert not Counter(lengths) - Counter(logged)
+
+
+def test_ppo_bootstraps_a_time_limit_but_no_crash():
+    def started():
+        env = make_vec_env(n_worlds=1, n_agents=3, max_cycles=3, on_collision="terminate", seed=0)
+        env.set_options({"positions": [[0, 0, 0], [0.1, 0, 0], [4, 0, 0]]})
+        return env
+
+    model = PPO("MlpPolicy", started(), n_steps=4, batch_size=12, gamma=0.5, seed=0)
+    model.policy.value_net.weight.data[:], model.policy.value_net.bias.data[:] = 0, 100
+    model.train = lambda: None
+    buffer, again = model.learn(1).rollout_buffer, started()
+    again.reset()
+    rewards = np.array([again.step(actions)[1] for actions in buffer.actions])
+    np.testing.assert_allclose(buffer.returns[0, :2], rewards[0, :2], atol=1e-4)
+    np.testing.assert_allclose(buffer.returns[2, 2], rewards[2, 2] + 50, atol=1e-4)
 
 
 @pytest.mark.parametrize("continuous", [True, False])
