@@ -7,8 +7,10 @@ import torch
 
 import baselines
 from baselines.catalogue import PolicyLike
-from swarm_env.adapters.view import batch_of
+from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
+from training.models import actor_critic_of, wrapping_of
+from training.vec_env import SwarmVecEnv, make_vec_env
 
 _ROUNDS = 8
 _EPOCHS = 3
@@ -22,27 +24,35 @@ def imitate(model: Any, rule: PolicyLike, steps: int = 400_000, seed: int = 0) -
     After the first round the network flies and the rule only labels (DAgger), so the network
     also learns to get out of its own mistakes.
     """
-    env, policy = model.get_env(), model.policy
-    settings = batch_of(env).settings
-    if settings.residual or not settings.continuous_actions:
+    policy, wrapping = actor_critic_of(model), wrapping_of(model)
+    if wrapping.batch.settings.residual:
         raise InputError("Imitation needs continuous actions, and residual=False.")
-    teacher, generator = baselines.make(rule, env), np.random.default_rng(seed)
+    steps = whole_number("steps", steps)
+    generator = np.random.default_rng(whole_number("seed", seed, least=0))
+    env = _bare_env(model.get_env(), wrapping.batch, generator)
+    teacher = baselines.make(rule, env)
     optimiser = torch.optim.Adam(policy.parameters(), lr=2e-3)
-    steps_each = max(1, whole_number("steps", steps) // (_ROUNDS * env.num_envs))
 
-    def mean_action(observations: torch.Tensor) -> torch.Tensor:
-        return policy.get_distribution(observations).mode()
+    def as_input(observations: np.ndarray) -> torch.Tensor:
+        return torch.as_tensor(wrapping.scale(observations), device=policy.device)
 
-    observations = env.reset()
+    def mean_action(inputs: torch.Tensor) -> torch.Tensor:
+        return policy._predict(inputs, deterministic=True)
+
+    observations: Any = env.reset()
+    _leave_episodes(model, observations)
     for round_ in range(_ROUNDS):
         seen, labels = [], []
-        for _ in range(steps_each):
+        for _ in range(max(1, steps // (_ROUNDS * env.num_envs))):
+            wrapping.update(observations)
             seen.append(observations)
-            labels.append(teacher(observations))
-            with torch.no_grad():
-                flown = mean_action(torch.as_tensor(observations)).numpy() if round_ else labels[-1]
+            labels.append(flown := _ask(teacher, env, observations))
+            if round_:
+                with torch.no_grad():
+                    flown = mean_action(as_input(observations)).cpu().numpy()
             observations = env.step(flown + generator.normal(0, _EXPLORATION, flown.shape))[0]
-        x, y = torch.as_tensor(np.concatenate(seen)), torch.as_tensor(np.concatenate(labels))
+        x = as_input(np.concatenate(seen))  # scaled now, by the statistics that the model keeps
+        y = torch.as_tensor(np.concatenate(labels), device=policy.device)
         for _ in range(_EPOCHS):
             for rows in torch.as_tensor(generator.permutation(len(x))).split(_BATCH):
                 loss = torch.nn.functional.mse_loss(mean_action(x[rows]), y[rows])
@@ -50,3 +60,25 @@ def imitate(model: Any, rule: PolicyLike, steps: int = 400_000, seed: int = 0) -
                 loss.backward()
                 optimiser.step()
     return loss.item()
+
+
+def _bare_env(env: Any, batch: BatchEnv, generator: np.random.Generator) -> SwarmVecEnv:
+    """Unwrapped, as the teacher needs it. Gymnasium views get worlds in which all agents learn."""
+    if isinstance(env.unwrapped, SwarmVecEnv):
+        return env.unwrapped
+    seed = int(generator.integers(2**62))
+    return make_vec_env(batch.task, env.num_envs, seed=seed, **dict(batch.settings))
+
+
+def _leave_episodes(model: Any, observations: np.ndarray) -> None:
+    """Make the next `learn` start with a reset, and mark a VecNormalize as `learn` would."""
+    model._last_obs = None
+    if model.get_vec_normalize_env() is not None:
+        model._last_original_obs = observations[: model.n_envs]
+
+
+def _ask(teacher: Any, env: SwarmVecEnv, observations: np.ndarray) -> np.ndarray:
+    actions = np.array(teacher(observations), dtype=np.float32)
+    if actions.size != 3 * env.num_envs or not np.isfinite(actions).all():
+        raise InputError(f"The rule must give {env.num_envs} finite actions of 3 numbers each.")
+    return actions.reshape(-1, 3)

@@ -13,6 +13,7 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecMonitor
 
 import baselines
+from baselines.learned.policy import Learned
 from baselines.rules import RULES
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
@@ -99,6 +100,9 @@ class _Trainer:
         self.model = self._new_model()
         self.curve = run_folder.load_checkpoint(folder, self.model)
         self.weights = folder / "policy.npz"
+        if self.env.settings.residual and self.weights.exists():
+            # The run keeps the rule that it began with, whatever the name stands for by now.
+            self.env.batch.reference_policy = Learned(self.env, self.weights)._rule
 
     def _new_model(self) -> PPO:
         recipe = self.recipe

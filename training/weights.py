@@ -2,14 +2,27 @@
 
 from typing import Any
 
+from stable_baselines3.common import distributions
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import MlpExtractor
 from torch import nn
 
-from baselines.learned.policy import LAYERS, save_weights
+from baselines.learned.policy import Learned
+from baselines.learned.weights_file import LAYERS, Weights, save_weights
+from baselines.names import makers
+from baselines.rules import RULES
 from baselines.rules.compiled import CompiledRule
-from swarm_env.adapters.view import batch_of
+from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 from swarm_env.support.files import PathLike
 from training.encoder import SlotEncoder
+from training.models import actor_critic_of, wrapping_of
+from training.stock import is_stock
+
+# The methods between an observation and its action.
+_ACTING = ("forward", "_predict", "get_distribution", "extract_features")
+_ACTING_PARTS = ("_get_action_dist_from_latent", "forward_actor", "_layer")
+_GAUSSIANS = distributions.DiagGaussianDistribution, distributions.StateDependentNoiseDistribution
 
 
 def export(model: Any, path: PathLike, env: Any = None, **provenance: Any) -> None:
@@ -17,22 +30,66 @@ def export(model: Any, path: PathLike, env: Any = None, **provenance: Any) -> No
 
     `env` defaults to the model's own. `provenance` is kept in the file's header.
     """
-    batch, policy = batch_of(model.get_env() if env is None else env), model.policy
-    encoder = getattr(policy, "pi_features_extractor", None)
-    body = list(policy.mlp_extractor.policy_net) if isinstance(encoder, SlotEncoder) else []
-    if encoder is None or [type(part) for part in body] != [nn.Linear, nn.ReLU] * 2:
-        raise InputError("Only a model built with training.policy_kwargs(env) can be exported.")
-    if not batch.settings.continuous_actions:
-        raise InputError("Only a model with continuous actions can be exported.")
+    policy, wrapping = actor_critic_of(model), wrapping_of(model, env)
+    batch, scaling = wrapping.batch, wrapping.scaling()
+    if scaling and not scaling.is_sound(batch.observation_layout.size):
+        raise InputError("The observation statistics are not finite, or not of this environment.")
     arrays = {}
-    layers = encoder.slot_0, encoder.slot_1, body[0], body[2], policy.action_net
-    for name, layer in zip(LAYERS, layers, strict=True):
+    for name, layer in zip(LAYERS, _layers_of(policy), strict=True):
         arrays[f"{name}_weight"] = layer.weight.detach().cpu().numpy()
         arrays[f"{name}_bias"] = layer.bias.detach().cpu().numpy()
-    residual_on = None
-    if batch.settings.residual:
-        # The rule's values go along, so that the sum stays the same if the rule is tuned again.
-        rule = batch.reference_policy
-        parameters = dict(rule.parameters) if isinstance(rule, CompiledRule) else {}
-        residual_on = {"policy": batch.settings.reference, "parameters": parameters}
-    save_weights(path, batch, encoder.units, arrays, residual_on, provenance)
+    rule = _rule_of(batch) if batch.settings.residual else None
+    save_weights(path, batch, policy.pi_features_extractor.units, arrays, scaling, rule, provenance)
+
+
+def _unlike(difference: str) -> InputError:
+    return InputError(
+        "Only the network of training.policy_kwargs(env) can be exported, "
+        f"and this one has {difference}."
+    )
+
+
+def _layers_of(policy: Any) -> list[Any]:
+    encoder, extractor = policy.pi_features_extractor, policy.mlp_extractor
+    for part, kind in (
+        (policy, ActorCriticPolicy),
+        (encoder, SlotEncoder),
+        (extractor, MlpExtractor),
+    ):
+        if not is_stock(part, kind, _ACTING + _ACTING_PARTS):
+            raise _unlike(f"{type(part).__name__} in place of a plain {kind.__name__}")
+    if policy.squash_output:
+        raise _unlike("squash_output=True")
+    if type(policy.action_dist) not in _GAUSSIANS:
+        raise _unlike(f"a {type(policy.action_dist).__name__}")
+    body = list(extractor.policy_net)
+    if len(body) != 4:
+        raise _unlike(f"net_arch={policy.net_arch}, not two hidden layers")
+    for activation in body[1::2]:
+        if type(activation) is not nn.ReLU:
+            raise _unlike(f"activation_fn={type(activation).__name__}, not ReLU")
+    layers = [encoder.slot_0, encoder.slot_1, *body[::2], policy.action_net]
+    for name, layer in zip(LAYERS, layers, strict=True):
+        if type(layer) is not nn.Linear or layer.bias is None:
+            raise _unlike(f"a {type(layer).__name__} as {name}, not a Linear with a bias")
+    for part in (encoder, extractor.policy_net, *body, *layers):
+        if part._forward_hooks or part._forward_pre_hooks:
+            raise _unlike(f"a forward hook on a {type(part).__name__}")
+    return layers
+
+
+def _rule_of(batch: BatchEnv) -> dict[str, Any] | Weights:
+    """The rule itself where a file can hold it, since what a name stands for may change."""
+    rule: Any = batch.reference_policy
+    name = batch.settings.reference
+    if isinstance(rule, Learned):
+        return rule._weights
+    if isinstance(rule, CompiledRule) and rule.privileged:
+        raise InputError(f"The residual's rule {name!r} is privileged, so it cannot be exported.")
+    built_in = {kind: each for each, kind in RULES.items()}
+    if type(rule) in built_in:
+        return {"policy": built_in[type(rule)], "parameters": dict(rule.parameters)}
+    if name not in makers:
+        raise InputError(f"The residual's rule {name!r} needs a name: use baselines.register.")
+    takes_parameters = isinstance(rule, CompiledRule) and makers[name] is type(rule)
+    return {"policy": name, "parameters": dict(rule.parameters) if takes_parameters else {}}

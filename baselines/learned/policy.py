@@ -1,57 +1,29 @@
-"""Trained policies as files of plain arrays, run with NumPy alone."""
+"""Trained policies, run with NumPy alone."""
 
-from collections.abc import Mapping
+import warnings
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units, encode
+from baselines.learned.network import encode
 from baselines.learned.shipped import weights_for
+from baselines.learned.weights_file import KIND, Weights
 from baselines.names import makers
 from baselines.policy import Policy
-from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 from swarm_env.physics.state import VEHICLES
 from swarm_env.physics.vehicles import translate_actions
-from swarm_env.support.files import PathLike, damaged, load_arrays, save_arrays, stamp
-from swarm_env.tasks import task_id
-from swarm_env.vision.layout import OWN_FIELDS, SLOT_FIELDS
+from swarm_env.support.files import PathLike, damaged
+from swarm_env.support.hooks import seed_policy
 
-_KIND, _VERSION = "weights", 1
-LAYERS = ("slot_0", "slot_1", "body_0", "body_1", "action")
 _ROWS_AT_ONCE = 1024  # keeps the hidden layers in the processor's cache
-
-
-def _layout(batch: BatchEnv) -> dict[str, Any]:
-    fields = {"own_fields": OWN_FIELDS, "slot_fields": SLOT_FIELDS}
-    return {**fields, "n_slots": batch.settings.n_slots}
-
-
-def save_weights(
-    path: PathLike,
-    batch: BatchEnv,
-    units: Units,
-    arrays: Mapping[str, np.ndarray],
-    residual_on: Mapping[str, Any] | None,
-    provenance: Mapping[str, Any],
-) -> None:
-    """`arrays` has a `<layer>_weight` and a `<layer>_bias` for each of LAYERS."""
-    header = {
-        **stamp(_KIND, _VERSION),
-        "task": task_id(batch.task),
-        "settings": batch.settings.model_dump(),
-        "layout": _layout(batch),
-        "units": units._asdict(),
-        "residual_on": residual_on,
-        "provenance": provenance,
-    }
-    save_arrays(path, header, arrays)
 
 
 class Learned(Policy):
     """The weights in a file, or else those shipped for the task."""
 
-    def __init__(self, env: Any, path: PathLike | None = None) -> None:
+    def __init__(self, env: Any, path: PathLike | Weights | None = None) -> None:
         super().__init__(env)
         if path is None:
             path = weights_for(self._batch.task)
@@ -61,55 +33,68 @@ class Learned(Policy):
                     f"No weights are shipped for {name}. Run `swarm-env train {name}`, "
                     "and give the policy.npz that it writes as the policy."
                 )
-        self._path = path
+        self._weights = path if isinstance(path, Weights) else Weights.load(path)
         #: The task, settings, command and seed that made the weights.
-        self.header, self._arrays = load_arrays(path, _KIND, _VERSION)
+        self.header = self._weights.header
         try:
-            self._units = Units(*(float(self.header["units"][name]) for name in Units._fields))
-            self._check_layers()
+            self._units, self._scaling = self._weights.units(), self._weights.scaling()
             self._attach()
         except (KeyError, TypeError, IndexError) as error:
-            raise damaged(path, _KIND, f"it lacks {error}") from None
-
-    def _check_layers(self) -> None:
-        width = SLOT_INPUTS + OWN_INPUTS
-        for name in LAYERS:
-            weight, bias = self._arrays[f"{name}_weight"], self._arrays[f"{name}_bias"]
-            width += OWN_INPUTS if name == "body_0" else 0
-            outputs = 3 if name == "action" else bias.size
-            fits = weight.shape == (outputs, width) and bias.shape == (outputs,)
-            if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
-                raise damaged(self._path, _KIND, f"layer {name}")
-            width = outputs
+            raise damaged(self._weights.path, KIND, f"it lacks {error}") from None
 
     def _attach(self) -> None:
-        for name, here in _layout(self._batch).items():
-            if self.header["layout"][name] != here:
-                raise InputError(
-                    f"The observation layout differs: {self._path} was trained with "
-                    f"{name}={self.header['layout'][name]}, and this environment has {name}={here}."
-                )
-        rule = self.header["residual_on"]
-        # Only a known name will do: "module:function" would let a file choose code to run.
-        if rule and rule["policy"] not in makers:
-            raise InputError(f"{self._path} adds to {rule['policy']!r}, which is not registered.")
-        self._rule: Any = rule and makers[rule["policy"]](self._batch, **rule["parameters"])
+        self._weights.check(self._batch)
+        self._rule = self._stored_rule()
         self._vehicle = self.header["settings"]["vehicle"]
+
+    def _stored_rule(self) -> Any:
+        rule = self.header["residual_on"]
+        if not rule:
+            return None
+        if base := self._weights.base():
+            return Learned(self._batch, base)
+        # Only a known name will do: "module:function" would let a file choose code to run.
+        if rule["policy"] not in makers:
+            path = self._weights.path
+            raise InputError(f"{path} adds to {rule['policy']!r}, which is not registered.")
+        return makers[rule["policy"]](self._batch, **rule["parameters"])
 
     def _moved_to(self, env: Any) -> Self:
         twin = super()._moved_to(env)
         twin._attach()
         return twin
 
+    def seed(self, seed: int | None) -> None:
+        super().seed(seed)
+        seed_policy(self._rule, seed)
+
+    def reset(self, restarted: np.ndarray) -> None:
+        """The network has no memory, but a residual's rule may."""
+        if hasattr(self._rule, "reset"):
+            self._rule.reset(restarted)
+
+    def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
+        return self._fly(observations[None] if agents else self._by_world(observations))
+
     def act(self, observations: np.ndarray) -> np.ndarray:
-        rows = observations.astype(np.float32, copy=False)
-        actions = np.empty((len(rows), 3))
-        for first in range(0, len(rows), _ROWS_AT_ONCE):
-            part = slice(first, first + _ROWS_AT_ONCE)
-            actions[part] = self._forward(rows[part])
-        np.clip(actions, -1, 1, out=actions)
-        if self._rule and not self.settings.residual:  # or the environment adds the rule itself
-            actions = np.clip(actions + self._rule.act(rows), -1, 1)
+        return self._fly(self._by_world(observations))
+
+    def _by_world(self, observations: np.ndarray) -> np.ndarray:
+        """As (worlds, rows, features). A flat array may hold all agents, or one of each world."""
+        if observations.ndim > 2 and observations.size:
+            return observations.reshape(-1, *observations.shape[-2:])
+        rows, n_worlds = observations.reshape(-1, observations.shape[-1]), self._batch.n_worlds
+        if len(rows) in (n_worlds, n_worlds * self.settings.n_agents):
+            return rows.reshape(n_worlds, -1, rows.shape[-1])
+        return rows[None]
+
+    def _fly(self, observations: np.ndarray) -> np.ndarray:
+        worlds = observations.astype(np.float32, copy=False)
+        rows = worlds.reshape(-1, worlds.shape[-1])
+        actions = np.clip(self._network(worlds), -1, 1)
+        if self._rule:
+            self._add_rule(worlds, actions)
+        actions = actions.reshape(-1, 3)
         if self._vehicle == self.settings.vehicle:
             return actions
         # The actions were meant for another vehicle: ask for the velocity that they gave there.
@@ -120,15 +105,56 @@ class Learned(Policy):
         translate_actions(trained_laws, laws, speeds, actions)
         return actions
 
-    def _forward(self, rows: np.ndarray) -> np.ndarray:
-        seen = self._batch.observation_layout.fields(rows)
-        features = encode(np, seen, self._units, self._layer)
-        return self._linear("action", self._layer("body_1", self._layer("body_0", features)))
+    def _add_rule(self, worlds: np.ndarray, actions: np.ndarray) -> None:
+        """Except for those agents to whose action the environment adds its own reference."""
+        bare = np.ones(worlds.shape[1], dtype=bool)
+        if self.settings.residual and not self._is_part_of(self._batch.reference_policy):
+            bare[self._batch._residual_agents] = False
+            self._warn_of_another_rule()
+        if bare.any():
+            rule = self._rule
+            added = rule._act_for(worlds, None) if isinstance(rule, Policy) else rule(worlds)
+            total = np.clip(actions + np.reshape(added, actions.shape), -1, 1)
+            actions[:, bare] = total[:, bare]
 
-    def _linear(self, name: str, x: np.ndarray) -> np.ndarray:
-        y = x.reshape(-1, x.shape[-1]) @ self._arrays[f"{name}_weight"].T
-        y += self._arrays[f"{name}_bias"]
+    def _is_part_of(self, policy: Any) -> bool:
+        return policy is self or (isinstance(policy, Learned) and self._is_part_of(policy._rule))
+
+    def _warn_of_another_rule(self) -> None:
+        rules = self._rule, self._batch.reference_policy
+        mine, theirs = ((type(rule), getattr(rule, "parameters", None)) for rule in rules)
+        if mine != theirs:
+            warnings.warn(
+                f"{self._weights.path} was trained on another rule, or other values of it, than "
+                f"the {self.settings.reference!r} that this environment adds. With "
+                "residual=False, the file's own rule is added.",
+                stacklevel=2,
+            )
+
+    def _network(self, worlds: np.ndarray) -> np.ndarray:
+        n_worlds, n_rows, _ = worlds.shape
+        actions = np.empty((n_worlds, n_rows, 3))
+        together = max(1, _ROWS_AT_ONCE // max(1, n_rows))
+        for world in range(0, n_worlds, together):
+            for row in range(0, n_rows, _ROWS_AT_ONCE):
+                part = slice(world, world + together), slice(row, row + _ROWS_AT_ONCE)
+                actions[part] = self._forward(worlds[part])
+        return actions
+
+    def _forward(self, worlds: np.ndarray) -> np.ndarray:
+        rows = worlds.reshape(-1, worlds.shape[-1])
+        if self._scaling:
+            rows = self._scaling.apply(rows)
+        layer = partial(self._layer, len(worlds))
+        features = encode(np, self._batch.observation_layout.fields(rows), self._units, layer)
+        actions = self._linear(len(worlds), "action", layer("body_1", layer("body_0", features)))
+        return actions.reshape(len(worlds), -1, 3)
+
+    def _linear(self, n_worlds: int, name: str, x: np.ndarray) -> np.ndarray:
+        # One product for each world, because how BLAS rounds a row depends on the rows around it.
+        y = x.reshape(n_worlds, -1, x.shape[-1]) @ self._weights.arrays[f"{name}_weight"].T
+        y += self._weights.arrays[f"{name}_bias"]
         return y.reshape(*x.shape[:-1], -1)
 
-    def _layer(self, name: str, x: np.ndarray) -> np.ndarray:
-        return np.maximum(self._linear(name, x), 0)
+    def _layer(self, n_worlds: int, name: str, x: np.ndarray) -> np.ndarray:
+        return np.maximum(self._linear(n_worlds, name, x), 0)

@@ -95,15 +95,17 @@ def test_weights_name_a_layout_that_differs():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "newer"),
+        ({"version": 3}, "newer"),
         ({"units": None}, "damaged"),
+        ({"version": 2, "normalised": True}, "damaged.*observation_mean"),
+        ({"version": 2, "residual_on": {"policy": "learned", "header": {}}}, "damaged"),
         ({"residual_on": {"policy": "sys:exit", "parameters": {}}}, "not registered"),
     ],
 )
 def test_spoilt_weights_are_refused(tmp_path, change, message):
     env = swarm_env.parallel_env()
     learned = baselines.make("learned", env)
-    save_arrays(tmp_path / "a.npz", learned.header | change, learned._arrays)
+    save_arrays(tmp_path / "a.npz", learned.header | change, learned._weights.arrays)
     with pytest.raises(InputError, match=message):
         baselines.make(tmp_path / "a.npz", env)
 

@@ -134,3 +134,12 @@ def test_a_residual_run_starts_at_its_rule_and_anneals_imitation(tmp_path, monke
     training.train("crossing", tmp_path, options=options, **asked)
     assert weights[1:] == [2, 1, 0, 0]
     assert header(tmp_path)["curve"][0]["success_rate"] > 0.9
+
+
+def test_a_resumed_residual_run_keeps_its_rule(tmp_path, monkeypatch):
+    asked = {**TINY, "reference": "orca", "residual": True}
+    weights = training.train("crossing", tmp_path, options={**BRIEF, "steps": 1}, **asked)
+    before = baselines.make(weights, swarm_env.batch_env()).header["residual_on"]
+    monkeypatch.setattr(baselines.catalogue, "tuned_parameters", lambda *_: {})
+    training.resume(tmp_path)
+    assert baselines.make(weights, swarm_env.batch_env()).header["residual_on"] == before

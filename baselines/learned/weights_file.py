@@ -1,0 +1,108 @@
+"""What a file of weights holds.
+
+Version 1 has the layers and, for a residual, a rule's name and parameters. Version 2 may add
+observation statistics, and the weights that a residual adds to. A file takes the lowest version
+that holds it, so an older reader opens all that it can fly, and refuses the rest.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units
+from baselines.learned.scaling import Scaling
+from swarm_env.batch import BatchEnv
+from swarm_env.errors import InputError
+from swarm_env.support.files import PathLike, damaged, load_arrays, save_arrays, stamp
+from swarm_env.tasks import task_id
+from swarm_env.vision.layout import OWN_FIELDS, SLOT_FIELDS
+
+KIND, _NEWEST = "weights", 2
+LAYERS = ("slot_0", "slot_1", "body_0", "body_1", "action")
+_SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
+_BASE = "base/"
+
+
+def _layout(batch: BatchEnv) -> dict[str, Any]:
+    fields = {"own_fields": OWN_FIELDS, "slot_fields": SLOT_FIELDS}
+    return {**fields, "n_slots": batch.settings.n_slots}
+
+
+@dataclass(frozen=True)
+class Weights:
+    path: PathLike
+    header: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Weights":
+        return cls(path, *load_arrays(path, KIND, _NEWEST))
+
+    def units(self) -> Units:
+        return Units(*(float(self.header["units"][name]) for name in Units._fields))
+
+    def scaling(self) -> Scaling | None:
+        if not self.header.get("normalised"):
+            return None
+        return Scaling(*(self.arrays[name] for name in _SCALING))
+
+    def base(self) -> "Weights | None":
+        """The weights that these add to."""
+        rule = self.header["residual_on"]
+        if not rule or "header" not in rule:
+            return None
+        names = [name for name in self.arrays if name.startswith(_BASE)]
+        arrays = {name.removeprefix(_BASE): self.arrays[name] for name in names}
+        return Weights(self.path, dict(rule["header"]), arrays)
+
+    def check(self, batch: BatchEnv) -> None:
+        """Refuse weights that are unsound, or that read other observations than the batch's."""
+        width = SLOT_INPUTS + OWN_INPUTS
+        for name in LAYERS:
+            weight, bias = self.arrays[f"{name}_weight"], self.arrays[f"{name}_bias"]
+            width += OWN_INPUTS if name == "body_0" else 0
+            outputs = 3 if name == "action" else bias.size
+            fits = weight.shape == (outputs, width) and bias.shape == (outputs,)
+            if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
+                raise damaged(self.path, KIND, f"layer {name}")
+            width = outputs
+        for name, here in _layout(batch).items():
+            if self.header["layout"][name] != here:
+                raise InputError(
+                    f"The observation layout differs: {self.path} was trained with "
+                    f"{name}={self.header['layout'][name]}, and this environment has {name}={here}."
+                )
+        scaling = self.scaling()
+        if scaling and not scaling.is_sound(batch.observation_layout.size):
+            raise damaged(self.path, KIND, "its observation statistics")
+
+
+def save_weights(
+    path: PathLike,
+    batch: BatchEnv,
+    units: Units,
+    layers: Mapping[str, np.ndarray],
+    scaling: Scaling | None,
+    residual_on: Mapping[str, Any] | Weights | None,
+    provenance: Mapping[str, Any],
+) -> None:
+    """`layers` has a `<layer>_weight` and a `<layer>_bias` for each of LAYERS."""
+    arrays = dict(layers)
+    if scaling:
+        arrays.update(zip(_SCALING, scaling, strict=True))
+    if isinstance(residual_on, Weights):
+        arrays |= {_BASE + name: array for name, array in residual_on.arrays.items()}
+        residual_on = {"policy": batch.settings.reference, "header": residual_on.header}
+    header = {
+        **stamp(KIND, 1 if arrays.keys() == layers.keys() else 2),
+        "task": task_id(batch.task),
+        "settings": batch.settings.model_dump(),
+        "layout": _layout(batch),
+        "units": units._asdict(),
+        "normalised": scaling is not None,
+        "residual_on": residual_on,
+        "provenance": provenance,
+    }
+    save_arrays(path, header, arrays)
