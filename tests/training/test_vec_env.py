@@ -152,3 +152,77 @@ def test_vec_video_recorder(tmp_path):
         filmed.step(AHEAD)
     filmed.close()
     assert imageio_ffmpeg.count_frames_and_secs(next(tmp_path.glob("*.mp4")))[0] == 5
+
+
+def test_set_attr_changes_the_episodes():
+    env = VecMonitor(make_vec_env(n_worlds=2, n_agents=4, seed=0))
+    env.set_attr("max_cycles", 2)
+    env.set_attr("goal_radius", 30.0, indices=np.arange(8))
+    env.set_attr("max_cycles", 9, indices=[])
+    env.reset(), env.step(AHEAD)
+    *_, dones, infos = env.step(AHEAD)
+    assert dones.all()
+    assert all(info["is_success"] for info in infos)
+    assert env.get_attr("max_cycles", np.int64(-1)) == [2]
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "indices", "message"),
+    [
+        ("set_attr", ("goal_radius", 3.0), [0, 1, 2, 3], "some alone"),
+        ("set_attr", ("goal_radius", 3.0), [0] * 8, "some alone"),
+        ("set_attr", ("goal_radius", -1), None, "goal_radius"),
+        ("set_attr", ("goal_rad", 3.0), None, "did you mean 'goal_radius'"),
+        ("set_attr", ("n_agents", 5), None, "cannot change"),
+        ("set_attr", ("autoreset", False), None, "cannot change"),
+        ("get_attr", ("goal_radius",), 8, "from 0 to 7"),
+        ("get_attr", ("goal_radius",), [0.5], "from 0 to 7"),
+        ("env_method", ("reset",), 0, "some alone"),
+        ("env_method", ("set_reward_weights",), [1], "some alone"),
+    ],
+)
+def test_what_cannot_be_applied_raises(method, arguments, indices, message):
+    env = make_vec_env(n_worlds=2, n_agents=4)
+    before = env.settings
+    with pytest.raises(swarm_env.InputError, match=message):
+        getattr(env, method)(*arguments, indices=indices)
+    assert env.settings == before
+
+
+def test_an_attribute_that_is_no_setting_is_stored_with_a_warning():
+    env = make_vec_env(n_worlds=1, n_agents=2)
+    assert not env.has_attr("stage")
+    with pytest.warns(UserWarning, match="no setting"):
+        env.set_attr("stage", 2)
+    assert env.get_attr("stage") == [2, 2]
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_options_are_applied_to_each_world_once(copies):
+    env, starts = make_vec_env(n_worlds=2, n_agents=2, seed=0), np.arange(12.0).reshape(2, 2, 3)
+    env.set_options([{"positions": start.copy()} for start in starts for _ in range(copies)])
+    env.reset()
+    np.testing.assert_array_equal(env.batch.positions, starts)
+    env.reset()
+    assert not (env.batch.positions == starts).any()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [([{}, {}, {}, {"goals": 1}], "slot 3 differ"), ([{}] * 3, "2 worlds or 4"), (5, "a dict")],
+)
+def test_options_that_fit_no_world_are_refused(options, message):
+    with pytest.raises(swarm_env.InputError, match=message):
+        make_vec_env(n_worlds=2, n_agents=2).set_options(options)
+
+
+def test_each_world_has_its_own_seed_and_picture():
+    asked = {"n_agents": 2, "render_mode": "rgb_array"}
+    env, alone = make_vec_env(n_worlds=2, **asked), swarm_env.batch_env(**asked)
+    assert env.seed([3, 90]) == [3, 3, 90, 90]
+    np.testing.assert_array_equal(env.reset()[2:], alone.reset(90)[0][0])
+    env.get_images(), alone.render()
+    env.step(AHEAD[:4]), alone.step(AHEAD[None, :2])
+    pictures = env.get_images()
+    np.testing.assert_array_equal(pictures, [env.render()] * 2 + [alone.render()] * 2)
+    np.testing.assert_array_equal(env.env_method("render", indices=3), pictures[3:])
