@@ -7,13 +7,16 @@ import torch
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
-from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units, encode
+from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units, encode, restored
 from swarm_env.adapters.view import batch_of
 from swarm_env.vision.layout import ObservationLayout
 
 
 class SlotEncoder(BaseFeaturesExtractor):
     """One small network for every slot, summed over those that are filled."""
+
+    #: The mean and deviation of a normalisation to undo, (2, features). `imitate` sets them.
+    statistics: torch.Tensor | None
 
     def __init__(
         self, observation_space: gymnasium.Space[Any], n_slots: int, units: Units, width: int = 48
@@ -22,9 +25,19 @@ class SlotEncoder(BaseFeaturesExtractor):
         self.layout, self.units = ObservationLayout(n_slots), Units(*units)
         self.slot_0 = nn.Linear(SLOT_INPUTS + OWN_INPUTS, width)
         self.slot_1 = nn.Linear(width, width)
+        self.register_buffer("statistics", None)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return encode(torch, self.layout.fields(observations), self.units, self._layer)
+        seen = restored(torch, self.layout, observations, self.statistics)
+        return encode(torch, seen, self.units, self._layer)
+
+    def _load_from_state_dict(
+        self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
+    ) -> None:
+        # Torch loads only the buffers that are there already.
+        stored = state_dict.get(f"{prefix}statistics")
+        self.statistics = None if stored is None else stored.to(self.slot_0.weight, copy=True)
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
     def _layer(self, name: str, x: torch.Tensor) -> torch.Tensor:
         return getattr(self, name)(x.flatten(0, 1)).relu_().unflatten(0, x.shape[:2])

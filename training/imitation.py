@@ -7,8 +7,11 @@ import torch
 
 import baselines
 from baselines.catalogue import PolicyLike
+from baselines.learned.scaling import Scaling
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
+from swarm_env.support.hooks import has_memory, tell_of_restart
+from training.encoder import SlotEncoder
 from training.models import actor_critic_of, wrapping_of
 from training.vec_env import SwarmVecEnv, make_vec_env
 
@@ -34,7 +37,10 @@ def imitate(model: Any, rule: PolicyLike, steps: int = 400_000, seed: int = 0) -
     optimiser = torch.optim.Adam(policy.parameters(), lr=2e-3)
 
     def as_input(observations: np.ndarray) -> torch.Tensor:
-        return torch.as_tensor(wrapping.scale(observations), device=policy.device)
+        scaling = wrapping.scaling()
+        _tell_encoders(policy, scaling)
+        scaled = scaling.apply(observations) if scaling else observations
+        return torch.as_tensor(scaled, device=policy.device)
 
     def mean_action(inputs: torch.Tensor) -> torch.Tensor:
         return policy._predict(inputs, deterministic=True)
@@ -77,7 +83,22 @@ def _leave_episodes(model: Any, observations: np.ndarray) -> None:
         model._last_original_obs = observations[: model.n_envs]
 
 
+def _tell_encoders(policy: Any, scaling: Scaling | None) -> None:
+    """A SlotEncoder learns little from normalised observations, unless it can undo that."""
+    for encoder in (policy.pi_features_extractor, policy.vf_features_extractor):
+        if isinstance(encoder, SlotEncoder):
+            encoder.statistics = None
+            if scaling:
+                statistics = np.array([scaling.mean, scaling.deviation], dtype=np.float32)
+                encoder.statistics = torch.as_tensor(statistics, device=policy.device)
+
+
 def _ask(teacher: Any, env: SwarmVecEnv, observations: np.ndarray) -> np.ndarray:
+    restarted = env.batch.steps == 0
+    if restarted.any():
+        tell_of_restart(teacher, env.batch, restarted)
+    if has_memory(teacher):  # which it keeps by world, as in `evaluate`
+        observations = observations.reshape(len(restarted), -1, observations.shape[-1])
     actions = np.array(teacher(observations), dtype=np.float32)
     if actions.size != 3 * env.num_envs or not np.isfinite(actions).all():
         raise InputError(f"The rule must give {env.num_envs} finite actions of 3 numbers each.")

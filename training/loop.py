@@ -100,9 +100,10 @@ class _Trainer:
         self.model = self._new_model()
         self.curve = run_folder.load_checkpoint(folder, self.model)
         self.weights = folder / "policy.npz"
-        if self.env.settings.residual and self.weights.exists():
+        reference = self.env.batch._reference
+        if reference and self.env.settings.residual and self.weights.exists():
             # The run keeps the rule that it began with, whatever the name stands for by now.
-            self.env.batch.reference_policy = Learned(self.env, self.weights)._rule
+            reference.policy = Learned(self.env, self.weights)._rule
 
     def _new_model(self) -> PPO:
         recipe = self.recipe

@@ -8,7 +8,7 @@ from stable_baselines3.common.torch_layers import MlpExtractor
 from torch import nn
 
 from baselines.learned.policy import Learned
-from baselines.learned.weights_file import LAYERS, Weights, save_weights
+from baselines.learned.weights_file import ENCODER_STATISTICS, LAYERS, Weights, save_weights
 from baselines.names import makers
 from baselines.rules import RULES
 from baselines.rules.compiled import CompiledRule
@@ -38,8 +38,11 @@ def export(model: Any, path: PathLike, env: Any = None, **provenance: Any) -> No
     for name, layer in zip(LAYERS, _layers_of(policy), strict=True):
         arrays[f"{name}_weight"] = layer.weight.detach().cpu().numpy()
         arrays[f"{name}_bias"] = layer.bias.detach().cpu().numpy()
+    encoder = policy.pi_features_extractor
+    if encoder.statistics is not None:
+        arrays[ENCODER_STATISTICS] = encoder.statistics.cpu().numpy()
     rule = _rule_of(batch) if batch.settings.residual else None
-    save_weights(path, batch, policy.pi_features_extractor.units, arrays, scaling, rule, provenance)
+    save_weights(path, batch, encoder.units, arrays, scaling, rule, provenance)
 
 
 def _unlike(difference: str) -> InputError:

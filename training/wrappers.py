@@ -66,11 +66,6 @@ class Wrapping:
         deviation = np.sqrt(variance + normaliser.epsilon)
         return Scaling(mean.copy(), deviation, np.full_like(mean, limit))
 
-    def scale(self, observations: np.ndarray) -> np.ndarray:
-        """What the model would be given."""
-        scaling = self.scaling()
-        return scaling.apply(observations) if scaling else observations
-
     def update(self, observations: np.ndarray) -> None:
         """Let the statistics take in observations, unless they are frozen."""
         if (normaliser := self.normaliser()) is not None:

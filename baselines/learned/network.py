@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from swarm_env.settings import Settings
-from swarm_env.vision.layout import Fields
+from swarm_env.vision.layout import TAU_HORIZON, Fields, ObservationLayout
 
 OWN_INPUTS = 6
 SLOT_INPUTS = 16
@@ -23,6 +23,23 @@ class Units(NamedTuple):
     @classmethod
     def of(cls, settings: Settings) -> "Units":
         return cls(settings.agent_radius, settings.max_speed)
+
+
+def restored(xp: Any, layout: ObservationLayout, rows: Any, statistics: Any) -> Fields:
+    """The fields of observations, undoing their normalisation by a mean and a deviation, if any.
+
+    `inputs` is geometry, and has poles where a distance is negative. A wrapper's statistics go on
+    drifting, so what must be exact is rounded, or worked out again.
+    """
+    if statistics is None:
+        return layout.fields(rows)
+    seen = layout.fields(rows * statistics[1] + statistics[0])
+    z, u = seen.position, seen.velocity
+    closing = -(z * u).sum(-1)
+    tau = xp.clip(closing / ((u * u).sum(-1) + 1e-12), 0, TAU_HORIZON) * (closing > 1e-3)
+    miss = xp.sqrt(((z + u * tau[..., None]) ** 2).sum(-1))
+    present, kind = (xp.clip(xp.round(flag), 0, 1) for flag in (seen.present, seen.kind))
+    return seen._replace(present=present, kind=kind, tau=tau, miss_distance=miss)
 
 
 def inputs(xp: Any, seen: Fields, units: Units) -> tuple[Any, Any]:

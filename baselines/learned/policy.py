@@ -2,20 +2,21 @@
 
 import warnings
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
 
-from baselines.learned.network import encode
+from baselines.learned.network import encode, restored
 from baselines.learned.shipped import weights_for
-from baselines.learned.weights_file import KIND, Weights
+from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
 from baselines.names import makers
 from baselines.policy import Policy
 from swarm_env.errors import InputError
 from swarm_env.physics.state import VEHICLES
 from swarm_env.physics.vehicles import translate_actions
 from swarm_env.support.files import PathLike, damaged
-from swarm_env.support.hooks import seed_policy
+from swarm_env.support.hooks import has_memory, seed_policy, tell_of_restart
 
 _ROWS_AT_ONCE = 1024  # keeps the hidden layers in the processor's cache
 
@@ -64,14 +65,18 @@ class Learned(Policy):
         twin._attach()
         return twin
 
+    @property
+    def has_memory(self) -> bool:
+        """The network has none, but a residual's rule may."""
+        return has_memory(self._rule)
+
     def seed(self, seed: int | None) -> None:
         super().seed(seed)
         seed_policy(self._rule, seed)
 
-    def reset(self, restarted: np.ndarray) -> None:
-        """The network has no memory, but a residual's rule may."""
-        if hasattr(self._rule, "reset"):
-            self._rule.reset(restarted)
+    def seed_worlds(self, restarted: np.ndarray, seeds: np.ndarray, episodes: np.ndarray) -> None:
+        """Passes the whole news of a restart on to a residual's rule."""
+        tell_of_restart(self._rule, SimpleNamespace(seeds=seeds, episodes=episodes), restarted)
 
     def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
         return self._fly(observations[None] if agents else self._by_world(observations))
@@ -108,8 +113,9 @@ class Learned(Policy):
     def _add_rule(self, worlds: np.ndarray, actions: np.ndarray) -> None:
         """Except for those agents to whose action the environment adds its own reference."""
         bare = np.ones(worlds.shape[1], dtype=bool)
-        if self.settings.residual and not self._is_part_of(self._batch.reference_policy):
-            bare[self._batch._residual_agents] = False
+        reference = self._batch._reference
+        if reference and self.settings.residual and not self._is_part_of(reference.policy):
+            bare[reference.residual_agents] = False
             self._warn_of_another_rule()
         if bare.any():
             rule = self._rule
@@ -146,7 +152,9 @@ class Learned(Policy):
         if self._scaling:
             rows = self._scaling.apply(rows)
         layer = partial(self._layer, len(worlds))
-        features = encode(np, self._batch.observation_layout.fields(rows), self._units, layer)
+        statistics = self._weights.arrays.get(ENCODER_STATISTICS)
+        seen = restored(np, self._batch.observation_layout, rows, statistics)
+        features = encode(np, seen, self._units, layer)
         actions = self._linear(len(worlds), "action", layer("body_1", layer("body_0", features)))
         return actions.reshape(len(worlds), -1, 3)
 

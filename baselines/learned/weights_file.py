@@ -22,6 +22,7 @@ from swarm_env.vision.layout import OWN_FIELDS, SLOT_FIELDS
 KIND, _NEWEST = "weights", 2
 LAYERS = ("slot_0", "slot_1", "body_0", "body_1", "action")
 _SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
+ENCODER_STATISTICS = "encoder_statistics"
 _BASE = "base/"
 
 
@@ -74,8 +75,10 @@ class Weights:
                     f"The observation layout differs: {self.path} was trained with "
                     f"{name}={self.header['layout'][name]}, and this environment has {name}={here}."
                 )
-        scaling = self.scaling()
-        if scaling and not scaling.is_sound(batch.observation_layout.size):
+        scaling, size = self.scaling(), batch.observation_layout.size
+        undone = self.arrays.get(ENCODER_STATISTICS, np.ones((2, size)))
+        sound = undone.shape == (2, size) and np.isfinite(undone).all()
+        if not sound or (scaling and not scaling.is_sound(size)):
             raise damaged(self.path, KIND, "its observation statistics")
 
 
@@ -88,7 +91,10 @@ def save_weights(
     residual_on: Mapping[str, Any] | Weights | None,
     provenance: Mapping[str, Any],
 ) -> None:
-    """`layers` has a `<layer>_weight` and a `<layer>_bias` for each of LAYERS."""
+    """`layers` has a `<layer>_weight` and a `<layer>_bias` for each of LAYERS.
+
+    It also has the ENCODER_STATISTICS of an encoder that undoes a normalisation.
+    """
     arrays = dict(layers)
     if scaling:
         arrays.update(zip(_SCALING, scaling, strict=True))
@@ -96,7 +102,7 @@ def save_weights(
         arrays |= {_BASE + name: array for name, array in residual_on.arrays.items()}
         residual_on = {"policy": batch.settings.reference, "header": residual_on.header}
     header = {
-        **stamp(KIND, 1 if arrays.keys() == layers.keys() else 2),
+        **stamp(KIND, 1 if len(arrays) == 2 * len(LAYERS) else 2),
         "task": task_id(batch.task),
         "settings": batch.settings.model_dump(),
         "layout": _layout(batch),
