@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 import torch
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 from torch import nn
 
 from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units, encode, restored
@@ -45,7 +46,8 @@ class SlotEncoder(BaseFeaturesExtractor):
 
 def policy_kwargs(env: Any, width: int = 48) -> dict[str, Any]:
     """For `PPO("MlpPolicy", env, policy_kwargs=...)`: the network that `export` can write."""
-    settings = batch_of(env).settings
+    holds_copies = isinstance(getattr(env, "unwrapped", env), DummyVecEnv | SubprocVecEnv)
+    settings = env.get_attr("settings", 0)[0] if holds_copies else batch_of(env).settings
     encoder = {"n_slots": settings.n_slots, "units": Units.of(settings), "width": width}
     return {
         "features_extractor_class": SlotEncoder,

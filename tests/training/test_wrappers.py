@@ -108,7 +108,7 @@ def test_what_changes_nothing_is_exported_as_version_1(case, tmp_path):
 @pytest.mark.parametrize("inner", [slots, lambda: DummyVecEnv([single, single])])
 def test_vec_normalize_is_exported_as_version_2(inner, tmp_path):
     env = VecNormalize(inner(), clip_obs=2, epsilon=1e-3)
-    model = warmed(model_for(vec_env.VecMonitor(env)))
+    model = warmed(model_for(vec_env.VecMonitor(env), **training.policy_kwargs(env, 12)))
     expected = predicted(model, env.normalize_obs(SEEN))
     for given in (None, PLAIN, env):
         np.testing.assert_allclose(exported(model, tmp_path, given)(SEEN), expected, atol=1e-5)
@@ -160,7 +160,7 @@ def test_wrappers_in_other_processes_are_seen(tmp_path):
     env = VecNormalize(in_process(lambda: Named(Monitor(single()))))
     hidden = in_process(lambda: Monitor(Halved(single())))
     try:
-        model = model_for(env)
+        model = model_for(env, **training.policy_kwargs(env))
         training.imitate(model, "orca", 500)
         expected = predicted(model, env.normalize_obs(SEEN))
         np.testing.assert_allclose(exported(model, tmp_path)(SEEN), expected, atol=1e-4)
