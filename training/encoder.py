@@ -29,7 +29,7 @@ class SlotEncoder(BaseFeaturesExtractor):
         self.register_buffer("statistics", None)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        seen = restored(torch, self.layout, observations, self.statistics)
+        seen = restored(torch, self.layout, observations, self.statistics, self.units)
         return encode(torch, seen, self.units, self._layer)
 
     def _load_from_state_dict(

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from swarm_env.settings import Settings
-from swarm_env.vision.layout import TAU_HORIZON, Fields, ObservationLayout
+from swarm_env.vision.layout import Fields, ObservationLayout
 
 OWN_INPUTS = 6
 SLOT_INPUTS = 16
@@ -25,7 +25,9 @@ class Units(NamedTuple):
         return cls(settings.agent_radius, settings.max_speed)
 
 
-def restored(xp: Any, layout: ObservationLayout, rows: Any, statistics: Any) -> Fields:
+def restored(
+    xp: Any, layout: ObservationLayout, rows: Any, statistics: Any, units: Units
+) -> Fields:
     """The fields of observations, undoing their normalisation by a mean and a deviation, if any.
 
     `inputs` is geometry, and has poles where a distance is negative. A wrapper's statistics go on
@@ -36,7 +38,10 @@ def restored(xp: Any, layout: ObservationLayout, rows: Any, statistics: Any) -> 
     seen = layout.fields(rows * statistics[1] + statistics[0])
     z, u = seen.position, seen.velocity
     closing = -(z * u).sum(-1)
-    tau = xp.clip(closing / ((u * u).sum(-1) + 1e-12), 0, TAU_HORIZON) * (closing > 1e-3)
+    tau = xp.clip(
+        closing / ((u * u).sum(-1) + (1e-6 * units.speed) ** 2), 0, 80 * units.radius / units.speed
+    )
+    tau = tau * (closing > 2e-3 * units.radius * units.speed)
     miss = xp.sqrt(((z + u * tau[..., None]) ** 2).sum(-1))
     present, kind = (xp.clip(xp.round(flag), 0, 1) for flag in (seen.present, seen.kind))
     return seen._replace(present=present, kind=kind, tau=tau, miss_distance=miss)
@@ -54,7 +59,7 @@ def inputs(xp: Any, seen: Fields, units: Units) -> tuple[Any, Any]:
 
     z, u, tau = seen.position, seen.velocity, seen.tau[..., None]
     radii = seen.radius[..., None] + units.radius
-    apart = xp.sqrt(xp.einsum("ijk,ijk->ij", z, z))[..., None] + 1e-6
+    apart = xp.sqrt(xp.einsum("ijk,ijk->ij", z, z))[..., None] + 1e-6 * length
     gap = (apart - radii) / length
     miss = seen.miss_distance[..., None]
     near = xp.exp(-xp.clip(gap, -0.25, None))

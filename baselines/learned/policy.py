@@ -7,14 +7,18 @@ from typing import Any, Self
 
 import numpy as np
 
+from baselines.learned.conversion import conversion
 from baselines.learned.network import encode, restored
 from baselines.learned.shipped import weights_for
 from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
 from baselines.names import makers
 from baselines.policy import Policy
+from baselines.rules import RULES
+from baselines.rules.parameters import Scales, rescaled
 from swarm_env.errors import InputError
 from swarm_env.physics.state import VEHICLES
 from swarm_env.physics.vehicles import translate_actions
+from swarm_env.settings import Settings
 from swarm_env.support.files import PathLike, damaged
 from swarm_env.support.hooks import has_memory, seed_policy, tell_of_restart
 
@@ -45,6 +49,7 @@ class Learned(Policy):
 
     def _attach(self) -> None:
         self._weights.check(self._batch)
+        self._conversion = conversion(self.header, self._batch)
         self._rule = self._stored_rule()
         self._vehicle = self.header["settings"]["vehicle"]
 
@@ -58,7 +63,12 @@ class Learned(Policy):
         if rule["policy"] not in makers:
             path = self._weights.path
             raise InputError(f"{path} adds to {rule['policy']!r}, which is not registered.")
-        return makers[rule["policy"]](self._batch, **rule["parameters"])
+        parameters = rule["parameters"]
+        if self._conversion is not None and rule["policy"] in RULES:
+            trained = Settings.model_construct(**self.header["settings"])
+            by = Scales.of(self.settings).over(Scales.of(trained))
+            parameters = rescaled(RULES[rule["policy"]].parameters_type, parameters, by)
+        return makers[rule["policy"]](self._batch, **parameters)
 
     def _moved_to(self, env: Any) -> Self:
         twin = super()._moved_to(env)
@@ -149,11 +159,13 @@ class Learned(Policy):
 
     def _forward(self, worlds: np.ndarray) -> np.ndarray:
         rows = worlds.reshape(-1, worlds.shape[-1])
+        if self._conversion is not None:
+            rows = rows * self._conversion
         if self._scaling:
             rows = self._scaling.apply(rows)
         layer = partial(self._layer, len(worlds))
         statistics = self._weights.arrays.get(ENCODER_STATISTICS)
-        seen = restored(np, self._batch.observation_layout, rows, statistics)
+        seen = restored(np, self._batch.observation_layout, rows, statistics, self._units)
         features = encode(np, seen, self._units, layer)
         actions = self._linear(len(worlds), "action", layer("body_1", layer("body_0", features)))
         return actions.reshape(len(worlds), -1, 3)

@@ -70,7 +70,9 @@ class Weights:
                 raise damaged(self.path, KIND, f"layer {name}")
             width = outputs
         for name, here in _layout(batch).items():
-            if self.header["layout"][name] != here:
+            # Slots are pooled, so any number will do, unless each has statistics of its own.
+            free = name == "n_slots" and not (self.scaling() or ENCODER_STATISTICS in self.arrays)
+            if self.header["layout"][name] != here and not free:
                 raise InputError(
                     f"The observation layout differs: {self.path} was trained with "
                     f"{name}={self.header['layout'][name]}, and this environment has {name}={here}."

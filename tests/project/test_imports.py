@@ -26,7 +26,7 @@ MAY_IMPORT = {
         "random_streams": set(),
         "policy": {"random_streams"},
         "rules": {"policy"},
-        "learned": {"policy", "names"},
+        "learned": {"policy", "names", "rules"},
         "catalogue": {"policy", "names", "rules", "learned"},
         "evaluation": {"policy", "names", "rules", "learned", "catalogue"},
         "experiments": {"rules", "evaluation"},

@@ -1,0 +1,31 @@
+"""Observations in the units that a network was trained in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from swarm_env.batch import BatchEnv
+from swarm_env.tasks import level_of, settings_for, task_id
+
+
+def conversion(header: Mapping[str, Any], batch: BatchEnv) -> np.ndarray | None:
+    """A factor for each feature, or None where the units are the same."""
+    trained, here = header["settings"], batch.settings
+    length = trained["agent_radius"] / here.agent_radius
+    speed = trained["max_speed"] / here.max_speed
+    if header["task"] == task_id(batch.task):  # the levels of one task share their units
+        its_level, this_level = (
+            settings_for(batch.task, {"level": trained["level"]}),
+            level_of(batch.task, here),
+        )
+        length /= its_level.agent_radius / this_level.agent_radius
+        speed /= its_level.max_speed / this_level.max_speed
+    if length == speed == 1:
+        return None
+    factors = np.ones(batch.observation_layout.size, np.float32)
+    fields = batch.observation_layout.fields(factors)
+    for name in ("goal_distance", "position", "radius", "miss_distance"):
+        getattr(fields, name)[...] = length
+    fields.speed[...], fields.velocity[...], fields.tau[...] = speed, speed, length / speed
+    return factors
