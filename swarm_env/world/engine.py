@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm_env.errors import InputError
 from swarm_env.physics import cells, state
 from swarm_env.physics.motion import count_step, move
 from swarm_env.physics.shield import shield
 from swarm_env.settings import Settings
+from swarm_env.support.memory import require_memory
 from swarm_env.support.threads import share_out, worthwhile
 from swarm_env.tasks.endings import N_FLAGS
 from swarm_env.tasks.goals import find_centroids
@@ -18,7 +18,6 @@ from swarm_env.vision.layout import ObservationLayout
 from swarm_env.world.buffers import Recycler
 from swarm_env.world.stages import N_SCORES, settle
 
-MEMORY_LIMIT = 16 * 2**30
 _ALL_PAIRS_UP_TO = 150
 _STEPS_BETWEEN_PLANS = 20
 
@@ -38,7 +37,7 @@ class Engine:
         self.n_agents = settings.n_agents
         self.n_bodies = settings.n_agents + settings.n_obstacles
         self._features = ObservationLayout(settings.n_slots).size
-        self._refuse_if_too_large(n_worlds)
+        self._refuse_if_too_large(n_worlds, settings.threads)
         self.laws = state.laws_of(settings, goal_mode)
         self.worlds = np.zeros(n_worlds, state.WORLD)
         self.bodies = np.zeros((n_worlds, self.n_bodies), state.BODY)
@@ -64,17 +63,16 @@ class Engine:
         most_threads = worthwhile(self._threads, n_worlds * self.n_agents)
         self._scratch = [cells.new_scratch(self.n_bodies) for _ in range(most_threads)]
 
-    def _refuse_if_too_large(self, n_worlds: int) -> None:
+    def _refuse_if_too_large(self, n_worlds: int, threads: int) -> None:
         per_body = state.BODY.itemsize + 16 + 8 * cells.SCRATCH_ROWS
         # At a restart three observations are alive: the last, the final and the new.
         per_agent = state.AGENT.itemsize + 3 * 4 * self._features + 200
         needed = n_worlds * (self.n_bodies * per_body + self.n_agents * per_agent)
-        if needed > MEMORY_LIMIT:
-            raise InputError(
-                f"{n_worlds:,} worlds of {self.n_agents:,} agents would need about "
-                f"{needed / 2**30:,.0f} GiB of memory; the limit is {MEMORY_LIMIT // 2**30} GiB. "
-                "Use fewer worlds, agents or slots."
-            )
+        further_threads = worthwhile(threads, n_worlds * self.n_agents) - 1
+        needed += further_threads * self.n_bodies * 8 * cells.SCRATCH_ROWS
+        needed += n_worlds * state.WORLD.itemsize
+        what = f"{n_worlds:,} world{'s' * (n_worlds > 1)} of {self.n_agents:,} agents"
+        require_memory(needed, what, "Use fewer worlds, agents or slots.")
 
     def new_outputs(self) -> Outputs:
         """Fresh arrays each time, so that nothing a caller holds ever changes."""
