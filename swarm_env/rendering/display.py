@@ -26,7 +26,7 @@ class Display:
         if swarm.steps[0] == 0:
             self._painter = None  # a new episode is framed anew
         if self._mode == "human":
-            self._show(wait=True)
+            self._show(swarm.settings.dt)
 
     def render(self) -> np.ndarray | None:
         if self._mode is None:
@@ -34,7 +34,7 @@ class Display:
 
             gymnasium.logger.warn("render() needs a render_mode: 'rgb_array' or 'human'.")
         elif self._mode == "human":
-            self._show(wait=False)
+            self._show(0)
         else:
             return self._current_painter().paint(-1, SIZE)
         return None
@@ -46,12 +46,12 @@ class Display:
         self._painter = Painter(self._recorder.recording(), earlier=self._painter)
         return self._painter
 
-    def _show(self, wait: bool) -> None:
+    def _show(self, seconds: float) -> None:
         from swarm_env.rendering.window import Window
 
         self._window = self._window or Window()
         if self._window.is_open:
-            self._window.show([self._current_painter()], -1, wait)
+            self._window.show(lambda: [self._current_painter()], np.inf, seconds)
 
     def close(self) -> None:
         if self._window is not None:

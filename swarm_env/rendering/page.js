@@ -5,7 +5,7 @@ const stateColours = [colours.flying, colours.arrived, colours.touched];
 const [STATE, ALIVE, COLLIDED, TRAILING] = [3, 4, 8, 16];
 const slider = document.getElementById("time");
 const button = document.getElementById("play");
-const view = { ...data.home, frame: 0, playing: true };
+const view = { ...data.home, frame: 0, seconds: 0, playing: true };
 
 const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 const vectorAt = (array, index) => Array.from(array.subarray(3 * index, 3 * index + 3));
@@ -124,7 +124,7 @@ function draw() {
   button.textContent = view.playing ? "Pause" : "Play";
   for (const panel of data.panels) {
     const { canvas, agents } = panel;
-    const t = Math.min(view.frame, panel.times.length - 1);
+    const t = panel.frameAt[view.frame];
     const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
     [canvas.width, canvas.height] = [width * ratio, height * ratio];
     const pen = canvas.getContext("2d");
@@ -168,9 +168,23 @@ main.onwheel = (event) => {
   event.preventDefault();
   change({ zoom: clamp(view.zoom * 1.15 ** -Math.sign(event.deltaY), 0.2, 30) });
 };
-slider.max = data.frames - 1;
-slider.oninput = () => change({ frame: Number(slider.value), playing: false });
+slider.max = data.moments.length - 1;
+slider.oninput = () =>
+  change({ frame: Number(slider.value), seconds: data.moments[slider.value], playing: false });
 button.onclick = () => change({ playing: !view.playing });
 window.onresize = draw;
-setInterval(() => view.playing && change({ frame: (view.frame + 1) % data.frames }), 1000 / data.rate);
+
+// The clock picks the frame, so neither a short step nor a slow drawing slows the film.
+let before = performance.now();
+function tick() {
+  const now = performance.now();
+  if (view.playing) {
+    view.seconds = (view.seconds + (now - before) / 1000) % data.seconds;
+    const frame = data.moments.findLastIndex((moment) => moment <= view.seconds);
+    if (frame !== view.frame) change({ frame });
+  }
+  before = now;
+  requestAnimationFrame(tick);
+}
 draw();
+tick();

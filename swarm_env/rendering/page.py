@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.rendering import TRAIL, frames_per_second, sight, stage
+from swarm_env.rendering import TRAIL, sight, stage
 from swarm_env.rendering.camera import home_of
-from swarm_env.rendering.painter import CROWD, FLASH, Painter, grid_of, states, unbroken
+from swarm_env.rendering.painter import CROWD, FLASH, Painter, grid_of, states, timeline, unbroken
 from swarm_env.rendering.palette import SCENE
 
 
 def page(painters: list[Painter]) -> str:
-    settings, bounds = painters[0].settings, painters[0].bounds[-1]
+    settings, (moments, length) = painters[0].settings, timeline(painters)
+    bounds = max(painters, key=lambda painter: painter.times[-1]).bounds[-1]
     data = {
         "colours": SCENE,
         "columns": grid_of(len(painters))[0],
-        "frames": len(painters[0].bounds),
-        "rate": frames_per_second(settings),
+        "moments": moments.tolist(),
+        "seconds": length,
         "home": vars(home_of(settings)),
         "bounds": bounds.tolist(),
         "grid": stage.floor_grid(bounds).tolist(),
-        "panels": [_panel(painter, bounds) for painter in painters],
+        "panels": [_panel(painter, bounds, moments) for painter in painters],
     }
     folder = Path(__file__).parent
     template = (folder / "page.html").read_text(encoding="utf-8")
@@ -36,7 +37,7 @@ def _packed(array: np.ndarray, dtype: str) -> str:
     return base64.b64encode(array.astype(dtype).tobytes()).decode()
 
 
-def _panel(painter: Painter, bounds: np.ndarray) -> dict[str, Any]:
+def _panel(painter: Painter, bounds: np.ndarray, moments: np.ndarray) -> dict[str, Any]:
     recording, settings, focus = painter.recording, painter.settings, painter.focus
     frames, crowded = range(len(recording)), settings.n_agents > CROWD
     trailing = np.vstack([0 * recording.alive[:1], unbroken(recording, settings, 0, frames[-1])])
@@ -49,6 +50,7 @@ def _panel(painter: Painter, bounds: np.ndarray) -> dict[str, Any]:
         "name": recording.name,
         "caption": f"{recording.task}, seed {recording.seed}",
         "times": (recording.steps * settings.dt).tolist(),
+        "frameAt": painter.frame_at(moments).tolist(),
         "agents": settings.n_agents,
         "radius": settings.agent_radius,
         "trail": 2 if crowded else TRAIL,

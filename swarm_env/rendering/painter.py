@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.errors import InputError
+from swarm_env.errors import InputError, whole_number
 from swarm_env.rendering import TRAIL, sight, stage
 from swarm_env.rendering.camera import Camera, Orbit, home_of
 from swarm_env.rendering.lettering import HEADER, header
@@ -15,6 +15,7 @@ from swarm_env.settings import Settings
 
 FLASH = 4  # steps
 CROWD = 400  # in a larger swarm, trails are shorter, and goals and shadows are left out
+_SAME_TIME = 1e-8  # seconds
 _STATES = np.array([rgb("flying"), rgb("arrived"), rgb("touched")])
 
 
@@ -29,20 +30,29 @@ def unbroken(recording: Recording, settings: Settings, first: int, last: int) ->
     return (settings.wrapped(moves) == moves).all(axis=-1) & recording.alive[first + 1 : last + 1]
 
 
+def check_focus(focus: int | None, settings: Settings) -> None:
+    if focus is not None and whole_number("focus", focus, least=0) >= settings.n_agents:
+        raise InputError(f"focus must be from 0 up to {settings.n_agents - 1}, not {focus}.")
+
+
 class Painter:
     def __init__(
         self, recording: Recording, focus: int | None = 0, earlier: "Painter | None" = None
     ) -> None:
         """`focus` is the agent whose cone is shown. The view holds that of an `earlier` painter."""
         self.recording, self.settings, self.focus = recording, recording.shared_settings(), focus
-        if focus is not None and not 0 <= focus < self.settings.n_agents:
-            raise InputError(
-                f"focus must be from 0 up to {self.settings.n_agents - 1}, not {focus}."
-            )
+        check_focus(focus, self.settings)
+        # A recording may begin late, and need not hold every step.
+        gaps = np.maximum(np.diff(recording.steps.astype(float)), 1)
+        self.times = np.append(0, gaps.cumsum()) * self.settings.dt
         self.bounds = stage.running_bounds(recording, self.settings)
         if earlier is not None:
             self.bounds[:, 0] = np.minimum(self.bounds[:, 0], earlier.bounds[-1, 0])
             self.bounds[:, 1] = np.maximum(self.bounds[:, 1], earlier.bounds[-1, 1])
+
+    def frame_at(self, seconds: Any) -> Any:
+        """The frame on show so long after the first."""
+        return np.searchsorted(self.times, seconds + _SAME_TIME, "right") - 1
 
     def paint(
         self,
@@ -134,12 +144,18 @@ class Painter:
 def side_by_side(recordings: list[Recording], focus: int | None) -> list[Painter]:
     """Painters that share one view, so that sizes can be compared."""
     painters = [Painter(recording, focus) for recording in recordings]
-    frames = np.arange(max(map(len, recordings)))
-    each = np.array([p.bounds[np.minimum(frames, len(p.bounds) - 1)] for p in painters])
-    shared = np.stack([each[:, :, 0].min(axis=0), each[:, :, 1].max(axis=0)], axis=1)
+    own = [painter.bounds for painter in painters]
     for painter in painters:
-        painter.bounds = shared
+        each = np.array([b[p.frame_at(painter.times)] for p, b in zip(painters, own, strict=True)])
+        painter.bounds = np.stack([each[:, :, 0].min(axis=0), each[:, :, 1].max(axis=0)], axis=1)
     return painters
+
+
+def timeline(painters: list[Painter]) -> tuple[np.ndarray, float]:
+    """The moments at which any panel changes, and the length of the whole, in seconds."""
+    times = np.sort(np.concatenate([painter.times for painter in painters]))
+    length = max(painter.times[-1] + painter.settings.dt for painter in painters)
+    return times[np.diff(times, prepend=-1) > _SAME_TIME], float(length)
 
 
 def grid_of(count: int) -> tuple[int, int]:
@@ -149,11 +165,11 @@ def grid_of(count: int) -> tuple[int, int]:
 
 
 def paint_all(
-    painters: list[Painter], frame: int, size: tuple[int, int], **view: Any
+    painters: list[Painter], seconds: float, size: tuple[int, int], **view: Any
 ) -> np.ndarray:
     """A panel of this size for each painter, in one image."""
     columns, rows = grid_of(len(painters))
-    panels = [painter.paint(frame, size, **view) for painter in painters]
+    panels = [each.paint(int(each.frame_at(seconds)), size, **view) for each in painters]
     panels += [np.full_like(panels[0], rgb("background"))] * (columns * rows - len(panels))
     for panel in panels[: len(painters)][1:]:
         panel[:, 0] = rgb("shadow")

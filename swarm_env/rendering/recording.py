@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,15 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.settings import Settings, check
-from swarm_env.support.files import PathLike, damaged, load_arrays, save_arrays, stamp
+from swarm_env.support.files import (
+    PathLike,
+    checking,
+    load_arrays,
+    save_arrays,
+    stamp,
+    with_anchored,
+)
+from swarm_env.support.npz import Declared
 from swarm_env.tasks import task_id
 from swarm_env.tasks.swarm import swarm_of
 
@@ -18,6 +27,10 @@ _KIND, _VERSION = "recording", 1
 _VECTORS = "positions", "velocities", "headings", "goals"
 _FLAGS = "alive", "collided", "touched", "achieved"
 _ARRAYS = "steps", *_VECTORS, *_FLAGS, "obstacle_positions", "obstacle_radii"
+# A swarm that stands still compresses a few hundred times; only blank arrays reach a thousand.
+_INFLATION = 600
+_FAR = 1e24  # beyond the longest flight that the settings allow
+_RANGES = {"steps": (0, 2**53), "headings": (-1.001, 1.001), "obstacle_radii": (0, _FAR)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,42 +62,49 @@ class Recording:
 
     def shared_settings(self) -> Settings:
         """The settings that all tasks have, so that the task itself need not be installed."""
-        shared = {k: v for k, v in self.settings.items() if k in Settings.model_fields}
-        return check(Settings, shared)
+        return _shared(self.settings)
 
     def save(self, path: PathLike) -> None:
         header = {name: value for name, value in vars(self).items() if name not in _ARRAYS}
         arrays = {name: getattr(self, name) for name in _ARRAYS}
-        save_arrays(path, {**stamp(_KIND, _VERSION), **header}, arrays)
+        save_arrays(path, {**stamp(_KIND, _VERSION), **header}, arrays, _INFLATION)
 
     @classmethod
     def load(cls, path: PathLike) -> Recording:
-        header, arrays = load_arrays(path, _KIND, _VERSION)
-        try:
-            labels = [str(header[name]) for name in ("task", "goal", "name")]
-            parts = int(header["seed"]), dict(header["settings"]), *(arrays[n] for n in _ARRAYS)
-            recording = cls(*labels, *parts)  # type: ignore[arg-type]
-            recording._check()
-        except KeyError as error:
-            raise damaged(path, _KIND, f"it lacks {error}") from None
-        except (TypeError, ValueError) as error:
-            raise damaged(path, _KIND, str(error).rstrip(".")) from None
-        return recording
+        header, arrays = load_arrays(path, _KIND, _VERSION, _arrays_that_fit, _INFLATION)
+        with checking(path, _KIND):
+            for name, array in arrays.items():
+                low, high = _RANGES.get(name, (-_FAR, _FAR))
+                if not low <= float(array.min(initial=0)) <= float(array.max(initial=0)) <= high:
+                    raise InputError(f"{name} is out of range")
+                if name not in ("steps", *_FLAGS):
+                    arrays[name] = array.astype(float, copy=False)
+            task, goal, name = (str(header[each]) for each in ("task", "goal", "name"))
+            return cls(task, goal, name, int(header["seed"]), header["settings"], **arrays)
 
-    def _check(self) -> None:
-        settings = self.shared_settings()
-        agents, spheres = (len(self), settings.n_agents), (len(self), settings.n_obstacles)
-        shapes = {"steps": (max(len(self), 1),), "obstacle_positions": (*spheres, 3)}
-        shapes |= {"obstacle_radii": spheres, **dict.fromkeys(_FLAGS, agents)}
-        for name in _ARRAYS:
-            array = getattr(self, name)
-            fits = array.shape == shapes.get(name, (*agents, 3))
-            if (
-                not fits
-                or (array.dtype == bool) != (name in _FLAGS)
-                or not np.isfinite(array).all()
-            ):
-                raise InputError(f"{name} does not fit its settings")
+
+def _shared(settings: Mapping[str, Any]) -> Settings:
+    return check(Settings, {k: v for k, v in settings.items() if k in Settings.model_fields})
+
+
+def _arrays_that_fit(header: Any, declared: Mapping[str, Declared]) -> tuple[str, ...]:
+    settings, frames = _shared(header["settings"]), max((1, *declared["steps"].shape))
+    if settings.size is None:
+        raise KeyError("size")
+    agents, spheres = (frames, settings.n_agents), (frames, settings.n_obstacles)
+    shapes = {"steps": (frames,), "obstacle_positions": (*spheres, 3), "obstacle_radii": spheres}
+    shapes |= dict.fromkeys(_FLAGS, agents)
+    for name in _ARRAYS:
+        shape, dtype = declared[name]
+        if shape != shapes.get(name, (*agents, 3)) or (dtype.kind == "b") != (name in _FLAGS):
+            raise InputError(f"{name} does not fit its settings")
+    return _ARRAYS
+
+
+def bytes_to_record(settings: Settings) -> int:
+    """The memory for a whole episode: its frames, and the arrays that they are joined into."""
+    frame = settings.n_agents * (24 * len(_VECTORS) + len(_FLAGS)) + 32 * settings.n_obstacles
+    return 2 * (settings.max_cycles + 1) * frame
 
 
 class Recorder:
@@ -115,5 +135,6 @@ class Recorder:
         if self._episode is None:
             raise InputError("Nothing has been captured yet.")
         task, settings = self._swarm.task, self._swarm.settings.model_dump(mode="json")
+        settings = with_anchored(settings, "reference")
         arrays = [np.array(column) for column in zip(*self._frames, strict=True)]
         return Recording(task_id(task), task.goal, self._name, self._episode[0], settings, *arrays)

@@ -18,6 +18,7 @@ def running_bounds(recording: Recording, settings: Settings) -> np.ndarray:
     low = np.min([(x - r).min(axis=1, initial=np.inf) for x, r in things], axis=0)
     high = np.max([(x + r).max(axis=1, initial=-np.inf) for x, r in things], axis=0)
     bounds = np.stack([np.minimum.accumulate(low), np.maximum.accumulate(high)], axis=1)
+    bounds += 1e-12 * np.abs(bounds) * [[-1], [1]]  # far away, a radius is lost in rounding
     closed = ~settings.axes_that_are("open")
     return np.where(closed, np.outer([-0.5, 0.5], settings.box), bounds) * settings.axes
 

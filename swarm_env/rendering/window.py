@@ -1,15 +1,18 @@
 """A window to watch in: drag to orbit, scroll to zoom, space to pause, Esc to close."""
 
+import itertools
 import logging
 import os
 import sys
 import time
+from collections.abc import Callable
 
 import numpy as np
 
-from swarm_env.rendering import frames_per_second
+from swarm_env.rendering import SCREEN_RATE
 from swarm_env.rendering.camera import Orbit
-from swarm_env.rendering.painter import Painter, grid_of, paint_all
+from swarm_env.rendering.films import schedule
+from swarm_env.rendering.painter import Painter, grid_of, paint_all, timeline
 
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 import pygame
@@ -20,6 +23,7 @@ NO_DISPLAY = (
 )
 _CAPTION = "swarm-env: drag to orbit, scroll to zoom, space to pause, R to reset, Esc to close"
 _RADIANS_PER_PIXEL = 0.008
+_MOST_LAG = 0.25  # seconds that are made up for by hurrying
 
 
 def has_display() -> bool:
@@ -40,32 +44,39 @@ class Window:
 
     def __init__(self, size: tuple[int, int] = (960, 720)) -> None:
         self.orbit, self.paused = Orbit(), False
-        self._shown_at = 0.0
         self.is_open = has_display()
         if self.is_open:
             pygame.display.set_mode(size, pygame.RESIZABLE)
             pygame.display.set_caption(_CAPTION)
         else:  # not an error, because Gymnasium's and PettingZoo's checks try every render mode
             logging.getLogger("swarm_env").warning(NO_DISPLAY)
+        self._drawn_at, self._due = -np.inf, time.monotonic()
 
-    def show(self, painters: list[Painter], frame: int, wait: bool = True) -> None:
-        """Draw a frame. With `wait`, stay until the next is due, and while it is paused."""
-        due = self._shown_at + wait / frames_per_second(painters[0].settings)
-        changed = True
+    def show(self, painters: Callable[[], list[Painter]], at: float, seconds: float) -> None:
+        """Show the moment `at` for so many seconds of real time, and then while it is paused.
+
+        Time that other work took counts, and a moment too brief to be seen is not drawn.
+        """
+        now = time.monotonic()
+        self._due = self._due + seconds if now - self._due < seconds + _MOST_LAG else now
+        changed = not seconds or max(now - self._drawn_at, 2 * (self._due - now)) > 1 / SCREEN_RATE
         while self.is_open and pygame.display.get_init() and pygame.display.get_surface():
             if changed:
-                self._draw(painters, frame)
+                self._draw(painters(), at)
+                self._drawn_at = time.monotonic()
             changed = any([self._handle(event) for event in pygame.event.get()])  # noqa: C419
-            if not (wait and self.paused) and time.monotonic() >= due:
+            left = self._due - time.monotonic()
+            if seconds and self.paused:
+                self._due, left = time.monotonic(), np.inf
+            if left <= 0:
                 break
-            time.sleep(0.004)
-        self._shown_at = time.monotonic()
+            time.sleep(min(left, 0.004))
 
-    def _draw(self, painters: list[Painter], frame: int) -> None:
+    def _draw(self, painters: list[Painter], at: float) -> None:
         screen = pygame.display.get_surface()
         assert screen is not None
         width, height = np.maximum(np.array(screen.get_size()) // grid_of(len(painters)), 64)
-        image = paint_all(painters, frame, (int(width), int(height)), orbit=self.orbit)
+        image = paint_all(painters, at, (int(width), int(height)), orbit=self.orbit)
         screen.blit(pygame.image.frombuffer(image.tobytes(), image.shape[1::-1], "RGB"), (0, 0))
         pygame.display.flip()
 
@@ -98,10 +109,15 @@ class Window:
 def play(painters: list[Painter], size: tuple[int, int]) -> None:
     """Loop until the viewer closes the window."""
     columns, rows = grid_of(len(painters))
-    window, frame = Window((columns * size[0], rows * size[1])), 0
+    window = Window((columns * size[0], rows * size[1]))
+    moments, length = timeline(painters)
+    tick = max(1 / SCREEN_RATE, min(painter.settings.dt for painter in painters))
+    shown = schedule(moments, length, tick)
+    tick = length / sum(ticks for _, ticks in shown)
     try:
-        while window.is_open:
-            window.show(painters, frame)
-            frame = (frame + 1) % len(painters[0].bounds)
+        for moment, ticks in itertools.cycle(shown):
+            if not window.is_open:
+                break
+            window.show(lambda: painters, moment, ticks * tick)
     finally:
         window.close()
