@@ -1,14 +1,14 @@
 """Spreading evaluation over a Ray cluster. Needs the `ray` extra."""
 
 import os
-import sys
-import sysconfig
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
 from baselines.evaluation.blocks import Job
 from baselines.evaluation.episodes import Figures
+from baselines.evaluation.own_code import Luggage
+from baselines.evaluation.own_code import by_value as _own_code_by_value
 from swarm_env.errors import InputError, require_extra
 
 # Ray turns 127.0.0.1 into the machine's outward address unless it is told to form no cluster.
@@ -74,36 +74,13 @@ class Cluster:
         if not ray.is_initialized():  # or Ray would start itself, with its own defaults
             raise InputError("Use the cluster inside its block: `with Cluster() as runner:`.")
         # A job is a pure function of its seeds, so one whose worker died is simply run again.
-        remote = ray.remote(max_retries=_RETRIES)(lambda job: job())
+        remote = ray.remote(max_retries=_RETRIES)(lambda luggage, job: luggage.run(job))
         with _own_code_by_value():
-            pending = [remote.remote(job) for job in jobs]
+            luggage = Luggage()
+            packed = [luggage.pack(job) for job in jobs]
+        shared = ray.put(luggage)
+        pending = [remote.remote(shared, job) for job in packed]
         try:
             yield from map(ray.get, pending)
         except ray.exceptions.RayTaskError as error:
             raise error.cause if isinstance(error.cause, InputError) else error from None
-
-
-@contextmanager
-def _own_code_by_value() -> Iterator[None]:
-    """Send along what jobs use from the user's loose files, since workers may not have them."""
-    from ray import cloudpickle
-
-    installed = sysconfig.get_path("purelib"), sysconfig.get_path("stdlib")
-    files = {
-        name: getattr(sys.modules[name], "__file__", None) or ""
-        for name in list(sys.modules)
-        if "." not in name
-    }
-    modules = [
-        sys.modules[name]
-        for name, file in files.items()
-        if os.path.basename(file) == f"{name}.py" and not file.startswith(installed)
-    ]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in modules:
-            with suppress(ValueError):
-                cloudpickle.unregister_pickle_by_value(module)

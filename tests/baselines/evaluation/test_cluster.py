@@ -81,3 +81,16 @@ def test_rllib_is_told_of_a_mixed_last_step_and_may_write_into_what_it_gets():
         assert list(step[3].values()) == [False, False, True, True]
         for part in step:
             part.clear()
+
+
+def test_a_package_that_workers_cannot_import_is_sent(tmp_path, monkeypatch):
+    (package := tmp_path / "far_package").mkdir()
+    (package / "gains.py").write_text("GAIN = 0.5")
+    (package / "rules.py").write_text(
+        "import far_package.gains\ndef act(seen): return far_package.gains.GAIN * seen[..., 1:4]"
+    )
+    asked = {"policy": "far_package.rules:act", "episodes": 2, "reference": "far_package.rules:act"}
+    with Cluster() as runner:
+        monkeypatch.syspath_prepend(tmp_path)
+        spread = baselines.evaluate(**asked, runner=runner)
+    np.testing.assert_equal(spread.per_episode, baselines.evaluate(**asked).per_episode)
