@@ -7,6 +7,7 @@ import typer
 from baselines.evaluation.timing import Flight, best_seconds
 from swarm_cli import options as o
 from swarm_cli.output import print_table
+from swarm_env.support.text import printable
 from swarm_env.tasks import find_task, settings_for
 
 _AGENTS = 16_384
@@ -27,10 +28,11 @@ def run(
     given = o.settings_from(task, sets, config, imports)
     settings = settings_for(find_task(task), given)
     worlds = worlds or max(1, _AGENTS // settings.n_agents)
+    o.check_policies(o.listed(policy), task, given)
     flight = Flight(task, worlds, **given)
     counts = [settings.threads] if "threads" in given else [1, 2]
     trials = {f"step, threads={count}": flight.stepping(threads=count) for count in counts}
-    trials |= {name: flight.deciding(name) for name in o.listed(policy)}
+    trials |= {printable(name): flight.deciding(name) for name in o.listed(policy)}
     trials["copying the outputs"] = flight.copying()
     rows = [
         (name, f"{1 / seconds:,.0f}", f"{1e9 * seconds:,.0f}")

@@ -1,12 +1,16 @@
 """Values that users type: `name=value` pairs and TOML files."""
 
-import codecs
-import tomllib
+import os
+import re
+import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from swarm_env.errors import InputError
+from swarm_env.errors import InputError, shown
+from swarm_env.support.files import anchored
+from swarm_env.support.text import parse_toml, plain_spaces, read_toml
 
 _VERSION = 1
 _WORDS = {"true": True, "false": False, "none": None}
@@ -18,8 +22,8 @@ def parse_pairs(pairs: Iterable[str], into: dict[str, Any] | None = None) -> dic
     for pair in pairs:
         name, equals, text = (part.strip() for part in pair.partition("="))
         if not (name and equals and text):
-            raise InputError(f"Expected name=value, not {pair!r}.")
-        name, _, key = name.partition(".")
+            raise InputError(f"Expected name=value, not {shown(pair)}.")
+        name, _, key = plain_spaces(name).partition(".")
         value = {key: _value(text)} if key else _value(text)
         both_tables = isinstance(value, dict) and isinstance(values.get(name), dict)
         values[name] = {**values[name], **value} if both_tables else value
@@ -27,36 +31,33 @@ def parse_pairs(pairs: Iterable[str], into: dict[str, Any] | None = None) -> dic
 
 
 def _value(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        if "," in text:
-            return [_value(part.strip()) for part in text.strip("()[]").split(",")]
-        return _WORDS.get(text.lower(), text)
+    if text.endswith(".npz"):  # a file's name may hold anything
+        return text
+    # TOML would drop what follows a "#" or a line's end.
+    if not re.search(r"[#\n]", text) or re.fullmatch(r"\"[^\"]*\"|'[^']*'", text):
+        with suppress(InputError):
+            return parse_toml(f"value = {text}", "--set")["value"]
+    if "," in text:
+        return [_value(part.strip()) for part in text.strip("()[]").split(",")]
+    return _WORDS.get(plain_spaces(text).lower(), text)
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    try:
-        values = tomllib.loads(_text(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    values = read_toml(path)
     version = values.pop("version", _VERSION)
-    if version != _VERSION:
-        raise InputError(f"{path} has version = {version!r}; this swarm-env reads {_VERSION}.")
+    if str(version).strip() not in (f"{_VERSION}", f"{_VERSION}.0"):
+        raise InputError(f"{path} has version = {shown(version)}; this swarm-env reads {_VERSION}.")
+    _find_weights(values, "reference", path)
+    if isinstance(values.get("training"), dict):
+        _find_weights(values["training"], "warm_start", path)
     return values
 
 
-def _text(data: bytes) -> str:
-    """Decode a file however an editor saved it."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252")
+def _find_weights(table: dict[str, Any], key: str, config: Path) -> None:
+    """Weights that are not in the current folder are looked for beside the file."""
+    folder, name = Path(os.path.realpath(config)).parent, table.get(key)
+    if (found := anchored(name, [folder])) == name:
+        return
+    table[key] = found
+    if os.path.isfile(beside := folder / str(name)) and not os.path.samefile(found, beside):
+        warnings.warn(f"{config} names {name}: taking {found}, not {beside}.", stacklevel=2)

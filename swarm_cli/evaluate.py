@@ -1,6 +1,7 @@
 """`swarm-env evaluate`"""
 
 import contextlib
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +15,7 @@ from baselines.evaluation.episodes import Figures
 from swarm_cli import options as o
 from swarm_cli.output import notes, print_table, progress_bar
 from swarm_env.errors import InputError
+from swarm_env.support.writing import check_writable, descriptor_of
 
 
 def run(
@@ -27,7 +29,9 @@ def run(
     privileged: o.Privileged = False,
     tuned: o.Tuned = True,
     parameters: o.Parameters = None,
-    out: Annotated[Path | None, typer.Option(help="Also write a .json or .csv file.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(readable=False, help="Also write a .json or .csv file.")
+    ] = None,
     ray: Annotated[
         str | None,
         typer.Option(metavar="[ADDRESS]", help="Use a Ray cluster; a local one if none is named."),
@@ -37,10 +41,13 @@ def run(
     settings = o.settings_from(task, sets, config, imports)
     if out is not None:
         tables.check_ending(out)
+        check_writable(out)
     if parameters and not policy:
         raise InputError("--param needs the rule that it is for: add --policy.")
     policies = o.listed(policy) or o.all_policies(task, settings)
-    asked = {**o.rule_options(privileged, tuned, parameters), **settings}
+    options = o.rule_options(privileged, tuned, parameters)
+    o.check_policies(policies, task, settings, **options)
+    asked = {**options, **settings}
     with contextlib.ExitStack() as stack:
         runner: Runner = run_here
         if ray is not None:
@@ -55,12 +62,18 @@ def run(
 
         reports = baselines.compare(policies, task, episodes, seed, runner=watched, **asked)
     reports.sort(key=lambda report: -report.mean_return)
+    piped = out is not None and descriptor_of(out) == 1  # the report alone goes down the pipe
+    with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):
+        _print(reports)
+    if out is not None:
+        tables.write(reports, out)
+        notes.print(f"Wrote {out}")
+
+
+def _print(reports: Sequence[baselines.Report]) -> None:
     header, rows = tables.cells(reports, tables.MAIN, "{mean}\n±{reach}")
     title = f"{tables.caption(reports[0])}\n± covers the 95% interval"
     print_table(title, [each.replace(" ", "\n") for each in header], rows, numbers=True)
     if others := [name for name in reports[0].per_episode if name not in tables.MAIN]:
         further = tables.cells(reports, others, "{mean} ±{reach}")
         print_table("Further measures", *further, numbers=True)
-    if out is not None:
-        tables.write(reports, out)
-        notes.print(f"Wrote {out}")

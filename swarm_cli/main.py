@@ -1,6 +1,7 @@
 """The entry point, which turns errors into one line."""
 
 import io
+import re
 import sys
 import warnings
 from typing import Annotated, Any
@@ -21,6 +22,7 @@ from swarm_cli import (
     tune,
 )
 from swarm_cli.output import notes
+from swarm_env.support.text import printable
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _module in (tasks, evaluate, render, train, tune, leaderboard, reproduce, dataset, benchmark):
@@ -76,7 +78,7 @@ def main(arguments: list[str] | None = None) -> int:
         if not hasattr(error, "format_message"):  # Typer's usage errors have it
             raise
         problem = error.format_message()
-    print("Error:", *problem.split(), file=sys.stderr)
+    print("Error:", printable(re.sub(r"\s*\n\s*", " ", problem.strip())), file=sys.stderr)
     return 2
 
 

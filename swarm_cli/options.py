@@ -9,9 +9,12 @@ from typing import Annotated, Any
 import typer
 
 from baselines import policy_names
+from baselines.catalogue import prepare
 from baselines.learned.shipped import weights_for
 from swarm_cli.config import parse_pairs, read_config
+from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
+from swarm_env.settings import as_typed
 from swarm_env.tasks import find_task, settings_for
 
 TaskName = Annotated[str, typer.Argument(metavar="[TASK]", help="See `swarm-env tasks`.")]
@@ -42,11 +45,15 @@ def import_all(names: list[str] | None) -> None:
         sys.path.append(os.getcwd())
     for name in names or ():
         if not name.endswith(".py"):
+            if not all(name.split(".")):
+                raise InputError(f"--import takes a .py file or a module's name, not {name!r}.")
             importlib.import_module(name)
             continue
         path = Path(name).resolve()
         if not path.is_file():
             raise InputError(f"There is no file {name} to import.")
+        if "." in path.stem:
+            raise InputError(f"Python cannot import a file with a dot in its name. Rename {name}.")
         sys.path.append(str(path.parent))
         found = getattr(importlib.import_module(path.stem), "__file__", None)
         if found is None or Path(found).resolve() != path:
@@ -73,13 +80,13 @@ def settings_from(
     for name in settings:  # here, so that no name can pass for an argument such as `seed`
         if name not in valid:
             raise unknown(f"key in {config}:" if name in from_file else "setting", name, valid)
-    return settings
+    return as_typed(find_task(task).settings_type, settings)
 
 
 def listed(policies: list[str] | None) -> list[str]:
     """`-p a -p b` and `-p a,b` mean the same."""
     parts = ([each] if os.path.exists(each) else each.split(",") for each in policies or ())
-    return [name.strip() for part in parts for name in part]
+    return [name if os.path.exists(name) else name.strip() for part in parts for name in part]
 
 
 def all_policies(task: str, settings: dict[str, Any]) -> list[str]:
@@ -88,6 +95,20 @@ def all_policies(task: str, settings: dict[str, Any]) -> list[str]:
     same_layout = settings_for(found, settings).n_slots == settings_for(found, {}).n_slots
     has_weights = same_layout and weights_for(found).exists()
     return [name for name in policy_names() if name != "learned" or has_weights]
+
+
+def check_policies(
+    policies: list[str],
+    task: str,
+    settings: dict[str, Any],
+    privileged: bool = False,
+    tuned: bool = True,
+    parameters: dict[str, Any] | None = None,
+) -> None:
+    """Build each policy once, so that a fault in the last is not found after the others' runs."""
+    trial = BatchEnv.for_view(task, 1, None, settings)
+    for policy in policies:
+        prepare(policy, trial, privileged, tuned, parameters)(trial)
 
 
 def rule_options(privileged: bool, tuned: bool, parameters: list[str] | None) -> dict[str, Any]:

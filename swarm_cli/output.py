@@ -1,28 +1,46 @@
 """Tables go to standard output; notes and progress go to standard error."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
-notes = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+from swarm_env.support.text import printable
+
+
+class _Notes(Console):
+    """Prints names as they are: no markup, no emoji, and no codes that steer a terminal."""
+
+    def print(self, *objects: Any, **options: Any) -> None:
+        plain = (printable(each) if isinstance(each, str) else each for each in objects)
+        super().print(*plain, **options)
+
+
+notes = _Notes(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def _lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def print_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, numbers: bool = False
 ) -> None:
-    table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=numbers)
+    table = Table(
+        *map(_lines, header), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=numbers
+    )
     for index, column in enumerate(table.columns):
         column.overflow = "fold"
         column.justify = "right" if numbers and index else "left"
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(_lines, row))
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:  # a file or a pipe has no edge to wrap at
         console.width = 200
-    console.print(title, style="bold")
+    console.print(_lines(title), style="bold")
     console.print(table)
 
 

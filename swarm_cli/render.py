@@ -11,6 +11,12 @@ from swarm_cli import options as o
 from swarm_cli.output import notes
 from swarm_env.rendering import SIZE
 from swarm_env.rendering.export import check_request
+from swarm_env.rendering.films import check_gif_delay
+from swarm_env.rendering.recording import bytes_to_record
+from swarm_env.settings import Settings
+from swarm_env.support.memory import require_memory
+from swarm_env.support.writing import check_writable
+from swarm_env.tasks import find_task, settings_for
 
 
 def run(
@@ -19,7 +25,10 @@ def run(
     ] = "crossing",
     policy: o.Policies = None,
     out: Annotated[
-        Path | None, typer.Option(help="A .gif, .mp4, .png, .html or .npz; TASK.gif by default.")
+        Path | None,
+        typer.Option(
+            readable=False, help="A .gif, .mp4, .png, .html or .npz; TASK.gif by default."
+        ),
     ] = None,
     window: Annotated[bool, typer.Option("--window", help="Watch in a window.")] = False,
     seed: o.Seed = 0,
@@ -38,7 +47,10 @@ def run(
     """Draw an episode of `gyroscopic`, or of the named policies side by side."""
     policies, size = o.listed(policy) or ["gyroscopic"], (width, height)
     path = out or Path(f"{Path(task).stem}.gif")
-    check_request(path, len(policies), size)
+    ending, writes = check_request(path, len(policies), size), out or not window
+    shown = focus if cone else None
+    if writes:
+        check_writable(path)
     if window:
         from swarm_env.rendering.window import NO_DISPLAY, has_display
 
@@ -50,13 +62,28 @@ def run(
         recordings = [swarm_env.Recording.load(task)]
     else:
         settings = o.settings_from(task, sets, config, imports)
-        asked = {**o.rule_options(privileged, tuned, parameters), **settings}
+        resolved = settings_for(find_task(task), settings)
+        _check_episodes(resolved, len(policies), shown)
+        if writes and ending == ".gif":
+            check_gif_delay(resolved.dt * min(every, resolved.max_cycles))
+        options = o.rule_options(privileged, tuned, parameters)
+        o.check_policies(policies, task, settings, **options)
+        asked = {**options, **settings}
         recordings = [baselines.record(each, task, seed, **asked) for each in policies]
-    if out or not window:
-        swarm_env.render(recordings, path, focus=focus if cone else None, size=size, every=every)
-        notes.print(f"Wrote {path.resolve()}")
+    if writes:
+        swarm_env.render(recordings, path, focus=shown, size=size, every=every)
+        notes.print(f"Wrote {path.absolute()}")
     if window:
         from swarm_env.rendering.painter import side_by_side
         from swarm_env.rendering.window import play
 
-        play(side_by_side(recordings, focus if cone else None), size)
+        play(side_by_side(recordings, shown), size)
+
+
+def _check_episodes(settings: Settings, count: int, focus: int | None) -> None:
+    from swarm_env.rendering.painter import check_focus
+
+    check_focus(focus, settings)
+    if settings.on_collision == "continue":  # or else an episode may end long before its limit
+        what = f"Recording {settings.max_cycles:,} steps of {settings.n_agents:,} agents"
+        require_memory(count * bytes_to_record(settings), what, "Lower max_cycles or n_agents.")

@@ -1,11 +1,13 @@
 """`swarm-env reproduce`"""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from swarm_cli.output import notes, print_table, progress_bar
+from swarm_env.support.writing import check_writable
 
 
 def run(
@@ -20,12 +22,15 @@ def run(
     from baselines.experiments import experiments_named
     from baselines.experiments.claims import HEADER, Bench, write_claims
 
-    for paper, experiments in experiments_named(name).items():
-        out.mkdir(parents=True, exist_ok=True)
+    papers = experiments_named(name)
+    folder = Path(os.path.realpath(out))
+    for path in (*(folder / f"{paper}.md" for paper in papers), folder / "figure.png"):
+        check_writable(path)
+    for paper, experiments in papers.items():
         claims = []
         with progress_bar() as bar:
             for experiment in bar.track(experiments, description=paper):
-                claims += experiment(Bench(out, full))
+                claims += experiment(Bench(folder, full))
         print_table(paper, HEADER, [claim.cells() for claim in claims])
-        write_claims(out / f"{paper}.md", claims)
-    notes.print(f"Figures and claims are in {out.resolve()}")
+        write_claims(folder / f"{paper}.md", claims)
+    notes.print(f"Figures and claims are in {folder}")

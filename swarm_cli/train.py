@@ -1,6 +1,7 @@
 """`swarm-env train`"""
 
 import json
+import math
 import shlex
 import sys
 from pathlib import Path
@@ -12,6 +13,8 @@ from swarm_cli import options as o
 from swarm_cli.config import parse_pairs
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import InputError
+from swarm_env.settings import as_typed
+from swarm_env.support.files import with_anchored
 from swarm_env.tasks import find_task, task_id
 
 
@@ -33,11 +36,13 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a stopped run.")] = False,
 ) -> None:
     """Train a policy with PPO, at the dense level unless --set says otherwise."""
-    import training
-
     from_file: dict[str, Any] = {}
     settings = o.settings_from(task, sets, config, imports, from_file)
     options = parse_pairs(option or (), from_file)
+    import training  # slow, so it comes after the checks that need no torch
+    from training.recipe import Recipe
+
+    options = as_typed(Recipe, options)
     if steps:
         options["steps"] = steps
     if warm_start:
@@ -52,9 +57,10 @@ def run(
             bar.update(row, completed=done, total=total)
             if point not in shown:
                 shown.append(point)
+                success, gain = (point.get(k, math.nan) for k in ("success_rate", "mean_return"))
                 notes.print(
                     f"{point['steps'] / 1e6:6.2f} million steps: "
-                    f"success {point['success_rate']:6.1%}, return {point['mean_return']:6.2f}"
+                    f"success {success:6.1%}, return {gain:6.2f}"
                 )
 
         try:
@@ -81,7 +87,10 @@ def _check_unchanged(
     stored = {"task": began.task, "seed": began.seed, **began.recipe, **began.settings}
     given = {"seed": began.seed if seed is None else seed, **options, **settings}
     given["task"] = task_id(find_task(task))
-    for name, value in json.loads(json.dumps(given)).items():
-        before = stored.get(name)
-        if ({**before, **value} if isinstance(before, dict) else value) != before:
+    for key in ("reference", "warm_start"):
+        given = with_anchored(given, key, folder.absolute().parents)
+    for name, value in json.loads(json.dumps(given, default=str)).items():
+        before: Any = stored.get(name)
+        both_tables = isinstance(before, dict) and isinstance(value, dict)
+        if ({**before, **value} if both_tables else value) != before:
             raise InputError(f"The run in {folder} has {name}={before}; --resume cannot change it.")

@@ -1,5 +1,6 @@
 """The learning curve, drawn against the rules."""
 
+import math
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -14,7 +15,7 @@ def draw_curve(path: Path, curve: list[dict[str, float]], rules: list[Report]) -
     millions = [point["steps"] / 1e6 for point in curve]
     panels = {"mean_return": "Return", "success_rate": "Share of agents that succeed"}
     for axes, (name, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
-        values = [point[name] for point in curve]
+        values = [point.get(name, math.nan) for point in curve]
         axes.plot(millions, values, "k.-", label="learned", zorder=3)
         for rule, colour in zip(rules, SERIES, strict=False):
             axes.axhline(rule.mean(name), color=colour, linestyle="--", label=rule.policy)

@@ -1,21 +1,32 @@
 """A run's folder: what was asked for, and the last checkpoint. Nothing in it is a pickle."""
 
 import json
-from dataclasses import asdict, dataclass
+import os
+import re
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
-from swarm_env.errors import InputError
+from swarm_env.errors import InputError, whole_number
 from swarm_env.support.files import (
     check_stamp,
+    check_writable,
+    checking,
     damaged,
     load_arrays,
     save_arrays,
     stamp,
+    with_anchored,
     write_text,
 )
+from swarm_env.support.memory import require_memory
+from swarm_env.support.text import read_json
+from swarm_env.tasks import find_task, settings_for
+from swarm_env.vision.layout import ObservationLayout
+from training.recipe import recipe_for
 
 _VERSION = 1
 
@@ -30,21 +41,44 @@ class Run:
 
 
 def create(folder: Path, run: Run) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    if os.path.exists(folder) and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} is in use. Go on with --resume, or choose another --out.")
-    write_text(folder / "run.json", json.dumps({**stamp("run", _VERSION), **asdict(run)}, indent=2))
+    if re.search("[\udc80-\udcff]", str(folder)):
+        raise InputError(f"TensorBoard cannot write in {folder}, whose name is not UTF-8.")
+    _check_memory(run)
+    path = Path(os.path.realpath(folder) if os.path.islink(folder) else folder, "run.json")
+    check_writable(path)
+    write_text(path, json.dumps({**stamp("run", _VERSION), **asdict(_anchored(run))}, indent=2))
 
 
 def read(folder: Path) -> Run:
     path = folder / "run.json"
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise InputError(f"There is no run to resume in {folder}.")
-    try:
-        stored = json.loads(path.read_bytes())
-        check_stamp(path, stored, "run", _VERSION)
-        return Run(**{name: stored[name] for name in Run.__annotations__})
-    except (KeyError, json.JSONDecodeError, UnicodeDecodeError):
-        raise damaged(path, "run") from None
+    stored = read_json(path)
+    check_stamp(path, stored, "run", _VERSION)
+    with checking(path, "run"):
+        run = Run(**{name: stored[name] for name in Run.__annotations__})
+    task = find_task(str(run.task))  # if it is unknown, it may only want importing
+    with checking(path, "run"):
+        whole_number("seed", run.seed, least=0)
+        run.settings = settings_for(task, run.settings).model_dump(mode="json")
+        run.recipe = recipe_for("", run.recipe).model_dump(mode="json")
+    _check_memory(run)
+    # A path that was stored as relative is so to where the run began, most likely above it.
+    return _anchored(run, folder, *folder.absolute().parents)
+
+
+def _anchored(run: Run, *folders: Path) -> Run:
+    settings = with_anchored(run.settings, "reference", folders)
+    return replace(run, settings=settings, recipe=with_anchored(run.recipe, "warm_start", folders))
+
+
+def _check_memory(run: Run) -> None:
+    samples = max(run.recipe["slots"], run.settings["n_agents"]) * run.recipe["rollout_steps"]
+    # SB3 holds a rollout's observations twice while it reorders them.
+    needed = 2 * 4 * samples * ObservationLayout(run.settings["n_slots"]).size
+    require_memory(needed, f"A rollout of {samples:,} samples", "Lower slots or rollout_steps.")
 
 
 def save_checkpoint(folder: Path, model: Any, curve: list[dict[str, float]]) -> None:
@@ -63,14 +97,34 @@ def load_checkpoint(folder: Path, model: Any) -> list[dict[str, float]]:
     header, arrays = load_arrays(path, "checkpoint", _VERSION)
     weights: dict[str, torch.Tensor] = {}
     adam = model.policy.optimizer.state_dict()
-    for key, array in arrays.items():
-        part, *index, name = key.split("/")
-        into = weights if part == "policy" else adam["state"].setdefault(int(index[0]), {})
-        into[name] = torch.as_tensor(array)
+    parameters = [each for group in model.policy.optimizer.param_groups for each in group["params"]]
+    with checking(path, "checkpoint"):
+        steps, curve = whole_number("steps", header["steps"], least=0), header["curve"]
+        _check_curve(curve)
+        for key, array in arrays.items():
+            if not np.isfinite(array).all():
+                raise InputError(f"{key} is not finite")
+            part, *index, name = key.split("/")
+            into = weights if part == "policy" else adam["state"].setdefault(int(index[0]), {})
+            into[name] = torch.as_tensor(array)
+        for number, moments in adam["state"].items():  # torch would notice only in mid-run
+            shape = parameters[number].shape
+            for name, expected in (("step", ()), ("exp_avg", shape), ("exp_avg_sq", shape)):
+                if moments[name].shape != expected or not moments[name].is_floating_point():
+                    raise InputError("it does not fit run.json")
     try:
         model.policy.load_state_dict(weights)
         model.policy.optimizer.load_state_dict(adam)
     except (RuntimeError, ValueError):
         raise damaged(path, "checkpoint", "it does not fit run.json") from None
-    model.num_timesteps = header["steps"]
-    return header["curve"]
+    model.num_timesteps = steps
+    return curve
+
+
+def _check_curve(curve: Any) -> None:
+    if not isinstance(curve, list):
+        raise InputError("its curve is not a list")
+    for point in curve:
+        whole_number("steps", point["steps"], least=0)
+        if not all(isinstance(value, int | float) for value in point.values()):
+            raise InputError("its curve holds more than numbers")

@@ -1,17 +1,19 @@
 """Reports as table cells, JSON and CSV."""
 
 import csv
+import html
 import io
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from baselines.evaluation.report import Report
 from swarm_env import __version__
-from swarm_env.errors import unknown
-from swarm_env.support.files import PathLike, stamp, write_text
+from swarm_env.support.files import PathLike, anchored, stamp, with_anchored, write_text
+from swarm_env.support.text import printable
+from swarm_env.support.writing import ending_of
 from swarm_env.tasks import task_id
 
 _VERSION = 1
@@ -40,7 +42,7 @@ def cells(
     reports: Sequence[Report], names: Iterable[str], template: str
 ) -> tuple[list[str], list[list[str]]]:
     """A header and rows. `template` may hold {mean}, {low}, {high} and {reach}, the longer arm."""
-    columns = {name: MAIN.get(name, (name, 1, ".3g")) for name in names}
+    columns = {name: MAIN.get(name, (printable(name), 1, ".3g")) for name in names}
 
     def cell(report: Report, name: str) -> str:
         _, factor, form = columns[name]
@@ -53,15 +55,12 @@ def cells(
             return mean
         return template.format(mean=mean, low=low, high=high, reach=reach)
 
-    rows = [[report.policy, *(cell(report, name) for name in columns)] for report in reports]
+    rows = [[printable(each.policy), *(cell(each, name) for name in columns)] for each in reports]
     return ["policy", *(heading for heading, _, _ in columns.values())], rows
 
 
 def check_ending(path: PathLike) -> str:
-    ending = Path(path).suffix.lower()
-    if ending not in (".json", ".csv"):
-        raise unknown("file ending", ending, (".json", ".csv"))
-    return ending
+    return ending_of(path, (".json", ".csv"))
 
 
 def write(reports: Sequence[Report], path: PathLike) -> None:
@@ -70,8 +69,9 @@ def write(reports: Sequence[Report], path: PathLike) -> None:
         entries = [
             {
                 **_summary(report),
+                **_weights_file(report),
                 "options": report.options,
-                "settings": report.settings.model_dump(mode="json"),
+                "settings": with_anchored(report.settings.model_dump(mode="json"), "reference"),
                 "per_episode": {k: list(map(_number, v)) for k, v in report.per_episode.items()},
             }
             for report in reports
@@ -84,10 +84,22 @@ def write(reports: Sequence[Report], path: PathLike) -> None:
         write_text(path, json.dumps(whole, indent=1) + "\n")
         return
     rows, text = [{**_summary(report), "version": _VERSION} for report in reports], io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]))
-    writer.writeheader()
-    writer.writerows(rows)
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    lines: list[list[Any]] = [names, *([row.get(name) for name in names] for row in rows)]
+    csv.writer(text).writerows(map(_spreadsheet_cell, line) for line in lines)
     write_text(path, text.getvalue())
+
+
+def _weights_file(report: Report) -> dict[str, str]:
+    found = anchored(report.policy)
+    return {} if found == report.policy else {"policy_file": found}
+
+
+def _spreadsheet_cell(value: Any) -> Any:
+    """An apostrophe keeps a name from being a formula, also where ";" parts the cells."""
+    if not isinstance(value, str):
+        return value
+    return re.sub(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])', r"\1'", printable(value))
 
 
 def _summary(report: Report) -> dict[str, Any]:
@@ -114,8 +126,16 @@ def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
+def markdown_text(name: str) -> str:
+    """A name that Markdown shows as it is, never as a link, markup or HTML."""
+    marked = re.sub(r"[\\`*\[\]~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(name))
+    return html.escape(marked, quote=False)
+
+
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
+    """The header and the first column are names; other cells may hold markup."""
+    lines = [list(map(markdown_text, header)), ["---"] * len(header)]
+    lines += [[markdown_text(name), *map(printable, others)] for name, *others in rows]
     return "".join(
         "| " + " | ".join(c.replace("|", "\\|") for c in line) + " |\n" for line in lines
     )

@@ -15,6 +15,8 @@ from swarm_env import InputError
         ({"dt": float("nan")}, "dt must be a number from"),
         ({"vision_half_angle": 200}, "above 0 up to 180"),
         ({"vehicle": "car"}, "one of 'acceleration', 'velocity', 'heading'"),
+        ({"level": "DENSE"}, "not 'DENSE'; did you mean 'dense'"),
+        ({"boundary": ("open", "Walled ", "open")}, r"did you mean \('open', 'walled', 'open'\)"),
         ({"size": (1, 2)}, "three of those"),
         ({"reward_weights": {"colision": 1}}, "did you mean 'collision'"),
         ({"reference": "orka"}, "did you mean 'orca'"),
