@@ -13,7 +13,7 @@ import numpy as np
 from baselines.evaluation.mixture import mixture
 from baselines.evaluation.search_space import SearchSpace, what_it_has
 from baselines.rules import RULES
-from baselines.rules.parameters import Scales, rescaled
+from baselines.rules.parameters import REMEDIES, Scales, rescaled
 from baselines.rules.tuned_values import general_parameters, tuned_parameters, versioned_rules
 from swarm_env.adapters.registration import RULE_VERSION
 from swarm_env.batch import BatchEnv
@@ -24,10 +24,10 @@ from swarm_env.tasks.base import Task
 TUNING_SEEDS = 2**40  # far above any seed that an evaluation uses
 GENERATIONS = 50
 _CANDIDATES = 12
-_AGENTS_PER_TRIAL = 288
+_AGENTS_PER_TRIAL = 384
 _STANDARD = Scales(1, 1, 1, 1)
 # Success comes first: the whole length of an episode is worth this share of agents.
-_WORTH_OF_TIME = 0.02
+_WORTH_OF_TIME = 0.005
 
 
 def tune(
@@ -51,6 +51,7 @@ def tune(
     kind, scales = RULES[rule].parameters_type, Scales.of(like.settings)
     shipped = [tuned_parameters(rule, RULE_VERSION, like.task, like.settings, privileged)]
     shipped += [general_parameters(rule, RULE_VERSION, like.settings)]
+    shipped += [shipped[-1] | dict.fromkeys(REMEDIES, 0.0)]
     if f"{rule}-v0" in versioned_rules():
         shipped += [tuned_parameters(rule, 0, like.task, like.settings)]
     starts = [rescaled(kind, values, _STANDARD.over(scales)) for values in shipped]
@@ -93,14 +94,14 @@ class _Search:
         generations = whole_number("generations", generations)
         self._random, self._after = np.random.default_rng(whole_number("seed", seed, 0)), after
         drawn = self._random.random((generations, len(self._space)))
-        starts = self._ranked([*self._starts, self._ranked(drawn)[0]])[:2]
-        brief = generations // 5
+        starts = self._ranked([*self._starts, self._ranked(drawn)[0]], repeats=2)[:3]
+        brief = generations // 7
         found = [self._evolve(start, 0.2, brief)[-1] for start in starts]
         best = self._ranked([*found, *self._starts], repeats=3)[0]
         means = self._evolve(best, 0.12, generations - brief * len(starts))
         # Means are less lucky than candidates, and the last is not always the best.
-        finalists = self._ranked([*means[:: -max(1, len(means) // 8)], *self._starts], repeats=3)
-        winner = self._ranked(finalists[:3], repeats=max(1, generations // 4))[0]
+        finalists = self._ranked([*means[:: -max(1, len(means) // 6)], *self._starts], repeats=4)
+        winner = self._ranked(finalists[:3], repeats=max(1, generations // 3))[0]
         if names := self._space.on_an_edge(winner):
             warnings.warn(
                 f"{self._name}: {', '.join(names)} ended on the edge of the search range, so "

@@ -59,6 +59,9 @@ def tunable(
     return Field(default, description=description, json_schema_extra=search, **limits)
 
 
+REMEDIES = "keep_right", "unjam", "make_way", "detour", "brake_time", "glance", "follow", "patience"
+
+
 class Parameters(Checked):
     """All but the first are a practitioner's remedies, which no paper has. They are off at 0."""
 
