@@ -28,6 +28,7 @@ _AGENTS_PER_TRIAL = 384
 _STANDARD = Scales(1, 1, 1, 1)
 # Success comes first: the whole length of an episode is worth this share of agents.
 _WORTH_OF_TIME = 0.005
+_WORTH_OF_NEARLY = 0.1
 
 
 def tune(
@@ -150,4 +151,9 @@ def _merit(batch: BatchEnv, policy: Callable[..., Any], seed: int) -> float:
     for _ in range(batch.settings.max_cycles):
         observations, _, _, _, info = batch.step(policy(observations))
         achieved += info["achieved"]
-    return info["success"].mean() + _WORTH_OF_TIME * achieved.mean() / batch.settings.max_cycles
+    merit = info["success"].mean() + _WORTH_OF_TIME * achieved.mean() / batch.settings.max_cycles
+    if batch.task.goal != "waypoints":
+        return merit
+    # Where none succeeds yet, those that came near without a contact show the way.
+    share = batch.arrays.agents["arrivals"] / batch.arrays.laws["arrivals_needed"]
+    return merit + _WORTH_OF_NEARLY * (np.minimum(share, 1) ** 4 * ~batch.touched).mean()
