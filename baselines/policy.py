@@ -19,6 +19,7 @@ class Policy:
     """Subclass this and write `act`. One with a memory also needs `reset(restarted)`."""
 
     _own_generator: np.random.Generator | None = None
+    _named: list[str] | None = None  # the keys of the dict that `act` is answering
 
     def __init__(self, env: Any) -> None:
         self._batch = batch_of(env)
@@ -82,7 +83,30 @@ class Policy:
         return nearest_discrete(actions)
 
     def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
-        return self.act(observations.reshape(-1, observations.shape[-1]))
+        self._named = agents
+        try:
+            return self.act(observations.reshape(-1, observations.shape[-1]))
+        finally:
+            self._named = None
+
+    def _whose(self, count: int) -> np.ndarray:
+        """The agents, numbered through all worlds, that `count` observations belong to."""
+        n_worlds, n_agents = self._batch.n_worlds, self.settings.n_agents
+        if self._named is not None:
+            return np.array([self._number(agent) for agent in self._named])
+        if count not in (n_worlds * n_agents, n_worlds):
+            raise InputError(
+                "A rule that is privileged, or flies a mixed or tall swarm, must know its agents. "
+                f"It needs one observation for each of the {n_worlds * n_agents} agents, or for "
+                "each world's agent_0."
+            )
+        return np.arange(0, n_worlds * n_agents, n_worlds * n_agents // count)
+
+    def _number(self, agent: str) -> int:
+        digits = str(agent).removeprefix("agent_")
+        if not digits.isdecimal() or int(digits) >= self.settings.n_agents:
+            raise InputError(f"This policy knows no agent {agent!r}.")
+        return int(digits)
 
     def _moved_to(self, env: Any) -> Self:
         """The same policy for another environment."""
@@ -105,11 +129,18 @@ class Rule(Policy):
         if wanted.shape != (len(observations), 3):
             shape = len(observations), 3
             raise InputError(f"wanted_velocity must return shape {shape}, not {wanted.shape}.")
-        return self._actions_for(seen.speed.astype(float), wanted)
+        tops = (
+            self._batch.max_speeds.ravel()[self._whose(len(wanted))]
+            if self._batch.is_mixed
+            else None
+        )
+        return self._actions_for(seen.speed.astype(float), wanted, tops)
 
-    def _actions_for(self, speeds: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """Overwrites `wanted`."""
-        actions_for(self._batch.arrays.laws, speeds, wanted, wanted)
+    def _actions_for(
+        self, speeds: np.ndarray, wanted: np.ndarray, tops: np.ndarray | None
+    ) -> np.ndarray:
+        """Overwrites `wanted`. `tops` are the top speeds, in a mixed swarm."""
+        actions_for(self._batch.arrays.laws, speeds, wanted, wanted, tops)
         return wanted
 
 

@@ -8,12 +8,16 @@ import gymnasium
 import numpy as np
 
 from swarm_env.errors import InputError, whole_number
+from swarm_env.physics.motion import frames_to_world
 from swarm_env.physics.shield import sensing_range
+from swarm_env.physics.state import Arrays
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS
 from swarm_env.rendering.display import Display
+from swarm_env.scenes import task_or_scene
 from swarm_env.settings import Settings
 from swarm_env.support.hooks import make_policy
-from swarm_env.tasks import endings, find_task, laws_for, settings_for
+from swarm_env.support.writing import PathLike
+from swarm_env.tasks import endings, laws_for, settings_for
 from swarm_env.tasks.base import Task
 from swarm_env.tasks.forfeit import Forfeit
 from swarm_env.tasks.swarm import Swarm
@@ -21,10 +25,12 @@ from swarm_env.vision.layout import ObservationLayout
 from swarm_env.world import stages
 from swarm_env.world.actions import agent_name, as_commands
 from swarm_env.world.changes import SettingsAsAttributes, changed
-from swarm_env.world.engine import Engine, Outputs
+from swarm_env.world.elsewhere import as_vectors, take_state
+from swarm_env.world.engine import Engine, Outputs, refuse_if_too_large
 from swarm_env.world.options import given_starts, reset_mask, seeded_worlds, world_seeds
+from swarm_env.world.placing import count_shapes, place
 from swarm_env.world.reference import Reference
-from swarm_env.world.starts import place, start_episodes, try_layout
+from swarm_env.world.starts import start_episodes, try_layout
 
 Info = dict[str, np.ndarray]
 Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
@@ -35,36 +41,45 @@ class BatchEnv(SettingsAsAttributes, Swarm):
 
     task: Task
     _built: Settings | None = None
+    _mixed = False
 
     def __init__(
         self,
-        task: str | Task = "crossing",
+        task: PathLike | Task = "crossing",
         *,
         n_worlds: int = 1,
         autoreset: bool = True,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        self.task = find_task(task)
+        self.task = task_or_scene(task)
         self.settings = settings_for(self.task, settings)
         self.n_worlds = whole_number("n_worlds", n_worlds)
         self.autoreset = autoreset
         self.render_mode = render_mode
         self.observation_layout = ObservationLayout(self.settings.n_slots)
-        self._engine = Engine(self.settings, self.task.goal, self.n_worlds)
-        self._engine.laws[:] = laws_for(self.task, self.settings)
+        refuse_if_too_large(self.settings, self.n_worlds)
+        trial, laws = try_layout(self.task, self.settings), laws_for(self.task, self.settings)
+        self._engine = Engine(self.settings, laws, self.n_worlds, count_shapes(trial))
+        self._onlooker: Engine | None = None  # holds a state from elsewhere
+        self._sensed = self._engine
         self._arrays = self._engine.arrays
         self._achieved = np.zeros(self._engine.agents.shape, bool)
         self._forfeit = Forfeit()
+        place(self._arrays, self.settings, slice(1), trial)
+        self._take_in_new_episodes(np.zeros(1, int))
         name = self.settings.reference
         self._reference = None if name is None else Reference(make_policy(name, self), self)
-        place(self._arrays, self.settings, slice(1), try_layout(self.task, self.settings))
         self._built = self.settings
         self._warn_of_shield_limits()
 
     @classmethod
     def for_view(
-        cls, task: str | Task, n_worlds: int, render_mode: str | None, settings: Mapping[str, Any]
+        cls,
+        task: PathLike | Task,
+        n_worlds: int,
+        render_mode: str | None,
+        settings: Mapping[str, Any],
     ) -> "BatchEnv":
         """A batch whose restarts are left to the view that owns it."""
         for name in ("n_worlds", "autoreset"):
@@ -104,7 +119,8 @@ class BatchEnv(SettingsAsAttributes, Swarm):
         seeded = seeded_worlds(seed, self.n_worlds) | (not self._started)
         starts = given_starts(options, restarted, self.task, self.settings)
         start_episodes(self._arrays, self.task, self.settings, starts, seeds, seeded)
-        self._started = True
+        self._started, self._sensed = True, self._engine
+        self._take_in_new_episodes(np.flatnonzero(restarted))
 
         outputs = self._engine.new_outputs()
         self._engine.observe(self._engine.all_worlds, outputs)
@@ -126,6 +142,8 @@ class BatchEnv(SettingsAsAttributes, Swarm):
         self.require_reset()
         straying = None if self._reference is None else self._reference.follow(commands)
         outputs = self._engine.step(commands)
+        if self._onlooker is not None:
+            self._sensed = self._engine
         observations, rewards = outputs.observations, outputs.scores[stages.REWARD]
         terminated, truncated = outputs.flags[endings.TERMINATED], outputs.flags[endings.TRUNCATED]
 
@@ -141,6 +159,82 @@ class BatchEnv(SettingsAsAttributes, Swarm):
         if self._reference is not None:
             self._reference.after_step(observations, restarted)
         return observations, rewards, terminated, truncated, self._info(outputs)
+
+    def set_goals(self, goals: Any) -> np.ndarray:
+        """Give new goals in flight, and return the observations with them.
+
+        An agent whose fixed goal has changed must arrive anew.
+        """
+        self.require_reset()
+        if self.task.goal not in ("fixed", "waypoints"):
+            raise InputError(f"{self.task.name} does not fly to given goals.")
+        goals = self.settings.wrapped(as_vectors("goals", goals, self.settings, self.n_worlds))
+        agents, moved = self._engine.agents, (goals != self.goals).any(axis=-1)
+        agents["goal"] = goals
+        if self.task.goal == "fixed":
+            agents["arrivals"][moved], self._achieved[moved] = 0, False
+        self._plan_routes(np.flatnonzero(moved.any(axis=1)))
+        observations = self._look(self._engine)
+        if self._reference is not None:
+            self._reference.after_new_goals(observations)
+        return observations
+
+    def observe(self, positions: Any, velocities: Any, headings: Any = None) -> np.ndarray:
+        """Observations for a state from elsewhere, with this batch's goals and obstacles.
+
+        The batch's own episode goes on untouched. `headings` are those of agents at rest.
+        """
+        self.require_reset()
+        given = {"positions": positions, "velocities": velocities, "headings": headings}
+        state: Any = [
+            None
+            if each is None and name == "headings"
+            else as_vectors(name, each, self.settings, self.n_worlds)
+            for name, each in given.items()
+        ]
+        if self._onlooker is None:
+            shapes = self._arrays.boxes.shape[1], self._arrays.cylinders.shape[1]
+            self._onlooker = Engine(self.settings, self._engine.laws, self.n_worlds, shapes)
+        self._onlooker.guidance = self._engine.guidance
+        take_state(self._onlooker, self._arrays, self.settings, *state)
+        return self._look(self._onlooker)
+
+    def to_world(self, vectors: Any) -> np.ndarray:
+        """Actions, or other vectors of the last observations' body frames, in the world's axes."""
+        vectors = as_vectors("vectors", vectors, self.settings, self.n_worlds)
+        frames_to_world(self.sensed.agents.reshape(-1), vectors.reshape(-1, 3))
+        return vectors
+
+    @property
+    def sensed(self) -> Arrays:
+        """The live records behind the last observations, for compiled rules to read."""
+        return self._sensed.arrays
+
+    @property
+    def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """What `tasks.routes` reads, or two of None, for compiled rules."""
+        return self._engine.routes()
+
+    def _look(self, engine: Engine) -> np.ndarray:
+        outputs, self._sensed = engine.new_outputs(), engine
+        engine.observe(engine.all_worlds, outputs)
+        return outputs.observations
+
+    def _take_in_new_episodes(self, chosen: np.ndarray) -> None:
+        settings, agents = self.settings, self._engine.agents
+        radii = self._engine.bodies["radius"][chosen, : settings.n_agents]
+        slower = agents["max_speed"][chosen].min() < settings.max_speed
+        self._mixed = bool(self._mixed or slower or radii.min() < settings.agent_radius)
+        self._plan_routes(chosen)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether any agent has been smaller or slower than the settings say."""
+        return self._mixed
+
+    def _plan_routes(self, chosen: np.ndarray) -> None:
+        if self._engine.guidance is not None:
+            self._engine.guidance.plan(self._arrays, self.settings, chosen)
 
     def _pay_further_terms(self, outputs: Outputs, straying: np.ndarray | None) -> None:
         """Those that the kernel does not know."""
@@ -167,6 +261,7 @@ class BatchEnv(SettingsAsAttributes, Swarm):
     def _restart(self, finished: np.ndarray, outputs: Outputs) -> np.ndarray:
         chosen = np.flatnonzero(finished)
         start_episodes(self._arrays, self.task, self.settings, [(chosen, {})])
+        self._take_in_new_episodes(chosen)
         fresh = self._engine.new_outputs()
         if len(chosen) < self.n_worlds:
             fresh.observations[:] = outputs.observations
@@ -202,6 +297,7 @@ class BatchEnv(SettingsAsAttributes, Swarm):
         new = changed(self.task, self._built or old, old, changes)
         object.__setattr__(self, "settings", new)
         self._engine.laws[:] = laws_for(self.task, new)
+        self._engine.agents["max_speed"] = self.max_speeds / old.max_speed * new.max_speed
         if old.obstacle_speed > 0:  # spheres in flight keep their share of it
             self._engine.bodies["velocity"][:, new.n_agents :] *= (
                 new.obstacle_speed / old.obstacle_speed

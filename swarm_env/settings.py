@@ -10,6 +10,8 @@ from swarm_env.errors import InputError, shown, unknown
 
 Positive = Annotated[float, Field(ge=1e-6, le=1e6)]
 NonNegative = Annotated[float, Field(ge=0, le=1e6)]
+Place = Annotated[float, Field(ge=-1e9, le=1e9)]
+Shares = tuple[Annotated[float, Field(gt=0, le=1)], ...] | None
 Boundary = Literal["open", "walled", "periodic"]
 
 
@@ -46,6 +48,7 @@ class Settings(Checked):
     boundary: Boundary | tuple[Boundary, Boundary, Boundary] = Field(
         "open", description="`open`, `walled` or `periodic`, or one for each axis"
     )
+    centre: tuple[Place, Place, Place] = Field((0.0, 0.0, 0.0), description="Of a scene's box")
     n_obstacles: int = Field(0, ge=0, le=1_000_000, description="Spheres in each world")
     obstacle_radius: Positive = Field(1.0, description="Radius of the largest sphere")
     obstacle_speed: NonNegative = Field(0.0, description="Speed of the moving spheres")
@@ -55,6 +58,11 @@ class Settings(Checked):
     )
     agent_radius: Positive = Field(0.25, description="Radius of an agent's body")
     max_speed: Positive = Field(2.0, description="Top speed; the `heading` vehicle's only speed")
+    radius_shares: Shares = Field(None, description="Each agent's share of `agent_radius`")
+    speed_shares: Shares = Field(None, description="Each agent's share of `max_speed`")
+    agent_aspect: float = Field(
+        1.0, ge=1, le=100, description="Between agents, a body's height over its width"
+    )
     max_acceleration: Positive = Field(4.0, description="Thrust of the `acceleration` vehicle")
     friction: NonNegative = Field(0.0, description="Drag of the `acceleration` vehicle, per second")
     max_turn_rate: Positive = Field(
@@ -72,6 +80,9 @@ class Settings(Checked):
     n_slots: int = Field(6, ge=1, le=256, description="Nearest things that an observation holds")
 
     goal_radius: Positive = Field(0.5, description="An agent this near its goal is there")
+    guidance: Literal["straight", "route"] = Field(
+        "straight", description="`route`: the goal is seen along the way round fixed obstacles"
+    )
     on_collision: Literal["continue", "terminate"] = Field(
         "continue", description="Whether an agent that touches something is taken out"
     )
@@ -96,6 +107,12 @@ class Settings(Checked):
     def axes(self) -> np.ndarray:
         """1 for each axis that agents move along, (3,)."""
         return np.array([1.0, 1.0, not self.planar])
+
+    @property
+    def walls(self) -> np.ndarray:
+        """The least and greatest corner, (2, 3); infinite on an axis with no walls."""
+        half = np.where(self.axes_that_are("walled"), self.box / 2, np.inf)
+        return np.add(self.centre, [-half, half])
 
     def axes_that_are(self, boundary: Boundary) -> np.ndarray:
         """Which axes have this boundary, (3,). The z axis of a plane has none."""
@@ -177,6 +194,8 @@ def describe(schema: Mapping[str, Any]) -> str:
         return ", or ".join(describe(option) for option in schema["anyOf"])
     if "enum" in schema:
         return "one of " + ", ".join(map(repr, schema["enum"]))
+    if schema.get("type") == "array" and "maxItems" not in schema:
+        return f"a list, each {describe(schema.get('items', {}))}"
     words = {
         "integer": "a whole number",
         "number": "a number",

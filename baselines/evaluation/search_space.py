@@ -18,7 +18,7 @@ def what_it_has(batch: BatchEnv) -> set[str | None]:
         "goal": goal,
         "no goal": not goal,
         "no goal and walls": not goal and settings.axes_that_are("walled").any(),
-        "obstacles": settings.n_obstacles > 0,
+        "obstacles": batch.has_obstacles,
         "inertia": settings.vehicle != "velocity",
         "no inertia": settings.vehicle == "velocity",
         "brakes": settings.vehicle != "heading",

@@ -18,7 +18,7 @@ def straight_flight_times(swarm: Swarm) -> np.ndarray | None:
     distance = np.maximum(distance - settings.goal_radius, 0)
     if swarm.task.goal == "waypoints":
         distance += (laws["arrivals_needed"] - 1) * laws["leg"]
-    top, dt = settings.max_speed, settings.dt
+    top, dt = swarm.max_speeds, settings.dt
     times = distance / top
     if settings.vehicle == "acceleration":
         thrust, speed = settings.max_acceleration, lengths(swarm.velocities)

@@ -13,16 +13,18 @@ import numpy as np
 from baselines.policy import Rule
 from baselines.rules.aims import preferred_velocity
 from baselines.rules.half_spaces import nearest_allowed
+from baselines.rules.own_body import TOP, become, own_bodies, stretched_back
 from baselines.rules.parameters import (
     Parameters,
 )
 from baselines.rules.remedies import braked
-from swarm_env.errors import InputError
 from swarm_env.physics.space import WALLS
-from swarm_env.physics.vectors import Vector, store
+from swarm_env.physics.state import NO_GOAL, Arrays
+from swarm_env.physics.vectors import ZERO, Vector, store
 from swarm_env.settings import check
-from swarm_env.support.jit import kernel
+from swarm_env.support.jit import kernel, of_world
 from swarm_env.support.threads import share_out, worthwhile
+from swarm_env.tasks.goals import way_to_goal
 from swarm_env.vision.all_round import look_all_round
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.vision.slots import count_slots, read_own
@@ -33,6 +35,7 @@ _PRIVILEGED_COST = 4  # in agent-steps, roughly
 _SHARED = (
     preferred_velocity,
     braked,
+    become,
     nearest_allowed,
 )  # what terms call in this folder's other files
 
@@ -42,16 +45,20 @@ def _over_observations(term: Term) -> Callable[..., None]:
     def run(
         laws: np.ndarray,
         parameters: np.ndarray,
+        selves: np.ndarray | None,  # in a mixed or tall swarm; laws and rows are then changed
         rows: np.ndarray,
         scratch: np.ndarray,
         speeds: np.ndarray,
         out: np.ndarray,
     ) -> None:
         for i in range(len(rows)):
-            count = count_slots(rows[i], laws[0].n_slots)
-            speeds[i] = read_own(rows[i])[0][0]
-            wanted = term(rows[i], count, laws[0], parameters[0], scratch)
-            store(out[i], braked(wanted, rows[i], count, laws[0], parameters[0]))
+            row, count = rows[i], count_slots(rows[i], laws[0].n_slots)
+            speeds[i] = read_own(row)[0][0]
+            if selves is not None:
+                become(selves[i], laws[0], row, count)
+            wanted = term(row, count, laws[0], parameters[0], scratch)
+            wanted = braked(wanted, row, count, laws[0], parameters[0])
+            store(out[i], wanted if selves is None else stretched_back(selves[i], laws[0], wanted))
 
     return kernel(run, term, *_SHARED)
 
@@ -61,8 +68,12 @@ def _over_state(term: Term) -> Callable[..., None]:
     def run(
         laws: np.ndarray,
         parameters: np.ndarray,
+        selves: np.ndarray | None,
         bodies: np.ndarray,
         agents: np.ndarray,
+        trees: np.ndarray | None,
+        route_trees: np.ndarray | None,
+        routes: np.ndarray | None,
         reach: float,
         chosen: np.ndarray,
         row: np.ndarray,
@@ -72,10 +83,17 @@ def _over_state(term: Term) -> Callable[..., None]:
     ) -> None:
         for i in range(len(chosen)):
             w, me = divmod(chosen[i], agents.shape[1])
-            count = look_all_round(row, laws[0], bodies[w], agents[w], me, reach)
+            route = of_world(route_trees, w), of_world(routes, w)
+            to_goal = way_to_goal(laws[0], bodies[w, me], agents[w, me], me, route[0], route[1])
+            to_goal = ZERO if laws[0].goal_mode == NO_GOAL else to_goal
+            tree = of_world(trees, w)
+            count = look_all_round(row, laws[0], bodies[w], tree, agents[w], me, to_goal, reach)
             speeds[i] = read_own(row)[0][0]
+            if selves is not None:
+                become(selves[i], laws[0], row, count)
             wanted = term(row, count, laws[0], parameters[0], scratch)
-            store(out[i], braked(wanted, row, count, laws[0], parameters[0]))
+            wanted = braked(wanted, row, count, laws[0], parameters[0])
+            store(out[i], wanted if selves is None else stretched_back(selves[i], laws[0], wanted))
 
     return kernel(run, term, *_SHARED)
 
@@ -91,21 +109,23 @@ def as_record(parameters: Parameters) -> np.ndarray:
 
 def apply_to_state(
     term: Term,
-    state: tuple[np.ndarray, np.ndarray, np.ndarray],  # laws, bodies, agents
+    state: Arrays,
     parameters: np.ndarray,
     reach: float,
     chosen: np.ndarray,  # agents, numbered through all worlds
     threads: int = 1,
+    selves: np.ndarray | None = None,
+    routes: tuple[np.ndarray | None, np.ndarray | None] = (None, None),
 ) -> tuple[np.ndarray, np.ndarray]:
     """The speed of each chosen agent, and the term over all that is within its reach."""
-    laws, bodies, agents = state
     speeds, out = np.empty(len(chosen)), np.empty((len(chosen), 3))
-    most = bodies.shape[1] + WALLS
+    most = state.bodies.shape[1] + WALLS + state.boxes.shape[1] + state.cylinders.shape[1]
 
     def work(_: int, mine: slice) -> None:
         room = np.empty(ObservationLayout(most).size), np.empty((most, _SCRATCH_COLUMNS))
-        seen = laws, parameters, bodies, agents, float(reach), chosen[mine]
-        _over_state(term)(*seen, *room, speeds[mine], out[mine])
+        own = state.laws.copy(), parameters, None if selves is None else selves[mine]
+        seen = state.bodies, state.agents, state.trees, *routes, float(reach), chosen[mine]
+        _over_state(term)(*own, *seen, *room, speeds[mine], out[mine])
 
     share_out(
         work, len(chosen), worthwhile(threads, _PRIVILEGED_COST * len(chosen)), _PRIVILEGED_COST
@@ -132,7 +152,7 @@ class CompiledRule(Rule):
     def _reach_of_aim(self) -> float:
         """The aim and its remedies draw on what is in sight, however short the rule's own range."""
         p, settings = self.parameters, self.settings
-        if self._batch.task.goal == "none" or (p.detour > 0 and settings.n_obstacles > 0):
+        if self._batch.task.goal == "none" or (p.detour > 0 and self._batch.has_obstacles):
             return settings.vision_range
         gaps = (
             p.keep_right_range * (p.keep_right > 0),
@@ -142,46 +162,41 @@ class CompiledRule(Rule):
         gap = max(*gaps, p.brake_time * settings.max_speed)
         return min(gap + settings.agent_radius, settings.vision_range) if gap > 0 else 0.0
 
+    def _selves(self, chosen: Callable[[], np.ndarray]) -> np.ndarray | None:
+        """Each agent's own body, where the settings do not tell it."""
+        tall = self.settings.agent_aspect > 1 and not self.settings.planar
+        return own_bodies(self._batch.sensed, chosen()) if tall or self._batch.is_mixed else None
+
     def act(self, observations: np.ndarray) -> np.ndarray:
+        selves = self._selves(lambda: self._whose(len(observations)))
         rows = np.require(observations, np.float32, ["C", "W"])
+        rows = rows if selves is None else rows.copy()
         speeds, wanted = np.empty(len(rows)), np.empty((len(rows), 3))
         run, laws = _over_observations(type(self).term), self._batch.arrays.laws
 
         def work(_: int, mine: slice) -> None:
             scratch = np.empty((self.settings.n_slots, _SCRATCH_COLUMNS))
-            run(laws, self._record, rows[mine], scratch, speeds[mine], wanted[mine])
+            own = (laws, None) if selves is None else (laws.copy(), selves[mine])
+            run(own[0], self._record, own[1], rows[mine], scratch, speeds[mine], wanted[mine])
 
         share_out(work, len(rows), worthwhile(self.settings.threads, len(rows) // 2))
-        return self._actions_for(speeds, wanted)
+        return self._actions_for(speeds, wanted, None if selves is None else selves[:, TOP].copy())
 
     def act_on_state(self, chosen: np.ndarray | None = None) -> np.ndarray:
         """Privileged actions in float64: of all agents, (worlds, agents, 3), or the chosen."""
-        laws, _, bodies, agents = self._batch.arrays
+        batch, agents = self._batch, self._batch.sensed.agents
         if chosen is None:
-            everyone = np.arange(agents.size)
-            return self.act_on_state(everyone).reshape(*agents.shape, 3)
-        self._batch.require_reset()
-        state = laws, bodies, agents
-        reach = max(self.reach(), self._reach_of_aim())
-        sensing = self._record, reach, chosen, self.settings.threads
-        return self._actions_for(*apply_to_state(type(self).term, state, *sensing))
+            return self.act_on_state(np.arange(agents.size)).reshape(*agents.shape, 3)
+        batch.require_reset()
+        reach = max(self.reach(), self._reach_of_aim()) * self.settings.agent_aspect
+        selves = self._selves(lambda: chosen)
+        sensing = self._record, reach, chosen, self.settings.threads, selves, batch.routes
+        speeds, wanted = apply_to_state(type(self).term, batch.sensed, *sensing)
+        return self._actions_for(speeds, wanted, None if selves is None else selves[:, TOP].copy())
 
     def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
         if not self.privileged:
             return super()._act_for(observations, agents)
         if agents is not None:
             return self.act_on_state(np.array([self._number(agent) for agent in agents]))
-        n_worlds, n_agents = self._batch.n_worlds, self.settings.n_agents
-        count = observations.size // observations.shape[-1]
-        if count not in (n_worlds * n_agents, n_worlds):
-            raise InputError(
-                "A privileged policy reads the true state, so it needs one observation for "
-                f"each of the {n_worlds * n_agents} agents, or for each world's agent_0."
-            )
-        return self.act_on_state(np.arange(0, n_worlds * n_agents, n_worlds * n_agents // count))
-
-    def _number(self, agent: str) -> int:
-        digits = str(agent).removeprefix("agent_")
-        if not digits.isdecimal() or int(digits) >= self.settings.n_agents:
-            raise InputError(f"A privileged policy knows no agent {agent!r}.")
-        return int(digits)
+        return self.act_on_state(self._whose(observations.size // observations.shape[-1]))

@@ -64,7 +64,7 @@ def evaluate_term(
     bodies["radius"], bodies["present"] = laws["agent_radius"], True
     headings = [unit(tuple(velocity), FORWARD) for velocity in bodies["velocity"][0]]
     agents["heading"] = np.reshape(headings, (count, 3))
-    scene = laws, bodies, agents
+    scene = state.Arrays(laws, np.zeros(1, state.WORLD), bodies, agents)
     _, vectors = apply_to_state(term, scene, as_record(parameters), reach, np.arange(count))
     turned = [to_world(body_frame(h), tuple(v)) for h, v in zip(headings, vectors, strict=True)]
     return np.reshape(turned, (count, 3))

@@ -96,10 +96,12 @@ class Vicsek(CompiledRule):
         scattering = 2 * settings.max_speed * settings.dt * p.headway + p.margin
         return max(p.radius, scattering + settings.agent_radius)
 
-    def _actions_for(self, speeds: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    def _actions_for(
+        self, speeds: np.ndarray, wanted: np.ndarray, tops: np.ndarray | None
+    ) -> np.ndarray:
         if self.parameters.noise > 0:
             wanted = _shaken(wanted, self.parameters.noise, self.settings.planar, self.generator)
-        return super()._actions_for(speeds, wanted)
+        return super()._actions_for(speeds, wanted, tops)
 
 
 def _shaken(v: np.ndarray, noise: float, planar: bool, random: np.random.Generator) -> np.ndarray:

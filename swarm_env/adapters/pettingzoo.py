@@ -13,6 +13,7 @@ from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv, Info
 from swarm_env.errors import InputError, unknown
 from swarm_env.rendering import RENDER_MODES, frames_per_second
+from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 from swarm_env.world.actions import agent_name, as_commands
 
@@ -24,7 +25,7 @@ class SwarmParallelEnv(View, ParallelEnv):
     """All agents act at once, through dicts keyed `agent_0`, `agent_1`, ..."""
 
     def __init__(
-        self, task: str | Task = "crossing", *, render_mode: str | None = None, **settings: Any
+        self, task: PathLike | Task = "crossing", *, render_mode: str | None = None, **settings: Any
     ) -> None:
         self.batch = BatchEnv.for_view(task, 1, render_mode, settings)
         self.metadata = {
@@ -172,10 +173,17 @@ class _InOrder(OrderEnforcingWrapper):
 def _is_the_views(wrapper: Any, name: str) -> bool:
     if "env" not in vars(wrapper):
         return False
-    shared = "settings", "observation_layout", "set_reward_weights", "change_settings", "batch"
+    shared = (
+        "settings",
+        "observation_layout",
+        "set_reward_weights",
+        "change_settings",
+        "set_goals",
+        "batch",
+    )
     return name in shared or name in type(wrapper.unwrapped.settings).model_fields
 
 
-def aec_env(task: str | Task = "crossing", **settings: Any) -> AECEnv:
+def aec_env(task: PathLike | Task = "crossing", **settings: Any) -> AECEnv:
     """Agents choose in turn, and the world moves once the last has chosen."""
     return _InOrder(_TurnByTurn(SwarmParallelEnv(task, **settings)))

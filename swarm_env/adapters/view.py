@@ -33,6 +33,10 @@ class View(SettingsAsAttributes):
         """Change settings from the next step on, or raise and change none."""
         self.batch.change_settings(**changes)
 
+    def set_goals(self, goals: Any) -> None:
+        """Give all agents new goals in flight. The next step's observations have them."""
+        self.batch.set_goals(goals)
+
     def _settings_so_far(self) -> Settings | None:
         return self.batch.settings if "batch" in vars(self) else None
 

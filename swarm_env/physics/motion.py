@@ -66,10 +66,10 @@ def move(
 @inline
 def _fly(laws: Record, body: Record, agent: Record, action: Vector, noise_key: Key) -> None:
     action, heading = usable(laws, action), load(agent.heading)
-    in_body_frame = next_velocity(laws, norm(load(body.velocity)), action)
+    in_body_frame = next_velocity(laws, agent.max_speed, norm(load(body.velocity)), action)
     velocity = to_world(body_frame(heading), in_body_frame)
     if laws.noise > 0:
-        velocity = _shaken(laws, velocity, noise_key)
+        velocity = _shaken(laws, agent.max_speed, velocity, noise_key)
     store(body.velocity, velocity)
     if laws.has_walls:
         _stop_at_walls(laws, body)
@@ -81,11 +81,11 @@ def _fly(laws: Record, body: Record, agent: Record, action: Vector, noise_key: K
 
 
 @helper
-def _shaken(laws: Record, velocity: Vector, key: Key) -> Vector:
+def _shaken(laws: Record, top: float, velocity: Vector, key: Key) -> Vector:
     kicked = add_scaled(velocity, gaussian(key, laws.planar), math.sqrt(2 * laws.noise * laws.dt))
     if laws.vehicle == HEADING:
-        return scale(unit(kicked, ZERO), laws.max_speed)
-    return limit(kicked, laws.max_speed)
+        return scale(unit(kicked, ZERO), top)
+    return limit(kicked, top)
 
 
 @inline
@@ -93,7 +93,7 @@ def _stop_at_walls(laws: Record, body: Record) -> None:
     """No centre leaves through a wall."""
     for axis in range(3):
         if laws.walled[axis]:
-            half, x = laws.half_box[axis], body.position[axis]
+            half, x = laws.half_box[axis], body.position[axis] - laws.centre[axis]
             slowest, fastest = (-half - x) / laws.dt, (half - x) / laws.dt
             body.velocity[axis] = clip(body.velocity[axis], slowest, fastest)
 
@@ -111,3 +111,10 @@ def _drift(laws: Record, body: Record) -> None:
 @inline
 def _advance(laws: Record, body: Record) -> None:
     store(body.position, wrap(laws, add_scaled(load(body.position), load(body.velocity), laws.dt)))
+
+
+@kernel
+def frames_to_world(agents: np.ndarray, vectors: np.ndarray) -> None:
+    """Turn a vector of each agent's body frame into the world's axes, in place."""
+    for i in range(len(agents)):
+        store(vectors[i], to_world(body_frame(load(agents[i].heading)), load(vectors[i])))

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from swarm_env.physics.shapes import is_clear
 from swarm_env.physics.space import nearest_image
 from swarm_env.physics.streams import branch, direction, uniform
 from swarm_env.physics.vectors import Vector, add_scaled, clip, dot, load, store, sub
-from swarm_env.support.jit import inline, kernel
+from swarm_env.support.jit import inline, kernel, of_world
 
 TRIES = 20_000
 _BLOCKED = -2
@@ -88,18 +89,21 @@ def move_clear(
     n_fixed: int,
     apart: bool,  # whether a moved body must also keep off the other movable ones
     limits: np.ndarray,  # (3,): of the coordinates; 0 on the z axis of a plane
+    laws: np.ndarray,
+    trees: np.ndarray | None,
     heads: np.ndarray,
     links: np.ndarray,
 ) -> bool:
-    """Move each body that overlaps a fixed one to a free place near it. False if none is found."""
+    """Move each body that overlaps a fixed one or a shape to a free place near it, if any."""
     for w in range(len(keys)):
-        x, r = positions[w], radii[w]
+        x, r, tree = positions[w], radii[w], of_world(trees, w)
         for cell in range(len(heads)):
             heads[cell] = -1
         for i in range(n_fixed):
             _file(geometry, x, i, heads, links)
         for i in range(n_fixed, len(x)):
-            links[i] = -1 if _is_free(geometry, load(x[i]), r[i], x, r, heads, links) else _BLOCKED
+            free = _is_free(geometry, load(x[i]), r[i], x, r, heads, links)
+            links[i] = -1 if free and is_clear(laws[0], tree, load(x[i]), r[i]) else _BLOCKED
         for i in range(n_fixed, len(x) * apart):
             if links[i] != _BLOCKED:
                 _file(geometry, x, i, heads, links)
@@ -116,7 +120,8 @@ def move_clear(
                 for axis in range(3):
                     x[i, axis] = clip(dart[axis], -limits[axis], limits[axis])
                 room = r[i] * (1.5 if tries < TRIES // 2 else 1.0)
-                if _is_free(geometry, load(x[i]), room, x, r, heads, links):
+                free = _is_free(geometry, load(x[i]), room, x, r, heads, links)
+                if free and is_clear(laws[0], tree, load(x[i]), room):
                     break
             if apart:
                 _file(geometry, x, i, heads, links)

@@ -9,7 +9,8 @@ own side of every plane. Braking is always allowed: its path is part of the old 
 import numpy as np
 
 from swarm_env.physics.cells import INDEX, RADIUS, X, Y, Z, covered, gather
-from swarm_env.physics.space import WALLS, offset, wall_from
+from swarm_env.physics.shapes import closest_along, next_near, surface
+from swarm_env.physics.space import WALLS, offset, squashed, wall_from
 from swarm_env.physics.state import VELOCITY, Record, Records
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -48,6 +49,7 @@ def shield(
     worlds: np.ndarray,
     all_bodies: np.ndarray,
     agents: Records,
+    trees: np.ndarray | None,
     order: np.ndarray,
     starts: np.ndarray,
     scratch: np.ndarray,
@@ -68,27 +70,37 @@ def shield(
                 rings += 1
             count = gather(world, bodies, order[w], starts[w], position, rings, scratch)
             count, agents[w, me].doomed = _find_planes(laws, bodies, n_agents, me, scratch, count)
+            if trees is not None:
+                count, doomed = _add_shapes(laws, trees[w], bodies[me], scratch, count)
+                agents[w, me].doomed |= doomed
 
             frame, speed = body_frame(load(agents[w, me].heading)), norm(load(bodies[me].velocity))
-            wanted = _outcome(laws, frame, speed, usable(laws, load(actions[w, me])))
+            top = agents[w, me].max_speed
+            wanted = _outcome(laws, frame, top, speed, usable(laws, load(actions[w, me])))
             if laws.vehicle == VELOCITY:
                 allowed = _slowed(laws, wanted, scratch, count)
             else:
-                allowed = _nearest_allowed(laws, frame, speed, wanted, scratch, count)
+                allowed = _nearest_allowed(laws, frame, top, speed, wanted, scratch, count)
             agents[w, me].shielded = allowed != wanted
             if allowed != wanted:
-                store(actions[w, me], action_for(laws, speed, to_body(frame, allowed)))
+                store(actions[w, me], action_for(laws, top, speed, to_body(frame, allowed)))
 
 
 @inline
 def sensing_range(laws: Record) -> float:
     """Surfaces farther than this from an agent's centre cannot matter in this step."""
-    return 1.01 * (laws.agent_radius + 3 * _path_length(laws, laws.max_speed))
+    paths = 3 * _path_length(laws, laws.max_speed)
+    return 1.01 * laws.agent_aspect * (laws.agent_radius + paths) + _overhang(laws)
 
 
 @inline
-def _outcome(laws: Record, frame: Frame, speed: float, action: Vector) -> Vector:
-    return to_world(frame, next_velocity(laws, speed, action))
+def _overhang(laws: Record) -> float:
+    return (laws.agent_aspect - 1) * laws.agent_radius
+
+
+@inline
+def _outcome(laws: Record, frame: Frame, top: float, speed: float, action: Vector) -> Vector:
+    return to_world(frame, next_velocity(laws, top, speed, action))
 
 
 @inline
@@ -135,7 +147,7 @@ def _find_planes(
     """
     position, my_path = load(bodies[me].position), _braking_path(laws, bodies[me])
     reach, margin, planes = sensing_range(laws), _MARGIN * laws.agent_radius, 0
-    doomed = False
+    radius, doomed = bodies[me].radius, False
     for k in range(count):
         j = int(scratch[INDEX, k])
         other = bodies[j]
@@ -143,17 +155,41 @@ def _find_planes(
         if j == me or dot(z, z) > (reach + other.radius) ** 2:
             continue
         its_path = _braking_path(laws, other) if j < n_agents else ZERO
-        mine, its = _closest_points(my_path, z, its_path)
+        aspect, my_share = (laws.agent_aspect, 0.5) if j < n_agents else (1.0, 1.0)
+        paths = squashed(my_path, aspect), squashed(z, aspect), squashed(its_path, aspect)
+        mine, its = _closest_points(*paths)
         normal = unit(sub(its, mine), FORWARD)
-        gap = norm(sub(its, mine)) - laws.agent_radius - other.radius - margin
+        gap = norm(sub(its, mine)) - radius - other.radius - margin
         doomed |= gap < -margin
-        my_share = 0.5 if j < n_agents else 1.0
-        planes = _add_plane(scratch, planes, normal, dot(normal, mine) + my_share * gap)
+        room = dot(normal, mine) + my_share * gap
+        if aspect > 1:  # the same plane, back in the true space
+            normal = squashed(normal, aspect)
+            normal, room = unit(normal, FORWARD), room / norm(normal)
+        planes = _add_plane(scratch, planes, normal, room)
     for wall in range(WALLS):
         normal, distance = wall_from(laws, position, wall)
         if distance < reach:
-            doomed |= distance - greater(dot(normal, my_path), 0.0) < laws.agent_radius
-            planes = _add_plane(scratch, planes, normal, distance - laws.agent_radius - margin)
+            doomed |= distance - greater(dot(normal, my_path), 0.0) < radius
+            planes = _add_plane(scratch, planes, normal, distance - radius - margin)
+    return planes, doomed
+
+
+@helper
+def _add_shapes(
+    laws: Record, tree: np.ndarray, mine: Record, scratch: np.ndarray, planes: int
+) -> tuple[int, bool]:
+    """A shape is convex, so all of it lies behind its tangent nearest to the braking path."""
+    position, path, doomed = load(mine.position), _braking_path(laws, mine), False
+    reach = 1.01 * (mine.radius + _path_length(laws, laws.max_speed))
+    at = next_near(laws, tree, 0, position, reach)
+    while at < len(tree):
+        start = offset(laws, load(tree[at].centre), position)
+        nearest = scale(path, closest_along(tree[at], start, path))
+        distance, outward = surface(tree[at], add_scaled(start, nearest, 1.0))
+        doomed |= distance < mine.radius + laws.touching
+        room = distance - mine.radius - _MARGIN * laws.agent_radius - dot(outward, nearest)
+        planes = _add_plane(scratch, planes, scale(outward, -1.0), room)
+        at = next_near(laws, tree, at + 1, position, reach)
     return planes, doomed
 
 
@@ -191,7 +227,13 @@ def _worst_plane(
 
 @helper
 def _nearest_allowed(
-    laws: Record, frame: Frame, speed: float, wanted: Vector, planes: np.ndarray, count: int
+    laws: Record,
+    frame: Frame,
+    top: float,
+    speed: float,
+    wanted: Vector,
+    planes: np.ndarray,
+    count: int,
 ) -> Vector:
     """Slide along the planes if that is enough; else go only part of the way from braking."""
     tried = wanted
@@ -201,9 +243,11 @@ def _nearest_allowed(
             return tried
         seconds_of_path = _path_length(laws, norm(tried)) / norm(tried)
         pushed = add_scaled(tried, normal, -1.02 * beyond / seconds_of_path)
-        tried = _outcome(laws, frame, speed, action_for(laws, speed, to_body(frame, pushed)))
+        tried = _outcome(
+            laws, frame, top, speed, action_for(laws, top, speed, to_body(frame, pushed))
+        )
 
-    allowed = _outcome(laws, frame, speed, action_for(laws, speed, ZERO))
+    allowed = _outcome(laws, frame, top, speed, action_for(laws, top, speed, ZERO))
     for _ in range(_BISECTIONS):
         middle = add_scaled(allowed, sub(tried, allowed), 0.5)
         if _worst_plane(laws, middle, planes, count)[0] == 0:

@@ -48,35 +48,56 @@ def wall_from(laws: Record, position: Vector, wall: int) -> tuple[Vector, float]
     """The direction of a wall and the distance to it, which is infinite if there is none."""
     axis, side = wall >> 1, 2.0 * (wall & 1) - 1.0
     direction = (side * (axis == 0), side * (axis == 1), side * (axis == 2))
-    return direction, laws.half_box[axis] - side * position[axis] if laws.walled[axis] else np.inf
+    distance = laws.half_box[axis] - side * (position[axis] - laws.centre[axis])
+    return direction, distance if laws.walled[axis] else np.inf
+
+
+@inline
+def to_next_image(laws: Record, z: Vector, u: Vector, duration: float) -> tuple[float, int]:
+    """How far back an offset z, changing at the rate u, stays the nearest image.
+
+    Returns at most `duration`, and the axis on which another image takes over, or −1.
+    """
+    crossed = -1
+    for axis in range(3):
+        if laws.period[axis] > 0 and u[axis] != 0:
+            to_edge = (z[axis] + math.copysign(laws.period[axis] / 2, u[axis])) / u[axis]
+            if to_edge < duration:
+                duration, crossed = to_edge, axis
+    return duration, crossed
+
+
+@inline
+def next_image(laws: Record, z: Vector, u: Vector, ago: float, axis: int) -> Vector:
+    jump = math.copysign(laws.period[axis], u[axis])
+    return add_scaled(add_scaled(z, u, -ago), along(axis), jump)
+
+
+@inline
+def squashed(a: Vector, aspect: float) -> Vector:
+    """In a space where bodies of this aspect are round."""
+    return a[0], a[1], a[2] / aspect
 
 
 @helper
 def sweep(
-    laws: Record, z: Vector, u: Vector, duration: float, radius: float
+    laws: Record, z: Vector, u: Vector, duration: float, radius: float, aspect: float
 ) -> tuple[float, float]:
     """Follow an offset z, which has changed at the rate u, back over `duration`.
 
     Returns its least length, and how long ago it was first within `radius` (−1 if never).
     """
-    least, entered, done = np.inf, -1.0, 0.0
-    speed_squared = greater(dot(u, u), TINY * TINY)
+    least, entered, done, rate = np.inf, -1.0, 0.0, squashed(u, aspect)
+    speed_squared = greater(dot(rate, rate), TINY * TINY)
     while True:  # one piece for each periodic image that was the nearest
-        piece, crossed = duration - done, -1
-        for axis in range(3):
-            if laws.period[axis] > 0 and u[axis] != 0:
-                to_edge = (z[axis] + math.copysign(laws.period[axis] / 2, u[axis])) / u[axis]
-                if to_edge < piece:
-                    piece, crossed = to_edge, axis
-        closest = dot(z, u) / speed_squared
-        distance = norm(add_scaled(z, u, -clip(closest, 0.0, piece)))
+        (piece, crossed), end = to_next_image(laws, z, u, duration - done), squashed(z, aspect)
+        closest = dot(end, rate) / speed_squared
+        distance = norm(add_scaled(end, rate, -clip(closest, 0.0, piece)))
         least = lesser(least, distance)
         if distance <= radius:
-            miss = add_scaled(z, u, -closest)
+            miss = add_scaled(end, rate, -closest)
             half_chord = math.sqrt(greater(radius * radius - dot(miss, miss), 0.0) / speed_squared)
             entered = done + clip(closest + half_chord, 0.0, piece)
         if crossed < 0:
             return least, entered
-        jump = math.copysign(laws.period[crossed], u[crossed])
-        z = add_scaled(add_scaled(z, u, -piece), along(crossed), jump)
-        done += piece
+        z, done = next_image(laws, z, u, piece, crossed), done + piece

@@ -33,6 +33,7 @@ AGENT = _record(
     heading=_VECTOR,
     goal=_VECTOR,
     goal_distance=float,
+    max_speed=float,
     effort=float,  # squared length of the last action
     contacts=np.int32,  # things touched during the last step
     arrivals=np.int32,
@@ -54,7 +55,7 @@ WORLD = _record(
 
 _COPIED = (
     *("dt", "agent_radius", "max_speed", "max_acceleration", "friction", "noise"),
-    *("vision_range", "goal_radius", "personal_space"),
+    *("vision_range", "goal_radius", "personal_space", "agent_aspect"),
 )
 
 LAWS = _record(
@@ -67,6 +68,7 @@ LAWS = _record(
     arrival_reach=float,  # a goal's rim farther than this was not crossed
     touching=float,  # a gap below this is a contact; bodies that graze within rounding have none
     leg=float,
+    centre=_VECTOR,
     half_box=_VECTOR,
     period=_VECTOR,  # 0 where an axis is not periodic
     inverse_period=_VECTOR,
@@ -86,12 +88,16 @@ LAWS = _record(
 
 
 class Arrays(NamedTuple):
-    """The state of all worlds, in the order that kernels take it."""
+    """The state of all worlds."""
 
     laws: np.ndarray  # (1,) of LAWS
     worlds: np.ndarray  # (worlds,) of WORLD
     bodies: np.ndarray  # (worlds, agents + obstacles) of BODY
     agents: np.ndarray  # (worlds, agents) of AGENT
+    boxes: np.ndarray = np.empty((0, 0, 2, 3))  # (worlds, boxes, 2, 3): a centre and sides
+    cylinders: np.ndarray = np.empty((0, 0, 5))  # (worlds, cylinders, 5): centre, radius, height
+    # (worlds, nodes) of shapes.NODE. Given None, Numba compiles a kernel with no code for shapes.
+    trees: np.ndarray | None = None
 
 
 def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np.ndarray:
@@ -107,14 +113,16 @@ def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np
     laws["max_turn"] = min(settings.max_turn_rate * settings.dt, math.pi)
     # -2 rather than -1, so that rounding cannot hide what is dead astern.
     laws["cone_cosine"] = -2 if all_round else math.cos(math.radians(settings.vision_half_angle))
-    laws["contact_reach"] = settings.agent_radius + closing_speed * settings.dt
+    above = (2 * settings.agent_aspect - 1) * settings.agent_radius
+    laws["contact_reach"] = above + closing_speed * settings.dt
     laws["tau_horizon"] = settings.tau_horizon or math.inf
     laws["touching"] = -4e-9 * settings.agent_radius
     swept = laws["contact_reach"] + closing_speed * settings.dt
     swept += max(settings.agent_radius, settings.obstacle_radius * (settings.n_obstacles > 0))
+    short_steps &= settings.agent_aspect == 1
     laws["short_steps"] = short_steps and (settings.box[periodic] > 2 * swept).all()
     laws["arrival_reach"] = settings.max_speed * settings.dt * ~laws["short_steps"]
-    laws["half_box"] = settings.box / 2
+    laws["centre"], laws["half_box"] = settings.centre, settings.box / 2
     laws["period"] = periodic * settings.box
     laws["inverse_period"] = periodic / settings.box
     laws["walled"] = settings.axes_that_are("walled")

@@ -45,27 +45,27 @@ def _coasting(laws: Record, speed: float) -> Vector:
 
 
 @inline
-def next_velocity(laws: Record, speed: float, action: Vector) -> Vector:
-    """The velocity that a usable action leads to, before noise."""
+def next_velocity(laws: Record, top: float, speed: float, action: Vector) -> Vector:
+    """The velocity that a usable action leads to, before noise. `top` is the top speed."""
     if laws.vehicle == ACCELERATION:
         pushed = add_scaled(_coasting(laws, speed), action, laws.max_acceleration * laws.dt)
-        return limit(pushed, laws.max_speed)
+        return limit(pushed, top)
     if laws.vehicle == VELOCITY:
-        return scale(action, laws.max_speed)
+        return scale(action, top)
     angle = norm(action) * laws.max_turn
     turned = add_scaled((math.cos(angle), 0.0, 0.0), unit(action, ZERO), math.sin(angle))
-    return scale(turned, laws.max_speed)
+    return scale(turned, top)
 
 
 @inline
-def action_for(laws: Record, speed: float, wanted: Vector) -> Vector:
+def action_for(laws: Record, top: float, speed: float, wanted: Vector) -> Vector:
     """The action that comes nearest to a wanted next velocity, cut to top speed."""
-    wanted = limit((wanted[0], wanted[1], 0.0 if laws.planar else wanted[2]), laws.max_speed)
+    wanted = limit((wanted[0], wanted[1], 0.0 if laws.planar else wanted[2]), top)
     if laws.vehicle == ACCELERATION:
         change = sub(wanted, _coasting(laws, speed))
         return limit(scale(change, 1 / (laws.max_acceleration * laws.dt)), 1.0)
     if laws.vehicle == VELOCITY:
-        return scale(wanted, 1 / laws.max_speed)
+        return scale(wanted, 1 / top)
     if norm(wanted) <= TINY:
         return ZERO
     sideways = (0.0, wanted[1], wanted[2])
@@ -74,9 +74,16 @@ def action_for(laws: Record, speed: float, wanted: Vector) -> Vector:
 
 
 @kernel
-def actions_for(laws: np.ndarray, speeds: np.ndarray, wanted: np.ndarray, out: np.ndarray) -> None:
+def actions_for(
+    laws: np.ndarray,
+    speeds: np.ndarray,
+    wanted: np.ndarray,
+    out: np.ndarray,
+    tops: np.ndarray | None = None,  # in a mixed swarm
+) -> None:
     for i in range(len(speeds)):
-        store(out[i], action_for(laws[0], speeds[i], load(wanted[i])))
+        top = laws[0].max_speed if tops is None else tops[i]
+        store(out[i], action_for(laws[0], top, speeds[i], load(wanted[i])))
 
 
 @kernel
@@ -84,6 +91,8 @@ def translate_actions(
     meant_for: np.ndarray, laws: np.ndarray, speeds: np.ndarray, actions: np.ndarray
 ) -> None:
     """Turn actions for one vehicle into those that best give the same velocity on another."""
+    top = laws[0].max_speed
     for i in range(len(speeds)):
-        wanted = next_velocity(meant_for[0], speeds[i], usable(meant_for[0], load(actions[i])))
-        store(actions[i], action_for(laws[0], speeds[i], wanted))
+        action = usable(meant_for[0], load(actions[i]))
+        wanted = next_velocity(meant_for[0], top, speeds[i], action)
+        store(actions[i], action_for(laws[0], top, speeds[i], wanted))

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import operator
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -59,6 +60,23 @@ def _prefetch(_: Any, array: Any) -> Any:
 
 #: Inside a kernel: start loading an array's first cache line, without waiting for it.
 prefetch: Any = _prefetch
+
+
+@intrinsic
+def _of_world(typing: Any, each: Any, w: Any) -> Any:
+    # Chosen by type: a branch would give a value that may be either, which Numba cannot prune.
+    if isinstance(each, numba.types.NoneType):
+        return each(each, w), lambda context, *_: context.get_dummy_value()
+    indexing = typing.resolve_function_type(operator.getitem, (each, w), {})
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.get_function(operator.getitem, indexing)(builder, arguments)
+
+    return indexing, emit
+
+
+#: Inside a kernel: one world's row of an array, or None where a feature is off.
+of_world: Any = _of_world
 
 
 def _bounds_checked() -> bool:

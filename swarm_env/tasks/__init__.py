@@ -25,7 +25,8 @@ REWARD_WEIGHTS = {
     "forfeit": 1.0,
 }
 
-_BY_THE_SECOND = "time", "contact", "proximity", "effort", "imitation"
+BY_THE_SECOND = "time", "contact", "proximity", "effort", "imitation"
+_SHARES = {"agent_radius": "radius_shares", "max_speed": "speed_shares"}
 _TAU_HORIZON = 10.0
 _MOST_LAPS = 1000  # of a periodic box in one step, each of which a sweep follows
 
@@ -48,7 +49,8 @@ def task_names() -> list[str]:
 
 
 def task_id(task: Task) -> str:
-    return f"{task.name}-v{task.version}"
+    """A scene's never equals a task's, whatever its file is called."""
+    return f"{'scene ' * task._is_exact}{task.name}-v{task.version}"
 
 
 def find_task(name: str | Task) -> Task:
@@ -63,10 +65,36 @@ def find_task(name: str | Task) -> Task:
     raise unknown("task", name, pinned if "-v" in str(name) else _tasks)
 
 
+def sizes_of(name: str, value: Any, most_axes: int) -> np.ndarray:
+    """A setting that has a value for each agent, as an array."""
+    try:
+        each = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        each = np.empty(0)
+    if each.size == 0 or each.ndim > most_axes:
+        raise InputError(f"{name} must be a number, or a list of one for each agent.")
+    wrong = ~((each >= 1e-6) & (each <= 1e6))
+    if wrong.any():
+        whose = f" of agent {np.argwhere(wrong)[0][-1]}" if each.ndim else ""
+        raise InputError(f"{name}{whose} must be from 1e-06 up to 1000000, not {each[wrong][0]:g}.")
+    return each
+
+
+def _with_shares(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A radius or a speed for each agent becomes the greatest, and each agent's share of it."""
+    values = dict(given)
+    for name, shares in _SHARES.items():
+        if isinstance(values.get(name), list | tuple) or np.ndim(values.get(name, 0)) > 0:
+            each = sizes_of(name, values[name], most_axes=1)
+            values[name], values[shares] = each.max(), each / each.max()
+            values.setdefault("n_agents", len(each))
+    return values
+
+
 def _over_level(task: Task, given: Mapping[str, Any]) -> Settings:
     level = check(Settings, {"level": given.get("level", "default")}).level
-    preset = {**task.defaults, **(task.dense if level == "dense" else {})}
-    settings = check(task.settings_type, {**preset, **given})
+    given = _with_shares(given)
+    settings = check(task.settings_type, {**_with_shares(task._preset(level, given)), **given})
     if settings.size is not None:
         return settings
     return check(task.settings_type, {**dict(settings), "size": task.size(settings)})
@@ -83,7 +111,7 @@ def settings_for(task: Task, given: Mapping[str, Any]) -> Settings:
     length, time = units_of(settings, level_of(task, settings))
     weights = {**REWARD_WEIGHTS, **task.reward_weights}
     weights["progress"] /= length
-    for term in {*_BY_THE_SECOND, *task.reward_ranges}:
+    for term in {*BY_THE_SECOND, *task.reward_ranges}:
         weights[term] /= time
     for term in settings.reward_weights:
         if term not in weights:
@@ -93,7 +121,8 @@ def settings_for(task: Task, given: Mapping[str, Any]) -> Settings:
         "tau_horizon": settings.tau_horizon or _TAU_HORIZON * time,
     }
     settings = check(task.settings_type, {**dict(settings), **resolved})
-    _check_together(settings)
+    _check_together(task, settings)
+    task._check(settings)
     return settings
 
 
@@ -106,7 +135,16 @@ def laws_for(task: Task, settings: Settings) -> np.ndarray:
     return laws_of(settings, task.goal, task._judges_step_ends and as_shipped)
 
 
-def _check_together(settings: Settings) -> None:
+def _check_together(task: Task, settings: Settings) -> None:
+    for name, shares in _SHARES.items():
+        count = len(getattr(settings, shares) or range(settings.n_agents))
+        if count != settings.n_agents:
+            raise InputError(f"{name} has {count} values, but n_agents is {settings.n_agents}.")
+    periodic = settings.axes_that_are("periodic")
+    if np.any(settings.centre, where=periodic | (not task._is_exact)):
+        raise InputError("Only a scene's walls can have a centre other than the origin.")
+    if settings.guidance == "route" and (task.goal != "fixed" or periodic.any()):
+        raise InputError("guidance='route' needs fixed goals, and a world that is not periodic.")
     if settings.reference is None and (settings.residual or settings.reward_weights["imitation"]):
         raise InputError(
             "residual and the imitation reward need a rule: set reference='orca', say."

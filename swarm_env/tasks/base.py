@@ -1,5 +1,6 @@
 """What a task is."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -13,7 +14,7 @@ from swarm_env.tasks.swarm import Swarm
 
 @dataclass
 class Layout:
-    """How episodes start. Each part broadcasts to (worlds, count, 3); radii to (worlds, count)."""
+    """How episodes start. Each part broadcasts to (worlds, count, 3); sizes to (worlds, count)."""
 
     positions: ArrayLike
     goals: ArrayLike | None = None
@@ -22,6 +23,10 @@ class Layout:
     obstacle_positions: ArrayLike | None = None
     obstacle_radii: ArrayLike | None = None  # obstacle_radius by default
     obstacle_velocities: ArrayLike | None = None
+    agent_radii: ArrayLike | None = None  # each up to agent_radius
+    max_speeds: ArrayLike | None = None  # each up to max_speed
+    boxes: Any = None  # (worlds, count, 2, 3): a centre and sides; as many in every episode
+    cylinders: Any = None  # (worlds, count, 5): a centre, a radius and a height
 
 
 class Task:
@@ -45,6 +50,16 @@ class Task:
     others = "gyroscopic-v0"
     #: At the levels' own step length, judge arrivals and new contacts where a step ends.
     _judges_step_ends = False
+
+    #: Its layouts are in a file's own coordinates, were checked, and are never moved.
+    _is_exact = False
+
+    def _preset(self, level: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings that the user's own go over."""
+        return {**self.defaults, **(self.dense if level == "dense" else {})}
+
+    def _check(self, settings: Any) -> None:
+        """Refuse settings that this task cannot be flown with."""
 
     def layout(self, sample: Sampler, settings: Any) -> Layout:
         """Where everything starts, for all the worlds that `sample` draws for."""

@@ -28,7 +28,8 @@ class Crossing(Task):
         else:  # a Fibonacci lattice, whose points are at least this far apart
             height, angle = 1 - (2 * k + 1) / count, _GOLDEN_ANGLE * k
             spacing = min(3.0 / np.sqrt(count), 1.5)
-        slack = radius * spacing - 2.5 * settings.agent_radius
+        tall = 1 if settings.planar else settings.agent_aspect
+        slack = radius * spacing - 2.5 * settings.agent_radius * tall
         if slack < 0:
             raise no_room(count, settings.agent_radius)
 

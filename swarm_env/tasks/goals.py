@@ -1,8 +1,11 @@
 """Goals and arrivals, inside the step's kernel."""
 
+from typing import Any
+
 import numpy as np
 
 from swarm_env.physics.cells import is_in_obstacle
+from swarm_env.physics.shapes import is_clear
 from swarm_env.physics.space import offset, sweep, wrap
 from swarm_env.physics.state import CENTROID, NO_GOAL, WAYPOINTS, Index, Record
 from swarm_env.physics.streams import WAYPOINT_STREAM, branch, direction
@@ -17,6 +20,7 @@ from swarm_env.physics.vectors import (
     store,
 )
 from swarm_env.support.jit import helper, inline, kernel
+from swarm_env.tasks.routes import along_route
 
 # Distance gained, whether the agent is away from its goal, and its arrivals in this step.
 Pursuit = tuple[float, bool, int]
@@ -40,10 +44,13 @@ def pursue(
     laws: Record,
     world: Record,
     bodies: np.ndarray,
+    tree: np.ndarray | None,
     order: np.ndarray,
     starts: np.ndarray,
     agent: Record,
     me: Index,
+    route_tree: np.ndarray | None,
+    routes: np.ndarray | None,
     moved: bool,
 ) -> tuple[Vector, Pursuit]:
     """Update an agent's goal. Returns the offset to it, and how the step went."""
@@ -52,18 +59,35 @@ def pursue(
     if laws.goal_mode == CENTROID:
         store(agent.goal, load(world.centroid))
     position = load(bodies[me].position)
-    to_goal = offset(laws, position, load(agent.goal))
-    distance = norm(to_goal)
-    there = distance <= laws.goal_radius
+    straight = norm(offset(laws, position, load(agent.goal)))
+    to_goal = way_to_goal(laws, bodies[me], agent, me, route_tree, routes)
+    distance, there = norm(to_goal), straight <= laws.goal_radius
     progress = greater(agent.goal_distance, laws.goal_radius) - greater(distance, laws.goal_radius)
     arrivals = 0
     can_arrive = moved and (laws.goal_mode == WAYPOINTS or agent.arrivals == 0)
-    if can_arrive and distance <= laws.goal_radius + laws.arrival_reach:
-        arrivals = _arrive(laws, world, bodies, order, starts, agent, me)
-        to_goal = offset(laws, position, load(agent.goal))
+    if can_arrive and straight <= laws.goal_radius + laws.arrival_reach:
+        arrivals = _arrive(laws, world, bodies, tree, order, starts, agent, me)
+        to_goal = way_to_goal(laws, bodies[me], agent, me, route_tree, routes)
         distance = norm(to_goal)
     agent.goal_distance = distance
     return to_goal, (progress, not there, arrivals)
+
+
+@inline
+def way_to_goal(
+    laws: Record,
+    body: Record,
+    agent: Record,
+    me: Index,
+    route_tree: np.ndarray | None,
+    routes: Any,
+) -> Vector:
+    """The offset to the goal, or with a route its first direction times its length."""
+    if route_tree is None:
+        return offset(laws, load(body.position), load(agent.goal))
+    return along_route(route_tree, routes[me], load(body.position), load(agent.goal), body.radius)[
+        0
+    ]
 
 
 @helper
@@ -71,6 +95,7 @@ def _arrive(
     laws: Record,
     world: Record,
     bodies: np.ndarray,
+    tree: np.ndarray | None,
     order: np.ndarray,
     starts: np.ndarray,
     agent: Record,
@@ -81,7 +106,7 @@ def _arrive(
     arrivals, since = 0, laws.dt
     while True:
         to_goal = offset(laws, position, load(agent.goal))
-        entered = sweep(laws, to_goal, drift, since, laws.goal_radius)[1]
+        entered = sweep(laws, to_goal, drift, since, laws.goal_radius, 1.0)[1]
         # A waypoint that appears around the agent counts in the next step, or none would end.
         if arrivals > 0 and entered >= since:
             return arrivals
@@ -90,7 +115,7 @@ def _arrive(
         arrivals, since = arrivals + 1, entered
         agent.arrivals += 1
         if laws.goal_mode == WAYPOINTS:
-            _next_waypoint(laws, world, bodies, order, starts, agent, me)
+            _next_waypoint(laws, world, bodies, tree, order, starts, agent, me)
         if laws.goal_mode != WAYPOINTS or laws.short_steps or since <= 0:
             return arrivals
 
@@ -107,6 +132,7 @@ def _next_waypoint(
     laws: Record,
     world: Record,
     bodies: np.ndarray,
+    tree: np.ndarray | None,
     order: np.ndarray,
     starts: np.ndarray,
     agent: Record,
@@ -122,6 +148,7 @@ def _next_waypoint(
             leaves = laws.period[axis] == 0 and abs(last[axis] + leg[axis]) > inside
             agent.goal[axis] = last[axis] + (-leg[axis] if leaves else leg[axis])
         store(agent.goal, wrap(laws, load(agent.goal)))
-        if not is_in_obstacle(laws, world, bodies, order, starts, load(agent.goal)):
+        in_sphere = is_in_obstacle(laws, world, bodies, order, starts, load(agent.goal))
+        if not in_sphere and is_clear(laws, tree, load(agent.goal), laws.agent_radius):
             return
         key = branch(key, _TRIES)

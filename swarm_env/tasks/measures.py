@@ -23,7 +23,7 @@ def least_distance(swarm: Swarm) -> np.ndarray:
 
     settings, positions = swarm.settings, swarm.positions
     periodic, half = settings.axes_that_are("periodic"), settings.box / 2
-    to_walls = (half - np.abs(positions))[..., settings.axes_that_are("walled")]
+    to_walls = (half - np.abs(positions - settings.centre))[..., settings.axes_that_are("walled")]
     to_walls = to_walls.min(axis=(1, 2), initial=np.inf)
     # The second remainder turns a rounded-up period into 0, as the tree demands.
     wrapped = np.where(periodic, positions % settings.box % settings.box, positions)

@@ -8,10 +8,12 @@ import numpy as np
 from swarm_env.errors import InputError
 from swarm_env.physics import streams
 from swarm_env.physics.placement import move_clear, throw_darts
+from swarm_env.physics.state import LAWS, laws_of
 from swarm_env.settings import Settings
 
 # Dart throwing jams when about this share of the room is taken.
 _JAMMED = {2: 0.54, 3: 0.38}
+_NO_LAWS = np.zeros(1, LAWS)
 
 
 class NoRoom(InputError):
@@ -21,8 +23,12 @@ class NoRoom(InputError):
 class Sampler:
     """Draws for several worlds at once, each from its own stream."""
 
-    def __init__(self, keys: np.ndarray, settings: Settings) -> None:
+    def __init__(
+        self, keys: np.ndarray, settings: Settings, episodes: np.ndarray | None = None
+    ) -> None:
         self._keys, self._settings, self._draws = keys, settings, 0
+        #: The number of each world's episode: its seed, plus its restarts since.
+        self.episodes = np.zeros_like(keys) if episodes is None else episodes
 
     def _next_keys(self) -> np.ndarray:
         self._draws += 1
@@ -56,32 +62,41 @@ class Sampler:
         spheres that are already there. Centres keep clear of walls.
         """
         settings, n_worlds = self._settings, len(self._keys)
+        # Agents are thrown in a space that is squashed until they are round.
+        squash = np.array([1, 1, settings.agent_aspect if radius is None else 1])
         radius = settings.agent_radius if radius is None else radius
         gap = settings.agent_radius if gap is None else gap
         inside = np.where(settings.axes_that_are("walled"), settings.box / 2 - radius - gap, np.inf)
         low = np.maximum(low, -inside) * settings.axes
         extent = np.minimum(high, inside) * settings.axes - low
+        low, extent = low / squash, extent / squash
         centres, radii = avoid or (np.zeros((0, 3)), 0.0)
         n_fixed = np.shape(centres)[-2]
         positions = np.zeros((n_worlds, n_fixed + count, 3))
         padded = np.full((n_worlds, n_fixed + count), radius + gap / 2)
-        positions[:, :n_fixed], padded[:, :n_fixed] = centres, np.add(radii, gap / 2)
+        positions[:, :n_fixed], padded[:, :n_fixed] = centres / squash, np.add(radii, gap / 2)
         if count == 0:
             return positions[:, n_fixed:]
 
         if (extent < 0).any() or self._share_taken(count, radius + gap / 2, extent) > 1:
             raise no_room(count, radius)
-        geometry = self._geometry(low, extent, 2 * padded.max(), n_fixed + count)
+        geometry = self._geometry(low, extent, 2 * padded.max(), n_fixed + count, squash)
         heads = np.empty(int(geometry[-1].prod()), dtype=np.int32)
         links = np.empty(n_fixed + count, dtype=np.int32)
         if not throw_darts(self._next_keys(), geometry, positions, padded, n_fixed, heads, links):
             raise no_room(count, radius)
-        return positions[:, n_fixed:]
+        return positions[:, n_fixed:] * squash
 
-    def clear_of(
-        self, centres: np.ndarray, radii: Any, avoid: tuple[Any, Any], *, apart: bool = True
+    def _clear_of(
+        self,
+        centres: np.ndarray,
+        radii: Any,
+        avoid: tuple[Any, Any],
+        *,
+        apart: bool = True,
+        trees: np.ndarray | None = None,
     ) -> np.ndarray:
-        """The centres, with those whose spheres overlap `avoid` moved to a free place nearby.
+        """The centres, with any that overlap `avoid` or a shape moved to a free place nearby.
 
         With `apart`, such a place is also free of the other centres' spheres.
         """
@@ -97,7 +112,8 @@ class Sampler:
         geometry = self._geometry(-box / 2, box, 2.5 * sizes.max(), n_fixed + count)
         cells = np.empty(int(geometry[-1].prod()), np.int32), np.empty(n_fixed + count, np.int32)
         asked = self._next_keys(), geometry, positions, sizes, n_fixed, apart, limits
-        if not move_clear(*asked, *cells):
+        laws = laws_of(settings, "none") if trees is not None else _NO_LAWS
+        if not move_clear(*asked, laws, trees, *cells):
             raise no_room(count, float(np.max(radii)))
         return positions[:, n_fixed:]
 
@@ -109,9 +125,9 @@ class Sampler:
         return float((count - 1) * each / (_JAMMED[dimensions] * room))
 
     def _geometry(
-        self, low: np.ndarray, extent: np.ndarray, reach: float, count: int
+        self, low: np.ndarray, extent: np.ndarray, reach: float, count: int, squash: Any = 1
     ) -> np.ndarray:
-        periodic, box = self._settings.axes_that_are("periodic"), self._settings.box
+        periodic, box = self._settings.axes_that_are("periodic"), self._settings.box / squash
         cells = np.maximum(extent // reach, 1)
         # Cells wrap at the region's edge, which must then agree with any periodic one.
         cells[periodic & (extent != box) & (extent > box - reach)] = 1

@@ -36,9 +36,11 @@ class Swarm:
 
     def world(self, index: int) -> "Swarm":
         """A live view of one world, whose properties copy no other."""
-        one, rows, (laws, *each_world) = Swarm(), slice(index, index + 1), self._arrays
+        one, rows, laws = Swarm(), slice(index, index + 1), self._arrays.laws
+        each_world: Any = self._arrays[1:]
         one.settings, one.task, one._started = self.settings, self.task, self._started
-        one._arrays = Arrays(laws, *(records[rows] for records in each_world))
+        mine: Any = [None if each is None else each[rows] for each in each_world]
+        one._arrays = Arrays(laws, *mine)
         one._achieved = self._achieved[rows]
         return one
 
@@ -117,6 +119,32 @@ class Swarm:
     def obstacle_radii(self) -> np.ndarray:
         """(worlds, obstacles)"""
         return self._of_obstacles("radius")
+
+    @property
+    def agent_radii(self) -> np.ndarray:
+        """(worlds, agents)"""
+        return self._of_agents("radius")
+
+    @property
+    def max_speeds(self) -> np.ndarray:
+        """(worlds, agents)"""
+        return _frozen(self._arrays.agents["max_speed"])
+
+    @property
+    def boxes(self) -> np.ndarray:
+        """The centre and the sides of each, (worlds, boxes, 2, 3)."""
+        return _frozen(self._arrays.boxes)
+
+    @property
+    def cylinders(self) -> np.ndarray:
+        """The centre, radius and height of each, (worlds, cylinders, 5)."""
+        return _frozen(self._arrays.cylinders)
+
+    @property
+    def has_obstacles(self) -> bool:
+        """Spheres, boxes or cylinders."""
+        shapes = self._arrays.boxes.size + self._arrays.cylinders.size
+        return self.settings.n_obstacles + shapes > 0
 
     @property
     def steps(self) -> np.ndarray:

@@ -2,21 +2,28 @@
 
 import numpy as np
 
+from swarm_env.physics.shapes import next_near, surface_from
 from swarm_env.physics.space import WALLS, offset, wall_from
-from swarm_env.physics.state import NO_GOAL, Record
-from swarm_env.physics.vectors import ZERO, body_frame, dot, load
+from swarm_env.physics.state import Record
+from swarm_env.physics.vectors import Vector, body_frame, dot, load
 from swarm_env.support.jit import helper
-from swarm_env.vision.slots import write_own, write_slot
+from swarm_env.vision.slots import write_own, write_shape, write_slot
 
 
 @helper
 def look_all_round(
-    row: np.ndarray, laws: Record, bodies: np.ndarray, agents: np.ndarray, me: int, reach: float
+    row: np.ndarray,
+    laws: Record,
+    bodies: np.ndarray,
+    tree: np.ndarray | None,
+    agents: np.ndarray,
+    me: int,
+    to_goal: Vector,
+    reach: float,
 ) -> int:
     """Describe everything whose surface is within `reach`, in no order. Returns the count."""
     position, frame = load(bodies[me].position), body_frame(load(agents[me].heading))
-    to_goal = offset(laws, position, load(agents[me].goal))
-    write_own(row, frame, load(bodies[me].velocity), ZERO if laws.goal_mode == NO_GOAL else to_goal)
+    write_own(row, frame, load(bodies[me].velocity), to_goal)
     count = 0
     for j in range(len(bodies) + WALLS):
         if j < len(bodies):
@@ -28,4 +35,11 @@ def look_all_round(
         if near:
             write_slot(row, count, laws, bodies, len(agents), me, frame, j)
             count += 1
+    if tree is not None:
+        at = next_near(laws, tree, 0, position, reach)
+        while at < len(tree):
+            if surface_from(laws, tree[at], position)[0] <= reach:
+                write_shape(row, count, laws, tree[at], bodies[me], frame)
+                count += 1
+            at = next_near(laws, tree, at + 1, position, reach)
     return count

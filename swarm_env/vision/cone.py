@@ -20,6 +20,11 @@ def _rank(distance: float, steps_per_length: float, index: float) -> float:
 
 
 @inline
+def rank_of(laws: Record, distance: float, index: int) -> float:
+    return _rank(distance, _DISTANCE_STEPS / laws.vision_range, float(index))
+
+
+@inline
 def index_of(rank: float) -> np.uint64:
     return np.uint64(int(rank) & (MOST_BODIES - 1))
 
@@ -69,8 +74,7 @@ def add_walls(
     for wall in range(WALLS):
         direction, distance = wall_from(laws, position, wall)
         if distance <= laws.vision_range and dot(direction, heading) >= laws.cone_cosine:
-            steps_per_length = _DISTANCE_STEPS / laws.vision_range
-            ranks[seen] = _rank(distance, steps_per_length, float(n_bodies + wall))
+            ranks[seen] = rank_of(laws, distance, n_bodies + wall)
             seen += 1
     return seen
 

@@ -1,12 +1,16 @@
 """Finding an agent's neighbours, in a search that widens until nothing can lie outside it."""
 
+import math
+
 import numpy as np
 
 from swarm_env.physics.cells import covered, gather
+from swarm_env.physics.shapes import next_near, surface_from
+from swarm_env.physics.space import WALLS
 from swarm_env.physics.state import Index, Record
-from swarm_env.physics.vectors import lesser, load
-from swarm_env.support.jit import inline
-from swarm_env.vision.cone import keep_seen, measure
+from swarm_env.physics.vectors import dot, greater, lesser, load
+from swarm_env.support.jit import helper, inline
+from swarm_env.vision.cone import keep_seen, measure, rank_of
 
 # The cell whose candidates are in the scratch table, which its agents share, and their count.
 Gathered = tuple[int, int]
@@ -36,6 +40,43 @@ def find_neighbours(
         reach = covered(world, position, rings)
         measure(laws, me, position, heading, lesser(reach, laws.vision_range), scratch, count)
         seen, nearest = keep_seen(scratch, count)
-        if reach >= laws.contact_reach and (seen >= laws.n_slots or reach >= laws.vision_range):
+        # A tall body overhead can have the least gap without being the nearest.
+        tall = laws.agent_aspect * (nearest + laws.agent_radius) - laws.agent_radius
+        filled = seen >= laws.n_slots and (laws.agent_aspect == 1 or reach >= tall)
+        if reach >= laws.contact_reach and (filled or reach >= laws.vision_range):
             return (cell, count), seen, nearest
         rings *= 2
+
+
+@helper
+def find_shapes(
+    laws: Record,
+    tree: np.ndarray,
+    bodies: np.ndarray,
+    me: Index,
+    agent: Record,
+    ranks: np.ndarray,
+    seen_before: int,
+) -> tuple[int, float]:
+    """Add the ranks of shapes in sight. Returns the new count, and the distance to the nearest."""
+    if len(tree) == 0:
+        return seen_before, np.inf
+    position, heading = load(bodies[me].position), load(agent.heading)
+    farthest = greater(laws.vision_range, laws.contact_reach)
+    # Shapes that are spread evenly over the floor would fill the slots twice within this.
+    reach = math.sqrt(6 * laws.n_slots * tree[0].half[0] * tree[0].half[1] / len(tree))
+    reach = greater(reach, laws.contact_reach)
+    while True:
+        reach, seen, nearest = lesser(reach, farthest), seen_before, np.inf
+        at = next_near(laws, tree, 0, position, reach)
+        while at < len(tree):
+            distance, normal = surface_from(laws, tree[at], position)
+            nearest = lesser(nearest, distance)
+            in_cone = distance <= 0 or -dot(normal, heading) >= laws.cone_cosine
+            if in_cone and distance <= lesser(reach, laws.vision_range):
+                ranks[seen] = rank_of(laws, distance, len(bodies) + WALLS + at)
+                seen += 1
+            at = next_near(laws, tree, at + 1, position, reach)
+        if seen - seen_before >= laws.n_slots or reach >= farthest:
+            return seen, nearest
+        reach *= 2

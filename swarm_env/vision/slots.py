@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from swarm_env.physics.shapes import surface_from
 from swarm_env.physics.space import offset, wall_from
 from swarm_env.physics.state import Index, Record
 from swarm_env.physics.vectors import (
@@ -23,7 +24,7 @@ from swarm_env.physics.vectors import (
     to_body,
     unit,
 )
-from swarm_env.support.jit import inline
+from swarm_env.support.jit import helper, inline
 from swarm_env.vision.layout import (
     AGENT_KIND,
     FARTHEST_GOAL,
@@ -84,6 +85,30 @@ def write_slot(
         direction, distance = wall_from(laws, position, j - len(bodies))
         kind, radius = WALL_KIND, 0.0
         z, u = scale(direction, distance), sub(ZERO, velocity)
+    _describe(row, k, laws, frame, kind, z, u, radius)
+
+
+@helper
+def write_shape(
+    row: np.ndarray, k: int, laws: Record, shape: Record, mine: Record, frame: Frame
+) -> None:
+    """A box or a cylinder is an obstacle of no radius, at its nearest point."""
+    distance, normal = surface_from(laws, shape, load(mine.position))
+    z, u = scale(normal, -greater(distance, 0.0)), sub(ZERO, load(mine.velocity))
+    _describe(row, k, laws, frame, OBSTACLE_KIND, z, u, 0.0)
+
+
+@inline
+def _describe(
+    row: np.ndarray,
+    k: int,
+    laws: Record,
+    frame: Frame,
+    kind: int,
+    z: Vector,
+    u: Vector,
+    radius: float,
+) -> None:
     tau = clip(time_to_closest(z, u), 0.0, laws.tau_horizon)
     at = slot_start(k)
     row[at + PRESENT] = 1

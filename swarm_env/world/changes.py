@@ -9,6 +9,7 @@ from swarm_env.settings import Settings
 from swarm_env.tasks import settings_for
 from swarm_env.tasks.base import Task
 from swarm_env.vision.layout import ObservationLayout
+from swarm_env.world.placing import count_shapes
 from swarm_env.world.starts import try_layout
 
 # A task's own settings may change too.
@@ -40,7 +41,8 @@ def changed(task: Task, built: Settings, now: Settings, changes: Mapping[str, An
             f"That {' and '.join(names)} would leave the observation space. Make the environment "
             "with the greatest value, and lower it from there."
         )
-    try_layout(task, new)
+    if count_shapes(try_layout(task, new)) != count_shapes(try_layout(task, now)):
+        raise InputError(f"{names[0]} cannot change in this environment. Make a new one.")
     return new
 
 

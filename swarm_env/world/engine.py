@@ -8,6 +8,7 @@ import numpy as np
 
 from swarm_env.physics import cells, state
 from swarm_env.physics.motion import count_step, move
+from swarm_env.physics.shapes import NODE
 from swarm_env.physics.shield import shield
 from swarm_env.settings import Settings
 from swarm_env.support.memory import require_memory
@@ -16,6 +17,7 @@ from swarm_env.tasks.endings import N_FLAGS
 from swarm_env.tasks.goals import find_centroids
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.world.buffers import Recycler
+from swarm_env.world.guidance import Guidance
 from swarm_env.world.stages import N_SCORES, settle
 
 _ALL_PAIRS_UP_TO = 150
@@ -32,20 +34,47 @@ Span = tuple[np.ndarray, int, int]  # worlds, and a range of bodies within each
 Stage = Callable[[Span, np.ndarray], None]  # the array is the thread's scratch table
 
 
+def refuse_if_too_large(settings: Settings, n_worlds: int, n_shapes: int = 0) -> None:
+    n_agents, n_bodies = settings.n_agents, settings.n_agents + settings.n_obstacles
+    per_body = state.BODY.itemsize + 16 + 8 * cells.SCRATCH_ROWS
+    # At a restart three observations are alive: the last, the final and the new.
+    per_agent = state.AGENT.itemsize + 3 * 4 * ObservationLayout(settings.n_slots).size + 200
+    per_shape = 4 * NODE.itemsize + 200
+    needed = n_worlds * (n_bodies * per_body + n_agents * per_agent + n_shapes * per_shape)
+    further_threads = worthwhile(settings.threads, n_worlds * n_agents) - 1
+    needed += further_threads * n_bodies * 8 * cells.SCRATCH_ROWS
+    needed += n_worlds * state.WORLD.itemsize
+    what = f"{n_worlds:,} world{'s' * (n_worlds > 1)} of {n_agents:,} agents"
+    require_memory(needed, what, "Use fewer worlds, agents or slots.")
+
+
 class Engine:
-    def __init__(self, settings: Settings, goal_mode: str, n_worlds: int) -> None:
+    def __init__(
+        self, settings: Settings, laws: np.ndarray, n_worlds: int, shapes: tuple[int, int]
+    ) -> None:
+        """`shapes` counts the boxes and the cylinders of a world."""
+        refuse_if_too_large(settings, n_worlds, sum(shapes))
         self.n_agents = settings.n_agents
         self.n_bodies = settings.n_agents + settings.n_obstacles
         self._features = ObservationLayout(settings.n_slots).size
-        self._refuse_if_too_large(n_worlds, settings.threads)
-        self.laws = state.laws_of(settings, goal_mode)
+        self.laws = laws
         self.worlds = np.zeros(n_worlds, state.WORLD)
         self.bodies = np.zeros((n_worlds, self.n_bodies), state.BODY)
         self.agents = np.zeros((n_worlds, self.n_agents), state.AGENT)
-        self.arrays = state.Arrays(self.laws, self.worlds, self.bodies, self.agents)
+        self._records = self.laws, self.worlds, self.bodies, self.agents
+        follows_route = settings.guidance == "route"
+        self.guidance = Guidance(n_worlds, self.n_agents) if follows_route else None
+        # With routes but no shapes, empty trees spare a further compilation.
+        trees = np.zeros((n_worlds, max(2 * sum(shapes) - 1, 0)), NODE)
+        self._trees = trees if any(shapes) or follows_route else None
+        tables = np.zeros((n_worlds, shapes[0], 2, 3)), np.zeros((n_worlds, shapes[1], 5))
+        self.arrays = state.Arrays(*self._records, *tables, self._trees)
         self._observations = Recycler((n_worlds, self.n_agents, self._features))
         self.all_worlds = np.arange(n_worlds)
-        self._shielded, self._follows_centroid = settings.shield, goal_mode == "centroid"
+        self._shielded, self._follows_centroid = (
+            settings.shield,
+            laws["goal_mode"][0] == state.CENTROID,
+        )
         self._threads = settings.threads
 
         search = settings.neighbour_search
@@ -61,18 +90,9 @@ class Engine:
         self._starts = np.full((n_worlds, n_cells + 1), self.n_bodies, np.uint32)
         self._starts[:, 0] = 0
         most_threads = worthwhile(self._threads, n_worlds * self.n_agents)
-        self._scratch = [cells.new_scratch(self.n_bodies) for _ in range(most_threads)]
-
-    def _refuse_if_too_large(self, n_worlds: int, threads: int) -> None:
-        per_body = state.BODY.itemsize + 16 + 8 * cells.SCRATCH_ROWS
-        # At a restart three observations are alive: the last, the final and the new.
-        per_agent = state.AGENT.itemsize + 3 * 4 * self._features + 200
-        needed = n_worlds * (self.n_bodies * per_body + self.n_agents * per_agent)
-        further_threads = worthwhile(threads, n_worlds * self.n_agents) - 1
-        needed += further_threads * self.n_bodies * 8 * cells.SCRATCH_ROWS
-        needed += n_worlds * state.WORLD.itemsize
-        what = f"{n_worlds:,} world{'s' * (n_worlds > 1)} of {self.n_agents:,} agents"
-        require_memory(needed, what, "Use fewer worlds, agents or slots.")
+        self._scratch = [
+            cells.new_scratch(self.n_bodies + sum(shapes)) for _ in range(most_threads)
+        ]
 
     def new_outputs(self) -> Outputs:
         """Fresh arrays each time, so that nothing a caller holds ever changes."""
@@ -103,6 +123,11 @@ class Engine:
             self._plan(chosen)
         self._run(chosen, self._locate, partial(self._settle, outputs, False))
 
+    def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        return (
+            (None, None) if self.guidance is None else (self.guidance.trees, self.guidance.routes)
+        )
+
     def starts_safely(self, chosen: np.ndarray) -> bool:
         """Whether every agent of worlds that have just been observed could brake in time."""
         self._run(chosen, partial(self._shield, np.zeros((*self.agents.shape, 3))))
@@ -110,10 +135,10 @@ class Engine:
         return not self.agents["doomed"][chosen].any()
 
     def _shield(self, actions: np.ndarray, span: Span, scratch: np.ndarray) -> None:
-        shield(*self.arrays, self._order, self._starts, scratch, actions, *span)
+        shield(*self._records, self._trees, self._order, self._starts, scratch, actions, *span)
 
     def _move(self, actions: np.ndarray, span: Span, scratch: np.ndarray) -> None:
-        move(*self.arrays, actions, *span)
+        move(*self._records, actions, *span)
         self._locate(span, scratch)
 
     def _locate(self, span: Span, _: np.ndarray) -> None:
@@ -122,7 +147,8 @@ class Engine:
 
     def _settle(self, outputs: Outputs, moved: bool, span: Span, scratch: np.ndarray) -> None:
         search = self._homes, self._order, self._starts, scratch
-        settle(*self.arrays, *search, *span, moved, *outputs)
+        obstacles = self._trees, *self.routes()
+        settle(*self._records, *obstacles, *search, *span, moved, *outputs)
 
     def _plan(self, chosen: np.ndarray) -> None:
         positions = self.bodies["position"][:, :: max(1, self.n_bodies // cells.SAMPLE)][chosen]

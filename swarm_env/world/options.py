@@ -13,12 +13,19 @@ from swarm_env.errors import InputError, whole_number
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.measures import lengths
+from swarm_env.tasks.scenery import as_boxes, as_cylinders
 
 Parts = dict[str, np.ndarray]
 _FARTHEST = 1e9
 _ROUNDING = 1 + 1e-6
 _PARTS = [part.name for part in fields(Layout)]
 _KEYS = [*_PARTS, "reset_mask"]
+_SIZES = {
+    "obstacle_radii": "obstacle_radius",
+    "agent_radii": "agent_radius",
+    "max_speeds": "max_speed",
+}
+_SHAPES = {"boxes": (as_boxes, 2), "cylinders": (as_cylinders, 1)}  # a reader, and the axes of one
 
 
 def world_seeds(seed: Any, n_worlds: int) -> np.ndarray:
@@ -101,7 +108,8 @@ def _unapplied(name: str, value: Any, parts: Parts, task: Task, settings: Settin
         return f"The option {name} is ignored, since n_obstacles is 0."
     if name == "goals" and task.goal not in ("fixed", "waypoints"):
         return f"The option goals has no effect: {task.name} does not fly to given goals."
-    if settings.planar and name != "obstacle_radii" and np.ndim(value) and (part != value).any():
+    is_vector = name not in _SIZES and name not in _SHAPES
+    if settings.planar and is_vector and np.ndim(value) and (part != value).any():
         return f"The z of {name} is ignored, since the world is planar."
     if name == "velocities" and settings.vehicle == "heading":
         speeds = lengths(part)
@@ -115,8 +123,14 @@ def _unapplied(name: str, value: Any, parts: Parts, task: Task, settings: Settin
 
 
 def checked_part(name: str, value: Any, settings: Settings, n_worlds: int) -> np.ndarray:
+    if name in _SHAPES:
+        read, each = _SHAPES[name]
+        table = read(value)
+        if table.shape[: -each - 1] not in ((), (1,), (n_worlds,)):
+            raise InputError(f"{name} must be one list, or one for each of {n_worlds} worlds.")
+        return np.broadcast_to(table, (n_worlds, *table.shape[-each - 1 :]))
     count = settings.n_obstacles if name.startswith("obstacle") else settings.n_agents
-    shape = (n_worlds, count) if name == "obstacle_radii" else (n_worlds, count, 3)
+    shape = (n_worlds, count) if name in _SIZES else (n_worlds, count, 3)
     try:
         array = np.asarray(value, dtype=float)
         full = np.broadcast_to(array, shape)
@@ -124,9 +138,9 @@ def checked_part(name: str, value: Any, settings: Settings, n_worlds: int) -> np
         raise InputError(f"{name} must be numbers of shape {shape[1:]} or {shape}.") from None
     if not (np.abs(array) <= _FARTHEST).all():
         raise InputError(f"{name} must be finite, and within ±{_FARTHEST:g}.")
-    if name == "obstacle_radii":
-        if ((array <= 0) | (array > settings.obstacle_radius)).any():
-            raise InputError(f"{name} must be above 0 and up to obstacle_radius.")
+    if name in _SIZES:
+        if ((array <= 0) | (array > getattr(settings, _SIZES[name]))).any():
+            raise InputError(f"{name} must be above 0 and up to {_SIZES[name]}.")
         return full
     if settings.planar:
         full = full * settings.axes
@@ -134,7 +148,8 @@ def checked_part(name: str, value: Any, settings: Settings, n_worlds: int) -> np
         limit = "max_speed" if name == "velocities" else "obstacle_speed"
         if (lengths(full) > getattr(settings, limit) * _ROUNDING).any():
             raise InputError(f"{name} exceed {limit}, which is {getattr(settings, limit):g}.")
-    walled = settings.axes_that_are("walled")
-    if name == "positions" and (np.abs(full[..., walled]) > settings.box[walled] / 2).any():
-        raise InputError(f"positions must lie between the walls, at ±size/2 = {settings.box / 2}.")
+    if name == "positions" and settings.axes_that_are("walled").any():
+        low, high = settings.walls
+        if ((full < low) | (full > high)).any():
+            raise InputError(f"positions must lie between the walls, at {low} and {high}.")
     return full

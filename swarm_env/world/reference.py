@@ -40,6 +40,11 @@ class Reference:
             self._copies.append((policy, restarted.copy()))
         self.actions[restarted] = np.asarray(policy(observations))[restarted]
 
+    def after_new_goals(self, observations: np.ndarray) -> None:
+        """One with a memory has answered for this step already, and hears of them in the next."""
+        if not has_memory(self.policy):
+            self.after_step(observations, None)
+
     def _restart(self, restarted: np.ndarray) -> None:
         tell_of_restart(self.policy, self._swarm, restarted)
         remaining = [(twin, worlds & ~restarted) for twin, worlds in self._copies]

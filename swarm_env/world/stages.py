@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from swarm_env.physics.cells import lead_of_search
-from swarm_env.physics.contacts import find_contacts
+from swarm_env.physics.cells import RANK, lead_of_search
+from swarm_env.physics.contacts import find_contacts, with_shapes
 from swarm_env.physics.state import Index, Records
-from swarm_env.support.jit import inline, kernel, prefetch
+from swarm_env.support.jit import inline, kernel, of_world, prefetch
 from swarm_env.tasks.endings import conclude
 from swarm_env.tasks.goals import meets_aim, pursue
 from swarm_env.tasks.rewards import reward
 from swarm_env.vision.observation import blank, observe
-from swarm_env.vision.search import NOTHING_GATHERED, find_neighbours
+from swarm_env.vision.search import NOTHING_GATHERED, find_neighbours, find_shapes
 
 REWARD, GAP, N_SCORES = range(3)  # rows of the table of scores
 
@@ -23,6 +23,9 @@ def settle(
     worlds: np.ndarray,
     all_bodies: np.ndarray,
     agents: Records,
+    trees: np.ndarray | None,
+    route_trees: np.ndarray | None,
+    all_routes: np.ndarray | None,
     homes: np.ndarray,
     order: np.ndarray,
     starts: np.ndarray,
@@ -41,7 +44,8 @@ def settle(
     """
     laws, n_agents = all_laws[0], agents.shape[1]
     for w in chosen:
-        world, bodies = worlds[w], all_bodies[w]
+        world, bodies, tree = worlds[w], all_bodies[w], of_world(trees, w)
+        route_tree, routes = of_world(route_trees, w), of_world(all_routes, w)
         gathered, lead = NOTHING_GATHERED, lead_of_search(world, len(bodies))
         for place in range(first, last):
             prefetch(bodies[order[w, min(place + lead, len(bodies) - 1)] :])
@@ -62,8 +66,13 @@ def settle(
             )
             gathered, seen, nearest = neighbours
             contacts = find_contacts(laws, bodies, me, scratch, gathered[1], nearest, moved)
-            to_goal, pursuit = pursue(laws, world, bodies, order[w], starts[w], agent, me, moved)
-            observe(row, laws, bodies, me, agent, to_goal, scratch, seen)
+            if trees is not None:
+                seen, nearest = find_shapes(laws, tree, bodies, me, agent, scratch[RANK], seen)
+                contacts = with_shapes(contacts, laws, tree, body, nearest, moved)
+            to_goal, pursuit = pursue(
+                laws, world, bodies, tree, order[w], starts[w], agent, me, route_tree, routes, moved
+            )
+            observe(row, laws, bodies, tree, me, agent, to_goal, scratch, seen)
             scores[REWARD, w, me] = reward(laws, agent, pursuit, contacts)
             scores[GAP, w, me] = contacts[2]
             conclude(

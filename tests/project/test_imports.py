@@ -18,7 +18,8 @@ MAY_IMPORT = {
         "tasks": {*BASE, "physics"},
         "world": {*BASE, "physics", "vision", "tasks"},
         "rendering": {*BASE, "physics", "tasks"},
-        "batch": {*BASE, "physics", "vision", "tasks", "world", "rendering"},
+        "scenes": {*BASE, "physics", "tasks"},
+        "batch": {*BASE, "scenes", "physics", "vision", "tasks", "world", "rendering"},
         "adapters": {*BASE, "vision", "tasks", "world", "rendering", "batch"},
     },
     "baselines": {

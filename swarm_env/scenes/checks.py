@@ -1,0 +1,142 @@
+"""Refusing a scene that cannot be flown, with the agent that is at fault."""
+
+from typing import Any
+
+import numpy as np
+
+from swarm_env.errors import InputError
+from swarm_env.physics.shapes import clearances, new_trees
+from swarm_env.physics.state import laws_of
+from swarm_env.settings import Settings
+from swarm_env.tasks.measures import lengths
+from swarm_env.tasks.roadmap import TooManyCorners, roadmaps
+from swarm_env.tasks.scenery import shape_rows
+
+_ROUNDING = 1 - 2e-9  # bodies that only graze do not touch
+
+
+class AgentError(InputError):
+    """A fault of one agent, so that a reader can add its line."""
+
+    def __init__(self, message: str, case: int = 0, agent: int = 0) -> None:
+        super().__init__(message)
+        self.case, self.agent = case, agent
+
+
+def refuse_first(wrong: np.ndarray, problem: str) -> None:
+    """`wrong` is (cases, agents), and `problem` has a place for the agent's name."""
+    if wrong.any():
+        case, agent = np.argwhere(wrong)[0].tolist()
+        name = f"agent {agent}" + f" of case {case}" * (len(wrong) > 1)
+        raise AgentError(problem.format(name), case, agent)
+
+
+def check_places(
+    settings: Settings,
+    starts: np.ndarray,
+    goals: np.ndarray,
+    radii: np.ndarray,
+    obstacles: tuple[np.ndarray, np.ndarray, np.ndarray],  # boxes, cylinders, spheres
+) -> None:
+    # A goal may be near a surface, so long as the agent can come within goal_radius of it.
+    needed = np.maximum(radii * _ROUNDING - settings.goal_radius, 0)
+    for place, points, room in (("start", starts, radii * _ROUNDING), ("goal", goals, needed)):
+        low, high = settings.walls
+        to_walls = np.minimum(points - low, high - points).min(axis=-1)
+        refuse_first(to_walls < room, f"The {place} of {{}} is in or beyond a wall.")
+        for kind, distances in _to_obstacles(settings, points, *obstacles).items():
+            refuse_first(distances < room, f"The {place} of {{}} is inside an obstacle, a {kind}.")
+    _check_apart(settings, starts, radii)
+
+
+def _to_obstacles(
+    settings: Settings,
+    points: np.ndarray,
+    boxes: np.ndarray,
+    cylinders: np.ndarray,
+    spheres: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """The distance to the nearest of each kind, where that is under an agent's radius."""
+    found, flat, laws = {}, points.reshape(-1, 3), laws_of(settings, "none")
+    for kind, parts in (("box", (boxes, cylinders[:0])), ("cylinder", (boxes[:0], cylinders))):
+        if len(rows := shape_rows(*parts, settings.planar)):
+            found[kind] = np.full(points.shape[:2], settings.agent_radius)
+            clearances(laws, new_trees(rows[None])[0], flat, found[kind].reshape(-1))
+    if len(spheres):
+        centres, reach = spheres[:, :3] * settings.axes, spheres[:, 3] + settings.agent_radius
+        sphere, point = _pairs(settings, centres, flat, reach, np.ones(3))
+        gaps = lengths(settings.wrapped(flat[point] - centres[sphere])) - spheres[sphere, 3]
+        found["sphere"] = np.full(points.shape[:2], np.inf)
+        np.minimum.at(found["sphere"].reshape(-1), point, gaps)
+    return found
+
+
+def _pairs(
+    settings: Settings, these: np.ndarray, those: np.ndarray, reach: np.ndarray, squash: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each of `these` with each of `those` within its reach."""
+    near = _tree(settings, those, squash).query_ball_point(_in_box(settings, these, squash), reach)
+    return np.repeat(range(len(these)), list(map(len, near))), np.concatenate(near).astype(int)
+
+
+def _in_box(settings: Settings, points: np.ndarray, squash: np.ndarray) -> np.ndarray:
+    box, points = settings.box / squash, points / squash
+    # The second remainder turns a rounded-up period into 0, as the tree demands.
+    return np.where(settings.axes_that_are("periodic"), points % box % box, points)
+
+
+def _tree(settings: Settings, points: np.ndarray, squash: np.ndarray) -> Any:
+    from scipy.spatial import KDTree
+
+    periods = settings.axes_that_are("periodic") * settings.box / squash
+    return KDTree(_in_box(settings, points, squash), boxsize=periods if periods.any() else None)
+
+
+def _check_apart(settings: Settings, starts: np.ndarray, radii: np.ndarray) -> None:
+    squash = np.array([1, 1, settings.agent_aspect])
+    for case, (x, r) in enumerate(zip(starts, radii, strict=True)):
+        if len(x) < 2:
+            return
+        # The nearest alone is tried first, since listing all pairs of a heap takes too long.
+        tree = _tree(settings, x, squash)
+        nearest = tree.query(tree.data, k=2)[1]
+        first, second = np.repeat(range(len(x)), 2), nearest.ravel()
+        for all_pairs in (False, True):
+            if all_pairs:
+                first, second = _pairs(settings, x, x, 2 * r, squash)
+            apart = lengths(settings.wrapped(x[first] - x[second]) / squash)
+            wrong = (first != second) & (apart < (r[first] + r[second]) * _ROUNDING)
+            if wrong.any():
+                other, agent = sorted((int(first[wrong][0]), int(second[wrong][0])))
+                where = f" in case {case}" * (len(starts) > 1)
+                raise AgentError(
+                    f"The start of agent {agent} is inside agent {other}{where}: they are "
+                    f"{apart[wrong][0]:.3g} apart, with radii {r[agent]:g} and {r[other]:g}.",
+                    case,
+                    agent,
+                )
+
+
+def flight_lengths(
+    settings: Settings,
+    starts: np.ndarray,
+    goals: np.ndarray,
+    radii: np.ndarray,
+    obstacles: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """Of each agent's way round the obstacles, (cases, agents). One that has none is refused.
+
+    Where there are too many obstacles to tell, or space is periodic, it is the straight one.
+    """
+    found = lengths(settings.wrapped(goals - starts))
+    boxes, cylinders, spheres = obstacles
+    shapes = shape_rows(boxes, cylinders, settings.planar, spheres * [*settings.axes, 1])
+    if len(shapes) == 0 or settings.axes_that_are("periodic").any():
+        return found
+    try:
+        for roadmap, agents in roadmaps(shapes, settings, radii, round_up=False):
+            found[agents] = roadmap.lengths(starts[agents], goals[agents])
+    except TooManyCorners:
+        return found
+    refuse_first(np.isinf(found), "The goal of {} is unreachable: no way is wide enough for it.")
+    return found
