@@ -11,17 +11,22 @@ from swarm_env.errors import InputError
 from swarm_env.rendering import recording
 from swarm_env.rendering.export import render
 from swarm_env.rendering.recording import Recorder, Recording
+from swarm_env.scenes import load_scene
+from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
 from swarm_env.support import files
 from swarm_env.tasks import task_names
 from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.corridor import Corridor
 from swarm_env.tasks.crossing import Crossing
+from swarm_env.tasks.doorway import Doorway
 from swarm_env.tasks.flocking import Flocking
+from swarm_env.tasks.forest import Forest
 from swarm_env.tasks.gathering import Gathering
 from swarm_env.tasks.obstacles import Obstacles
 from swarm_env.tasks.sampler import Sampler
 from swarm_env.tasks.traffic import Traffic
+from swarm_env.tasks.transit import Transit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,10 +36,12 @@ __all__ = [
     "Recorder",
     "Recording",
     "Sampler",
+    "Scene",
     "Settings",
     "Task",
     "batch_env",
     "env",
+    "load_scene",
     "parallel_env",
     "register_task",
     "render",
@@ -44,5 +51,15 @@ __all__ = [
 # Programs and pickles name these modules by their short paths.
 sys.modules |= {f"{__name__}.files": files, f"{__name__}.recording": recording}
 
-for _task in (Crossing, Obstacles, Traffic, Corridor, Flocking, Gathering):
+for _task in (
+    Crossing,
+    Obstacles,
+    Traffic,
+    Corridor,
+    Flocking,
+    Gathering,
+    Transit,
+    Forest,
+    Doorway,
+):
     register_task(_task)
