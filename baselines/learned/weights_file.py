@@ -14,8 +14,9 @@ import numpy as np
 from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units
 from baselines.learned.scaling import Scaling
 from swarm_env.batch import BatchEnv
-from swarm_env.errors import InputError
-from swarm_env.support.files import PathLike, damaged, load_arrays, save_arrays, stamp
+from swarm_env.errors import InputError, shown
+from swarm_env.settings import Settings, check
+from swarm_env.support.files import PathLike, checking, damaged, load_arrays, save_arrays, stamp
 from swarm_env.tasks import task_id
 from swarm_env.vision.layout import OWN_FIELDS, SLOT_FIELDS
 
@@ -24,6 +25,15 @@ LAYERS = ("slot_0", "slot_1", "body_0", "body_1", "action")
 _SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
 ENCODER_STATISTICS = "encoder_statistics"
 _BASE = "base/"
+# The settings by which a network and its rule are fitted to other units.
+_SCALES = "agent_radius", "max_speed", "dt", "max_acceleration", "max_turn_rate"
+
+
+def _scale(name: str, value: Any) -> float:
+    """A number in the range that settings allow."""
+    if type(value) not in (int, float) or not 1e-6 <= value <= 1e6:
+        raise ValueError(f"its {name} is {shown(value)}")
+    return float(value)
 
 
 def _layout(batch: BatchEnv) -> dict[str, Any]:
@@ -42,7 +52,9 @@ class Weights:
         return cls(path, *load_arrays(path, KIND, _NEWEST))
 
     def units(self) -> Units:
-        return Units(*(float(self.header["units"][name]) for name in Units._fields))
+        with checking(self.path, KIND):
+            units = self.header["units"]
+            return Units(*(_scale(f"unit of {name}", units[name]) for name in Units._fields))
 
     def scaling(self) -> Scaling | None:
         if not self.header.get("normalised"):
@@ -60,6 +72,11 @@ class Weights:
 
     def check(self, batch: BatchEnv) -> None:
         """Refuse weights that are unsound, or that read other observations than the batch's."""
+        with checking(self.path, KIND):
+            trained = self.header["settings"]
+            check(Settings, {name: trained[name] for name in ("vehicle", "level")})
+            for name in _SCALES:
+                _scale(name, trained[name])
         width = SLOT_INPUTS + OWN_INPUTS
         for name in LAYERS:
             weight, bias = self.arrays[f"{name}_weight"], self.arrays[f"{name}_bias"]
