@@ -1,31 +1,74 @@
 """`swarm-env leaderboard`"""
 
+import multiprocessing
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import baselines
 import swarm_env
-from baselines.evaluation.leaderboard import page
+from baselines.evaluation import tables
+from baselines.evaluation.leaderboard import csv_rows, page
+from baselines.evaluation.standings import Arena, Standings, fly
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.support.files import write_text
+from swarm_env.support.writing import check_writable, descriptor_of
 
 
 def run(
-    out: Annotated[Path, typer.Option(help="A Markdown file.")] = Path("leaderboard.md"),
+    out: Annotated[
+        Path, typer.Option(readable=False, help="A Markdown file; a .png and a .csv go beside it.")
+    ] = Path("leaderboard.md"),
     episodes: o.Episodes = 100,
     seed: o.Seed = 0,
     imports: o.Imports = None,
+    workers: Annotated[int, typer.Option(min=1, help="Processes to play in.")] = 1,
 ) -> None:
-    """Write a page of every policy on every task, at both levels."""
+    """Write a page of every policy on every task and level, with and without the shield."""
+    from baselines.evaluation import chart  # Matplotlib is slow to import
+
+    check_writable(out)
+    picture, sheet = _beside(out, ".png"), _beside(out, ".csv")
+    check_writable(picture)
+    check_writable(sheet)
     o.import_all(imports)
-    arenas = [(task, level) for task in swarm_env.task_names() for level in ("default", "dense")]
-    comparisons = []
+    jobs = [
+        partial(fly, Arena(task, level, shield), o.all_policies(task, {}), episodes, seed)
+        for task in swarm_env.task_names()
+        for level in ("default", "dense")
+        for shield in (False, True)
+    ]
     with progress_bar() as bar:
-        for task, level in bar.track(arenas, description="Playing"):
-            names = o.all_policies(task, {"level": level})
-            comparisons.append(baselines.compare(names, task, episodes, seed, level=level))
-    write_text(out, page(comparisons))
-    notes.print(f"Wrote {out}")
+        board = list(bar.track(_results(jobs, workers, imports), len(jobs), description="Playing"))
+    tables.write_csv(csv_rows(board), sheet)
+    chart.save(chart.chart(board), picture)
+    write_text(out, page(board, picture.name, sheet.name))
+    notes.print(f"Wrote {out}, {picture} and {sheet}")
+
+
+def _beside(out: Path, ending: str) -> Path:
+    """A pipe or a device has no folder of its own, so the current one serves."""
+    if descriptor_of(out) is not None or (out.exists() and not out.is_file()):
+        return Path(f"leaderboard{ending}")
+    return out.with_name((out.stem if out.suffix.lower() == ".md" else out.name) + ending)
+
+
+def _results(
+    jobs: Sequence[Callable[[], Standings]], workers: int, imports: list[str] | None
+) -> Iterator[Standings]:
+    if workers == 1:
+        yield from (job() for job in jobs)
+        return
+    # The progress bar has a thread, so a fork would not be safe.
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(min(workers, len(jobs)), context, o.import_all, (imports,))
+    try:
+        yield from (future.result() for future in [pool.submit(job) for job in jobs])
+    except BrokenExecutor:
+        raise OSError("A worker died, perhaps for lack of memory. Try fewer --workers.") from None
+    finally:
+        pool.shutdown(cancel_futures=True)

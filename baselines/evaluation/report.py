@@ -1,5 +1,6 @@
 """What an evaluation found, episode by episode, and the intervals that follow from it."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,13 @@ def bootstrap(values: np.ndarray) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def percent(share: float) -> str:
+    """To one decimal, or to as many as tell it from none and from all."""
+    margin = round(100 * min(abs(share), abs(1 - share)), 10)
+    decimals = math.ceil(-math.log10(margin)) if 0 < margin < 0.1 else 1
+    return f"{100 * share:z.{decimals}f}"
+
+
 def _mean_of(name: str) -> Any:
     return property(lambda report: report.mean(name))
 
@@ -57,6 +65,10 @@ class Report:
     least_gap = _mean_of("least_gap")
     effort = _mean_of("effort")
     mean_return = _mean_of("mean_return")
+    #: The share of episodes in which every agent succeeds.
+    swarm_success_rate = _mean_of("swarm_success_rate")
+    #: Seconds over straight flight. NaN without a goal.
+    extra_time = _mean_of("extra_time")
 
     @property
     def episodes(self) -> int:
@@ -95,6 +107,8 @@ class Report:
             zero, hundred = self._yardsticks
             span = hundred - zero if hundred > zero else np.nan
             return 100 * (self.per_episode["mean_return"] - zero) / span
+        if name == "extra_time":
+            return self.per_episode.get(name, np.full(self.episodes, np.nan))
         if name not in self.per_episode:
             raise unknown("figure", name, [*self.per_episode, "score"])
         return self.per_episode[name]
@@ -102,6 +116,6 @@ class Report:
     def __repr__(self) -> str:
         return (
             f"Report({self.policy} on {self.task.name}, {self.episodes} episodes: success "
-            f"{self.success_rate:.1%}, collision {self.collision_rate:.1%}, "
+            f"{percent(self.success_rate)}%, collision {percent(self.collision_rate)}%, "
             f"return {self.mean_return:.2f})"
         )

@@ -6,10 +6,10 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from baselines.evaluation.report import Report
+from baselines.evaluation.report import Report, percent
 from swarm_env import __version__
 from swarm_env.support.files import PathLike, anchored, stamp, with_anchored, write_text
 from swarm_env.support.text import printable
@@ -17,16 +17,23 @@ from swarm_env.support.writing import ending_of
 from swarm_env.tasks import task_id
 
 _VERSION = 1
-# Heading, factor and format of the figures that every report has.
+_PERCENT = "%"
+# Heading and format of the figures that every report has.
 MAIN = {
-    "score": ("score", 1, ".0f"),
-    "mean_return": ("return", 1, ".2f"),
-    "success_rate": ("success %", 100, ".1f"),
-    "collision_rate": ("collision %", 100, ".1f"),
-    "timeout_rate": ("time-out %", 100, ".1f"),
-    "time_to_goal": ("time (s)", 1, ".1f"),
-    "least_gap": ("least gap", 1, ".2f"),
-    "effort": ("effort", 1, ".2f"),
+    "score": ("score", ".0f"),
+    "mean_return": ("return", ".2f"),
+    "success_rate": ("success %", _PERCENT),
+    "collision_rate": ("collision %", _PERCENT),
+    "timeout_rate": ("time-out %", _PERCENT),
+    "time_to_goal": ("time (s)", ".1f"),
+    "least_gap": ("least gap", ".2f"),
+    "effort": ("effort", ".2f"),
+}
+_COLUMNS = {
+    **MAIN,
+    "swarm_success_rate": ("whole swarm %", _PERCENT),
+    "extra_time": ("extra time (s)", ".2f"),
+    "shielded_rate": ("shielded %", _PERCENT),
 }
 
 
@@ -42,13 +49,15 @@ def cells(
     reports: Sequence[Report], names: Iterable[str], template: str
 ) -> tuple[list[str], list[list[str]]]:
     """A header and rows. `template` may hold {mean}, {low}, {high} and {reach}, the longer arm."""
-    columns = {name: MAIN.get(name, (printable(name), 1, ".3g")) for name in names}
+    columns = {name: _COLUMNS.get(name, (printable(name), ".3g")) for name in names}
 
     def cell(report: Report, name: str) -> str:
-        _, factor, form = columns[name]
-        values = [factor * each for each in (report.mean(name), *report.interval(name))]
-        values.append(round(max(values[0] - values[1], values[2] - values[0]), 6))
-        mean, low, high, reach = (format(value, "z" + form) for value in values)
+        _, form = columns[name]
+        values = [report.mean(name), *report.interval(name)]
+        values.append(round(max(values[0] - values[1], values[2] - values[0]), 10))
+        mean, low, high, reach = (
+            percent(v) if form == _PERCENT else format(v, "z" + form) for v in values
+        )
         if math.isnan(values[0]):
             return "-"
         if math.isnan(values[1]):
@@ -56,7 +65,7 @@ def cells(
         return template.format(mean=mean, low=low, high=high, reach=reach)
 
     rows = [[printable(each.policy), *(cell(each, name) for name in columns)] for each in reports]
-    return ["policy", *(heading for heading, _, _ in columns.values())], rows
+    return ["policy", *(heading for heading, _ in columns.values())], rows
 
 
 def check_ending(path: PathLike) -> str:
@@ -68,11 +77,11 @@ def write(reports: Sequence[Report], path: PathLike) -> None:
     if check_ending(path) == ".json":
         entries = [
             {
-                **_summary(report),
+                **summary(report),
                 **_weights_file(report),
                 "options": report.options,
                 "settings": with_anchored(report.settings.model_dump(mode="json"), "reference"),
-                "per_episode": {k: list(map(_number, v)) for k, v in report.per_episode.items()},
+                "per_episode": {k: list(map(finite, v)) for k, v in report.per_episode.items()},
             }
             for report in reports
         ]
@@ -83,7 +92,11 @@ def write(reports: Sequence[Report], path: PathLike) -> None:
         }
         write_text(path, json.dumps(whole, indent=1) + "\n")
         return
-    rows, text = [{**_summary(report), "version": _VERSION} for report in reports], io.StringIO()
+    write_csv([{**summary(report), "version": _VERSION} for report in reports], path)
+
+
+def write_csv(rows: Sequence[Mapping[str, Any]], path: PathLike) -> None:
+    text = io.StringIO()
     names = list(dict.fromkeys(name for row in rows for name in row))
     lines: list[list[Any]] = [names, *([row.get(name) for name in names] for row in rows)]
     csv.writer(text).writerows(map(_spreadsheet_cell, line) for line in lines)
@@ -102,8 +115,8 @@ def _spreadsheet_cell(value: Any) -> Any:
     return re.sub(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])', r"\1'", printable(value))
 
 
-def _summary(report: Report) -> dict[str, Any]:
-    summary = {
+def summary(report: Report) -> dict[str, Any]:
+    names = {
         "policy": report.policy,
         "task": task_id(report.task),
         "level": report.settings.level,
@@ -117,12 +130,12 @@ def _summary(report: Report) -> dict[str, Any]:
     for name in ("score", *report.per_episode):
         values = report.mean(name), *report.interval(name)
         figures |= {
-            name + end: _number(v) for end, v in zip(("", "_low", "_high"), values, strict=True)
+            name + end: finite(v) for end, v in zip(("", "_low", "_high"), values, strict=True)
         }
-    return {**summary, **counts, **figures}
+    return {**names, **counts, **figures}
 
 
-def _number(value: float) -> float | None:
+def finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 

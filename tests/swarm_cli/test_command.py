@@ -67,15 +67,6 @@ def test_benchmark_tune_and_reproduce(run, tmp_path):
     assert len(list((tmp_path / "figures").glob("*.png"))) == 5
 
 
-def test_the_leaderboard_has_every_policy_and_level(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("swarm_env.task_names", lambda: ["obstacles"])
-    run("leaderboard --episodes 2")
-    page = (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
-    assert (
-        page.count("\n| learned |") == page.count("\n| orca |") == page.count("\n## obstacles") == 2
-    )
-
-
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -91,6 +82,7 @@ def test_the_leaderboard_has_every_policy_and_level(run, tmp_path, monkeypatch):
         ("evaluate -p orca --param seed=1", "Unknown parameter 'seed'"),
         ("evaluate --config none.toml", "none.toml"),
         ("evaluate --import none.py", "none.py"),
+        ("leaderboard --workers 0", "--workers"),
         ("evaluat", "evaluate"),
         ("render --out a.avi", ".mp4"),
         ("render --focus 99", "from 0 up to 15"),

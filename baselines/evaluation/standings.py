@@ -1,0 +1,68 @@
+"""What a leaderboard shows: the policies of one task, level and track, in their order."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from baselines.evaluation.comparison import compare
+from baselines.evaluation.report import Report
+from baselines.rules import RULES
+from swarm_env.batch import BatchEnv
+from swarm_env.errors import InputError
+
+
+class Arena(NamedTuple):
+    task: str
+    level: str
+    shield: bool
+
+
+@dataclass
+class Standings:
+    arena: Arena
+    #: Empty where the task cannot have a shield.
+    reports: Sequence[Report]
+    #: The environment's warnings, such as of a shield's failed assumptions, or its refusal.
+    caveats: Sequence[str] = ()
+
+    def ranked(self) -> list[Report]:
+        """By success, and then by time."""
+
+        def place(report: Report) -> tuple[float, float]:
+            time = report.time_to_goal
+            # Equal counts of agents can sum to means that differ in the last digit.
+            return -round(report.success_rate, 12), math.inf if math.isnan(time) else time
+
+        return sorted(self.reports, key=place)
+
+    def best_rule(self) -> Report:
+        return next(report for report in self.ranked() if report.policy in RULES)
+
+    def of(self, policy: str) -> Report | None:
+        return next((report for report in self.reports if report.policy == policy), None)
+
+    def lead(self, report: Report) -> tuple[float, float, float]:
+        """In success over the best rule, with its paired interval."""
+        return report.difference(self.best_rule(), "success_rate")
+
+
+def fly(arena: Arena, policies: Sequence[str], episodes: int, seed: int) -> Standings:
+    """With `random` and all rules among the policies, the scores need no further flights."""
+    settings: dict[str, Any] = {"level": arena.level, "shield": arena.shield}
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        try:
+            BatchEnv.for_view(arena.task, 1, None, settings)
+        except InputError as refusal:
+            if not arena.shield:
+                raise
+            return Standings(arena, [], [str(refusal)])
+        reports = compare(policies, arena.task, episodes, seed, **settings)
+    return Standings(arena, reports, list(dict.fromkeys(str(each.message) for each in caught)))
+
+
+def policies_in(board: Sequence[Standings]) -> list[str]:
+    """`learned` first, then the rules, and then the rest."""
+    names = dict.fromkeys(report.policy for each in board for report in each.reports)
+    return sorted(names, key=lambda name: (name != "learned", name not in RULES))
