@@ -13,7 +13,8 @@ from baselines.rules import RULES
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import InputError, unknown
-from swarm_env.support.files import stamp, write_text
+from swarm_env.support.files import stamp, with_anchored, write_text
+from swarm_env.support.writing import check_writable
 from swarm_env.tasks import find_task, task_id
 
 
@@ -31,7 +32,9 @@ def run(
     general: Annotated[
         bool, typer.Option("--general", help="Tune over a mixture of scenes.")
     ] = False,
-    out: Annotated[Path | None, typer.Option(help="Also write a JSON file.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(readable=False, help="Also write a JSON file.")
+    ] = None,
 ) -> None:
     """Search for the rules' best parameters on a task, with the same budget for each."""
     settings = o.settings_from(task, sets, config, imports)
@@ -41,6 +44,8 @@ def run(
             raise unknown("rule", rule, RULES)
     if general and (settings or privileged or task != "crossing"):
         raise InputError("--general has scenes of its own, and takes no task or settings.")
+    if out is not None:
+        check_writable(out)
     search: Any = (
         tune_general
         if general
@@ -54,7 +59,7 @@ def run(
     if out is not None:
         asked = {
             "task": None if general else task_id(find_task(task)),
-            "settings": settings,
+            "settings": with_anchored(settings, "reference"),
             "seed": seed,
         }
         result = {

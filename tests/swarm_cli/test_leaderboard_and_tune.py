@@ -1,0 +1,116 @@
+import csv
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from PIL import Image
+from support import ROOT, run_python
+
+import baselines
+import swarm_env
+from baselines.evaluation import blocks, tuning
+from swarm_cli.main import main
+
+TINY_TASK = """
+import swarm_env
+
+@swarm_env.register_task
+class TinyPair(swarm_env.Crossing):
+    name = "tiny_pair"
+    defaults = {"n_agents": 2, "max_cycles": 30, "size": 4}
+    dense = {"n_agents": 3}
+"""
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path[:])
+
+
+def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypatch):
+    monkeypatch.setattr("swarm_env.task_names", lambda: ["obstacles", "corridor"])
+    for task in (swarm_env.Obstacles, swarm_env.Corridor):
+        for level in ("defaults", "dense"):
+            monkeypatch.setattr(task, level, getattr(task, level) | {"n_agents": 3})
+    monkeypatch.setattr(swarm_env.Corridor, "defaults", task.defaults | {"max_cycles": 20})
+    flights, play = [], blocks.play
+    monkeypatch.setattr(blocks, "play", lambda *given: flights.append(1) or play(*given))
+    assert main(["leaderboard", "--episodes", "2", "--seed", "3", "--out", "a/my board.md"]) == 0
+
+    rows = list(csv.DictReader(Path("a/my board.csv").read_text().splitlines()))
+    found = {(row["task"], row["level"], row["shield"], row["policy"]): row for row in rows}
+    assert len(flights) == len(found) == 6 * len(baselines.policy_names())
+    with pytest.warns(UserWarning, match="moving obstacles"):
+        again = baselines.evaluate("orca", "obstacles", 2, 3, level="dense", shield=True)
+    row = found["obstacles-v0", "dense", "True", "orca"]
+    assert (row["version"], float(row["extra_time"])) == ("1", again.extra_time)
+    assert float(row["mean_return_low"]) == again.interval("mean_return")[0]
+
+    page = Path("a/my board.md").read_text(encoding="utf-8")
+    plain, shielded = page.split("## With the shield")
+    assert "(my%20board.png)" in page
+    assert "(my%20board.csv)" in page
+    assert (plain.count("\n| obstacles, dense |"), plain.count("\n| corridor, dense |")) == (4, 3)
+    assert "obstacles (dense): The shield cannot keep moving obstacles" in shielded
+    assert "corridor (dense): Not flown." in shielded
+    with Image.open("a/my board.png") as picture:
+        assert picture.format == "PNG"
+
+
+def test_workers_know_the_users_task_and_change_no_result():
+    Path("tiny_task.py").write_text(TINY_TASK)
+    Path("board.py").write_text("""
+import swarm_env
+from swarm_cli.main import main
+
+if __name__ == "__main__":
+    swarm_env.task_names = lambda: ["tiny_pair"]
+    for n in "12":
+        line = f"leaderboard --episodes 2 --import tiny_task.py --workers {n} --out {n}.md"
+        assert main(line.split()) == 0
+""")
+    run_python("board.py")
+    assert Path("1.csv").read_text() == Path("2.csv").read_text()
+    assert "| no weights |" in Path("2.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("command", "blocked"),
+    [("tune", "a.md"), *(("leaderboard", name) for name in ("a.md", "a.png", "a.csv"))],
+)
+def test_outputs_are_checked_before_any_step(monkeypatch, capsys, command, blocked):
+    Path(blocked).mkdir()
+    monkeypatch.setattr(swarm_env.BatchEnv, "step", lambda *_: pytest.fail("It flew first."))
+    assert main([command, "--out", "a.md"]) == 2
+    assert f"{blocked} is a folder" in capsys.readouterr().err
+    assert [each.name for each in Path().iterdir()] == [blocked]
+
+
+def test_a_tuning_file_finds_its_reference_from_any_folder(tmp_path, monkeypatch):
+    shutil.copy(ROOT / "tests" / "project" / "stored" / "weights-v1.npz", "w.npz")
+    monkeypatch.setattr(tuning, "_merit", lambda *_: 0)
+    line = "tune -p boids --generations 1 --set reference=w.npz --out a.json"
+    assert main(line.split()) == 0
+    stored = json.loads(Path("a.json").read_text())
+    assert stored["settings"] == {"reference": str(tmp_path / "w.npz")}
+
+
+def test_general_tuning_meets_every_scene_and_takes_no_task(monkeypatch, capsys):
+    met, merit = set(), tuning._merit
+
+    def once_in_each(batch, policy, seed):
+        first = batch not in met
+        met.add(batch)
+        return merit(batch, policy, seed) if first else 0
+
+    monkeypatch.setattr(tuning, "_merit", once_in_each)
+    assert main(["tune", "--general", "-p", "cbf", "--generations", "1", "--out", "a.json"]) == 0
+    assert {batch.task.goal for batch in met} == {"fixed", "waypoints", "centroid", "none"}
+    stored = json.loads(Path("a.json").read_text())
+    assert (stored["task"], list(stored["rules"])) == (None, ["cbf"])
+    baselines.make("cbf", swarm_env.batch_env(), tuned=False, **stored["rules"]["cbf"])
+    assert main(["tune", "traffic", "--general"]) == 2
+    assert "scenes of its own" in capsys.readouterr().err
