@@ -12,7 +12,8 @@ import swarm_env
 
 ROOT = Path(__file__).parent.parent
 TASKS = ("crossing", "obstacles", "traffic", "corridor", "flocking", "gathering")
-RULES = ("gyroscopic", "mcma", "vicsek", "lbcs", "orca", "boids")
+FIRST_RULES = ("gyroscopic", "mcma", "vicsek", "lbcs", "orca", "boids")  # those with a version 0
+RULES = (*FIRST_RULES, "cbf")
 VEHICLES = ("acceleration", "velocity", "heading")
 
 
@@ -58,3 +59,25 @@ def rollout(batch, steps, seed=0, actions=None):
     arrays = {name: np.array([result[k] for result in results]) for k, name in enumerate(names)}
     infos = {name: np.array([result[4][name] for result in results]) for name in results[0][4]}
     return {"first": first[None], **arrays, **infos}
+
+
+# The powers of length and of time in each setting that has a unit.
+_DIMENSIONS = {
+    (1, 0): "size obstacle_radius agent_radius vision_range goal_radius personal_space leg",
+    (1, -1): "max_speed obstacle_speed",
+    (1, -2): "max_acceleration",
+    (0, 1): "dt",
+    (0, -1): "friction max_turn_rate",
+    (2, -3): "noise",
+}
+
+
+def in_units(settings, length, time):
+    """The settings of the same world, with every length and every time multiplied."""
+    values = settings.model_dump(exclude={"reward_weights", "tau_horizon"})
+    for (of_length, of_time), names in _DIMENSIONS.items():
+        for name in values.keys() & names.split():
+            values[name] = np.multiply(values[name], length**of_length * time**of_time).tolist()
+    if "density" in values:
+        values["density"] /= length ** settings.axes.sum()
+    return values

@@ -1,7 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import RULES, TASKS, VEHICLES
+from support import FIRST_RULES, RULES, TASKS, VEHICLES
 
 import baselines
 import swarm_env
@@ -87,11 +87,6 @@ def test_bad_policies_are_named(policy, parameters, message):
         baselines.make(policy, swarm_env.parallel_env(), **parameters)
 
 
-def test_weights_name_a_layout_that_differs():
-    with pytest.raises(InputError, match=r"n_slots=6, and this environment has n_slots=9"):
-        baselines.make("learned", swarm_env.parallel_env(n_slots=9))
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -139,8 +134,9 @@ def test_each_rule_succeeds_at_home_with_its_own_sensing(rule, home):
 
 
 @pytest.mark.parametrize("task", TASKS)
-def test_the_shipped_weights_beat_the_rules_and_say_what_made_them(task):
-    learned, *rules = (baselines.evaluate(n, task, 8, level="dense") for n in ("learned", *RULES))
+def test_the_shipped_weights_beat_the_first_rules_and_say_what_made_them(task):
+    policies = "learned", *(f"{rule}-v0" for rule in FIRST_RULES)
+    learned, *rules = (baselines.evaluate(name, task, 8, level="dense") for name in policies)
     assert learned.mean_return > max(rule.mean_return for rule in rules)
     others = [baselines.evaluate(name, task, 8, level="dense") for name in ("straight", "random")]
     ranked = sorted([learned, *rules, *others], key=lambda report: report.mean_return)

@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote, and its results. Add to them; never change them."""
+"""Files of each format version, and results of release 0.1.0. Add to them; never change them."""
 
 import csv
 import json
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
-from support import RULES, rollout
+from support import FIRST_RULES, rollout
 
 import baselines
 import swarm_env
@@ -29,7 +29,7 @@ EXPECTED, RESULTS = stored("expected"), stored("task-results")
 
 def released(policy):
     """The name under which a policy has the values of release 0.1.0."""
-    return policy + "-v0" * (policy in RULES)
+    return policy + "-v0" * (policy in FIRST_RULES)
 
 
 @pytest.mark.parametrize("case", RESULTS)
@@ -62,6 +62,12 @@ def test_a_recording_opens_and_draws(tmp_path):
 def test_weights_give_the_same_actions(name):
     policy = baselines.make(STORED / f"{name}-v1.npz", swarm_env.batch_env("obstacles"))
     np.testing.assert_allclose(policy(OBSERVATIONS), EXPECTED[name], atol=1e-5)
+
+
+def test_weights_with_statistics_and_a_base_give_the_same_actions():
+    policy = baselines.make(STORED / "weights-v2.npz", swarm_env.batch_env("obstacles"))
+    assert policy.header["version"] == 2
+    np.testing.assert_allclose(policy(OBSERVATIONS), stored("weights-v2-actions"), atol=1e-5)
 
 
 def test_an_sb3_zip_loads_acts_and_exports_the_same(tmp_path):

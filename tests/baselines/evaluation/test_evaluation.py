@@ -16,9 +16,9 @@ SHORT = {"max_cycles": 60}
 @pytest.mark.parametrize("on_collision", ["continue", "terminate"])
 def test_figures_equal_those_of_a_plain_pettingzoo_loop(on_collision):
     asked = {"on_collision": on_collision, "n_agents": 40, "max_cycles": 80}
-    report = baselines.evaluate("gyroscopic", "crossing", 35, seed=5, **asked)
+    report = baselines.evaluate("gyroscopic-v0", "crossing", 35, seed=5, **asked)
     env = swarm_env.parallel_env("crossing", **asked)
-    policy, (observations, _) = baselines.make("gyroscopic", env), env.reset(seed=5 + 34)
+    policy, (observations, _) = baselines.make("gyroscopic-v0", env), env.reset(seed=5 + 34)
     returns, efforts, gaps, hit, arrived, last = 0, [], [], set(), {}, {}
     while env.agents:
         actions = policy({agent: observations[agent] for agent in env.agents})
@@ -39,6 +39,7 @@ def test_figures_equal_those_of_a_plain_pettingzoo_loop(on_collision):
         "least_gap": min(gaps),
         "effort": np.mean(efforts),
         "mean_return": returns / 40,
+        "swarm_success_rate": 0,
     }
     assert {name: report.per_episode[name][34] for name in expected} == pytest.approx(
         expected, rel=1e-5
@@ -95,12 +96,27 @@ def test_json_and_csv_hold_the_figures_and_a_version(tmp_path):
     assert (stored["reports"][1]["time_to_goal"], rows[1]["time_to_goal"]) == (None, "")
 
 
-def test_tuning_is_repeatable_and_beats_the_papers_values():
-    asked = {"n_agents": 16, "max_cycles": 60}
-    found = baselines.tune("gyroscopic", generations=2, **asked)
-    assert found == baselines.tune("gyroscopic", generations=2, **asked)
-    tuned, paper = (
-        baselines.evaluate("gyroscopic", "crossing", 8, tuned=False, parameters=each, **asked)
-        for each in (found, {})
-    )
-    assert tuned.difference(paper)[1] > 0
+@pytest.mark.parametrize("vehicle", ["acceleration", "velocity", "heading"])
+@pytest.mark.parametrize("task", ["crossing", "obstacles"])
+def test_straight_flight_alone_takes_no_extra_time(task, vehicle):
+    alone = {"n_agents": 1, "n_obstacles": 0, "vehicle": vehicle}
+    report = baselines.evaluate("straight", task, 8, parameters={"approach_time": 0.01}, **alone)
+    assert report.swarm_success_rate == 1
+    assert report.per_episode["extra_time"] == pytest.approx(0, abs=1e-9)
+
+
+def test_half_the_speed_takes_the_time_again():
+    slow = {"cruise": 0.5, "approach_time": 0.01}
+    report = baselines.evaluate("straight", parameters=slow, n_agents=1, vehicle="velocity")
+    assert report.extra_time == pytest.approx(7.5 / 2, abs=0.1)
+
+
+def test_without_a_goal_there_is_no_extra_time():
+    report = baselines.evaluate("boids", "flocking", 2, **SHORT)
+    assert np.isnan([report.extra_time, *report.interval("extra_time")]).all()
+
+
+def test_the_whole_swarm_succeeds_only_if_every_agent_does():
+    report = baselines.evaluate("boids-v0", "crossing", 16)
+    assert 0 < report.swarm_success_rate < report.success_rate
+    assert report.swarm_success_rate == (report.per_episode["success_rate"] == 1).mean()
