@@ -17,7 +17,7 @@ from baselines.rules.own_body import TOP, become, own_bodies, stretched_back
 from baselines.rules.parameters import (
     Parameters,
 )
-from baselines.rules.remedies import braked
+from baselines.rules.remedies import filtered
 from swarm_env.physics.space import WALLS
 from swarm_env.physics.state import NO_GOAL, Arrays
 from swarm_env.physics.vectors import ZERO, Vector, store
@@ -34,7 +34,7 @@ _SCRATCH_COLUMNS = 8
 _PRIVILEGED_COST = 4  # in agent-steps, roughly
 _SHARED = (
     preferred_velocity,
-    braked,
+    filtered,
     become,
     nearest_allowed,
 )  # what terms call in this folder's other files
@@ -57,7 +57,7 @@ def _over_observations(term: Term) -> Callable[..., None]:
             if selves is not None:
                 become(selves[i], laws[0], row, count)
             wanted = term(row, count, laws[0], parameters[0], scratch)
-            wanted = braked(wanted, row, count, laws[0], parameters[0])
+            wanted = filtered(wanted, row, count, laws[0], parameters[0])
             store(out[i], wanted if selves is None else stretched_back(selves[i], laws[0], wanted))
 
     return kernel(run, term, *_SHARED)
@@ -92,7 +92,7 @@ def _over_state(term: Term) -> Callable[..., None]:
             if selves is not None:
                 become(selves[i], laws[0], row, count)
             wanted = term(row, count, laws[0], parameters[0], scratch)
-            wanted = braked(wanted, row, count, laws[0], parameters[0])
+            wanted = filtered(wanted, row, count, laws[0], parameters[0])
             store(out[i], wanted if selves is None else stretched_back(selves[i], laws[0], wanted))
 
     return kernel(run, term, *_SHARED)
@@ -152,7 +152,9 @@ class CompiledRule(Rule):
     def _reach_of_aim(self) -> float:
         """The aim and its remedies draw on what is in sight, however short the rule's own range."""
         p, settings = self.parameters, self.settings
-        if self._batch.task.goal == "none" or (p.detour > 0 and self._batch.has_obstacles):
+        if self._batch.task.goal == "none" or (
+            p.detour + p.dodge > 0 and self._batch.has_obstacles
+        ):
             return settings.vision_range
         gaps = (
             p.keep_right_range * (p.keep_right > 0),

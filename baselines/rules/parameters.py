@@ -37,7 +37,16 @@ class Scales(NamedTuple):
 NUMBER, SIZE, SPEED, TIME = Scales(), Scales(size=1), Scales(speed=1), Scales(time=1)
 REACH, RATE, STEPS = Scales(speed=1, time=1), Scales(time=-1), Scales(time=1, step=-1)
 Need = (
-    Literal["goal", "no goal", "obstacles", "no goal and walls", "brakes", "inertia", "no inertia"]
+    Literal[
+        "goal",
+        "no goal",
+        "obstacles",
+        "moving obstacles",
+        "no goal and walls",
+        "brakes",
+        "inertia",
+        "no inertia",
+    ]
     | None
 )
 
@@ -59,7 +68,17 @@ def tunable(
     return Field(default, description=description, json_schema_extra=search, **limits)
 
 
-REMEDIES = "keep_right", "unjam", "make_way", "detour", "brake_time", "glance", "follow", "patience"
+REMEDIES = (
+    "keep_right",
+    "unjam",
+    "make_way",
+    "detour",
+    "dodge",
+    "brake_time",
+    "glance",
+    "follow",
+    "patience",
+)
 
 
 class Parameters(Checked):
@@ -78,6 +97,15 @@ class Parameters(Checked):
     unjam: float = tunable(0.0, 0, 3, "Radians of a further turn when an agent blocks the way")
     make_way: float = tunable(0.0, 0, 3, "Gap that an agent at its goal yields", SIZE, "goal")
     detour: float = tunable(0.0, 0, 1.5, "Aims this clear of an obstacle", SIZE, "obstacles")
+    dodge: float = tunable(
+        0.0, 0, 12, "Gain of a sidestep from a moving obstacle", needs="moving obstacles"
+    )
+    dodge_gap: float = tunable(
+        0.5, 0.05, 2, "Gap that the sidestep aims to pass at", SIZE, "moving obstacles"
+    )
+    dodge_time: float = tunable(
+        2.0, 0.3, 8, "How far it looks ahead", TIME, "moving obstacles", ge=1e-12
+    )
     brake_time: float = tunable(0.0, 0, 1.5, "No gap is closed faster", TIME, "brakes")
     glance: float = tunable(
         0.0, 0, 20, "Slows it in a sharp turn, so that it looks first", needs="brakes"

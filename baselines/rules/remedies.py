@@ -25,7 +25,7 @@ from swarm_env.physics.vectors import (
     unit,
 )
 from swarm_env.support.jit import helper, inline
-from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot
+from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot, time_to_closest
 
 _CREEP = 0.02  # the share of speed that is always left, since only a moving agent turns its cone
 
@@ -123,7 +123,28 @@ def agreement(row: np.ndarray, count: int, p: Record) -> float:
 
 
 @inline
-def braked(velocity: Vector, row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
+def filtered(velocity: Vector, row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
+    """The remedies that act on a rule's answer, not on its aim."""
+    velocity = _braked(velocity, row, count, laws, p)
+    return add(velocity, _sidestep(row, count, laws, p)) if p.dodge > 0 else velocity
+
+
+@helper
+def _sidestep(row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
+    """A moving obstacle never yields, and does not spare an agent that waits."""
+    own, step = read_own(row)[0], ZERO
+    for k in range(count):
+        z, u, radius = read_slot(row, k)
+        if not is_agent(row, k) and norm(add(own, u)) > 1e-3 * laws.max_speed:
+            tau = clip(time_to_closest(z, u), 0.0, p.dodge_time)
+            miss = add_scaled(z, u, tau)
+            short = greater(radius + laws.agent_radius + p.dodge_gap - norm(miss), 0.0)
+            step = add_scaled(step, unit(miss, LEFT), -p.dodge * short / (tau + p.dodge_time))
+    return step
+
+
+@inline
+def _braked(velocity: Vector, row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
     """Slow down, without turning: into what the cone has not seen, and before a short gap."""
     if (p.brake_time == 0 and p.glance == 0) or laws.vehicle == HEADING:
         return velocity
