@@ -48,6 +48,8 @@ def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool 
         "mean_return": returns.mean(axis=1),
     }
     figures["swarm_success_rate"] = success.all(axis=1).astype(float)
+    last = (late.max(axis=1) + 1) * batch.settings.dt
+    figures["last_arrival"] = np.where(success.all(axis=1), last, np.nan)
     if shortest is not None:
         with np.errstate(invalid="ignore"):
             extra = ((late + 1) * batch.settings.dt - shortest) * success
