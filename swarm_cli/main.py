@@ -17,6 +17,7 @@ from swarm_cli import (
     leaderboard,
     render,
     reproduce,
+    suite,
     tasks,
     train,
     tune,
@@ -25,7 +26,18 @@ from swarm_cli.output import notes
 from swarm_env.support.text import printable
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in (tasks, evaluate, render, train, tune, leaderboard, reproduce, dataset, benchmark):
+for _module in (
+    tasks,
+    evaluate,
+    render,
+    train,
+    tune,
+    leaderboard,
+    suite,
+    reproduce,
+    dataset,
+    benchmark,
+):
     app.command(_module.__name__.rpartition(".")[2], short_help=_module.run.__doc__)(_module.run)
 
 

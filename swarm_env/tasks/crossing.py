@@ -12,6 +12,17 @@ from swarm_env.tasks.swarm import Swarm
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
+def even_points(count: int, planar: bool) -> np.ndarray:
+    """On the unit circle, or in a Fibonacci lattice on the unit sphere, (count, 3)."""
+    k = np.arange(count)
+    if planar:
+        height, angle = np.zeros(count), 2 * np.pi * k / count
+    else:
+        height, angle = 1 - (2 * k + 1) / count, _GOLDEN_ANGLE * k
+    level = np.sqrt(1 - height**2)
+    return np.stack([level * np.cos(angle), level * np.sin(angle), height], axis=-1)
+
+
 class Crossing(Task):
     """Swap to the opposite point of a sphere (a circle if planar)."""
 
@@ -21,22 +32,16 @@ class Crossing(Task):
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
         count, radius = settings.n_agents, settings.box[settings.axes > 0].min() / 3
-        k = np.arange(count)
-        if settings.planar:
-            height, angle = np.zeros(count), 2 * np.pi * k / count
-            spacing = 2 * np.sin(np.pi / max(count, 2))
-        else:  # a Fibonacci lattice, whose points are at least this far apart
-            height, angle = 1 - (2 * k + 1) / count, _GOLDEN_ANGLE * k
-            spacing = min(3.0 / np.sqrt(count), 1.5)
+        # The points of the lattice are at least this far apart.
+        flat, round_ = 2 * np.sin(np.pi / max(count, 2)), min(3.0 / np.sqrt(count), 1.5)
+        spacing = flat if settings.planar else round_
         tall = 1 if settings.planar else settings.agent_aspect
         slack = radius * spacing - 2.5 * settings.agent_radius * tall
         if slack < 0:
             raise no_room(count, settings.agent_radius)
 
-        level = np.sqrt(1 - height**2)
-        lattice = np.stack([level * np.cos(angle), level * np.sin(angle), height], axis=-1)
         # Two mirrors make a random rotation; the jitter breaks the lattice's symmetry.
-        points = lattice
+        points = even_points(count, settings.planar)
         for mirror in sample.directions(2).swapaxes(0, 1)[:, :, None]:
             points = points - 2 * (points * mirror).sum(axis=-1, keepdims=True) * mirror
         points = points + sample.directions(count) * min(0.4 * slack / radius, 0.1)

@@ -1,0 +1,77 @@
+"""`swarm-env suite`"""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import baselines
+from baselines.evaluation import suite, tables
+from swarm_cli import options as o
+from swarm_cli.config import parse_pairs
+from swarm_cli.output import notes, print_table, progress_bar
+from swarm_env.batch import BatchEnv
+from swarm_env.errors import unknown
+from swarm_env.settings import Settings, as_typed
+from swarm_env.support.files import check_writable, write_text
+from swarm_env.support.writing import ending_of
+
+
+def run(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME]...", help="cube, transition, circle or sphere; all by default."
+        ),
+    ] = None,
+    policy: o.Policies = None,
+    episodes: Annotated[int | None, typer.Option(min=1, help="Each has its own default.")] = None,
+    seed: o.Seed = 0,
+    sets: o.Sets = None,
+    imports: o.Imports = None,
+    privileged: o.Privileged = False,
+    out: Annotated[
+        Path | None, typer.Option(readable=False, help="Also write a .md, .json or .csv file.")
+    ] = None,
+) -> None:
+    """Fly `orca` and `cbf`, or the named policies, on other people's benchmarks."""
+    o.import_all(imports)
+    benchmarks, policies = suite.benchmarks_named(names or ()), o.listed(policy) or ["orca", "cbf"]
+    given = as_typed(Settings, parse_pairs(sets or ()))
+    for name in given.keys() - Settings.model_fields.keys():
+        raise unknown("setting", name, Settings.model_fields)
+    if out is not None:
+        ending_of(out, (".md", ".json", ".csv"))
+        check_writable(out)
+    for each in benchmarks:
+        trial = BatchEnv(each.task, **each.settings | given)
+        for name in policies:
+            baselines.make(name, trial)
+
+    reports, sections = [], []
+    for each in benchmarks:
+        count, settings = episodes or each.episodes, each.settings | given
+        with progress_bar() as bar:
+            flown = [
+                baselines.evaluate(one, each.task, count, seed, privileged=privileged, **settings)
+                for one in bar.track(
+                    [*policies, *suite.peers_of(each, given)], description=each.name
+                )
+            ]
+        rows, title = (
+            list(map(suite.cells, flown)),
+            f"{each.name}: {count} episode{'s' * (count > 1)}",
+        )
+        about = f"Published: {each.published}.\n\nHow the set-ups differ: {each.differences}\n"
+        print_table(title, [h.replace(" ", "\n", 1) for h in suite.HEADER], rows, numbers=True)
+        print(*(textwrap.fill(part, 80) for part in about.split("\n\n")), "", sep="\n")
+        sections.append(f"## {title}\n\n{tables.markdown(suite.HEADER, rows)}\n{about}")
+        reports += flown
+    if out is None:
+        return
+    if out.suffix.lower() == ".md":
+        write_text(out, "\n".join(sections))
+    else:
+        tables.write(reports, out)
+    notes.print(f"Wrote {out}")
