@@ -10,6 +10,19 @@ WORLDS = {
     "walls and spheres": {"task": "traffic", "boundary": "walled", "n_obstacles": 12},
     "flat": {"task": "flocking", "level": "dense"},
     "fast": {"task": "crossing", "max_speed": 6, "dt": 0.25, "friction": 0.5},
+    "trunks": {
+        "task": "forest",
+        "level": "dense",
+        "size": (12, 12, 4),
+        "n_trunks": 30,
+        "n_agents": 20,
+    },
+    "tall and mixed": {
+        "task": "doorway",
+        "agent_aspect": 2.5,
+        "agent_radius": np.linspace(0.1, 0.3, 30),
+        "max_speed": np.linspace(3, 1, 30),
+    },
     "removing": {"task": "gathering", "level": "dense", "on_collision": "terminate"},
 }
 

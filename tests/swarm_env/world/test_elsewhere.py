@@ -1,0 +1,71 @@
+"""New goals in flight, and observations for a state from elsewhere."""
+
+import numpy as np
+import pytest
+from support import placed, random_actions, rollout
+
+import baselines
+import swarm_env
+from swarm_env import InputError, batch_env
+
+
+@pytest.mark.parametrize("task", ["crossing", "doorway", "forest", "flocking"])
+def test_observe_gives_what_a_step_to_that_state_gave_and_disturbs_nothing(task):
+    asked = {"n_worlds": 2, "shield": True, "agent_aspect": 1.2}
+    flown, onlooker, calm = (batch_env(task, **asked) for _ in range(3))
+    expected = rollout(flown, 9)["observations"][-1]
+    onlooker.reset(0), calm.reset(0)
+    observations = onlooker.observe(flown.positions, flown.velocities, flown.headings)
+    np.testing.assert_allclose(observations, expected, atol=1e-5)
+    for privileged in (False, True):
+        here, there = (
+            baselines.make("orca", each, privileged=privileged) for each in (onlooker, flown)
+        )
+        np.testing.assert_allclose(here(observations), there(expected), atol=1e-3)
+    actions = next(random_actions(calm))
+    np.testing.assert_equal(onlooker.step(actions), calm.step(actions))
+
+
+def test_another_simulator_flies_our_rule_through_observe_and_to_world():
+    batch = batch_env(n_agents=8, vehicle="velocity", planar=True)
+    batch.reset(0)
+    policy, x, v = baselines.make("orca", batch), batch.positions[0, :, :2].copy(), np.zeros((8, 2))
+    for _ in range(100):
+        v = 2 * batch.to_world(policy(batch.observe(x, v)))[0, :, :2]
+        x += 0.1 * v
+    assert np.linalg.norm(x - batch.goals[0, :, :2], axis=1).max() < 1
+    assert batch.steps[0] == 0
+
+
+def test_a_new_goal_is_seen_at_once_pays_no_false_progress_and_must_be_reached():
+    weights = {"time": 0, "effort": 0}
+    batch, *_ = placed([[0, 0, 0], [0, 5, 0]], goals=[[0, 0, 0], [0, 5, 0]], reward_weights=weights)
+    still = np.zeros((1, 2, 3))
+    assert batch.step(still)[-1]["achieved"].all()
+    seen = batch.observation_layout.fields(batch.set_goals([[3, 4, 0], [0, 5, 0]]))
+    assert seen.goal_distance[0].tolist() == [5, 0]
+    _, rewards, _, _, info = batch.step(still)
+    assert (rewards.tolist(), info["achieved"].tolist()) == ([[0, 0]], [[False, True]])
+
+
+def test_a_new_goal_gets_a_new_route_in_any_view():
+    env = swarm_env.parallel_env("doorway", n_agents=1)
+    env.reset(0, {"positions": [-3, 3, 0], "goals": [-4, 3, 0]})
+    env.set_goals([[3, 3, 0]])
+    seen = env.observation_layout.fields(env.step({"agent_0": [0, 0, 0]})[0]["agent_0"])
+    assert seen.goal_distance == pytest.approx(2 * np.hypot(3, 2.3), rel=0.05)
+
+
+def test_bad_input_is_named_and_changes_nothing():
+    batch = batch_env(n_agents=2)
+    batch.reset(0)
+    before = batch.state()
+    with pytest.raises(InputError, match="goals of agent_1 must be finite"):
+        batch.set_goals([[0, 0, 0], [np.nan, 0, 0]])
+    with pytest.raises(InputError, match="positions must be numbers of shape"):
+        batch.observe(np.zeros((3, 3)), 0)
+    np.testing.assert_array_equal(batch.state(), before)
+    flock = batch_env("flocking")
+    flock.reset(0)
+    with pytest.raises(InputError, match="given goals"):
+        flock.set_goals(0)
