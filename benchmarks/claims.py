@@ -1,6 +1,6 @@
 """The figures in the manual that the leaderboard does not hold.
 
-python benchmarks/claims.py [sensing] [transfer] [shield]
+python benchmarks/claims.py [sensing] [transfer] [shield] [shapes]
 """
 
 import itertools
@@ -11,6 +11,8 @@ import numpy as np
 
 import baselines
 import swarm_env
+from baselines.learned.shipped import weights_for
+from swarm_env.tasks import find_task
 
 HOMES = [
     ("gyroscopic", "crossing"),
@@ -54,24 +56,46 @@ def shield():
         {"task": "flocking", "level": "dense", "n_worlds": 32},
         {"task": "crossing", "n_agents": 64, "max_speed": 5, "n_worlds": 64},
     ]
+    _ram(worlds, 3100)
+
+    warnings.simplefilter("ignore")  # that obstacles move
+    tasks = [
+        task
+        for task in swarm_env.task_names()
+        if task != "corridor" and weights_for(find_task(task)).exists()
+    ]
+    for task, level in itertools.product(tasks, ("default", "dense")):
+        arrivals = [_arrivals(task, level=level, shield=on) for on in (False, True)]
+        print(f"  {task}, {level}: arrivals {arrivals[0]:.1%}, shielded {arrivals[1]:.1%}")
+
+
+def shapes():
+    """Contacts under attack among boxes and trunks, for mixed and tall agents."""
+    mixed = {"agent_radius": np.linspace(0.1, 0.3, 40), "max_speed": np.linspace(3, 1, 40)}
+    worlds = [
+        {"task": "forest", "level": "dense", "size": (16, 12, 4), "n_trunks": 45},
+        {"task": "forest", "planar": True, **mixed, "size": (24, 16, 4), "n_trunks": 60},
+        {"task": "doorway", "agent_aspect": 2, **mixed},
+        {"task": "doorway", "level": "dense", "dt": 0.4, "n_obstacles": 4, "obstacle_radius": 0.5},
+    ]
+    _ram([{**world, "n_worlds": 50, "guidance": "straight"} for world in worlds], 1100)
+
+
+def _ram(worlds, steps_each):
     generator, steps, contacts, least = np.random.default_rng(0), 0, 0, np.inf
     for world, vehicle in itertools.product(worlds, ("acceleration", "velocity")):
         batch = swarm_env.batch_env(shield=True, vehicle=vehicle, threads=2, **world)
         observations, _ = batch.reset(seed=0)
-        for _ in range(3100):
+        for _ in range(steps_each):
             seen = batch.observation_layout.fields(observations)
             actions = generator.uniform(-1, 1, seen.goal_direction.shape)
-            actions[::2] += 30 * seen.position[::2, :, 0]  # every second world rams
+            # A third of the worlds ram the nearest thing, and a third fly blind at their goals.
+            actions[::3] += 30 * seen.position[::3, :, 0]
+            actions[1::3] += 3 * seen.goal_direction[1::3]
             observations, _, _, _, info = batch.step(actions)
             steps, contacts = steps + info["gap"].size, contacts + info["collided"].sum()
             least = min(least, info["gap"].min())
     print(f"  {steps:,} agent-steps, {contacts} contacts, least gap {least:.1e}")
-
-    warnings.simplefilter("ignore")  # that obstacles move
-    tasks = [task for task in swarm_env.task_names() if task != "corridor"]
-    for task, level in itertools.product(tasks, ("default", "dense")):
-        arrivals = [_arrivals(task, level=level, shield=on) for on in (False, True)]
-        print(f"  {task}, {level}: arrivals {arrivals[0]:.1%}, shielded {arrivals[1]:.1%}")
 
 
 def _arrivals(task, **settings):
@@ -80,7 +104,7 @@ def _arrivals(task, **settings):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sensing, transfer, shield)}
+    parts = {part.__name__: part for part in (sensing, transfer, shield, shapes)}
     for name in sys.argv[1:] or parts:
         print(name)
         parts[name]()

@@ -1,6 +1,6 @@
 """The step against its peers, as ratios within one run.
 
-python benchmarks/peers.py [vmas] [mpe2] [tree] [threads] [policies] [frames]
+python benchmarks/peers.py [vmas] [mpe2] [tree] [trunks] [threads] [policies] [frames]
 """
 
 import sys
@@ -83,6 +83,35 @@ def tree():
     ratio("cost for each agent against 1,000", ours / few, "2 or less")
 
 
+def trunks():
+    def stand(count):  # the dense level's trunks for each unit of floor
+        side = np.sqrt(count / 60 * 24 * 12)
+        size = {"size": (side, side, 4), "max_cycles": 60}
+        batch = swarm_env.batch_env(
+            "forest", n_agents=1000, n_trunks=count, autoreset=False, **size
+        )
+        among = np.random.default_rng(0).uniform(-1, 1, (1000, 3)) * [0.3 * side, 0.49 * side, 1.7]
+        policy, observations = (
+            baselines.make("orca", batch),
+            batch.reset(0, {"positions": among})[0],
+        )
+        actions = []
+        for _ in range(60):
+            actions.append(policy(observations))
+            observations = batch.step(actions[-1])[0]
+
+        def trial():
+            batch.reset(0, {"positions": among})
+            return timed(lambda: [batch.step(each) for each in actions], 60_000)
+
+        return trial
+
+    few, many = show(
+        best_seconds({f"{n:,} trunks": stand(n) for n in (500, 5000)}, ROUNDS)
+    ).values()
+    ratio("5,000 trunks against 500, with 1,000 agents among them", many / few, "2 or less")
+
+
 def threads():
     flights = {f"{count:,} worlds": Flight("crossing", count) for count in (2048, 8192)}
     flights["one world of 100,000"] = Flight("traffic", 1, n_agents=100_000, max_cycles=40)
@@ -145,7 +174,7 @@ def frames():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (vmas, mpe2, tree, threads, policies, frames)}
+    parts = {part.__name__: part for part in (vmas, mpe2, tree, trunks, threads, policies, frames)}
     for name in sys.argv[1:] or parts:
         print(name)
         parts[name]()
