@@ -68,8 +68,13 @@ _SCENES: list[tuple[Any, int, dict[str, Any]]] = [
         1,
         {"n_agents": 60, "size": (6, 6, 4.4), "max_cycles": 300, **_SLUGGISH, **_ALL_ROUND},
     ),
+    (
+        "transit",
+        3,
+        {"n_agents": 20, "size": (5.5, 5.5, 3.8), "max_cycles": 200, **_SLUGGISH, **_ALL_ROUND},
+    ),
     (Transition(), 3, {}),
-    (_Mixed(), 8, {"vehicle": "velocity", **_ALL_ROUND}),
+    (_Mixed(), 12, {"vehicle": "velocity", **_ALL_ROUND}),
     (_Mixed(), 6, {"max_acceleration": 2.8}),
     (_SphereAhead(), 8, {"max_cycles": 100}),
 ]

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from baselines.rules.remedies import agreement, neighbours_way, room_for_others, steered
+from baselines.rules.remedies import (
+    agreement,
+    neighbours_way,
+    room_for_others,
+    room_in_crowd,
+    steered,
+)
 from swarm_env.physics.state import NO_GOAL, Record
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -13,6 +19,7 @@ from swarm_env.physics.vectors import (
     add_scaled,
     dot,
     greater,
+    lesser,
     limit,
     norm,
     scale,
@@ -59,6 +66,8 @@ def way_without_goal(row: np.ndarray, count: int, laws: Record, p: Record) -> Ve
 def preferred_velocity(row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
     """How the agent would fly if it had nothing to avoid."""
     speed = p.cruise * laws.max_speed
+    if p.crowd_time > 0:
+        speed = lesser(speed, room_in_crowd(row, count, laws) / p.crowd_time)
     if laws.goal_mode == NO_GOAL:
         return scale(way_without_goal(row, count, laws, p), speed)
     return limit(scale(way_to_go(row, count, laws, p), 1 / p.approach_time), speed)

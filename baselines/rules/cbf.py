@@ -7,7 +7,8 @@ import numpy as np
 from baselines.rules.aims import preferred_velocity
 from baselines.rules.compiled import CompiledRule
 from baselines.rules.half_spaces import nearest_allowed, set_plane
-from baselines.rules.parameters import REACH, SIZE, TIME, CruiseParameters, Scales, tunable
+from baselines.rules.parameters import REACH, TIME, MarginParameters, Scales, tunable
+from baselines.rules.remedies import margin_for
 from swarm_env.physics.state import HEADING, VELOCITY, Record
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -27,8 +28,7 @@ from swarm_env.support.jit import inline
 from swarm_env.vision.slots import is_agent, read_own, read_slot
 
 
-class CbfParameters(CruiseParameters):
-    margin: float = tunable(0.0, 0, 0.8, "Added to the sum of two radii to give D_s", SIZE)
+class CbfParameters(MarginParameters):
     sensing_range: float = tunable(4.0, 0.3, 6, "Surfaces farther than this are ignored", REACH)
     response_time: float = tunable(0.1, 0.05, 2, "In which the nominal control meets the aim", TIME)
     responsibility: float = tunable(0.5, 0.1, 8, "Share of a pair's breach that an agent mends")
@@ -61,14 +61,17 @@ def _thrust(laws: Record) -> float:
 
 @inline
 def _allowance(
-    z: Vector, u: Vector, radius: float, brakes: float, laws: Record, p: Record
+    z: Vector, u: Vector, radius: float, kept_clear: float, brakes: float, laws: Record, p: Record
 ) -> float:
     """b / |z|: how fast a pair may accelerate towards each other while ḣ ≥ −γh³.
 
     h = sqrt(2 · brakes · gap) + the rate at which the gap grows.
     """
     distance = norm(z)
-    gap, parting = distance - radius - laws.agent_radius - p.margin, dot(unit(z, FORWARD), u)
+    gap, parting = (
+        distance - radius - kept_clear,
+        dot(unit(z, FORWARD), u),
+    )
     stoppable = math.copysign(math.sqrt(2 * brakes * abs(gap)), gap)
     h = stoppable + parting
     # In steps of dt, h may fall to 0 and no farther, and its slope at the rim is finite.
@@ -82,17 +85,20 @@ def _allowance(
 @inline
 def _acceleration_towards(row: np.ndarray, k: int, laws: Record, p: Record) -> float:
     z, u, radius = read_slot(row, k)
-    brakes = p.braking * _thrust(laws)
+    kept_clear, brakes = laws.agent_radius + margin_for(row, k, laws, p), p.braking * _thrust(laws)
     if not is_agent(row, k):
-        return _allowance(z, u, radius, brakes, laws, p)
-    return _my_share(_allowance(z, u, radius, 2 * brakes, laws, p), p)
+        return _allowance(z, u, radius, kept_clear, brakes, laws, p)
+    return _my_share(_allowance(z, u, radius, kept_clear, 2 * brakes, laws, p), p)
 
 
 @inline
 def _speed_towards(row: np.ndarray, k: int, laws: Record, p: Record) -> float:
     """With no inertia the gap itself is the barrier, and may fall at gap / closing_time."""
     own, (z, u, radius) = read_own(row)[0], read_slot(row, k)
-    toward, gap = unit(z, FORWARD), norm(z) - radius - laws.agent_radius - p.margin
+    toward, gap = (
+        unit(z, FORWARD),
+        norm(z) - radius - laws.agent_radius - margin_for(row, k, laws, p),
+    )
     allowed = gap / greater(p.closing_time, laws.dt)
     if not is_agent(row, k):
         return allowed + dot(toward, add(own, u))

@@ -161,7 +161,7 @@ class CompiledRule(Rule):
             p.make_way,
             8 * settings.agent_radius * (p.unjam > 0),
         )
-        gap = max(*gaps, p.brake_time * settings.max_speed)
+        gap = max(*gaps, max(p.brake_time, getattr(p, "crowd_time", 0)) * settings.max_speed)
         return min(gap + settings.agent_radius, settings.vision_range) if gap > 0 else 0.0
 
     def _selves(self, chosen: Callable[[], np.ndarray]) -> np.ndarray | None:

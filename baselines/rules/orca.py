@@ -9,11 +9,11 @@ from baselines.rules.compiled import CompiledRule
 from baselines.rules.half_spaces import nearest_allowed, set_plane
 from baselines.rules.parameters import (
     REACH,
-    SIZE,
     TIME,
-    CruiseParameters,
+    MarginParameters,
     tunable,
 )
+from baselines.rules.remedies import margin_for
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import (
     FORWARD,
@@ -31,12 +31,11 @@ from swarm_env.support.jit import inline
 from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot
 
 
-class OrcaParameters(CruiseParameters):
+class OrcaParameters(MarginParameters):
     horizon: float = tunable(2.0, 0.1, 40, "τ: seconds kept free of other agents", TIME, ge=1e-12)
     obstacle_horizon: float = tunable(
         2.0, 0.1, 12, "The same for obstacles and walls", TIME, ge=1e-12
     )
-    margin: float = tunable(0.0, 0, 0.8, "Added to the sum of two radii", SIZE)
     responsibility: float = tunable(0.5, 0.3, 12, "Share of the avoiding that an agent takes")
     sensing_range: float = tunable(4.0, 0.4, 6, "Surfaces farther than this are ignored", REACH)
 
@@ -66,7 +65,7 @@ def _half_spaces(row: np.ndarray, count: int, laws: Record, p: Record, planes: n
         z, u, radius = read_slot(row, k)
         if norm(z) - radius > p.sensing_range:
             continue
-        radii = laws.agent_radius + radius + p.margin
+        radii = laws.agent_radius + radius + margin_for(row, k, laws, p)
         if is_wall(row, k):
             fastest = greater(norm(z) - radii, 0.0) / greater(p.obstacle_horizon, laws.dt)
             set_plane(planes, kept, scale(unit(z, FORWARD), -1.0), -fastest, False)

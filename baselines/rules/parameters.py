@@ -123,6 +123,14 @@ class CruiseParameters(Parameters):
     approach_time: float = tunable(
         0.5, 0.05, 4, "Slows within this time of the goal", TIME, "goal", ge=1e-12
     )
+    crowd_time: float = tunable(
+        0.0, 0, 1.5, "It takes this long to cover the way to the nearest agent", TIME, "brakes"
+    )
+
+
+class MarginParameters(CruiseParameters):
+    margin: float = tunable(0.0, 0, 0.8, "Added to the sum of two radii", SIZE)
+    squeeze: float = tunable(0.0, 0, 0.8, "Share of top speed below which the margin shrinks")
 
 
 def extras_of(kind: type[Parameters]) -> dict[str, dict[str, Any]]:

@@ -99,6 +99,25 @@ def room_for_others(row: np.ndarray, count: int, laws: Record, p: Record) -> Vec
 
 
 @helper
+def room_in_crowd(row: np.ndarray, count: int, laws: Record) -> float:
+    """From the agent's centre to the nearest other agent's surface."""
+    nearest = np.inf
+    for k in range(count):
+        if is_agent(row, k):
+            z, _, radius = read_slot(row, k)
+            nearest = lesser(nearest, norm(z) - radius)
+    return greater(nearest, laws.agent_radius)
+
+
+@inline
+def margin_for(row: np.ndarray, k: int, laws: Record, p: Record) -> float:
+    """A margin is for surprises. Between slow agents, a full one only blocks their goals."""
+    if p.squeeze == 0 or not is_agent(row, k):
+        return p.margin
+    return p.margin * lesser(1.0, 0.2 + norm(read_slot(row, k)[1]) / (p.squeeze * laws.max_speed))
+
+
+@helper
 def neighbours_way(row: np.ndarray, count: int, laws: Record) -> Vector:
     """The mean velocity of the agents in sight, as a share of top speed."""
     own, total, agents = read_own(row)[0], ZERO, 0
