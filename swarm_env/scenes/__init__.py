@@ -1,22 +1,86 @@
 """Scenes of the user's own, and one reader for each file format."""
 
 import os
+import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from swarm_env.errors import InputError
+from swarm_env.errors import InputError, unknown
+from swarm_env.scenes.draft import Draft, build
+from swarm_env.scenes.read_csv import read_csv
+from swarm_env.scenes.read_dynobench import read_dynobench
+from swarm_env.scenes.read_lsc import read_lsc
+from swarm_env.scenes.read_toml import from_table, read_toml
 from swarm_env.scenes.scene import Scene
+from swarm_env.settings import Settings
+from swarm_env.support.text import printable
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks import find_task
 from swarm_env.tasks.base import Task
 
+_LONGEST_LABEL = 60  # letters, of up to four bytes each
+_READERS = {
+    ".toml": read_toml,
+    **dict.fromkeys((".csv", ".tsv", ".txt"), read_csv),
+    **dict.fromkeys((".yaml", ".yml"), read_dynobench),
+    ".json": read_lsc,
+}
 
-def load_scene(path: PathLike) -> Scene:
-    """Read our own TOML, a CSV table, dynobench's YAML or LSC's JSON."""
-    raise InputError(f"{path} cannot be read.")
+
+def load_scene(path: PathLike, **settings: Any) -> Scene:
+    """Read our own TOML, a CSV table, dynobench's YAML or LSC's JSON.
+
+    `settings` go over the file's before the scene is checked.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load_scene takes the path of a file, not {type(path).__name__}.")
+    file = Path(path)
+    if file.suffix.lower() not in _READERS:
+        raise InputError(f"{path} is no scene file, which ends in one of {', '.join(_READERS)}.")
+    draft: Draft = _READERS[file.suffix.lower()](file)
+    scene = build(draft, draft.name or printable(file.stem), settings)
+    scene.path = file.absolute()
+    return scene
 
 
-def task_or_scene(name: PathLike | Task) -> Task:
-    """A task by its name, or the scene in a file. No task's name has a dot or a slash."""
-    if isinstance(name, os.PathLike) or (isinstance(name, str) and ("." in name or os.sep in name)):
-        return load_scene(Path(name))
+def scene_from_table(table: Mapping[str, Any], settings: Mapping[str, Any]) -> Scene:
+    """From what a TOML file holds, as a Gymnasium spec carries it."""
+    draft = from_table(dict(table), "The scene")
+    return build(draft, draft.name or "scene", settings)
+
+
+def label_of(task: Task | str) -> str:
+    """What names a task's or a scene's run and datasets. A scene's file need not be read for it."""
+    if isinstance(task, Scene):
+        name = task.path.stem if task.path else task.name
+    elif isinstance(task, str) and is_scene_file(task):
+        name = Path(task).stem
+    else:
+        return find_task(task).name
+    return re.sub(r"[^-\w]", "_", name)[:_LONGEST_LABEL] or "scene"
+
+
+def title_of(task: Task) -> str:
+    """What reports call it: a scene goes by its file."""
+    return printable(task.path.name) if isinstance(task, Scene) and task.path else task.name
+
+
+def is_scene_file(name: object) -> bool:
+    """No task's name has a dot or a slash."""
+    return isinstance(name, os.PathLike) or (
+        isinstance(name, str) and ("." in name or os.sep in name)
+    )
+
+
+def task_or_scene(name: PathLike | Task, settings: Mapping[str, Any] | None = None) -> Task:
+    """A task by its name, or the scene in a file, with the `settings` that it is to be flown in."""
+    if isinstance(name, Task):
+        return name
+    if is_scene_file(name):
+        for key in (settings or {}).keys() - Settings.model_fields.keys():
+            raise unknown("setting", key, Settings.model_fields)
+        return load_scene(name, **(settings or {}))
+    if not isinstance(name, str):
+        raise InputError(f"A task is a name, a Scene or a path, not {type(name).__name__}.")
     return find_task(name)

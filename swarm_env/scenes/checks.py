@@ -10,9 +10,12 @@ from swarm_env.physics.state import laws_of
 from swarm_env.settings import Settings
 from swarm_env.tasks.measures import lengths
 from swarm_env.tasks.roadmap import TooManyCorners, roadmaps
+from swarm_env.tasks.routes import route_lengths
 from swarm_env.tasks.scenery import shape_rows
 
 _ROUNDING = 1 - 2e-9  # bodies that only graze do not touch
+_MOST_ROUTES = 5000  # that are checked for each size of agent; each takes up to a millisecond
+_ROUTES_AT_ONCE = 500  # which bounds the memory
 
 
 class AgentError(InputError):
@@ -23,12 +26,16 @@ class AgentError(InputError):
         self.case, self.agent = case, agent
 
 
-def refuse_first(wrong: np.ndarray, problem: str) -> None:
+class NoRoom(AgentError):
+    """A fault that smaller agents may not have."""
+
+
+def refuse_first(wrong: np.ndarray, problem: str, kind: type[AgentError] = NoRoom) -> None:
     """`wrong` is (cases, agents), and `problem` has a place for the agent's name."""
     if wrong.any():
         case, agent = np.argwhere(wrong)[0].tolist()
         name = f"agent {agent}" + f" of case {case}" * (len(wrong) > 1)
-        raise AgentError(problem.format(name), case, agent)
+        raise kind(problem.format(name), case, agent)
 
 
 def check_places(
@@ -109,7 +116,7 @@ def _check_apart(settings: Settings, starts: np.ndarray, radii: np.ndarray) -> N
             if wrong.any():
                 other, agent = sorted((int(first[wrong][0]), int(second[wrong][0])))
                 where = f" in case {case}" * (len(starts) > 1)
-                raise AgentError(
+                raise NoRoom(
                     f"The start of agent {agent} is inside agent {other}{where}: they are "
                     f"{apart[wrong][0]:.3g} apart, with radii {r[agent]:g} and {r[other]:g}.",
                     case,
@@ -133,10 +140,26 @@ def flight_lengths(
     shapes = shape_rows(boxes, cylinders, settings.planar, spheres * [*settings.axes, 1])
     if len(shapes) == 0 or settings.axes_that_are("periodic").any():
         return found
+    blocked = _blocked(shapes, starts, goals, radii)
+    if not blocked.any():
+        return found
     try:
         for roadmap, agents in roadmaps(shapes, settings, radii, round_up=False):
-            found[agents] = roadmap.lengths(starts[agents], goals[agents])
+            chosen = np.argwhere(agents & blocked)[:_MOST_ROUTES]
+            for first in range(0, len(chosen), _ROUTES_AT_ONCE):
+                part = tuple(chosen[first : first + _ROUTES_AT_ONCE].T)
+                found[part] = roadmap.lengths(starts[part], goals[part])
     except TooManyCorners:
         return found
     refuse_first(np.isinf(found), "The goal of {} is unreachable: no way is wide enough for it.")
     return found
+
+
+def _blocked(
+    shapes: np.ndarray, starts: np.ndarray, goals: np.ndarray, radii: np.ndarray
+) -> np.ndarray:
+    """Whose straight line would not let the largest agent pass, (cases, agents)."""
+    direct, no_corners = np.empty(radii.size), np.empty((radii.size, 0, 4))
+    ends = starts.reshape(-1, 3), goals.reshape(-1, 3)
+    route_lengths(new_trees(shapes[None])[0], no_corners, *ends, float(radii.max()), direct)
+    return np.isinf(direct).reshape(radii.shape)
