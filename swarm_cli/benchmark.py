@@ -1,6 +1,6 @@
 """`swarm-env benchmark`"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -8,7 +8,7 @@ from baselines.evaluation.timing import Flight, best_seconds
 from swarm_cli import options as o
 from swarm_cli.output import print_table
 from swarm_env.support.text import printable
-from swarm_env.tasks import find_task, settings_for
+from swarm_env.tasks import settings_for
 
 _AGENTS = 16_384
 
@@ -25,11 +25,12 @@ def run(
     imports: o.Imports = None,
 ) -> None:
     """Time the step on this machine, and any named policies beside it."""
-    given = o.settings_from(task, sets, config, imports)
-    settings = settings_for(find_task(task), given)
+    found: Any
+    found, given = o.task_and_settings(task, sets, config, imports)
+    settings = settings_for(found, given)
     worlds = worlds or max(1, _AGENTS // settings.n_agents)
-    o.check_policies(o.listed(policy), task, given)
-    flight = Flight(task, worlds, **given)
+    o.check_policies(o.listed(policy), found, given)
+    flight = Flight(found, worlds, **given)
     counts = [settings.threads] if "threads" in given else [1, 2]
     trials = {f"step, threads={count}": flight.stepping(threads=count) for count in counts}
     trials |= {printable(name): flight.deciding(name) for name in o.listed(policy)}

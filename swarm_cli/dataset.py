@@ -15,7 +15,7 @@ def run(
         str, typer.Option("--policy", "-p", help="A name, a weights file or module:function.")
     ] = "gyroscopic",
     episodes: o.Episodes = 100,
-    seed: o.Seed = 0,
+    seed: o.FirstEpisode = 0,
     control: Annotated[str, typer.Option(help="Record `one` agent or `all` as one.")] = "one",
     name: Annotated[
         str | None, typer.Option(help="Minari's id; swarm_env/TASK/POLICY-v0 by default.")
@@ -28,12 +28,12 @@ def run(
     """Write a policy's demonstrations as a Minari dataset."""
     from baselines.evaluation.demonstrations import write_dataset
 
-    settings = o.settings_from(task, sets, config, imports)
+    found, settings = o.task_and_settings(task, sets, config, imports)
     with progress_bar() as bar:
         row = bar.add_task("Recording", total=episodes)
         asked = {"control": control, "name": name, "root": out, **settings}
         dataset = write_dataset(
-            policy, task, episodes, seed, after_episode=lambda: bar.advance(row), **asked
+            policy, found, episodes, seed, after_episode=lambda: bar.advance(row), **asked
         )
     notes.print(
         f"Wrote {dataset.id}, {dataset.total_steps:,} steps, to {dataset.storage.data_path}"

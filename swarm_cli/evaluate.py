@@ -22,7 +22,7 @@ def run(
     task: o.TaskName = "crossing",
     policy: o.Policies = None,
     episodes: o.Episodes = 100,
-    seed: o.Seed = 0,
+    seed: o.FirstEpisode = 0,
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
@@ -38,15 +38,15 @@ def run(
     ] = None,
 ) -> None:
     """Score policies on the same seeded episodes: all of them, unless some are named."""
-    settings = o.settings_from(task, sets, config, imports)
+    found, settings = o.task_and_settings(task, sets, config, imports)
     if out is not None:
         tables.check_ending(out)
         check_writable(out)
     if parameters and not policy:
         raise InputError("--param needs the rule that it is for: add --policy.")
-    policies = o.listed(policy) or o.all_policies(task, settings)
+    policies = o.listed(policy) or o.all_policies(found)
     options = o.rule_options(privileged, tuned, parameters)
-    o.check_policies(policies, task, settings, **options)
+    o.check_policies(policies, found, settings, **options)
     asked = {**options, **settings}
     with contextlib.ExitStack() as stack:
         runner: Runner = run_here
@@ -60,7 +60,7 @@ def run(
         def watched(jobs: Sequence[Job]) -> Iterable[Figures]:
             return bar.track(runner(jobs), total=len(jobs), task_id=row)
 
-        reports = baselines.compare(policies, task, episodes, seed, runner=watched, **asked)
+        reports = baselines.compare(policies, found, episodes, seed, runner=watched, **asked)
     reports.sort(key=lambda report: -report.mean_return)
     piped = out is not None and descriptor_of(out) == 1  # the report alone goes down the pipe
     with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):

@@ -37,7 +37,7 @@ def run(
     check_writable(sheet)
     o.import_all(imports)
     jobs = [
-        partial(fly, Arena(task, level, shield), o.all_policies(task, {}), episodes, seed)
+        partial(fly, Arena(task, level, shield), o.all_policies(task), episodes, seed)
         for task in swarm_env.task_names()
         for level in ("default", "dense")
         for shield in (False, True)

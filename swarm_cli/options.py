@@ -14,10 +14,14 @@ from baselines.learned.shipped import weights_for
 from swarm_cli.config import parse_pairs, read_config
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
-from swarm_env.settings import as_typed
-from swarm_env.tasks import find_task, settings_for
+from swarm_env.scenes import is_scene_file, task_or_scene
+from swarm_env.settings import Settings, as_typed
+from swarm_env.tasks import find_task
+from swarm_env.tasks.base import Task
 
-TaskName = Annotated[str, typer.Argument(metavar="[TASK]", help="See `swarm-env tasks`.")]
+TaskName = Annotated[
+    str, typer.Argument(metavar="[TASK]", help="See `swarm-env tasks`; or a scene's file.")
+]
 Policies = Annotated[
     list[str] | None,
     typer.Option("--policy", "-p", help="A name, a weights file or module:function. Repeatable."),
@@ -36,7 +40,13 @@ Parameters = Annotated[
 Privileged = Annotated[bool, typer.Option("--privileged", help="Feed rules the true state.")]
 Tuned = Annotated[bool, typer.Option("--tuned/--paper", help="Which parameter values rules take.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**64 - 1, show_default=True)]
-Episodes = Annotated[int, typer.Option(min=1)]
+FirstEpisode = Annotated[
+    int,
+    typer.Option("--seed", min=0, max=2**64 - 1, help="In a scene, also the first case flown."),
+]
+Episodes = Annotated[
+    int, typer.Option(min=1, help="A scene's cases take turns, from the seed on, and wrap round.")
+]
 
 
 def import_all(names: list[str] | None) -> None:
@@ -69,7 +79,8 @@ def settings_from(
 ) -> dict[str, Any]:
     """The settings asked for. A file's [training] table goes into `training`, if that is given."""
     import_all(imports)
-    valid = find_task(task).settings_type.model_fields
+    kind = Settings if is_scene_file(task) else find_task(task).settings_type
+    valid = kind.model_fields
     from_file = read_config(config) if config else {}
     table = from_file.pop("training", {})
     if not isinstance(table, dict):
@@ -80,7 +91,15 @@ def settings_from(
     for name in settings:  # here, so that no name can pass for an argument such as `seed`
         if name not in valid:
             raise unknown(f"key in {config}:" if name in from_file else "setting", name, valid)
-    return as_typed(find_task(task).settings_type, settings)
+    return as_typed(kind, settings)
+
+
+def task_and_settings(
+    name: str, sets: list[str] | None, config: Path | None, imports: list[str] | None
+) -> tuple[Task, dict[str, Any]]:
+    """A scene's file is read here, once, with the settings over its own."""
+    settings = settings_from(name, sets, config, imports)
+    return task_or_scene(name, settings), settings
 
 
 def listed(policies: list[str] | None) -> list[str]:
@@ -89,17 +108,15 @@ def listed(policies: list[str] | None) -> list[str]:
     return [name if os.path.exists(name) else name.strip() for part in parts for name in part]
 
 
-def all_policies(task: str, settings: dict[str, Any]) -> list[str]:
-    """Every policy's name, less `learned` where no shipped weights fit."""
-    found = find_task(task)
-    same_layout = settings_for(found, settings).n_slots == settings_for(found, {}).n_slots
-    has_weights = same_layout and weights_for(found).exists()
+def all_policies(task: str | Task) -> list[str]:
+    """Every policy's name, less `learned` where no weights are shipped."""
+    has_weights = weights_for(find_task(task)).exists()
     return [name for name in policy_names() if name != "learned" or has_weights]
 
 
 def check_policies(
     policies: list[str],
-    task: str,
+    task: str | Task,
     settings: dict[str, Any],
     privileged: bool = False,
     tuned: bool = True,

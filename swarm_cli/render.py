@@ -13,15 +13,16 @@ from swarm_env.rendering import SIZE
 from swarm_env.rendering.export import check_request
 from swarm_env.rendering.films import check_gif_delay
 from swarm_env.rendering.recording import bytes_to_record
+from swarm_env.scenes import is_scene_file
 from swarm_env.settings import Settings
 from swarm_env.support.memory import require_memory
 from swarm_env.support.writing import check_writable
-from swarm_env.tasks import find_task, settings_for
+from swarm_env.tasks import settings_for
 
 
 def run(
     task: Annotated[
-        str, typer.Argument(metavar="[TASK]", help="A task, or a recording that was saved as .npz.")
+        str, typer.Argument(metavar="[TASK]", help="A task, a scene's file, or a .npz recording.")
     ] = "crossing",
     policy: o.Policies = None,
     out: Annotated[
@@ -31,7 +32,7 @@ def run(
         ),
     ] = None,
     window: Annotated[bool, typer.Option("--window", help="Watch in a window.")] = False,
-    seed: o.Seed = 0,
+    seed: o.FirstEpisode = 0,
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
@@ -44,8 +45,9 @@ def run(
     height: int = SIZE[1],
     every: Annotated[int, typer.Option(min=1, help="Steps for each frame of a film.")] = 1,
 ) -> None:
-    """Draw an episode of `gyroscopic`, or of the named policies side by side."""
-    policies, size = o.listed(policy) or ["gyroscopic"], (width, height)
+    """Draw an episode of `gyroscopic` (`orca` in a scene), or of named policies side by side."""
+    usual = "orca" if is_scene_file(task) else "gyroscopic"
+    policies, size = o.listed(policy) or [usual], (width, height)
     path = out or Path(f"{Path(task).stem}.gif")
     ending, writes = check_request(path, len(policies), size), out or not window
     shown = focus if cone else None
@@ -61,15 +63,15 @@ def run(
             raise swarm_env.InputError("A recording has its own policy and settings.")
         recordings = [swarm_env.Recording.load(task)]
     else:
-        settings = o.settings_from(task, sets, config, imports)
-        resolved = settings_for(find_task(task), settings)
+        found, settings = o.task_and_settings(task, sets, config, imports)
+        resolved = settings_for(found, settings)
         _check_episodes(resolved, len(policies), shown)
         if writes and ending == ".gif":
             check_gif_delay(resolved.dt * min(every, resolved.max_cycles))
         options = o.rule_options(privileged, tuned, parameters)
-        o.check_policies(policies, task, settings, **options)
+        o.check_policies(policies, found, settings, **options)
         asked = {**options, **settings}
-        recordings = [baselines.record(each, task, seed, **asked) for each in policies]
+        recordings = [baselines.record(each, found, seed, **asked) for each in policies]
     if writes:
         swarm_env.render(recordings, path, focus=shown, size=size, every=every)
         notes.print(f"Wrote {path.absolute()}")

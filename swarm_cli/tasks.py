@@ -6,24 +6,28 @@ import typer
 
 import baselines
 import swarm_env
-from swarm_cli.options import Config, Imports, Sets, import_all, settings_from
+from swarm_cli.options import Config, Imports, Sets, import_all, task_and_settings
 from swarm_cli.output import print_table
+from swarm_cli.scene_summary import describe
 from swarm_env.tasks import find_task, settings_for, task_id
 
 
 def run(
-    task: Annotated[str | None, typer.Argument(help="Show this task's settings.")] = None,
+    task: Annotated[str | None, typer.Argument(help="A task, or a scene's file.")] = None,
     sets: Sets = None,
     config: Config = None,
     imports: Imports = None,
 ) -> None:
-    """List the tasks and policies, or one task's settings."""
+    """List the tasks and policies, or one task's settings, or describe a scene."""
     if task is not None:
-        given = settings_from(task, sets, config, imports)
-        settings = settings_for(find_task(task), given)
+        found, given = task_and_settings(task, sets, config, imports)
+        if isinstance(found, swarm_env.Scene):
+            describe(found, given)
+            return
+        settings = settings_for(found, given)
         fields = type(settings).model_fields
         rows = [(name, str(value), fields[name].description or "") for name, value in settings]
-        print_table(task_id(find_task(task)), ("setting", "value", "meaning"), rows)
+        print_table(task_id(found), ("setting", "value", "meaning"), rows)
         return
     import_all(imports)
     listing = []

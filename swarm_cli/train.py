@@ -13,6 +13,8 @@ from swarm_cli import options as o
 from swarm_cli.config import parse_pairs
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import InputError
+from swarm_env.scenes import is_scene_file, label_of
+from swarm_env.scenes.scene import Scene
 from swarm_env.settings import as_typed
 from swarm_env.support.files import with_anchored
 from swarm_env.tasks import find_task, task_id
@@ -35,7 +37,7 @@ def run(
     imports: o.Imports = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a stopped run.")] = False,
 ) -> None:
-    """Train a policy with PPO, at the dense level unless --set says otherwise."""
+    """Train a policy with PPO; on a task, at the dense level unless --set says otherwise."""
     from_file: dict[str, Any] = {}
     settings = o.settings_from(task, sets, config, imports, from_file)
     options = parse_pairs(option or (), from_file)
@@ -49,7 +51,7 @@ def run(
         options["warm_start"] = None if warm_start.lower() == "none" else warm_start
     if residual:
         settings |= {"reference": residual, "residual": True}
-    folder = out or Path("runs") / find_task(task).name
+    folder = out or Path("runs") / label_of(task)
     with progress_bar() as bar:
         row, shown = bar.add_task("Training", total=None), []
 
@@ -84,9 +86,12 @@ def _check_unchanged(
     from training.run_folder import read
 
     began = read(folder)
-    stored = {"task": began.task, "seed": began.seed, **began.recipe, **began.settings}
+    stored = {"task": task_id(began.task), "seed": began.seed, **began.recipe, **began.settings}
     given = {"seed": began.seed if seed is None else seed, **options, **settings}
-    given["task"] = task_id(find_task(task))
+    if isinstance(began.task, Scene) and is_scene_file(task):
+        notes.print(f"Going on in the run's own copy of the scene, {began.task.path}.")
+    elif not isinstance(began.task, Scene) or task != "crossing":  # --out alone will do
+        given["task"] = task if is_scene_file(task) else task_id(find_task(task))
     for key in ("reference", "warm_start"):
         given = with_anchored(given, key, folder.absolute().parents)
     for name, value in json.loads(json.dumps(given, default=str)).items():

@@ -13,9 +13,10 @@ from baselines.rules import RULES
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import InputError, unknown
+from swarm_env.scenes.scene import Scene
 from swarm_env.support.files import stamp, with_anchored, write_text
 from swarm_env.support.writing import check_writable
-from swarm_env.tasks import find_task, task_id
+from swarm_env.tasks import task_id
 
 
 def run(
@@ -37,7 +38,7 @@ def run(
     ] = None,
 ) -> None:
     """Search for the rules' best parameters on a task, with the same budget for each."""
-    settings = o.settings_from(task, sets, config, imports)
+    tuned_on, settings = o.task_and_settings(task, sets, config, imports)
     rules, found = o.listed(policy) or list(RULES), {}
     for rule in rules:
         if rule not in RULES:
@@ -49,7 +50,7 @@ def run(
     search: Any = (
         tune_general
         if general
-        else partial(baselines.tune, task=task, privileged=privileged, **settings)
+        else partial(baselines.tune, task=tuned_on, privileged=privileged, **settings)
     )
     for rule in rules:
         with progress_bar() as bar:
@@ -58,10 +59,12 @@ def run(
         print(f"--policy {rule}", *(f"--param {k}={v}" for k, v in found[rule].items()), flush=True)
     if out is not None:
         asked = {
-            "task": None if general else task_id(find_task(task)),
+            "task": None if general else task_id(tuned_on),
             "settings": with_anchored(settings, "reference"),
             "seed": seed,
         }
+        if isinstance(tuned_on, Scene):
+            asked["scene_file"] = str(tuned_on.path)
         result = {
             **stamp("tuning", 1),
             **asked,

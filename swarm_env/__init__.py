@@ -4,6 +4,7 @@ import sys
 
 from swarm_env.adapters.pettingzoo import SwarmParallelEnv as parallel_env
 from swarm_env.adapters.pettingzoo import aec_env as env
+from swarm_env.adapters.registration import register_scenes as _register_scenes
 from swarm_env.adapters.registration import register_task
 from swarm_env.batch import BatchEnv
 from swarm_env.batch import BatchEnv as batch_env
@@ -63,3 +64,4 @@ for _task in (
     Doorway,
 ):
     register_task(_task)
+_register_scenes()

@@ -17,8 +17,12 @@ from baselines.learned.policy import Learned
 from baselines.rules import RULES
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
+from swarm_env.scenes import label_of, task_or_scene, title_of
+from swarm_env.scenes.draft import refuse_code
+from swarm_env.scenes.scene import Scene
+from swarm_env.settings import as_typed
 from swarm_env.support.files import PathLike
-from swarm_env.tasks import task_id
+from swarm_env.tasks.base import Task
 from training import run_folder
 from training.curve import draw_curve
 from training.encoder import policy_kwargs
@@ -37,7 +41,7 @@ Watcher = Callable[[int, int, dict[str, float]], object]
 
 
 def train(
-    task: str = "crossing",
+    task: PathLike | Task = "crossing",
     out: PathLike | None = None,
     *,
     seed: int = 0,
@@ -46,18 +50,24 @@ def train(
     command: str | None = None,
     **settings: Any,
 ) -> Path:
-    """Train in a new folder, at the dense level by default. Returns the path of the weights."""
+    """Train in a new folder; a task at its dense level by default. Returns the weights' path."""
     require_extra("train", "tensorboard")
-    batch = BatchEnv.for_view(task, 1, None, {"level": "dense", **settings})
-    given = dict(options or {})
+    task, given = task_or_scene(task, settings), dict(options or {})
+    if isinstance(task, Scene):
+        if "warm_start" not in given:
+            refuse_code(task._training.get("warm_start"), title_of(task))
+        given = as_typed(Recipe, task._training) | given
+    else:
+        settings = {"level": "dense", **settings}
+    batch = BatchEnv.for_view(task, 1, None, settings)
     if batch.settings.residual:  # the rule is already in the sum
         given.setdefault("warm_start", None)
-    recipe = recipe_for(batch.task.name, given)
+    recipe = recipe_for("" if isinstance(task, Scene) else task.name, given)
     _check(batch, recipe)
-    folder = Path(out or f"runs/{batch.task.name}")
+    folder = Path(out or f"runs/{label_of(task)}")
     asked = batch.settings.model_dump(), recipe.model_dump()
     seed = whole_number("seed", seed, least=0)
-    run_folder.create(folder, run_folder.Run(task_id(batch.task), seed, *asked, command))
+    run_folder.create(folder, run_folder.Run(task, seed, *asked, command))
     return resume(folder, watch=watch)
 
 

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ import numpy as np
 import torch
 
 from swarm_env.errors import InputError, whole_number
+from swarm_env.scenes import load_scene
+from swarm_env.scenes.scene import Scene
 from swarm_env.support.files import (
     check_stamp,
     check_writable,
@@ -24,16 +26,19 @@ from swarm_env.support.files import (
 )
 from swarm_env.support.memory import require_memory
 from swarm_env.support.text import read_json
-from swarm_env.tasks import find_task, settings_for
+from swarm_env.tasks import find_task, settings_for, task_id
+from swarm_env.tasks.base import Task
 from swarm_env.vision.layout import ObservationLayout
 from training.recipe import recipe_for
 
 _VERSION = 1
+_WITH_SCENE = 2  # the version of a run.json that has a scene beside it
+_SCENE = "scene.toml"
 
 
 @dataclass
 class Run:
-    task: str
+    task: Task
     seed: int
     settings: dict[str, Any]
     recipe: dict[str, Any]
@@ -48,7 +53,11 @@ def create(folder: Path, run: Run) -> None:
     _check_memory(run)
     path = Path(os.path.realpath(folder) if os.path.islink(folder) else folder, "run.json")
     check_writable(path)
-    write_text(path, json.dumps({**stamp("run", _VERSION), **asdict(_anchored(run))}, indent=2))
+    stored = {**stamp("run", _VERSION), **vars(_anchored(run)), "task": task_id(run.task)}
+    if isinstance(run.task, Scene):
+        run.task.save(path.with_name(_SCENE))
+        stored |= {"version": _WITH_SCENE, "scene_digest": run.task._digest()}
+    write_text(path, json.dumps(stored, indent=2))
 
 
 def read(folder: Path) -> Run:
@@ -56,13 +65,19 @@ def read(folder: Path) -> Run:
     if not os.path.isfile(path):
         raise InputError(f"There is no run to resume in {folder}.")
     stored = read_json(path)
-    check_stamp(path, stored, "run", _VERSION)
+    check_stamp(path, stored, "run", _WITH_SCENE)
     with checking(path, "run"):
         run = Run(**{name: stored[name] for name in Run.__annotations__})
-    task = find_task(str(run.task))  # if it is unknown, it may only want importing
+        reference = run.settings.get("reference")
+    if stored["version"] == _WITH_SCENE:
+        run.task = scene = load_scene(folder / _SCENE, reference=reference)
+        if scene._digest() != stored.get("scene_digest"):
+            raise InputError(f"{folder / _SCENE} has changed since the run began.")
+    else:
+        run.task = find_task(str(run.task))  # if it is unknown, it may only want importing
     with checking(path, "run"):
         whole_number("seed", run.seed, least=0)
-        run.settings = settings_for(task, run.settings).model_dump(mode="json")
+        run.settings = settings_for(run.task, run.settings).model_dump(mode="json")
         run.recipe = recipe_for("", run.recipe).model_dump(mode="json")
     _check_memory(run)
     # A path that was stored as relative is so to where the run began, most likely above it.

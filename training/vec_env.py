@@ -15,6 +15,7 @@ from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
 from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.rendering.display import Display
+from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 from swarm_env.world.options import world_seeds
 from training.last_info import LastInfo
@@ -181,7 +182,11 @@ def _same(one: Mapping[str, Any] | None, other: Mapping[str, Any] | None) -> boo
 
 
 def make_vec_env(
-    task: str | Task = "crossing", n_worlds: int = 8, *, seed: int | None = None, **settings: Any
+    task: PathLike | Task = "crossing",
+    n_worlds: int = 8,
+    *,
+    seed: int | None = None,
+    **settings: Any,
 ) -> SwarmVecEnv:
     """An SB3 VecEnv with `n_worlds` × `n_agents` slots."""
     env = SwarmVecEnv(BatchEnv(task, n_worlds=n_worlds, autoreset=True, **settings))

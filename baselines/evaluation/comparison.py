@@ -11,12 +11,14 @@ from baselines.learned.policy import Learned
 from baselines.rules.compiled import CompiledRule
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
+from swarm_env.scenes import task_or_scene
+from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 
 
 def evaluate(
     policy: PolicyLike,
-    task: str | Task = "crossing",
+    task: PathLike | Task = "crossing",
     episodes: int = 100,
     seed: int = 0,
     *,
@@ -29,10 +31,11 @@ def evaluate(
     """Play episodes `seed`, `seed` + 1, ... with a policy's name or any callable.
 
     A callable gets observations of shape (worlds, agents, features). `privileged`, `tuned` and
-    `parameters` are those of `make`; `runner` may be a `baselines.cluster.Cluster`.
+    `parameters` are those of `make`; `runner` may be a `baselines.cluster.Cluster`. In a scene
+    with several cases, episode e flies case e, and wraps round.
     """
     episodes, seed = whole_number("episodes", episodes), whole_number("seed", seed, least=0)
-    trial = BatchEnv.for_view(task, 1, None, settings)
+    trial = BatchEnv.for_view(task_or_scene(task, settings), 1, None, settings)
     maker = prepare(policy, trial, privileged, tuned, parameters)
     made = maker(trial)
     if isinstance(made, Learned):  # its file may change meanwhile, or be on this machine alone
@@ -46,7 +49,7 @@ def evaluate(
 
 def compare(
     policies: Sequence[PolicyLike],
-    task: str | Task = "crossing",
+    task: PathLike | Task = "crossing",
     episodes: int = 100,
     seed: int = 0,
     *,
@@ -54,6 +57,8 @@ def compare(
     **options: Any,
 ) -> list[Report]:
     """`evaluate` for several policies, which share the runs that their scores need."""
+    settings = {k: v for k, v in options.items() if k not in ("privileged", "tuned", "parameters")}
+    task = task_or_scene(task, settings)
     reports = [evaluate(each, task, episodes, seed, runner=runner, **options) for each in policies]
     if not reports:
         raise InputError("There are no policies to compare.")

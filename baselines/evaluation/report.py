@@ -9,6 +9,8 @@ import numpy as np
 
 from baselines.evaluation.yardsticks import yardsticks
 from swarm_env.errors import InputError, unknown
+from swarm_env.scenes import title_of
+from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
 from swarm_env.tasks.base import Task
@@ -39,6 +41,11 @@ def percent(share: float) -> str:
     margin = round(100 * min(abs(share), abs(1 - share)), 10)
     decimals = math.ceil(-math.log10(margin)) if 0 < margin < 0.1 else 1
     return f"{100 * share:z.{decimals}f}"
+
+
+def _identity(task: Task) -> str:
+    """A scene is known by what it holds, whatever its name."""
+    return f"scene {task._digest()}" if isinstance(task, Scene) else task_id(task)
 
 
 def _mean_of(name: str) -> Any:
@@ -84,7 +91,7 @@ class Report:
 
     def difference(self, other: "Report", name: str = "mean_return") -> tuple[float, float, float]:
         """This policy's lead over another on the same episodes: mean, low and high (paired)."""
-        mine, its = [(task_id(r.task), r.seed, r.episodes) for r in (self, other)]
+        mine, its = [(_identity(r.task), r.seed, r.episodes) for r in (self, other)]
         if mine != its:
             raise InputError(f"Task, seed and episodes must be the same, not {mine} and {its}.")
         lead = self._values(name) - other._values(name)
@@ -115,7 +122,7 @@ class Report:
 
     def __repr__(self) -> str:
         return (
-            f"Report({self.policy} on {self.task.name}, {self.episodes} episodes: success "
+            f"Report({self.policy} on {title_of(self.task)}, {self.episodes} episodes: success "
             f"{percent(self.success_rate)}%, collision {percent(self.collision_rate)}%, "
             f"return {self.mean_return:.2f})"
         )

@@ -11,6 +11,8 @@ from typing import Any
 
 from baselines.evaluation.report import Report, percent
 from swarm_env import __version__
+from swarm_env.scenes import title_of
+from swarm_env.scenes.scene import Scene
 from swarm_env.support.files import PathLike, anchored, stamp, with_anchored, write_text
 from swarm_env.support.text import printable
 from swarm_env.support.writing import ending_of
@@ -38,11 +40,21 @@ _COLUMNS = {
 
 
 def caption(report: Report) -> str:
-    settings = report.settings
+    task, settings = report.task, report.settings
+    level = "" if isinstance(task, Scene) else f"{settings.level} level, "
     return (
-        f"{report.task.name}, {settings.level} level, {settings.n_agents:,} agents, "
-        f"{report.episodes} episodes from seed {report.seed}"
+        f"{title_of(task)}, {level}{settings.n_agents:,} agents, "
+        f"{report.episodes} episodes from seed {report.seed}{_cases_flown(report)}"
     )
+
+
+def _cases_flown(report: Report) -> str:
+    cases = len(report.task.starts) if isinstance(report.task, Scene) else 1
+    if cases == 1:
+        return ""
+    if report.episodes >= cases:
+        return f": all {cases:,} cases" + ", and round again" * (report.episodes > cases)
+    return f": {report.episodes:,} of {cases:,} cases, from case {report.seed % cases}"
 
 
 def cells(
@@ -121,6 +133,8 @@ def summary(report: Report) -> dict[str, Any]:
         "task": task_id(report.task),
         "level": report.settings.level,
     }
+    if isinstance(report.task, Scene) and report.task.path:
+        names["scene_file"] = str(report.task.path)
     counts = {
         "n_agents": report.settings.n_agents,
         "episodes": report.episodes,

@@ -17,6 +17,8 @@ from swarm_env.errors import InputError, unknown, whole_number
 from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.rendering.display import Display
 from swarm_env.support.hooks import pinned
+from swarm_env.support.writing import PathLike
+from swarm_env.tasks.base import Task
 from swarm_env.world.options import reset_mask
 
 Others = str | Callable[..., Any]
@@ -29,7 +31,7 @@ class SwarmGymEnv(View, gymnasium.Env):
 
     def __init__(
         self,
-        task: str = "crossing",
+        task: PathLike | Task = "crossing",
         *,
         control: str = "one",
         others: Others | None = None,
@@ -117,7 +119,7 @@ class SwarmVectorEnv(View, VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        task: str = "crossing",
+        task: PathLike | Task = "crossing",
         *,
         control: str = "one",
         others: Others | None = None,

@@ -13,8 +13,23 @@ RULE_VERSION = 1
 
 TaskType = TypeVar("TaskType", bound=type[Task])
 
+SCENE_ID = "swarm_env/Scene-v0"
+
+
+def register_scenes() -> None:
+    """One id serves all scenes, and takes one as `scene=`."""
+    if SCENE_ID not in gymnasium.registry:
+        gymnasium.register(
+            SCENE_ID,
+            entry_point="swarm_env.adapters.gymnasium_scenes:SceneGymEnv",
+            vector_entry_point="swarm_env.adapters.gymnasium_scenes:SceneVectorEnv",
+            kwargs={"rule_version": RULE_VERSION},
+        )
+
 
 def gym_id(task: Task) -> str:
+    if task._is_exact:
+        return SCENE_ID
     return f"swarm_env/{task.name.title().replace('_', '')}-v{task.version}"
 
 
@@ -22,6 +37,8 @@ def register_task(task_type: TaskType) -> TaskType:
     """Make a Task subclass available by its name in every view. Also works as a decorator."""
     task = task_type()
     add_task(task)
+    if gym_id(task) == SCENE_ID:  # a user's task that is called "scene" keeps its id
+        gymnasium.registry.pop(SCENE_ID, None)
     if gym_id(task) in gymnasium.registry:  # the same class again, as in a notebook
         return task_type
     kwargs: dict[str, Any] = {"task": task_id(task)}

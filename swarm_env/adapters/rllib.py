@@ -13,7 +13,7 @@ from ray.rllib.env.multi_agent_env import MultiAgentEnv  # noqa: E402
 
 
 class SwarmRLlibEnv(View, MultiAgentEnv):
-    """`env_config` holds the `task` and any settings."""
+    """`env_config` holds the `task`, which may be a scene or its path, and any settings."""
 
     def __init__(self, config: Mapping[str, Any] | None = None) -> None:
         self._env = env = SwarmParallelEnv(**dict(config or {}))

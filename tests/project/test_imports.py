@@ -20,7 +20,7 @@ MAY_IMPORT = {
         "rendering": {*BASE, "physics", "tasks"},
         "scenes": {*BASE, "physics", "tasks"},
         "batch": {*BASE, "scenes", "physics", "vision", "tasks", "world", "rendering"},
-        "adapters": {*BASE, "vision", "tasks", "world", "rendering", "batch"},
+        "adapters": {*BASE, "scenes", "vision", "tasks", "world", "rendering", "batch"},
     },
     "baselines": {
         "names": set(),
