@@ -1,6 +1,6 @@
 """`swarm-env tasks`"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,7 +26,9 @@ def run(
             return
         settings = settings_for(found, given)
         fields = type(settings).model_fields
-        rows = [(name, str(value), fields[name].description or "") for name, value in settings]
+        rows = [
+            (name, _in_lines(value), fields[name].description or "") for name, value in settings
+        ]
         print_table(task_id(found), ("setting", "value", "meaning"), rows)
         return
     import_all(imports)
@@ -38,3 +40,8 @@ def run(
         listing.append((name, aim, default.vehicle, f"{default.n_agents} / {dense.n_agents}"))
     print_table("Tasks", ("name", "aim", "vehicle", "agents: default / dense"), listing)
     print("Policies:", ", ".join(baselines.policy_names()))
+
+
+def _in_lines(value: Any) -> str:
+    """A table has a line for each entry, so that no name is wrapped away from its value."""
+    return str(value).replace(", '", ",\n '") if isinstance(value, dict) else str(value)
