@@ -9,6 +9,7 @@ from swarm_env.errors import InputError, shown
 from swarm_env.scenes.cases import Agent, case_label, draft_of
 from swarm_env.scenes.columns import columns_of, count_places
 from swarm_env.scenes.draft import Draft
+from swarm_env.scenes.places import MOST_STARTS
 from swarm_env.scenes.records import as_number
 from swarm_env.support.text import plain_spaces, read_text
 
@@ -22,6 +23,8 @@ Rows = list[tuple[int, list[str]]]  # each with its line
 
 def read_csv(path: Path) -> Draft:
     lines = plain_spaces(read_text(path)).split("\n")
+    if len(lines) - lines.count("") > MOST_STARTS + _MOST_TITLE_LINES:
+        raise InputError(f"{path} is too long: a scene has {MOST_STARTS:,} starts at most.")
     first, delimiter = _find_header(lines, path)
     lines[first] = lines[first].lstrip("# ")  # NumPy writes the header as a comment
     (_, headings), *rows = _rows(lines, first, delimiter, path)

@@ -179,6 +179,7 @@ FAULTS = [
     ("csv", CSV, PLAIN + "#DIV/0!,0,1,1", "line 2: start_x must be a number"),
     ("csv", CSV, PLAIN + '"1,200",0,1,1', "may be a decimal or 1200"),
     ("csv", CSV, PLAIN.replace(",", ";") + "1.200;0;1;1", "may be a decimal or 1200"),
+    ("csv", CSV, PLAIN + "1\n" * 1_100_000, "is too long"),
     ("csv", CSV, "0,0,1,1", "has no header"),
     ("yaml", "type: box", "type: octomap", "line 5: An octomap cannot be read"),
     ("yaml", "type: box", "type: cone", "line 5: Unknown shape 'cone'"),
