@@ -52,7 +52,7 @@ class BatchEnv(SettingsAsAttributes, Swarm):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        self.task = task_or_scene(task)
+        self.task = task_or_scene(task, settings)
         self.settings = settings_for(self.task, settings)
         self.n_worlds = whole_number("n_worlds", n_worlds)
         self.autoreset = autoreset

@@ -10,6 +10,7 @@ from baselines.evaluation.straight_flight import straight_flight_times
 from swarm_env.batch import BatchEnv
 from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.support.hooks import tell_of_restart
+from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 
 Figures = dict[str, np.ndarray]
@@ -61,7 +62,7 @@ def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool 
 
 def record(
     policy: PolicyLike,
-    task: str | Task = "crossing",
+    task: PathLike | Task = "crossing",
     seed: int = 0,
     *,
     privileged: bool = False,

@@ -19,6 +19,7 @@ from swarm_env.adapters.registration import RULE_VERSION
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import unknown, whole_number
 from swarm_env.support.hooks import tell_of_restart
+from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 
 TUNING_SEEDS = 2**40  # far above any seed that an evaluation uses
@@ -33,7 +34,7 @@ _WORTH_OF_NEARLY = 0.1
 
 def tune(
     rule: str,
-    task: str | Task = "crossing",
+    task: PathLike | Task = "crossing",
     *,
     generations: int = GENERATIONS,
     seed: int = 0,
@@ -56,7 +57,9 @@ def tune(
     if f"{rule}-v0" in versioned_rules():
         shipped += [tuned_parameters(rule, 0, like.task, like.settings)]
     starts = [rescaled(kind, values, _STANDARD.over(scales)) for values in shipped]
-    search = _Search(rule, [BatchEnv.for_view(task, n_worlds, None, settings)], starts, privileged)
+    search = _Search(
+        rule, [BatchEnv.for_view(like.task, n_worlds, None, settings)], starts, privileged
+    )
     return _rounded(rescaled(kind, search.run(generations, seed, after_generation), scales))
 
 

@@ -18,6 +18,8 @@ from baselines.rules.parameters import Scales, rescaled
 from swarm_env.errors import InputError
 from swarm_env.physics.state import VEHICLES
 from swarm_env.physics.vehicles import translate_actions
+from swarm_env.scenes import title_of
+from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
 from swarm_env.support.files import PathLike, damaged
 from swarm_env.support.hooks import has_memory, seed_policy, tell_of_restart
@@ -33,10 +35,11 @@ class Learned(Policy):
         if path is None:
             path = weights_for(self._batch.task)
             if not path.exists():
-                name = self._batch.task.name
+                task = self._batch.task
+                name = str(task.path or "SCENE.toml") if isinstance(task, Scene) else task.name
                 raise InputError(
-                    f"No weights are shipped for {name}. Run `swarm-env train {name}`, "
-                    "and give the policy.npz that it writes as the policy."
+                    f"No weights are shipped for {title_of(task)}. Run `swarm-env train "
+                    f"{name}`, and give the policy.npz that it writes as the policy."
                 )
         self._weights = path if isinstance(path, Weights) else Weights.load(path)
         #: The task, settings, command and seed that made the weights.

@@ -78,6 +78,14 @@ def test_a_report_names_the_file_and_the_cases(run, tmp_path):
     assert first["scene_file"] == str(tmp_path / "close.csv")
 
 
+def test_learned_is_refused_with_a_command_that_works(run, tmp_path):
+    assert f"`swarm-env train {tmp_path / 'wall.toml'}`" in run("evaluate wall.toml -p learned", 2)
+
+
+def test_a_setting_rescues_a_file_in_a_view_too(run):
+    assert swarm_env.parallel_env("close.csv", agent_radius=0.05).settings.agent_radius == 0.05
+
+
 def test_learned_is_kept_for_other_slots(run):
     assert "learned" in run("evaluate --episodes 1 --set n_slots=3 --set max_cycles=2")
 
