@@ -2,7 +2,7 @@
 
 import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -52,12 +52,11 @@ def run(
     reports, sections = [], []
     for each in benchmarks:
         count, settings = episodes or each.episodes, each.settings | given
+        flying: list[Any] = [*policies, *suite.peers_of(each, given)]
         with progress_bar() as bar:
             flown = [
                 baselines.evaluate(one, each.task, count, seed, privileged=privileged, **settings)
-                for one in bar.track(
-                    [*policies, *suite.peers_of(each, given)], description=each.name
-                )
+                for one in bar.track(flying, description=each.name)
             ]
         rows, title = (
             list(map(suite.cells, flown)),

@@ -1,4 +1,4 @@
-"""The shortest ways between the corners of fixed obstacles, worked out once for a scene."""
+"""The straight links between the corners of fixed obstacles, worked out once for a scene."""
 
 import functools
 
@@ -8,7 +8,7 @@ from swarm_env.errors import InputError
 from swarm_env.physics.shapes import new_trees
 from swarm_env.settings import Settings
 from swarm_env.tasks.corners import corners_of
-from swarm_env.tasks.routes import mark_free, route_lengths, straight_lengths
+from swarm_env.tasks.routes import mark_free, route_lengths, shorten, straight_lengths
 
 MOST_CORNERS = 2000
 _WANTED_CORNERS = 600
@@ -29,8 +29,6 @@ class Roadmap:
     """For agents of one radius. `shapes` are rows of a centre, half sides and a kind."""
 
     def __init__(self, shapes: np.ndarray, walls: np.ndarray, radius: float, planar: bool) -> None:
-        from scipy.sparse.csgraph import shortest_path
-
         if len(shapes) > _MOST_SHAPES:
             raise TooManyCorners
         self.tree, self._radius = new_trees(shapes[None])[0], radius
@@ -41,8 +39,7 @@ class Roadmap:
                 break
         if len(self._corners) > MOST_CORNERS:
             raise TooManyCorners
-        links = self._straight(self._corners)
-        self._between = shortest_path(links, "D") if len(links) else links
+        self._links = self._straight(self._corners)
 
     def _free(self, points: np.ndarray, offsets: np.ndarray, walls: np.ndarray) -> np.ndarray:
         corners, found = np.empty_like(points), np.zeros(len(points), bool)
@@ -63,10 +60,9 @@ class Roadmap:
         """For each goal, every corner and the length of the way on: (goals, corners, 4)."""
         distinct, which = np.unique(goals, axis=0, return_inverse=True)
         routes = np.empty((len(distinct), len(self._corners), 4))
-        routes[..., :3] = self._corners
-        for route, last_legs in zip(routes, self._straight(distinct), strict=True):
-            seen = np.isfinite(last_legs)
-            route[:, 3] = (self._between[seen] + last_legs[seen, None]).min(axis=0, initial=np.inf)
+        onward = self._straight(distinct)
+        shorten(self._links, onward, np.empty(len(self._corners), bool))
+        routes[..., :3], routes[..., 3] = self._corners, onward
         return routes[which.ravel()]
 
     def lengths(self, starts: np.ndarray, goals: np.ndarray) -> np.ndarray:

@@ -136,6 +136,27 @@ def straight_lengths(
 
 
 @kernel
+def shorten(links: np.ndarray, onward: np.ndarray, settled: np.ndarray) -> None:
+    """Dijkstra's search from each goal, whose row of `onward` comes with the straight lengths.
+
+    Nearly all corners are linked, so a plain table is several times as fast as SciPy's heap.
+    """
+    for lengths in onward:
+        for k in range(len(links)):
+            settled[k] = False
+        while True:
+            nearest, least = -1, np.inf
+            for k in range(len(links)):
+                if lengths[k] < least and not settled[k]:
+                    nearest, least = k, lengths[k]
+            if nearest < 0:
+                break
+            settled[nearest] = True
+            for k in range(len(links)):
+                lengths[k] = lesser(lengths[k], least + links[nearest, k])
+
+
+@kernel
 def mark_free(tree: np.ndarray, points: np.ndarray, radius: float, out: np.ndarray) -> None:
     """Whether each point is outside every grown shape."""
     for i in range(len(points)):

@@ -66,7 +66,7 @@ def _table(name: str, value: Any, each: tuple[int, ...], meaning: str, sizes: An
     try:
         table = np.array(value, dtype=float)
         table = table.reshape(0, *each) if table.shape == (0,) else table
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         table = np.empty(0)
     if table.ndim <= len(each) or table.shape[-len(each) :] != each:
         raise InputError(f"{name} must be a list, with {meaning} for each.")
