@@ -9,7 +9,6 @@ import numpy as np
 
 from swarm_env.errors import InputError, whole_number
 from swarm_env.physics.motion import frames_to_world
-from swarm_env.physics.shield import sensing_range
 from swarm_env.physics.state import Arrays
 from swarm_env.physics.vehicles import DISCRETE_ACTIONS
 from swarm_env.rendering.display import Display
@@ -27,6 +26,7 @@ from swarm_env.world.actions import agent_name, as_commands
 from swarm_env.world.changes import SettingsAsAttributes, changed
 from swarm_env.world.elsewhere import as_vectors, take_state
 from swarm_env.world.engine import Engine, Outputs, refuse_if_too_large
+from swarm_env.world.limits import warn_of_limits
 from swarm_env.world.options import given_starts, reset_mask, seeded_worlds, world_seeds
 from swarm_env.world.placing import count_shapes, place
 from swarm_env.world.reference import Reference
@@ -71,7 +71,7 @@ class BatchEnv(SettingsAsAttributes, Swarm):
         name = self.settings.reference
         self._reference = None if name is None else Reference(make_policy(name, self), self)
         self._built = self.settings
-        self._warn_of_shield_limits()
+        warn_of_limits(self.settings, self._engine.laws)
 
     @classmethod
     def for_view(
@@ -302,8 +302,9 @@ class BatchEnv(SettingsAsAttributes, Swarm):
             self._engine.bodies["velocity"][:, new.n_agents :] *= (
                 new.obstacle_speed / old.obstacle_speed
             )
+        self._engine.adopt(new)
         if new.noise > old.noise or new.obstacle_speed > old.obstacle_speed:
-            self._warn_of_shield_limits()
+            warn_of_limits(self.settings, self._engine.laws)
 
     def _settings_so_far(self) -> Settings | None:
         return self._built and self.settings
@@ -332,19 +333,3 @@ class BatchEnv(SettingsAsAttributes, Swarm):
 
     def _name(self, world: int, agent: int) -> str:
         return agent_name(agent) + (f" in world {world}" if self.n_worlds > 1 else "")
-
-    def _warn_of_shield_limits(self) -> None:
-        if not self.settings.shield:
-            return
-        reach = sensing_range(self._engine.laws.view(np.recarray)[0]) + self.settings.agent_radius
-        if (
-            self.settings.vehicle == "acceleration"
-            and ((self.settings.box < 2 * reach) & self.settings.axes_that_are("periodic")).any()
-        ):
-            warnings.warn(
-                f"The shield needs a periodic box of {2 * reach:.3g} or more.", stacklevel=3
-            )
-        if self.settings.noise > 0:
-            warnings.warn("With noise, the shield cannot rule out contacts.", stacklevel=3)
-        if self.settings.n_obstacles > 0 and self.settings.obstacle_speed > 0:
-            warnings.warn("The shield cannot keep moving obstacles off an agent.", stacklevel=3)

@@ -12,6 +12,8 @@ Positive = Annotated[float, Field(ge=1e-6, le=1e6)]
 NonNegative = Annotated[float, Field(ge=0, le=1e6)]
 Place = Annotated[float, Field(ge=-1e9, le=1e9)]
 Shares = tuple[Annotated[float, Field(gt=0, le=1)], ...] | None
+Signed = Annotated[float, Field(ge=-1e6, le=1e6)]
+Constant = Annotated[float, Field(ge=1e-12, le=1e12)]
 Boundary = Literal["open", "walled", "periodic"]
 
 
@@ -53,7 +55,7 @@ class Settings(Checked):
     obstacle_radius: Positive = Field(1.0, description="Radius of the largest sphere")
     obstacle_speed: NonNegative = Field(0.0, description="Speed of the moving spheres")
 
-    vehicle: Literal["acceleration", "velocity", "heading"] = Field(
+    vehicle: Literal["acceleration", "velocity", "heading", "drone"] = Field(
         "acceleration", description="What an action commands"
     )
     agent_radius: Positive = Field(0.25, description="Radius of an agent's body")
@@ -71,6 +73,33 @@ class Settings(Checked):
     noise: NonNegative = Field(0.0, description="ν in the Brownian term sqrt(2ν) dB on velocity")
     continuous_actions: bool = Field(True, description="False gives seven discrete actions")
     shield: bool = Field(False, description="Filter actions so that nothing is touched")
+
+    # The identified model of a Crazyflie 2 (so_rpy_rotor_drag, cf2x_L250), in SI units.
+    drone_mass: Constant = Field(0.0319, description="In kg")
+    drone_max_thrust: Constant = Field(0.48, description="Of all rotors together, in N")
+    drone_thrust_gain: Constant = Field(0.98325, description="Share of that thrust which lifts")
+    drone_thrust_lag: Constant = Field(0.12116, description="Time constant of the thrust")
+    drone_tilt_stiffness: Constant = Field(
+        245.67, description="Of roll and pitch, per second squared"
+    )
+    drone_tilt_damping: Constant = Field(17.32, description="Of roll and pitch, per second")
+    drone_max_tilt: float = Field(
+        35.0, gt=0, le=75, description="Most that is commanded, in degrees"
+    )
+    drone_drag: tuple[NonNegative, NonNegative] = Field(
+        (0.01472, 0.01278), description="Sideways and along the rotors' axis, in kg/s"
+    )
+    gravity: Constant = Field(9.81, description="That the drone flies against")
+    wind: NonNegative | tuple[Signed, Signed, Signed] = Field(
+        0.0, description="A velocity, or a speed in a level direction drawn for each episode"
+    )
+    gustiness: float = Field(
+        0.3,
+        ge=0,
+        le=10,
+        description="Deviation of gusts on each axis, as a share of the wind's speed",
+    )
+    gust_time: Positive = Field(2.0, description="Seconds in which a gust fades")
 
     vision_range: Positive = Field(4.0, description="From an agent's centre to a seen surface")
     vision_half_angle: float = Field(120.0, gt=0, le=180, description="Of the cone, in degrees")
@@ -107,6 +136,22 @@ class Settings(Checked):
     def axes(self) -> np.ndarray:
         """1 for each axis that agents move along, (3,)."""
         return np.array([1.0, 1.0, not self.planar])
+
+    @property
+    def has_inertia(self) -> bool:
+        """Whether an action is an acceleration."""
+        return self.vehicle in ("acceleration", "drone")
+
+    @property
+    def wind_speed(self) -> float:
+        return float(np.linalg.norm(self.wind))
+
+    @property
+    def speed_ceiling(self) -> float:
+        """What no agent exceeds. A drone can overshoot its top speed, or be blown past it."""
+        if self.vehicle != "drone":
+            return self.max_speed
+        return 1.25 * self.max_speed + self.wind_speed * (1 + 2 * self.gustiness)
 
     @property
     def walls(self) -> np.ndarray:
@@ -200,7 +245,7 @@ def describe(schema: Mapping[str, Any]) -> str:
         "integer": "a whole number",
         "number": "a number",
         "boolean": "true or false",
-        "array": "three of those",
+        "array": "two numbers" if schema.get("maxItems") == 2 else "three of those",
         "object": "a table of names and finite numbers",
         "string": "a name",
         "null": "None",

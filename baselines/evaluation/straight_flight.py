@@ -20,7 +20,7 @@ def straight_flight_times(swarm: Swarm) -> np.ndarray | None:
         distance += (laws["arrivals_needed"] - 1) * laws["leg"]
     top, dt = swarm.max_speeds, settings.dt
     times = distance / top
-    if settings.vehicle == "acceleration":
+    if settings.has_inertia:
         thrust, speed = settings.max_acceleration, lengths(swarm.velocities)
         # A step moves at its final speed, which is worth half a step of thrust.
         speed = np.minimum(speed + thrust * dt / 2, top)

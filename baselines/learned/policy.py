@@ -54,7 +54,10 @@ class Learned(Policy):
         self._weights.check(self._batch)
         self._conversion = conversion(self.header, self._batch)
         self._rule = self._stored_rule()
-        self._vehicle = self.header["settings"]["vehicle"]
+        trained = self.header["settings"]
+        self._vehicle, self._friction = trained["vehicle"], float(trained["friction"])
+        if self._vehicle == "drone":
+            self._friction = trained["drone_drag"][0] / trained["drone_mass"]
 
     def _stored_rule(self) -> Any:
         rule = self.header["residual_on"]
@@ -118,7 +121,9 @@ class Learned(Policy):
         # The actions were meant for another vehicle: ask for the velocity that they gave there.
         laws = self._batch.arrays.laws
         trained_laws = laws.copy()
-        trained_laws["vehicle"] = VEHICLES.index(self._vehicle)
+        trained_laws["vehicle"] = VEHICLES[self._vehicle]
+        if "drone" in (self._vehicle, self.settings.vehicle):  # drag is made up for, or put back
+            trained_laws["friction"] = self._friction
         speeds = self._batch.observation_layout.fields(rows).speed.astype(float)
         translate_actions(trained_laws, laws, speeds, actions)
         return actions

@@ -44,7 +44,7 @@ def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray)
         if is_agent(row, k) and norm(z) <= p.radius:
             flock = add(flock, add_scaled(scale(u, p.alignment), z, p.cohesion))
             neighbours += 1
-    return add_scaled(own, add_scaled(push, flock, 1 / max(neighbours, 1)), laws.dt)
+    return add_scaled(own, add_scaled(push, flock, 1 / max(neighbours, 1)), laws.response_time)
 
 
 class Boids(CompiledRule):

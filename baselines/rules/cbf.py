@@ -129,11 +129,13 @@ def _half_spaces(row: np.ndarray, count: int, laws: Record, p: Record, planes: n
 def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> Vector:
     own, kept = read_own(row)[0], _half_spaces(row, count, laws, p, planes)
     error = sub(preferred_velocity(row, count, laws, p), own)
-    nominal = scale(error, 1 / greater(p.response_time, laws.dt))
+    nominal = scale(error, 1 / greater(p.response_time, laws.response_time))
     if laws.vehicle == VELOCITY:
         return nearest_allowed(planes, kept, add_scaled(own, nominal, laws.dt), laws.max_speed)
     thrust = _thrust(laws)
-    return add_scaled(own, nearest_allowed(planes, kept, limit(nominal, thrust), thrust), laws.dt)
+    return add_scaled(
+        own, nearest_allowed(planes, kept, limit(nominal, thrust), thrust), laws.response_time
+    )
 
 
 class Cbf(CompiledRule):

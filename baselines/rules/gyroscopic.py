@@ -134,7 +134,9 @@ def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray)
         pull = scale(way_without_goal(row, count, laws, p), p.attraction)
     else:
         pull = pull_of(way_to_go(row, count, laws, p), p)
-    return advance(read_own(row)[0], _omega(row, count, laws, p), pull, p.friction, laws.dt)
+    return advance(
+        read_own(row)[0], _omega(row, count, laws, p), pull, p.friction, laws.response_time
+    )
 
 
 class Gyroscopic(CompiledRule):

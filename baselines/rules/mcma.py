@@ -71,7 +71,7 @@ def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, scratch: np.nd
     off_course = math.atan2(norm(sideways), preferred[0]) if norm(preferred) > 0 else 0.0
     rate = _turn_rate(row, count, laws, p, scratch)
     rate = add_scaled(rate, unit(sideways, LEFT), p.homing * off_course)
-    angle = lesser(norm(rate) * laws.dt, _HALF_TURN)
+    angle = lesser(norm(rate) * laws.response_time, _HALF_TURN)
     heading = add_scaled(scale(FORWARD, math.cos(angle)), unit(rate, ZERO), math.sin(angle))
     return scale(heading, laws.max_speed if laws.vehicle == HEADING else norm(preferred))
 

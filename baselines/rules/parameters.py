@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from swarm_env.physics.airframe import lag_of
 from swarm_env.settings import Checked, Settings
 
 _GREATEST = 1e30
@@ -25,6 +26,7 @@ class Scales(NamedTuple):
         size, speed, step = settings.agent_radius / 0.25, settings.max_speed / 2, settings.dt / 0.1
         response = {
             "acceleration": 2 * settings.max_speed / settings.max_acceleration,
+            "drone": max(2 * settings.max_speed / settings.max_acceleration, 8 * lag_of(settings)),
             "heading": 4 / settings.max_turn_rate,
             "velocity": 0.0,
         }

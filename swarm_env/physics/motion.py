@@ -1,13 +1,14 @@
 """Moving agents and obstacles by one step.
 
-Every body moves by exactly its new velocity times dt, so contacts can be swept backwards from
-the new state alone.
+Every body moves by exactly its new velocity times dt (for a drone, that is the step's mean),
+so contacts can be swept backwards from the new state alone.
 """
 
 import math
 
 import numpy as np
 
+from swarm_env.physics.drone import blow, fly, gust_key, wind_of
 from swarm_env.physics.space import wrap
 from swarm_env.physics.state import HEADING, Record
 from swarm_env.physics.streams import NOISE_STREAM, Key, branch, gaussian
@@ -54,13 +55,59 @@ def move(
         noise_key = branch(branch(worlds[w].key, NOISE_STREAM), worlds[w].step)
         for i in range(first, min(last, n_agents)):
             body, agent = bodies[w, i], agents[w, i]
-            if laws.terminate and agent.touched:
-                body.present = False
-                store(body.velocity, ZERO)
-            else:
+            if not _is_taken_out(laws, body, agent):
                 _fly(laws, body, agent, load(actions[w, i]), branch(noise_key, i))
         for i in range(max(first, n_agents), last):
             _drift(laws, bodies[w, i])
+
+
+@kernel
+def move_drones(
+    all_laws: np.ndarray,
+    worlds: np.ndarray,
+    bodies: np.ndarray,
+    agents: np.ndarray,
+    airframe: np.ndarray,
+    drones: np.ndarray,
+    actions: np.ndarray,
+    chosen: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """`move`, for drones."""
+    laws, frame, n_agents = all_laws[0], airframe[0], agents.shape[1]
+    for w in chosen:
+        world = worlds[w]
+        wind, noise_key = wind_of(frame, world), branch(branch(world.key, NOISE_STREAM), world.step)
+        for i in range(first, min(last, n_agents)):
+            body, agent, drone = bodies[w, i], agents[w, i], drones[w, i]
+            if _is_taken_out(laws, body, agent):
+                continue
+            if frame.gust > 0:
+                blow(frame, drone, branch(gust_key(world), i), world.step == 1)
+            if laws.noise > 0:
+                shaken = _shaken(
+                    laws, laws.speed_ceiling, load(drone.velocity), branch(noise_key, i)
+                )
+                store(drone.velocity, shaken)
+            action = usable(laws, load(actions[w, i]))
+            wanted = scale(to_world(body_frame(load(agent.heading)), action), laws.max_acceleration)
+            velocity = fly(laws, frame, drone, agent.max_speed, wanted, wind)
+            _go(laws, body, agent, action, velocity)
+            for axis in range(3):
+                if body.velocity[axis] != velocity[axis]:  # a wall stopped it
+                    drone.velocity[axis] = 0
+        for i in range(max(first, n_agents), last):
+            _drift(laws, bodies[w, i])
+
+
+@inline
+def _is_taken_out(laws: Record, body: Record, agent: Record) -> bool:
+    if laws.terminate and agent.touched:
+        body.present = False
+        store(body.velocity, ZERO)
+        return True
+    return False
 
 
 @inline
@@ -70,12 +117,17 @@ def _fly(laws: Record, body: Record, agent: Record, action: Vector, noise_key: K
     velocity = to_world(body_frame(heading), in_body_frame)
     if laws.noise > 0:
         velocity = _shaken(laws, agent.max_speed, velocity, noise_key)
+    _go(laws, body, agent, action, velocity)
+
+
+@inline
+def _go(laws: Record, body: Record, agent: Record, action: Vector, velocity: Vector) -> None:
     store(body.velocity, velocity)
     if laws.has_walls:
         _stop_at_walls(laws, body)
     if laws.vehicle != HEADING:  # the heading vehicle keeps its aim while it scrapes a wall
         velocity = load(body.velocity)
-    store(agent.heading, unit(velocity, heading))
+    store(agent.heading, unit(velocity, load(agent.heading)))
     agent.effort = dot(action, action)
     _advance(laws, body)
 

@@ -83,13 +83,15 @@ def shield(
                 allowed = _nearest_allowed(laws, frame, top, speed, wanted, scratch, count)
             agents[w, me].shielded = allowed != wanted
             if allowed != wanted:
-                store(actions[w, me], action_for(laws, top, speed, to_body(frame, allowed)))
+                store(
+                    actions[w, me], action_for(laws, top, speed, to_body(frame, allowed), laws.dt)
+                )
 
 
 @inline
 def sensing_range(laws: Record) -> float:
     """Surfaces farther than this from an agent's centre cannot matter in this step."""
-    paths = 3 * _path_length(laws, laws.max_speed)
+    paths = 3 * _path_length(laws, laws.speed_ceiling)
     return 1.01 * laws.agent_aspect * (laws.agent_radius + paths) + _overhang(laws)
 
 
@@ -105,12 +107,15 @@ def _outcome(laws: Record, frame: Frame, top: float, speed: float, action: Vecto
 
 @inline
 def _braking_distance(laws: Record, speed: float) -> float:
-    """The sum of the remaining moves when each step sheds as much speed as it can."""
+    """The sum of the remaining moves when each step sheds as much speed as it can.
+
+    A drone first flies on for twice its lag.
+    """
     if laws.vehicle == VELOCITY:
         return 0.0
     shed = laws.max_acceleration * laws.dt
     steps = np.floor(speed / shed)
-    return laws.dt * steps * (speed - shed * (steps + 1) / 2)
+    return laws.dt * steps * (speed - shed * (steps + 1) / 2) + 2 * laws.lag * speed
 
 
 @inline
@@ -180,7 +185,7 @@ def _add_shapes(
 ) -> tuple[int, bool]:
     """A shape is convex, so all of it lies behind its tangent nearest to the braking path."""
     position, path, doomed = load(mine.position), _braking_path(laws, mine), False
-    reach = 1.01 * (mine.radius + _path_length(laws, laws.max_speed))
+    reach = 1.01 * (mine.radius + _path_length(laws, laws.speed_ceiling))
     at = next_near(laws, tree, 0, position, reach)
     while at < len(tree):
         start = offset(laws, load(tree[at].centre), position)
@@ -244,10 +249,10 @@ def _nearest_allowed(
         seconds_of_path = _path_length(laws, norm(tried)) / norm(tried)
         pushed = add_scaled(tried, normal, -1.02 * beyond / seconds_of_path)
         tried = _outcome(
-            laws, frame, top, speed, action_for(laws, top, speed, to_body(frame, pushed))
+            laws, frame, top, speed, action_for(laws, top, speed, to_body(frame, pushed), laws.dt)
         )
 
-    allowed = _outcome(laws, frame, top, speed, action_for(laws, top, speed, ZERO))
+    allowed = _outcome(laws, frame, top, speed, action_for(laws, top, speed, ZERO, laws.dt))
     for _ in range(_BISECTIONS):
         middle = add_scaled(allowed, sub(tried, allowed), 0.5)
         if _worst_plane(laws, middle, planes, count)[0] == 0:

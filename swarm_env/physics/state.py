@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from swarm_env.physics.airframe import lag_of
 from swarm_env.settings import Settings
 
 Record: TypeAlias = Any  # one element of a structured array; Numba reads its fields as attributes
@@ -12,7 +13,13 @@ Records: TypeAlias = Any  # an array of them
 Index: TypeAlias = Any  # unsigned where possible, which spares a check for a negative index
 
 ACCELERATION, VELOCITY, HEADING = range(3)
-VEHICLES = ("acceleration", "velocity", "heading")
+# To all but the kernel that flies it, a drone is an acceleration vehicle with drag and a lag.
+VEHICLES = {
+    "acceleration": ACCELERATION,
+    "velocity": VELOCITY,
+    "heading": HEADING,
+    "drone": ACCELERATION,
+}
 
 NO_GOAL, FIXED_GOAL, WAYPOINTS, CENTROID = range(4)
 GOAL_MODES = ("none", "fixed", "waypoints", "centroid")
@@ -61,6 +68,9 @@ _COPIED = (
 LAWS = _record(
     **dict.fromkeys(_COPIED, float),
     **dict.fromkeys((f"{term}_weight" for term in KERNEL_TERMS), float),
+    speed_ceiling=float,
+    lag=float,
+    response_time=float,  # in which the inverse of the vehicle asks for a velocity
     max_turn=float,  # in one step
     cone_cosine=float,
     tau_horizon=float,
@@ -98,6 +108,7 @@ class Arrays(NamedTuple):
     cylinders: np.ndarray = np.empty((0, 0, 5))  # (worlds, cylinders, 5): centre, radius, height
     # (worlds, nodes) of shapes.NODE. Given None, Numba compiles a kernel with no code for shapes.
     trees: np.ndarray | None = None
+    drones: np.ndarray | None = None  # (worlds, agents) of drone.DRONE
 
 
 def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np.ndarray:
@@ -107,7 +118,14 @@ def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np
         laws[name] = getattr(settings, name)
     for term in KERNEL_TERMS:
         laws[f"{term}_weight"] = settings.reward_weights[term]
-    closing_speed = settings.max_speed + max(settings.max_speed, settings.obstacle_speed)
+    ceiling = laws["speed_ceiling"] = settings.speed_ceiling
+    closing_speed = ceiling + max(ceiling, settings.obstacle_speed)
+    laws["lag"] = lag_of(settings)
+    laws["response_time"] = settings.dt + 1.5 * lag_of(
+        settings
+    )  # any sooner, and a drone would swing
+    if settings.vehicle == "drone":
+        laws["friction"] = settings.drone_drag[0] / settings.drone_mass
     periodic = settings.axes_that_are("periodic")
     all_round = settings.vision_half_angle == 180
     laws["max_turn"] = min(settings.max_turn_rate * settings.dt, math.pi)
@@ -119,9 +137,9 @@ def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np
     laws["touching"] = -4e-9 * settings.agent_radius
     swept = laws["contact_reach"] + closing_speed * settings.dt
     swept += max(settings.agent_radius, settings.obstacle_radius * (settings.n_obstacles > 0))
-    short_steps &= settings.agent_aspect == 1
+    short_steps &= settings.agent_aspect == 1 and settings.vehicle != "drone"
     laws["short_steps"] = short_steps and (settings.box[periodic] > 2 * swept).all()
-    laws["arrival_reach"] = settings.max_speed * settings.dt * ~laws["short_steps"]
+    laws["arrival_reach"] = ceiling * settings.dt * ~laws["short_steps"]
     laws["centre"], laws["half_box"] = settings.centre, settings.box / 2
     laws["period"] = periodic * settings.box
     laws["inverse_period"] = periodic / settings.box
@@ -129,7 +147,7 @@ def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np
     laws["has_walls"] = laws["walled"].any()
     laws["wraps"] = periodic.any()
     laws["terminate"] = settings.on_collision == "terminate"
-    laws["vehicle"] = VEHICLES.index(settings.vehicle)
+    laws["vehicle"] = VEHICLES[settings.vehicle]
     laws["goal_mode"] = GOAL_MODES.index(goal_mode)
     laws["arrivals_needed"] = getattr(settings, "waypoints", 1)
     laws["leg"] = min(getattr(settings, "leg", 0.0), 0.45 * settings.box[settings.axes > 0].min())

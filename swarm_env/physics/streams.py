@@ -10,7 +10,7 @@ from swarm_env.support.jit import inline
 
 Key: TypeAlias = Any  # a uint64, or an array of them
 
-LAYOUT_STREAM, NOISE_STREAM, WAYPOINT_STREAM = range(3)
+LAYOUT_STREAM, NOISE_STREAM, WAYPOINT_STREAM, WIND_STREAM, GUST_STREAM, SIGHT_STREAM = range(6)
 
 
 @inline

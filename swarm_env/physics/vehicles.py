@@ -40,15 +40,17 @@ def usable(laws: Record, action: Vector) -> Vector:
 
 
 @inline
-def _coasting(laws: Record, speed: float) -> Vector:
-    return speed * greater(0.0, 1 - laws.friction * laws.dt), 0.0, 0.0
+def _coasting(laws: Record, speed: float, duration: float) -> Vector:
+    return speed * greater(0.0, 1 - laws.friction * duration), 0.0, 0.0
 
 
 @inline
 def next_velocity(laws: Record, top: float, speed: float, action: Vector) -> Vector:
     """The velocity that a usable action leads to, before noise. `top` is the top speed."""
     if laws.vehicle == ACCELERATION:
-        pushed = add_scaled(_coasting(laws, speed), action, laws.max_acceleration * laws.dt)
+        pushed = add_scaled(
+            _coasting(laws, speed, laws.dt), action, laws.max_acceleration * laws.dt
+        )
         return limit(pushed, top)
     if laws.vehicle == VELOCITY:
         return scale(action, top)
@@ -58,12 +60,12 @@ def next_velocity(laws: Record, top: float, speed: float, action: Vector) -> Vec
 
 
 @inline
-def action_for(laws: Record, top: float, speed: float, wanted: Vector) -> Vector:
-    """The action that comes nearest to a wanted next velocity, cut to top speed."""
+def action_for(laws: Record, top: float, speed: float, wanted: Vector, within: float) -> Vector:
+    """The action that comes nearest to a wanted velocity, cut to top speed, `within` a time."""
     wanted = limit((wanted[0], wanted[1], 0.0 if laws.planar else wanted[2]), top)
     if laws.vehicle == ACCELERATION:
-        change = sub(wanted, _coasting(laws, speed))
-        return limit(scale(change, 1 / (laws.max_acceleration * laws.dt)), 1.0)
+        change = sub(wanted, _coasting(laws, speed, within))
+        return limit(scale(change, 1 / (laws.max_acceleration * within)), 1.0)
     if laws.vehicle == VELOCITY:
         return scale(wanted, 1 / top)
     if norm(wanted) <= TINY:
@@ -83,7 +85,7 @@ def actions_for(
 ) -> None:
     for i in range(len(speeds)):
         top = laws[0].max_speed if tops is None else tops[i]
-        store(out[i], action_for(laws[0], top, speeds[i], load(wanted[i])))
+        store(out[i], action_for(laws[0], top, speeds[i], load(wanted[i]), laws[0].response_time))
 
 
 @kernel
@@ -92,7 +94,9 @@ def translate_actions(
 ) -> None:
     """Turn actions for one vehicle into those that best give the same velocity on another."""
     top = laws[0].max_speed
+    # An acceleration stays the same acceleration.
+    within = laws[0].dt if meant_for[0].vehicle == ACCELERATION else laws[0].response_time
     for i in range(len(speeds)):
         action = usable(meant_for[0], load(actions[i]))
         wanted = next_velocity(meant_for[0], top, speeds[i], action)
-        store(actions[i], action_for(laws[0], top, speeds[i], wanted))
+        store(actions[i], action_for(laws[0], top, speeds[i], wanted, within))

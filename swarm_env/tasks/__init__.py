@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError, unknown
+from swarm_env.physics.airframe import most_lift
 from swarm_env.physics.state import laws_of
 from swarm_env.settings import Settings, check
 from swarm_env.tasks.base import Task
@@ -140,6 +141,10 @@ def _check_together(task: Task, settings: Settings) -> None:
         count = len(getattr(settings, shares) or range(settings.n_agents))
         if count != settings.n_agents:
             raise InputError(f"{name} has {count} values, but n_agents is {settings.n_agents}.")
+    if settings.wind_speed > 0 and settings.vehicle != "drone":
+        raise InputError("wind needs vehicle='drone'.")
+    if settings.vehicle == "drone" and most_lift(settings) <= settings.gravity:
+        raise InputError("This drone cannot hover. Raise drone_max_thrust, or lower drone_mass.")
     periodic = settings.axes_that_are("periodic")
     if np.any(settings.centre, where=periodic | (not task._is_exact)):
         raise InputError("Only a scene's walls can have a centre other than the origin.")
@@ -153,6 +158,6 @@ def _check_together(task: Task, settings: Settings) -> None:
         raise InputError("residual needs continuous_actions=True.")
     if settings.shield and settings.vehicle == "heading":
         raise InputError("The shield must be able to brake, and the heading vehicle cannot.")
-    step = max(settings.max_speed, settings.obstacle_speed) * settings.dt
+    step = max(settings.speed_ceiling, settings.obstacle_speed) * settings.dt
     if (step > _MOST_LAPS * settings.box[settings.axes_that_are("periodic")]).any():
         raise InputError(f"A step may cross a periodic box {_MOST_LAPS} times at most. Lower dt.")

@@ -43,6 +43,6 @@ def _ranges(swarm: Swarm) -> dict[str, tuple[float, float]]:
     ranges: dict[str, tuple[float, float]] = dict.fromkeys(("proximity", "effort"), (-1.0, 0.0))
     ranges["imitation"] = (-_FARTHEST_ACTIONS, 0.0)
     if swarm.task.goal != "none":
-        closing = swarm.settings.max_speed * (2 if swarm.task.goal == "centroid" else 1)
+        closing = swarm.settings.speed_ceiling * (2 if swarm.task.goal == "centroid" else 1)
         ranges |= {"time": (-1.0, 0.0), "progress": (-closing, closing)}
     return ranges | swarm.task.reward_ranges

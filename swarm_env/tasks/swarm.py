@@ -131,6 +131,12 @@ class Swarm:
         return _frozen(self._arrays.agents["max_speed"])
 
     @property
+    def tilts(self) -> np.ndarray:
+        """A drone's roll and pitch in radians, (worlds, agents, 2). Other vehicles have 0."""
+        drones = self._arrays.drones
+        return _frozen(np.zeros((*self._achieved.shape, 2)) if drones is None else drones["tilt"])
+
+    @property
     def boxes(self) -> np.ndarray:
         """The centre and the sides of each, (worlds, boxes, 2, 3)."""
         return _frozen(self._arrays.boxes)

@@ -76,11 +76,10 @@ class ObservationLayout:
         lows, highs = self.fields(low), self.fields(high)
         radius = max(settings.agent_radius, settings.obstacle_radius)
         reach = settings.vision_range + radius
-        closing = settings.max_speed + max(settings.max_speed, settings.obstacle_speed)
+        fastest = settings.speed_ceiling
+        closing = fastest + max(fastest, settings.obstacle_speed)
         horizon = settings.tau_horizon
-        limits = Fields(
-            settings.max_speed, 1, FARTHEST_GOAL, 1, 1, reach, closing, radius, horizon, reach
-        )
+        limits = Fields(fastest, 1, FARTHEST_GOAL, 1, 1, reach, closing, radius, horizon, reach)
         for field, most in zip(highs, limits, strict=True):
             field[...] = most
         for name in ("goal_direction", "position", "velocity"):

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm_env.physics import cells, state
-from swarm_env.physics.motion import count_step, move
+from swarm_env.physics.airframe import airframe_of
+from swarm_env.physics.drone import DRONE
+from swarm_env.physics.motion import count_step, move, move_drones
 from swarm_env.physics.shapes import NODE
 from swarm_env.physics.shield import shield
 from swarm_env.settings import Settings
@@ -39,6 +41,7 @@ def refuse_if_too_large(settings: Settings, n_worlds: int, n_shapes: int = 0) ->
     per_body = state.BODY.itemsize + 16 + 8 * cells.SCRATCH_ROWS
     # At a restart three observations are alive: the last, the final and the new.
     per_agent = state.AGENT.itemsize + 3 * 4 * ObservationLayout(settings.n_slots).size + 200
+    per_agent += DRONE.itemsize * (settings.vehicle == "drone")
     per_shape = 4 * NODE.itemsize + 200
     needed = n_worlds * (n_bodies * per_body + n_agents * per_agent + n_shapes * per_shape)
     further_threads = worthwhile(settings.threads, n_worlds * n_agents) - 1
@@ -68,7 +71,9 @@ class Engine:
         trees = np.zeros((n_worlds, max(2 * sum(shapes) - 1, 0)), NODE)
         self._trees = trees if any(shapes) or follows_route else None
         tables = np.zeros((n_worlds, shapes[0], 2, 3)), np.zeros((n_worlds, shapes[1], 5))
-        self.arrays = state.Arrays(*self._records, *tables, self._trees)
+        self._drones = np.zeros(self.agents.shape, DRONE) if settings.vehicle == "drone" else None
+        self.arrays = state.Arrays(*self._records, *tables, self._trees, self._drones)
+        self.adopt(settings)
         self._observations = Recycler((n_worlds, self.n_agents, self._features))
         self.all_worlds = np.arange(n_worlds)
         self._shielded, self._follows_centroid = (
@@ -93,6 +98,11 @@ class Engine:
         self._scratch = [
             cells.new_scratch(self.n_bodies + sum(shapes)) for _ in range(most_threads)
         ]
+
+    def adopt(self, settings: Settings) -> None:
+        """Take in those settings that the laws do not hold."""
+        if self._drones is not None:
+            self._airframe = airframe_of(settings)
 
     def new_outputs(self) -> Outputs:
         """Fresh arrays each time, so that nothing a caller holds ever changes."""
@@ -138,7 +148,10 @@ class Engine:
         shield(*self._records, self._trees, self._order, self._starts, scratch, actions, *span)
 
     def _move(self, actions: np.ndarray, span: Span, scratch: np.ndarray) -> None:
-        move(*self._records, actions, *span)
+        if self._drones is None:
+            move(*self._records, actions, *span)
+        else:
+            move_drones(*self._records, self._airframe, self._drones, actions, *span)
         self._locate(span, scratch)
 
     def _locate(self, span: Span, _: np.ndarray) -> None:

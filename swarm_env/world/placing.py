@@ -35,6 +35,10 @@ def radii_in(parts: Parts, settings: Settings) -> Any:
 def place(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
     _place_agents(arrays, settings, rows, parts)
     _place_obstacles(arrays, settings, rows, parts)
+    if arrays.drones is not None:  # level, and hovering
+        arrays.drones.view(np.uint8)[rows] = 0
+        arrays.drones["velocity"][rows] = arrays.bodies["velocity"][rows, : settings.n_agents]
+        arrays.drones["axis"][rows], arrays.drones["lift"][rows] = (0, 0, 1), settings.gravity
     if arrays.trees is not None:
         arrays.boxes[rows], arrays.cylinders[rows] = shapes_in(parts)
         arrays.trees[rows] = trees_of(parts, settings)
