@@ -195,8 +195,8 @@ class BatchEnv(SettingsAsAttributes, Swarm):
         if self._onlooker is None:
             shapes = self._arrays.boxes.shape[1], self._arrays.cylinders.shape[1]
             self._onlooker = Engine(self.settings, self._engine.laws, self.n_worlds, shapes)
-        self._onlooker.guidance = self._engine.guidance
-        take_state(self._onlooker, self._arrays, self.settings, *state)
+        is_first = self._sensed is self._engine
+        take_state(self._onlooker, self._engine, is_first, self.settings, *state)
         return self._look(self._onlooker)
 
     def to_world(self, vectors: Any) -> np.ndarray:

@@ -107,6 +107,20 @@ class Settings(Checked):
         None, description="Ceiling of `tau`; 10 s in the task's units"
     )
     n_slots: int = Field(6, ge=1, le=256, description="Nearest things that an observation holds")
+    occlusion: bool = Field(False, description="Bodies and obstacles hide what is behind them")
+    position_noise: float = Field(
+        0.0,
+        ge=0,
+        le=10,
+        description="Deviation of a slot's position on each axis, as a share of its distance",
+    )
+    velocity_noise: float = Field(
+        0.0, ge=0, le=10, description="The same for its velocity, as a share of `max_speed`"
+    )
+    dropout: float = Field(
+        0.0, ge=0, le=1, description="Chance that a seen thing is missed in a step"
+    )
+    delay: NonNegative = Field(0.0, description="Seconds by which slots are late")
 
     goal_radius: Positive = Field(0.5, description="An agent this near its goal is there")
     guidance: Literal["straight", "route"] = Field(
@@ -141,6 +155,12 @@ class Settings(Checked):
     def has_inertia(self) -> bool:
         """Whether an action is an acceleration."""
         return self.vehicle in ("acceleration", "drone")
+
+    @property
+    def sees_imperfectly(self) -> bool:
+        return self.occlusion or any(
+            (self.position_noise, self.velocity_noise, self.dropout, self.delay)
+        )
 
     @property
     def wind_speed(self) -> float:

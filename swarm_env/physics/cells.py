@@ -204,6 +204,15 @@ def covered(world: Record, position: Vector, rings: int) -> float:
 
 
 @inline
+def rings_for(world: Record, position: Vector, reach: float) -> int:
+    """How many rings of cells cover a reach."""
+    rings = 1
+    while covered(world, position, rings) < reach:
+        rings += 1
+    return rings
+
+
+@inline
 def lead_of_search(world: Record, n_bodies: int) -> int:
     """How far ahead in `order` a search first meets a body: a layer of cells and a few rows."""
     layer = n_bodies // world.cells[2]

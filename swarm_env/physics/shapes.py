@@ -214,3 +214,33 @@ def is_clear(laws: Record, tree: np.ndarray | None, position: Vector, radius: fl
     if tree is None:
         return True
     return clearance(laws, tree, position, radius) >= radius
+
+
+@inline
+def within_bounds(
+    node: Record, p: Vector, move: Vector, grown: float, most: float
+) -> tuple[float, float]:
+    """The multiples of a move, up to `most`, between which it is in a node's grown bounding box."""
+    first, last = 0.0, most
+    for axis in range(3):
+        half = node.half[axis] + grown
+        if move[axis] != 0:
+            a, b = (-half - p[axis]) / move[axis], (half - p[axis]) / move[axis]
+            first, last = greater(first, lesser(a, b)), lesser(last, greater(a, b))
+        elif abs(p[axis]) >= half:
+            last = -1.0
+    return first, last
+
+
+@inline
+def ray_to(shape: Record, p: Vector, ray: Vector) -> float:
+    """How far a ray from the offset p goes before it meets a shape: 0 inside, else maybe never."""
+    first, last = within_bounds(shape, p, ray, 0.0, np.inf)
+    if shape.kind == CYLINDER and first < last:
+        level = greater(ray[0] * ray[0] + ray[1] * ray[1], 1e-300)
+        middle = -(p[0] * ray[0] + p[1] * ray[1]) / level
+        x, y = p[0] + middle * ray[0], p[1] + middle * ray[1]
+        inside = shape.half[0] ** 2 - x * x - y * y
+        half_chord = math.sqrt(inside / level) if inside > 0 else -np.inf
+        first, last = greater(first, middle - half_chord), lesser(last, middle + half_chord)
+    return first if first < last else np.inf

@@ -8,7 +8,7 @@ own side of every plane. Braking is always allowed: its path is part of the old 
 
 import numpy as np
 
-from swarm_env.physics.cells import INDEX, RADIUS, X, Y, Z, covered, gather
+from swarm_env.physics.cells import INDEX, RADIUS, X, Y, Z, gather, rings_for
 from swarm_env.physics.shapes import closest_along, next_near, surface
 from swarm_env.physics.space import WALLS, offset, squashed, wall_from
 from swarm_env.physics.state import VELOCITY, Record, Records
@@ -65,9 +65,8 @@ def shield(
         for me in order[w, first:last]:
             if me >= n_agents or not bodies[me].present:
                 continue
-            position, rings = load(bodies[me].position), 1
-            while covered(world, position, rings) < sensing_range(laws):
-                rings += 1
+            position = load(bodies[me].position)
+            rings = rings_for(world, position, sensing_range(laws))
             count = gather(world, bodies, order[w], starts[w], position, rings, scratch)
             count, agents[w, me].doomed = _find_planes(laws, bodies, n_agents, me, scratch, count)
             if trees is not None:

@@ -62,7 +62,15 @@ WORLD = _record(
 
 _COPIED = (
     *("dt", "agent_radius", "max_speed", "max_acceleration", "friction", "noise"),
-    *("vision_range", "goal_radius", "personal_space", "agent_aspect"),
+    *(
+        "vision_range",
+        "goal_radius",
+        "personal_space",
+        "agent_aspect",
+        "position_noise",
+        "velocity_noise",
+        "dropout",
+    ),
 )
 
 LAWS = _record(
@@ -77,6 +85,8 @@ LAWS = _record(
     contact_reach=float,  # a surface farther than this from an agent's centre was not touched
     arrival_reach=float,  # a goal's rim farther than this was not crossed
     touching=float,  # a gap below this is a contact; bodies that graze within rounding have none
+    delay_steps=np.int64,
+    delay_rest=float,  # seconds beyond those steps
     leg=float,
     centre=_VECTOR,
     half_box=_VECTOR,
@@ -86,6 +96,7 @@ LAWS = _record(
     has_walls=bool,
     wraps=bool,
     planar=bool,
+    occlusion=bool,
     terminate=bool,
     short_steps=bool,  # arrivals and new contacts are told from the ends of steps alone
     vehicle=np.int64,
@@ -111,10 +122,14 @@ class Arrays(NamedTuple):
     drones: np.ndarray | None = None  # (worlds, agents) of drone.DRONE
 
 
+def steps_of_delay(settings: Settings) -> int:
+    return int(settings.delay / settings.dt + 1e-9)
+
+
 def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np.ndarray:
     """The settings as kernels need them: an array of one LAWS record."""
     laws = np.zeros(1, LAWS)
-    for name in (*_COPIED, "planar", "n_agents", "n_slots", "max_cycles"):
+    for name in (*_COPIED, "planar", "occlusion", "n_agents", "n_slots", "max_cycles"):
         laws[name] = getattr(settings, name)
     for term in KERNEL_TERMS:
         laws[f"{term}_weight"] = settings.reward_weights[term]
@@ -134,6 +149,8 @@ def laws_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np
     above = (2 * settings.agent_aspect - 1) * settings.agent_radius
     laws["contact_reach"] = above + closing_speed * settings.dt
     laws["tau_horizon"] = settings.tau_horizon or math.inf
+    laws["delay_steps"] = steps_of_delay(settings)
+    laws["delay_rest"] = max(settings.delay - steps_of_delay(settings) * settings.dt, 0)
     laws["touching"] = -4e-9 * settings.agent_radius
     swept = laws["contact_reach"] + closing_speed * settings.dt
     swept += max(settings.agent_radius, settings.obstacle_radius * (settings.n_obstacles > 0))

@@ -1,6 +1,7 @@
 """Counter-based random numbers: a draw depends on a key and a counter, and on nothing else."""
 
 import math
+from statistics import NormalDist
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,8 @@ from swarm_env.support.jit import inline
 Key: TypeAlias = Any  # a uint64, or an array of them
 
 LAYOUT_STREAM, NOISE_STREAM, WAYPOINT_STREAM, WIND_STREAM, GUST_STREAM, SIGHT_STREAM = range(6)
+_QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 4096) for k in range(4096)])
+FARTHEST_QUANTILE = float(_QUANTILES[-1])
 
 
 @inline
@@ -35,6 +38,13 @@ def gaussian(key: Key, planar: bool) -> Vector:
     angle = 2 * math.pi * uniform(key, 1)
     z = math.sqrt(-2 * math.log(1 - uniform(key, 2))) * math.cos(2 * math.pi * uniform(key, 3))
     return radius * math.cos(angle), radius * math.sin(angle), 0.0 if planar else z
+
+
+@inline
+def quick_gaussian(key: Key, planar: bool) -> Vector:
+    """As `gaussian` at a tenth of the cost, from a table of quantiles. `key` must be fresh."""
+    x, y = _QUANTILES[key & np.uint64(4095)], _QUANTILES[(key >> np.uint64(12)) & np.uint64(4095)]
+    return x, y, 0.0 if planar else _QUANTILES[(key >> np.uint64(24)) & np.uint64(4095)]
 
 
 @inline

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from swarm_env.physics.shapes import BOX, BRANCH, CYLINDER, beyond
+from swarm_env.physics.shapes import BOX, BRANCH, CYLINDER, beyond, within_bounds
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, scale, sub
 from swarm_env.support.jit import helper, inline, kernel
@@ -28,27 +28,13 @@ def _room(shape: Record, p: Vector) -> float:
 
 
 @inline
-def _inside_bounds(node: Record, p: Vector, move: Vector, grown: float) -> tuple[float, float]:
-    """The shares of a move between which it is inside a node's grown bounding box."""
-    first, last = 0.0, 1.0
-    for axis in range(3):
-        half = node.half[axis] + grown
-        if move[axis] != 0:
-            a, b = (-half - p[axis]) / move[axis], (half - p[axis]) / move[axis]
-            first, last = greater(first, lesser(a, b)), lesser(last, greater(a, b))
-        elif abs(p[axis]) >= half:
-            last = -1.0
-    return first, last
-
-
-@inline
 def _blocks(shape: Record, start: Vector, end: Vector, radius: float) -> bool:
     p, move = sub(start, load(shape.centre)), sub(end, start)
     # From a place nearer than the radius, there must still be a way out.
     grown = lesser(
         radius, 0.98 * lesser(_room(shape, p), _room(shape, sub(end, load(shape.centre))))
     )
-    first, last = _inside_bounds(shape, p, move, grown)
+    first, last = within_bounds(shape, p, move, grown, 1.0)
     if grown < 0 or first >= last:
         return False
     if shape.kind == BOX:
@@ -68,7 +54,7 @@ def _blocker(tree: np.ndarray, start: Vector, end: Vector, radius: float, likely
     while at < len(tree):
         node = tree[at]
         if node.kind == BRANCH:
-            first, last = _inside_bounds(node, sub(start, load(node.centre)), move, radius)
+            first, last = within_bounds(node, sub(start, load(node.centre)), move, radius, 1.0)
             at = at + 1 if first < last else node.end
         elif _blocks(node, start, end, radius):
             return at

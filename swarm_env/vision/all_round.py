@@ -7,7 +7,7 @@ from swarm_env.physics.space import WALLS, offset, wall_from
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector, body_frame, dot, load
 from swarm_env.support.jit import helper
-from swarm_env.vision.slots import write_own, write_shape, write_slot
+from swarm_env.vision.slots import sighting_of, sighting_of_shape, write_own, write_slot
 
 
 @helper
@@ -33,13 +33,13 @@ def look_all_round(
             distance = wall_from(laws, position, j - len(bodies))[1]
             near = distance <= reach and distance < np.inf
         if near:
-            write_slot(row, count, laws, bodies, len(agents), me, frame, j)
+            write_slot(row, count, laws, frame, sighting_of(laws, bodies, len(agents), me, j))
             count += 1
     if tree is not None:
         at = next_near(laws, tree, 0, position, reach)
         while at < len(tree):
             if surface_from(laws, tree[at], position)[0] <= reach:
-                write_shape(row, count, laws, tree[at], bodies[me], frame)
+                write_slot(row, count, laws, frame, sighting_of_shape(laws, tree[at], bodies[me]))
                 count += 1
             at = next_near(laws, tree, at + 1, position, reach)
     return count

@@ -80,22 +80,26 @@ def add_walls(
 
 
 @inline
-def pick_nearest(ranks: np.ndarray, seen: int, picked: np.ndarray, wanted: int) -> None:
-    """Write the `wanted` least ranks to `picked`, in order.
+def next_six(ranks: np.ndarray, seen: int, done: float) -> tuple[Vector, Vector]:
+    """The least ranks above `done`, by an insertion that stays in registers and never branches."""
+    a = b = c = d = e = f = np.inf
+    for k in range(seen):
+        rank = ranks[k] + (np.inf if ranks[k] <= done else 0.0)
+        a, rank = lesser(a, rank), greater(a, rank)
+        b, rank = lesser(b, rank), greater(b, rank)
+        c, rank = lesser(c, rank), greater(c, rank)
+        d, rank = lesser(d, rank), greater(d, rank)
+        e, rank = lesser(e, rank), greater(e, rank)
+        f = lesser(f, rank)
+    return (a, b, c), (d, e, f)
 
-    Each pass finds six, by an insertion that stays in registers and never branches on the data.
-    """
+
+@inline
+def pick_nearest(ranks: np.ndarray, seen: int, picked: np.ndarray, wanted: int) -> None:
+    """Write the `wanted` least ranks to `picked`, in order."""
     done = -1.0
     for first in range(0, wanted, 6):
-        a = b = c = d = e = f = np.inf
-        for k in range(seen):
-            rank = ranks[k] + (np.inf if ranks[k] <= done else 0.0)
-            a, rank = lesser(a, rank), greater(a, rank)
-            b, rank = lesser(b, rank), greater(b, rank)
-            c, rank = lesser(c, rank), greater(c, rank)
-            d, rank = lesser(d, rank), greater(d, rank)
-            e, rank = lesser(e, rank), greater(e, rank)
-            f = lesser(f, rank)
-        store(picked[first:], (a, b, c))
-        store(picked[first + 3 :], (d, e, f))
-        done = f
+        nearer, farther = next_six(ranks, seen, done)
+        store(picked[first:], nearer)
+        store(picked[first + 3 :], farther)
+        done = farther[2]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarm_env.errors import InputError
+from swarm_env.physics.streams import FARTHEST_QUANTILE
 from swarm_env.settings import Settings
 
 OWN_FIELDS = {"speed": 1, "goal_direction": 3, "goal_distance": 1}
@@ -78,6 +79,10 @@ class ObservationLayout:
         reach = settings.vision_range + radius
         fastest = settings.speed_ceiling
         closing = fastest + max(fastest, settings.obstacle_speed)
+        farthest_error = 3**0.5 * FARTHEST_QUANTILE
+        closing += farthest_error * settings.velocity_noise * settings.max_speed
+        reach *= 1 + farthest_error * settings.position_noise
+        reach += closing * min(settings.delay, settings.dt)
         horizon = settings.tau_horizon
         limits = Fields(fastest, 1, FARTHEST_GOAL, 1, 1, reach, closing, radius, horizon, reach)
         for field, most in zip(highs, limits, strict=True):

@@ -3,12 +3,11 @@
 import numpy as np
 
 from swarm_env.physics.cells import PICKED, RANK
-from swarm_env.physics.space import WALLS
 from swarm_env.physics.state import Index, Record
 from swarm_env.physics.vectors import Vector, body_frame, load
 from swarm_env.support.jit import inline
 from swarm_env.vision.cone import add_walls, index_of, pick_nearest
-from swarm_env.vision.slots import slot_start, write_own, write_shape, write_slot
+from swarm_env.vision.slots import sighting, slot_start, write_own, write_slot
 
 
 @inline
@@ -31,12 +30,9 @@ def observe(
     write_own(row, frame, load(bodies[me].velocity), to_goal)
     pick_nearest(scratch[RANK], seen, scratch[PICKED], filled)
     for k in range(filled):
-        j = index_of(scratch[PICKED, k])
-        if tree is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
-            if j >= len(bodies) + WALLS:
-                write_shape(row, k, laws, tree[int(j) - len(bodies) - WALLS], bodies[me], frame)
-                continue
-        write_slot(row, k, laws, bodies, laws.n_agents, me, frame, j)
+        write_slot(
+            row, k, laws, frame, sighting(laws, bodies, tree, me, index_of(scratch[PICKED, k]))
+        )
     blank(row, slot_start(filled))
 
 

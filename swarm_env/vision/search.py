@@ -8,7 +8,7 @@ from swarm_env.physics.cells import covered, gather
 from swarm_env.physics.shapes import next_near, surface_from
 from swarm_env.physics.space import WALLS
 from swarm_env.physics.state import Index, Record
-from swarm_env.physics.vectors import dot, greater, lesser, load
+from swarm_env.physics.vectors import Vector, dot, greater, lesser, load
 from swarm_env.support.jit import helper, inline
 from swarm_env.vision.cone import keep_seen, measure, rank_of
 
@@ -29,8 +29,8 @@ def find_neighbours(
     agent: Record,
     scratch: np.ndarray,
     gathered: Gathered,
-) -> tuple[Gathered, int, float]:
-    """Fill the scratch table. Also returns how many are seen, and the distance to the nearest."""
+) -> tuple[Gathered, int, float, float]:
+    """Fill the scratch table. Also returns how many are seen, the least distance, and the reach."""
     position, heading = load(bodies[me].position), load(agent.heading)
     (cell, count), rings = gathered, 1
     while True:
@@ -44,7 +44,7 @@ def find_neighbours(
         tall = laws.agent_aspect * (nearest + laws.agent_radius) - laws.agent_radius
         filled = seen >= laws.n_slots and (laws.agent_aspect == 1 or reach >= tall)
         if reach >= laws.contact_reach and (filled or reach >= laws.vision_range):
-            return (cell, count), seen, nearest
+            return (cell, count), seen, nearest, reach
         rings *= 2
 
 
@@ -57,26 +57,43 @@ def find_shapes(
     agent: Record,
     ranks: np.ndarray,
     seen_before: int,
-) -> tuple[int, float]:
-    """Add the ranks of shapes in sight. Returns the new count, and the distance to the nearest."""
+) -> tuple[int, float, float]:
+    """Add the ranks of shapes in sight. Returns the new count, the least distance, and the reach."""
     if len(tree) == 0:
-        return seen_before, np.inf
+        return seen_before, np.inf, np.inf
     position, heading = load(bodies[me].position), load(agent.heading)
     farthest = greater(laws.vision_range, laws.contact_reach)
     # Shapes that are spread evenly over the floor would fill the slots twice within this.
     reach = math.sqrt(6 * laws.n_slots * tree[0].half[0] * tree[0].half[1] / len(tree))
     reach = greater(reach, laws.contact_reach)
     while True:
-        reach, seen, nearest = lesser(reach, farthest), seen_before, np.inf
-        at = next_near(laws, tree, 0, position, reach)
-        while at < len(tree):
-            distance, normal = surface_from(laws, tree[at], position)
-            nearest = lesser(nearest, distance)
-            in_cone = distance <= 0 or -dot(normal, heading) >= laws.cone_cosine
-            if in_cone and distance <= lesser(reach, laws.vision_range):
-                ranks[seen] = rank_of(laws, distance, len(bodies) + WALLS + at)
-                seen += 1
-            at = next_near(laws, tree, at + 1, position, reach)
+        reach = lesser(reach, farthest)
+        seen, nearest = shapes_within(
+            laws, tree, len(bodies), position, heading, reach, ranks, seen_before
+        )
         if seen - seen_before >= laws.n_slots or reach >= farthest:
-            return seen, nearest
+            return seen, nearest, reach
         reach *= 2
+
+
+@inline
+def shapes_within(
+    laws: Record,
+    tree: np.ndarray,
+    n_bodies: int,
+    position: Vector,
+    heading: Vector,
+    reach: float,
+    ranks: np.ndarray,
+    seen: int,
+) -> tuple[int, float]:
+    nearest, at = np.inf, next_near(laws, tree, 0, position, reach)
+    while at < len(tree):
+        distance, normal = surface_from(laws, tree[at], position)
+        nearest = lesser(nearest, distance)
+        in_cone = distance <= 0 or -dot(normal, heading) >= laws.cone_cosine
+        if in_cone and distance <= lesser(reach, laws.vision_range):
+            ranks[seen] = rank_of(laws, distance, n_bodies + WALLS + at)
+            seen += 1
+        at = next_near(laws, tree, at + 1, position, reach)
+    return seen, nearest

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarm_env.physics.shapes import surface_from
-from swarm_env.physics.space import offset, wall_from
+from swarm_env.physics.space import WALLS, offset, wall_from
 from swarm_env.physics.state import Index, Record
 from swarm_env.physics.vectors import (
     TINY,
@@ -44,6 +44,9 @@ from swarm_env.vision.layout import (
     WALL_KIND,
 )
 
+# A kind, a relative position and velocity in the world's axes, and a radius.
+Sighting = tuple[int, Vector, Vector, float]
+
 
 @inline
 def time_to_closest(z: Vector, u: Vector) -> float:
@@ -65,50 +68,39 @@ def write_own(row: np.ndarray, frame: Frame, velocity: Vector, to_goal: Vector) 
 
 
 @inline
-def write_slot(
-    row: np.ndarray,
-    k: int,
-    laws: Record,
-    bodies: np.ndarray,
-    n_agents: int,
-    me: Index,
-    frame: Frame,
-    j: Index,
-) -> None:
-    """Describe body `j` as agent `me` sees it. Indices past the last body are walls."""
+def sighting_of(laws: Record, bodies: np.ndarray, n_agents: int, me: Index, j: Index) -> Sighting:
+    """Body `j` as agent `me` sees it. Indices past the last body are walls."""
     position, velocity = load(bodies[me].position), load(bodies[me].velocity)
     if j < len(bodies):
         other = bodies[j]
-        kind, radius = AGENT_KIND if j < n_agents else OBSTACLE_KIND, other.radius
         z, u = offset(laws, position, load(other.position)), sub(load(other.velocity), velocity)
-    else:
-        direction, distance = wall_from(laws, position, j - len(bodies))
-        kind, radius = WALL_KIND, 0.0
-        z, u = scale(direction, distance), sub(ZERO, velocity)
-    _describe(row, k, laws, frame, kind, z, u, radius)
+        return AGENT_KIND if j < n_agents else OBSTACLE_KIND, z, u, other.radius
+    direction, distance = wall_from(laws, position, j - len(bodies))
+    return WALL_KIND, scale(direction, distance), sub(ZERO, velocity), 0.0
 
 
 @helper
-def write_shape(
-    row: np.ndarray, k: int, laws: Record, shape: Record, mine: Record, frame: Frame
-) -> None:
+def sighting_of_shape(laws: Record, shape: Record, mine: Record) -> Sighting:
     """A box or a cylinder is an obstacle of no radius, at its nearest point."""
     distance, normal = surface_from(laws, shape, load(mine.position))
     z, u = scale(normal, -greater(distance, 0.0)), sub(ZERO, load(mine.velocity))
-    _describe(row, k, laws, frame, OBSTACLE_KIND, z, u, 0.0)
+    return OBSTACLE_KIND, z, u, 0.0
 
 
 @inline
-def _describe(
-    row: np.ndarray,
-    k: int,
-    laws: Record,
-    frame: Frame,
-    kind: int,
-    z: Vector,
-    u: Vector,
-    radius: float,
-) -> None:
+def sighting(
+    laws: Record, bodies: np.ndarray, tree: np.ndarray | None, me: Index, j: Index
+) -> Sighting:
+    """Of whatever the search has numbered `j`: bodies, then walls, then shapes."""
+    if tree is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
+        if j >= len(bodies) + WALLS:
+            return sighting_of_shape(laws, tree[int(j) - len(bodies) - WALLS], bodies[me])
+    return sighting_of(laws, bodies, laws.n_agents, me, j)
+
+
+@inline
+def write_slot(row: np.ndarray, k: int, laws: Record, frame: Frame, seen: Sighting) -> None:
+    kind, z, u, radius = seen
     tau = clip(time_to_closest(z, u), 0.0, laws.tau_horizon)
     at = slot_start(k)
     row[at + PRESENT] = 1

@@ -17,6 +17,7 @@ CHANGEABLE = (
     *("max_cycles", "goal_radius", "personal_space", "reward_weights", "noise", "friction"),
     *("max_speed", "max_acceleration", "max_turn_rate", "vision_range", "vision_half_angle"),
     *("obstacle_speed", "obstacle_radius", "size", "wind", "gustiness", "gust_time"),
+    *("occlusion", "dropout", "position_noise", "velocity_noise"),
 )
 _ARGUMENTS = "task", "n_worlds", "observation_layout", "others", "control", "max_episode_steps"
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.physics.state import Arrays
 from swarm_env.settings import Settings
 from swarm_env.tasks.measures import lengths
 from swarm_env.world.engine import Engine
@@ -32,16 +31,26 @@ def as_vectors(name: str, value: Any, settings: Settings, n_worlds: int) -> np.n
 
 def take_state(
     twin: Engine,
-    source: Arrays,
+    engine: Engine,
+    is_first: bool,
     settings: Settings,
     positions: np.ndarray,
     velocities: np.ndarray,
     headings: np.ndarray | None,
 ) -> None:
-    """Give an engine the scene and goals of `source`, with the agents as they are given."""
+    """Give an engine the scene and goals of another, with the agents as they are given.
+
+    To noise and delay, each state after the first is one step later.
+    """
+    source, twin.guidance = engine.arrays, engine.guidance
+    twin.adopt(settings)
+    if is_first and twin.histories is not None and engine.histories is not None:
+        twin.histories[:] = engine.histories
+    clock = source.worlds["step"] if is_first else twin.worlds["step"] + 1
     for mine, theirs in zip(twin.arrays, source, strict=True):
         if mine is not None:
             mine[:] = theirs
+    twin.worlds["step"] = clock
     bodies, agents = twin.bodies[:, : settings.n_agents], twin.agents
     positions = settings.wrapped(positions)
     # At rest, an agent that has not moved faces as it did, and any other faces its goal.

@@ -1,5 +1,6 @@
 """The arrays of many worlds, and the order and threading of the kernels that work on them."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from swarm_env.support.memory import require_memory
 from swarm_env.support.threads import share_out, worthwhile
 from swarm_env.tasks.endings import N_FLAGS
 from swarm_env.tasks.goals import find_centroids
+from swarm_env.vision.imperfect import KEPT_SIZE
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.world.buffers import Recycler
 from swarm_env.world.guidance import Guidance
@@ -36,12 +38,17 @@ Span = tuple[np.ndarray, int, int]  # worlds, and a range of bodies within each
 Stage = Callable[[Span, np.ndarray], None]  # the array is the thread's scratch table
 
 
+def _history_shape(settings: Settings) -> tuple[int, int, int]:
+    return state.steps_of_delay(settings) + 1, settings.n_slots, KEPT_SIZE
+
+
 def refuse_if_too_large(settings: Settings, n_worlds: int, n_shapes: int = 0) -> None:
     n_agents, n_bodies = settings.n_agents, settings.n_agents + settings.n_obstacles
     per_body = state.BODY.itemsize + 16 + 8 * cells.SCRATCH_ROWS
     # At a restart three observations are alive: the last, the final and the new.
     per_agent = state.AGENT.itemsize + 3 * 4 * ObservationLayout(settings.n_slots).size + 200
     per_agent += DRONE.itemsize * (settings.vehicle == "drone")
+    per_agent += 4 * math.prod(_history_shape(settings)) * settings.sees_imperfectly
     per_shape = 4 * NODE.itemsize + 200
     needed = n_worlds * (n_bodies * per_body + n_agents * per_agent + n_shapes * per_shape)
     further_threads = worthwhile(settings.threads, n_worlds * n_agents) - 1
@@ -73,6 +80,7 @@ class Engine:
         tables = np.zeros((n_worlds, shapes[0], 2, 3)), np.zeros((n_worlds, shapes[1], 5))
         self._drones = np.zeros(self.agents.shape, DRONE) if settings.vehicle == "drone" else None
         self.arrays = state.Arrays(*self._records, *tables, self._trees, self._drones)
+        self.histories: np.ndarray | None = None
         self.adopt(settings)
         self._observations = Recycler((n_worlds, self.n_agents, self._features))
         self.all_worlds = np.arange(n_worlds)
@@ -103,6 +111,8 @@ class Engine:
         """Take in those settings that the laws do not hold."""
         if self._drones is not None:
             self._airframe = airframe_of(settings)
+        if settings.sees_imperfectly and self.histories is None:
+            self.histories = np.zeros((*self.agents.shape, *_history_shape(settings)), np.float32)
 
     def new_outputs(self) -> Outputs:
         """Fresh arrays each time, so that nothing a caller holds ever changes."""
@@ -161,7 +171,7 @@ class Engine:
     def _settle(self, outputs: Outputs, moved: bool, span: Span, scratch: np.ndarray) -> None:
         search = self._homes, self._order, self._starts, scratch
         obstacles = self._trees, *self.routes()
-        settle(*self._records, *obstacles, *search, *span, moved, *outputs)
+        settle(*self._records, *obstacles, self.histories, *search, *span, moved, *outputs)
 
     def _plan(self, chosen: np.ndarray) -> None:
         positions = self.bodies["position"][:, :: max(1, self.n_bodies // cells.SAMPLE)][chosen]

@@ -9,6 +9,7 @@ from swarm_env.support.jit import inline, kernel, of_world, prefetch
 from swarm_env.tasks.endings import conclude
 from swarm_env.tasks.goals import meets_aim, pursue
 from swarm_env.tasks.rewards import reward
+from swarm_env.vision.imperfect import look, recall
 from swarm_env.vision.observation import blank, observe
 from swarm_env.vision.search import NOTHING_GATHERED, find_neighbours, find_shapes
 
@@ -26,6 +27,7 @@ def settle(
     trees: np.ndarray | None,
     route_trees: np.ndarray | None,
     all_routes: np.ndarray | None,
+    histories: np.ndarray | None,  # of sightings, where sight is imperfect
     homes: np.ndarray,
     order: np.ndarray,
     starts: np.ndarray,
@@ -64,15 +66,25 @@ def settle(
             neighbours = find_neighbours(
                 laws, world, bodies, order[w], starts[w], homes[w], me, agent, scratch, gathered
             )
-            gathered, seen, nearest = neighbours
+            gathered, seen, nearest, reach = neighbours
             contacts = find_contacts(laws, bodies, me, scratch, gathered[1], nearest, moved)
             if trees is not None:
-                seen, nearest = find_shapes(laws, tree, bodies, me, agent, scratch[RANK], seen)
+                seen, nearest, far = find_shapes(laws, tree, bodies, me, agent, scratch[RANK], seen)
+                reach = min(reach, far)
                 contacts = with_shapes(contacts, laws, tree, body, nearest, moved)
             to_goal, pursuit = pursue(
                 laws, world, bodies, tree, order[w], starts[w], agent, me, route_tree, routes, moved
             )
-            observe(row, laws, bodies, tree, me, agent, to_goal, scratch, seen)
+            if histories is None:
+                observe(row, laws, bodies, tree, me, agent, to_goal, scratch, seen)
+            else:
+                history, found = histories[w, me], (gathered[1], seen, reach)
+                now = history[world.step % len(history)]
+                if look(
+                    now, laws, world, bodies, tree, order[w], starts[w], me, agent, scratch, found
+                ):
+                    gathered = NOTHING_GATHERED
+                recall(row, history, laws, world, body, agent, to_goal)
             scores[REWARD, w, me] = reward(laws, agent, pursuit, contacts)
             scores[GAP, w, me] = contacts[2]
             conclude(
