@@ -57,7 +57,7 @@ class BatchEnv(SettingsAsAttributes, Swarm):
         self.n_worlds = whole_number("n_worlds", n_worlds)
         self.autoreset = autoreset
         self.render_mode = render_mode
-        self.observation_layout = ObservationLayout(self.settings.n_slots)
+        self.observation_layout = ObservationLayout.of(self.settings)
         refuse_if_too_large(self.settings, self.n_worlds)
         trial, laws = try_layout(self.task, self.settings), laws_for(self.task, self.settings)
         self._engine = Engine(self.settings, laws, self.n_worlds, count_shapes(trial))

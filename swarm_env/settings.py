@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NoReturn, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from swarm_env.errors import InputError, shown, unknown
 
@@ -14,7 +14,14 @@ Place = Annotated[float, Field(ge=-1e9, le=1e9)]
 Shares = tuple[Annotated[float, Field(gt=0, le=1)], ...] | None
 Signed = Annotated[float, Field(ge=-1e6, le=1e6)]
 Constant = Annotated[float, Field(ge=1e-12, le=1e12)]
+ExtraField = Literal["up", "agent_radius", "max_speed", "thrust", "time_left"]
 Boundary = Literal["open", "walled", "periodic"]
+
+
+def _each_once(names: Any) -> Any:
+    """One name needs no list."""
+    names = [names] if isinstance(names, str) else names
+    return tuple(dict.fromkeys(map(str, names))) if isinstance(names, list | tuple) else names
 
 
 class _Weights(dict[str, float]):
@@ -121,6 +128,12 @@ class Settings(Checked):
         0.0, ge=0, le=1, description="Chance that a seen thing is missed in a step"
     )
     delay: NonNegative = Field(0.0, description="Seconds by which slots are late")
+    n_rays: int = Field(
+        0, ge=0, le=16_384, description="Depth rays spread over the cone, as the field `rays`"
+    )
+    extra_fields: Annotated[tuple[ExtraField, ...], BeforeValidator(_each_once)] = Field(
+        (), description="More of the agent's own state"
+    )
 
     goal_radius: Positive = Field(0.5, description="An agent this near its goal is there")
     guidance: Literal["straight", "route"] = Field(
@@ -172,6 +185,21 @@ class Settings(Checked):
         if self.vehicle != "drone":
             return self.max_speed
         return 1.25 * self.max_speed + self.wind_speed * (1 + 2 * self.gustiness)
+
+    @property
+    def ray_directions(self) -> np.ndarray:
+        """In the body frame, (rays, 3): a fan from right to left in a plane, or else a spiral.
+
+        Each stands for an equal part of the cone.
+        """
+        half, k = np.radians(self.vision_half_angle), np.arange(self.n_rays)
+        share = (k + 0.5) / max(self.n_rays, 1)
+        if self.planar:
+            angle = half * (2 * share - 1)
+            return np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=-1)
+        ahead = 1 - share * (1 - np.cos(half)) * (self.n_rays > 1)
+        aside, turn = np.sqrt(1 - ahead**2), k * np.pi * (3 - np.sqrt(5))
+        return np.stack([ahead, aside * np.cos(turn), aside * np.sin(turn)], axis=-1)
 
     @property
     def walls(self) -> np.ndarray:

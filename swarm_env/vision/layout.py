@@ -1,12 +1,14 @@
 """What an observation holds, and where."""
 
 from dataclasses import dataclass
-from itertools import accumulate
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarm_env.errors import InputError
+from swarm_env.physics.airframe import most_lift
 from swarm_env.physics.streams import FARTHEST_QUANTILE
 from swarm_env.settings import Settings
 
@@ -20,6 +22,7 @@ SLOT_FIELDS = {
     "tau": 1,
     "miss_distance": 1,
 }
+EXTRA_FIELDS = {"up": 3, "agent_radius": 1, "max_speed": 1, "thrust": 3, "time_left": 1}
 AGENT_KIND, OBSTACLE_KIND, WALL_KIND = range(3)
 FARTHEST_GOAL = 1e10
 
@@ -47,22 +50,55 @@ class Fields(NamedTuple):
     miss_distance: Any  # (..., slots): between centres at that time
 
 
+class MoreFields(Fields):
+    """With `rays` and the extra fields as further attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"These observations have no field {name!r}.")
+
+
 @dataclass(frozen=True)
 class ObservationLayout:
     """Names the parts of a flat observation."""
 
     n_slots: int
+    n_rays: int = 0
+    extra_fields: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, settings: Settings) -> "ObservationLayout":
+        return cls(settings.n_slots, settings.n_rays, settings.extra_fields)
 
     @property
-    def size(self) -> int:
+    def slots_end(self) -> int:
         return OWN_SIZE + self.n_slots * SLOT_SIZE
+
+    @cached_property
+    def further(self) -> dict[str, slice]:
+        """Where the fields after the slots lie."""
+        widths = {"rays": self.n_rays} if self.n_rays else {}
+        widths |= {name: EXTRA_FIELDS[name] for name in self.extra_fields}
+        ends = [self.slots_end + at for at in _starts(widths)]
+        return {name: slice(*span) for name, span in zip(widths, pairwise(ends), strict=True)}
+
+    @cached_property
+    def size(self) -> int:
+        return max((span.stop for span in self.further.values()), default=self.slots_end)
 
     def fields(self, observations: Any) -> Fields:
         """Split a NumPy array or torch tensor with any leading axes, without copying."""
         self.check(observations.shape)
-        slots = observations[..., OWN_SIZE:]
+        slots = observations[..., OWN_SIZE : self.slots_end]
         slots = slots.reshape(*slots.shape[:-1], self.n_slots, SLOT_SIZE)
-        return Fields(*_split(observations, OWN_FIELDS), *_split(slots, SLOT_FIELDS))
+        parts = *_split(observations, OWN_FIELDS), *_split(slots, SLOT_FIELDS)
+        if not self.further:
+            return Fields(*parts)
+        seen = MoreFields(*parts)
+        for name, span in self.further.items():
+            setattr(
+                seen, name, observations[..., span.start if EXTRA_FIELDS.get(name) == 1 else span]
+            )
+        return seen
 
     def check(self, shape: tuple[int, ...]) -> None:
         if tuple(shape[-1:]) != (self.size,):
@@ -89,6 +125,16 @@ class ObservationLayout:
             field[...] = most
         for name in ("goal_direction", "position", "velocity"):
             getattr(lows, name)[...] = -getattr(limits, name)
+        further = {
+            "rays": settings.vision_range,
+            "up": 1,
+            "agent_radius": settings.agent_radius,
+            "max_speed": settings.max_speed,
+            "thrust": most_lift(settings) / settings.gravity,
+            "time_left": 1,
+        }
+        for name, span in self.further.items():
+            low[span], high[span] = -further[name] * (EXTRA_FIELDS.get(name) == 3), further[name]
         return low * np.float32(1.0001), high * np.float32(1.0001)  # room for rounding
 
 

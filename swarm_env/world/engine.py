@@ -20,6 +20,8 @@ from swarm_env.tasks.endings import N_FLAGS
 from swarm_env.tasks.goals import find_centroids
 from swarm_env.vision.imperfect import KEPT_SIZE
 from swarm_env.vision.layout import ObservationLayout
+from swarm_env.vision.own_state import places_of, write_own_state
+from swarm_env.vision.rays import cast_rays
 from swarm_env.world.buffers import Recycler
 from swarm_env.world.guidance import Guidance
 from swarm_env.world.stages import N_SCORES, settle
@@ -46,7 +48,7 @@ def refuse_if_too_large(settings: Settings, n_worlds: int, n_shapes: int = 0) ->
     n_agents, n_bodies = settings.n_agents, settings.n_agents + settings.n_obstacles
     per_body = state.BODY.itemsize + 16 + 8 * cells.SCRATCH_ROWS
     # At a restart three observations are alive: the last, the final and the new.
-    per_agent = state.AGENT.itemsize + 3 * 4 * ObservationLayout(settings.n_slots).size + 200
+    per_agent = state.AGENT.itemsize + 3 * 4 * ObservationLayout.of(settings).size + 200
     per_agent += DRONE.itemsize * (settings.vehicle == "drone")
     per_agent += 4 * math.prod(_history_shape(settings)) * settings.sees_imperfectly
     per_shape = 4 * NODE.itemsize + 200
@@ -66,7 +68,7 @@ class Engine:
         refuse_if_too_large(settings, n_worlds, sum(shapes))
         self.n_agents = settings.n_agents
         self.n_bodies = settings.n_agents + settings.n_obstacles
-        self._features = ObservationLayout(settings.n_slots).size
+        self._features = ObservationLayout.of(settings).size
         self.laws = laws
         self.worlds = np.zeros(n_worlds, state.WORLD)
         self.bodies = np.zeros((n_worlds, self.n_bodies), state.BODY)
@@ -104,11 +106,15 @@ class Engine:
         self._starts[:, 0] = 0
         most_threads = worthwhile(self._threads, n_worlds * self.n_agents)
         self._scratch = [
-            cells.new_scratch(self.n_bodies + sum(shapes)) for _ in range(most_threads)
+            cells.new_scratch(max(self.n_bodies + sum(shapes), settings.n_rays))
+            for _ in range(most_threads)
         ]
 
     def adopt(self, settings: Settings) -> None:
         """Take in those settings that the laws do not hold."""
+        self._rays = np.ascontiguousarray(settings.ray_directions.T) if settings.n_rays else None
+        places = places_of(ObservationLayout.of(settings))
+        self._own_state = (settings.gravity, places) if settings.extra_fields else None
         if self._drones is not None:
             self._airframe = airframe_of(settings)
         if settings.sees_imperfectly and self.histories is None:
@@ -135,6 +141,7 @@ class Engine:
         self._run(
             self.all_worlds, partial(self._move, actions), partial(self._settle, outputs, True)
         )
+        self._add_own_state(self.all_worlds, outputs)
         return outputs
 
     def observe(self, chosen: np.ndarray, outputs: Outputs) -> None:
@@ -142,6 +149,7 @@ class Engine:
         if self._uses_cells:
             self._plan(chosen)
         self._run(chosen, self._locate, partial(self._settle, outputs, False))
+        self._add_own_state(chosen, outputs)
 
     def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         return (
@@ -172,6 +180,15 @@ class Engine:
         search = self._homes, self._order, self._starts, scratch
         obstacles = self._trees, *self.routes()
         settle(*self._records, *obstacles, self.histories, *search, *span, moved, *outputs)
+        if self._rays is not None:
+            grid = self._order, self._starts, scratch
+            cast_rays(*self._records, self._trees, *grid, self._rays, *span, outputs.observations)
+
+    def _add_own_state(self, chosen: np.ndarray, outputs: Outputs) -> None:
+        if self._own_state is not None:
+            write_own_state(
+                *self._records, self._drones, *self._own_state, chosen, outputs.observations
+            )
 
     def _plan(self, chosen: np.ndarray) -> None:
         positions = self.bodies["position"][:, :: max(1, self.n_bodies // cells.SAMPLE)][chosen]
