@@ -45,7 +45,7 @@ class Checked(BaseModel):
 class Settings(Checked):
     """The settings that all tasks share. A task changes some defaults and may add its own."""
 
-    level: Literal["default", "dense"] = Field("default", description="Preset of the task")
+    level: Literal["default", "dense", "hard"] = Field("default", description="Preset of the task")
     n_agents: int = Field(16, ge=1, le=10_000_000, description="Agents in each world")
     max_cycles: int = Field(120, ge=1, le=10**9, description="Steps in an episode")
     dt: Positive = Field(0.1, description="Seconds in a step")

@@ -50,7 +50,9 @@ def tuned_parameters(
 ) -> dict[str, Any]:
     if version == 0:
         return _first_values(rule, task, settings)
-    level = _nearest_level(task, settings)
+    level = (
+        _nearest_level(task, settings) if _values_in(version, f"{task_id(task)}-default") else None
+    )
     if level is not None:
         name = f"{task_id(task)}-{level.level}"
         own_sensing = _values_in(version, f"{name}-privileged") if privileged else {}
@@ -72,7 +74,8 @@ def _nearest_level(task: Task, settings: Settings) -> Settings | None:
     def crowding(s: Settings) -> float:
         return s.n_agents / (s.box / s.agent_radius)[s.axes > 0].prod()
 
-    level = level_of(task, settings)
+    is_hard = settings.vehicle == "drone" or settings.level == "hard"
+    level = settings_for(task, {"level": "hard"}) if is_hard else level_of(task, settings)
     if (settings.planar, settings.vehicle) != (level.planar, level.vehicle):
         return None
     if settings.level == "default" and crowding(settings) > _CROWDED * crowding(level):
@@ -82,9 +85,8 @@ def _nearest_level(task: Task, settings: Settings) -> Settings | None:
 
 def _first_values(rule: str, task: Task, settings: Settings) -> dict[str, Any]:
     without_goal = "corridor-v0" if settings.axes_that_are("walled").any() else "flocking-v0"
-    names = (
-        f"{name}-{settings.level}" for name in (task_id(task), _LIKE.get(task.goal, without_goal))
-    )
+    level = "default" if settings.level == "default" else "dense"
+    names = (f"{name}-{level}" for name in (task_id(task), _LIKE.get(task.goal, without_goal)))
     values = next(filter(None, (_values_in(0, name) for name in names)))[rule]
     length, time = units_of(settings, level_of(task, settings))
     return rescaled(RULES[rule].parameters_type, values, Scales(length, length / time, time, time))

@@ -26,6 +26,15 @@ REWARD_WEIGHTS = {
     "forfeit": 1.0,
 }
 
+#: What level="hard" adds to the dense level, besides the drone.
+HARD = {
+    "occlusion": True,
+    "vision_half_angle": 90.0,
+    "position_noise": 0.03,
+    "velocity_noise": 0.05,
+    "dropout": 0.05,
+    "delay": 0.1,
+}
 BY_THE_SECOND = "time", "contact", "proximity", "effort", "imitation"
 _SHARES = {"agent_radius": "radius_shares", "max_speed": "speed_shares"}
 _TAU_HORIZON = 10.0
@@ -95,7 +104,11 @@ def _with_shares(given: Mapping[str, Any]) -> dict[str, Any]:
 def _over_level(task: Task, given: Mapping[str, Any]) -> Settings:
     level = check(Settings, {"level": given.get("level", "default")}).level
     given = _with_shares(given)
-    settings = check(task.settings_type, {**_with_shares(task._preset(level, given)), **given})
+    preset = _with_shares(task._preset(level, given))
+    if level == "hard":
+        has_thrust = preset.get("vehicle", "acceleration") == "acceleration"
+        preset |= HARD | ({"vehicle": "drone"} if has_thrust else {})
+    settings = check(task.settings_type, {**preset, **given})
     if settings.size is not None:
         return settings
     return check(task.settings_type, {**dict(settings), "size": task.size(settings)})
@@ -133,7 +146,9 @@ def laws_for(task: Task, settings: Settings) -> np.ndarray:
 
     shipped = step_lengths(level_of(task, settings))
     as_shipped = np.allclose(step_lengths(settings), shipped, rtol=1e-6, atol=0)
-    return laws_of(settings, task.goal, task._judges_step_ends and as_shipped)
+    return laws_of(
+        settings, task.goal, task._judges_step_ends and as_shipped and settings.level != "hard"
+    )
 
 
 def _check_together(task: Task, settings: Settings) -> None:

@@ -56,7 +56,7 @@ class Task:
 
     def _preset(self, level: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """The settings that the user's own go over."""
-        return {**self.defaults, **(self.dense if level == "dense" else {})}
+        return {**self.defaults, **({} if level == "default" else self.dense)}
 
     def _check(self, settings: Any) -> None:
         """Refuse settings that this task cannot be flown with."""
