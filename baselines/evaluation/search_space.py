@@ -22,6 +22,7 @@ def what_it_has(batch: BatchEnv) -> set[str | None]:
         "inertia": settings.vehicle != "velocity",
         "no inertia": settings.vehicle == "velocity",
         "moving obstacles": settings.n_obstacles > 1 and settings.obstacle_speed > 0,
+        "delay": settings.delay > 0 or settings.vehicle == "drone",
         "brakes": settings.vehicle != "heading",
     }
     return {None, *(need for need, met in has.items() if met)}

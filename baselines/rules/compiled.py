@@ -17,7 +17,7 @@ from baselines.rules.own_body import TOP, become, own_bodies, stretched_back
 from baselines.rules.parameters import (
     Parameters,
 )
-from baselines.rules.remedies import filtered
+from baselines.rules.remedies import filtered, look_ahead
 from swarm_env.physics.space import WALLS
 from swarm_env.physics.state import NO_GOAL, Arrays
 from swarm_env.physics.vectors import ZERO, Vector, store
@@ -172,7 +172,9 @@ class CompiledRule(Rule):
     def act(self, observations: np.ndarray) -> np.ndarray:
         selves = self._selves(lambda: self._whose(len(observations)))
         rows = np.require(observations, np.float32, ["C", "W"])
-        rows = rows if selves is None else rows.copy()
+        rows = rows if selves is None and not self.parameters.foresight else rows.copy()
+        if self.parameters.foresight:
+            look_ahead(rows, self.settings.n_slots, self.parameters.foresight)
         speeds, wanted = np.empty(len(rows)), np.empty((len(rows), 3))
         run, laws = _over_observations(type(self).term), self._batch.arrays.laws
 

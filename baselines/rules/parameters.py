@@ -48,6 +48,7 @@ Need = (
         "brakes",
         "inertia",
         "no inertia",
+        "delay",
     ]
     | None
 )
@@ -79,6 +80,7 @@ REMEDIES = (
     "brake_time",
     "glance",
     "follow",
+    "foresight",
     "patience",
 )
 
@@ -111,6 +113,9 @@ class Parameters(Checked):
     brake_time: float = tunable(0.0, 0, 1.5, "No gap is closed faster", TIME, "brakes")
     glance: float = tunable(
         0.0, 0, 20, "Slows it in a sharp turn, so that it looks first", needs="brakes"
+    )
+    foresight: float = tunable(
+        0.0, 0, 0.8, "Takes neighbours to be where they will be by then", TIME, "delay"
     )
     follow: float = tunable(
         0.0, 0, 8, "Weight of the neighbours' way between walls", needs="no goal and walls"

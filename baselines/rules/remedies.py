@@ -22,10 +22,20 @@ from swarm_env.physics.vectors import (
     norm,
     rotate,
     scale,
+    store_at,
     unit,
 )
-from swarm_env.support.jit import helper, inline
-from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot, time_to_closest
+from swarm_env.support.jit import helper, inline, kernel
+from swarm_env.vision.layout import POSITION
+from swarm_env.vision.slots import (
+    count_slots,
+    is_agent,
+    is_wall,
+    read_own,
+    read_slot,
+    slot_start,
+    time_to_closest,
+)
 
 _CREEP = 0.02  # the share of speed that is always left, since only a moving agent turns its cone
 
@@ -180,3 +190,13 @@ def _braked(velocity: Vector, row: np.ndarray, count: int, laws: Record, p: Reco
         if dot(velocity, toward) > fastest:
             allowed = lesser(allowed, fastest / dot(velocity, toward))
     return scale(velocity, greater(allowed, _CREEP))
+
+
+@kernel
+def look_ahead(rows: np.ndarray, n_slots: int, time: float) -> None:
+    """Make up for late sight and a late vehicle, in place. No neighbour is taken to have passed."""
+    for row in rows:
+        for k in range(count_slots(row, n_slots)):
+            z, u, _ = read_slot(row, k)
+            until = lesser(time, 0.7 * time_to_closest(z, u)) if dot(z, u) < 0 else time
+            store_at(row, slot_start(k) + POSITION, add_scaled(z, u, until))

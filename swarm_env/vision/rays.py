@@ -7,7 +7,7 @@ import numpy as np
 from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, X, Y, Z, gather, rings_for
 from swarm_env.physics.shapes import next_near, ray_to
 from swarm_env.physics.space import WALLS, offset, wall_from
-from swarm_env.physics.state import Record
+from swarm_env.physics.state import Record, Records
 from swarm_env.physics.vectors import (
     Frame,
     Vector,
@@ -29,7 +29,7 @@ def cast_rays(
     all_laws: np.ndarray,
     worlds: np.ndarray,
     all_bodies: np.ndarray,
-    agents: np.ndarray,
+    agents: Records,
     trees: np.ndarray | None,
     order: np.ndarray,
     starts: np.ndarray,
