@@ -22,9 +22,9 @@ from swarm_env.physics.vectors import (
     clip,
     dot,
     greater,
+    lesser,
     limit,
     load,
-    norm,
     scale,
     store,
     sub,
@@ -69,13 +69,25 @@ def _governed(laws: Record, frame: Record, drone: Record, top: float, wanted: Ve
 
 
 @inline
-def _command(frame: Record, wanted: Vector) -> Vector:
+def _command(frame: Record, drone: Record, wanted: Vector) -> Vector:
     """Roll, pitch and lift. Height comes first, and what is left of the thrust goes sideways."""
     up = clip(wanted[2] + frame.gravity, _LEAST_LIFT * frame.gravity, frame.most_lift)
     spare = math.sqrt(frame.most_lift**2 - up * up)
     x, y, _ = limit((wanted[0], wanted[1], 0.0), min(up * frame.tilt_tangent, spare))
     roll, pitch = -math.atan(y / math.sqrt(x * x + up * up)), math.atan(x / up)
-    return roll, pitch, norm((x, y, up))
+    # Lift makes up for the tilt that it will have, not for the one asked, or the drone would hop.
+    upright = math.cos(_tilt_after_step(frame, drone, 0, roll)) * math.cos(
+        _tilt_after_step(frame, drone, 1, pitch)
+    )
+    return roll, pitch, lesser(up / upright, frame.most_lift)
+
+
+@inline
+def _tilt_after_step(frame: Record, drone: Record, k: int, command: float) -> float:
+    error, rate, left = drone.tilt[k] - command, drone.tilt_rate[k], frame.tilt_left
+    for _ in range(2 * frame.substeps):
+        error, rate = left[0] * error + left[1] * rate, left[2] * error + left[3] * rate
+    return clip(command + error, -1.4, 1.4)
 
 
 @inline
@@ -117,7 +129,7 @@ def fly(
     laws: Record, frame: Record, drone: Record, top: float, wanted: Vector, wind: Vector
 ) -> Vector:
     """One step towards a wanted acceleration, by Runge and Kutta. Returns the mean velocity."""
-    store(drone.command, _command(frame, _governed(laws, frame, drone, top, wanted)))
+    store(drone.command, _command(frame, drone, _governed(laws, frame, drone, top, wanted)))
     wind, h = add(wind, load(drone.gust)), laws.dt / frame.substeps
     v, total = sub(load(drone.velocity), wind), ZERO
     for _ in range(frame.substeps):

@@ -30,7 +30,7 @@ def find_neighbours(
     scratch: np.ndarray,
     gathered: Gathered,
 ) -> tuple[Gathered, int, float, float]:
-    """Fill the scratch table. Returns how many are seen too, the least distance, and the reach."""
+    """Fill the scratch table. Also gives the count seen, the least distance, and the reach."""
     position, heading = load(bodies[me].position), load(agent.heading)
     (cell, count), rings = gathered, 1
     while True:
