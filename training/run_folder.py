@@ -92,7 +92,10 @@ def _anchored(run: Run, *folders: Path) -> Run:
 def _check_memory(run: Run) -> None:
     samples = max(run.recipe["slots"], run.settings["n_agents"]) * run.recipe["rollout_steps"]
     # SB3 holds a rollout's observations twice while it reorders them.
-    needed = 2 * 4 * samples * ObservationLayout(run.settings["n_slots"]).size
+    layout = ObservationLayout(
+        *(run.settings[name] for name in ("n_slots", "n_rays", "extra_fields"))
+    )
+    needed = 2 * 4 * samples * layout.size
     require_memory(needed, f"A rollout of {samples:,} samples", "Lower slots or rollout_steps.")
 
 

@@ -39,7 +39,7 @@ _HARMLESS: tuple[type, ...] = (
     vec_env.VecVideoRecorder,
 )
 # The settings that give observations and actions their meaning.
-_MEANING = ("n_slots", "vehicle", "continuous_actions", "residual")
+_MEANING = ("n_slots", "n_rays", "extra_fields", "vehicle", "continuous_actions", "residual")
 
 
 @dataclass

@@ -28,4 +28,7 @@ def conversion(header: Mapping[str, Any], batch: BatchEnv) -> np.ndarray | None:
     for name in ("goal_distance", "position", "radius", "miss_distance"):
         getattr(fields, name)[...] = length
     fields.speed[...], fields.velocity[...], fields.tau[...] = speed, speed, length / speed
+    further = {"rays": length, "agent_radius": length, "max_speed": speed}
+    for name, span in batch.observation_layout.further.items():
+        factors[span] = further.get(name, 1)
     return factors

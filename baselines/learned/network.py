@@ -4,7 +4,7 @@ Each slot goes through the same small network and the results are pooled, so the
 depend on the order or number of its neighbours.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from swarm_env.settings import Settings
@@ -70,10 +70,25 @@ def inputs(xp: Any, seen: Fields, units: Units) -> tuple[Any, Any]:
     return xp.concatenate(own, axis=-1), xp.concatenate(slots, axis=-1)
 
 
-def encode(xp: Any, seen: Fields, units: Units, layer: Callable[[str, Any], Any]) -> Any:
-    """Own inputs beside the pooled slots. `layer(name, x)` applies a linear layer and a ReLU."""
+def further_inputs(
+    layout: ObservationLayout, rows: Any, statistics: Any, units: Units
+) -> list[Any]:
+    """The rays and the extra fields, each near [−1, 1]."""
+    rows = rows if statistics is None else rows * statistics[1] + statistics[0]
+    scales = {"rays": 16 * units.radius, "agent_radius": units.radius, "max_speed": units.speed}
+    return [rows[:, span] / scales.get(name, 1) for name, span in layout.further.items()]
+
+
+def encode(
+    xp: Any,
+    seen: Fields,
+    units: Units,
+    layer: Callable[[str, Any], Any],
+    further: Sequence[Any] = (),
+) -> Any:
+    """Own inputs, pooled slots and any further ones. `layer(name, x)` is linear, with a ReLU."""
     own, slots = inputs(xp, seen, units)
     context = xp.broadcast_to(own[:, None], (*slots.shape[:2], OWN_INPUTS))
     each = layer("slot_1", layer("slot_0", xp.concatenate([slots, context], axis=-1)))
     pooled = xp.einsum("is,isk->ik", seen.present, each)
-    return xp.concatenate([own, pooled / 2], axis=-1)
+    return xp.concatenate([own, pooled / 2, *further], axis=-1)

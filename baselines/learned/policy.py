@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from baselines.learned.conversion import conversion
-from baselines.learned.network import encode, restored
+from baselines.learned.network import encode, further_inputs, restored
 from baselines.learned.shipped import weights_for
 from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
 from baselines.names import makers
@@ -174,7 +174,13 @@ class Learned(Policy):
         layer = partial(self._layer, len(worlds))
         statistics = self._weights.arrays.get(ENCODER_STATISTICS)
         seen = restored(np, self._batch.observation_layout, rows, statistics, self._units)
-        features = encode(np, seen, self._units, layer)
+        reads_more = self._weights.reads_further_fields()
+        further = (
+            further_inputs(self._batch.observation_layout, rows, statistics, self._units)
+            if reads_more
+            else []
+        )
+        features = encode(np, seen, self._units, layer, further)
         actions = self._linear(len(worlds), "action", layer("body_1", layer("body_0", features)))
         return actions.reshape(len(worlds), -1, 3)
 

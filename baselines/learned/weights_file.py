@@ -1,8 +1,9 @@
 """What a file of weights holds.
 
 Version 1 has the layers and, for a residual, a rule's name and parameters. Version 2 may add
-observation statistics, and the weights that a residual adds to. A file takes the lowest version
-that holds it, so an older reader opens all that it can fly, and refuses the rest.
+observation statistics, the weights that a residual adds to, further fields and the drone.
+A file takes the lowest version that holds it, so an older reader opens all that it can fly, and
+refuses the rest.
 """
 
 from collections.abc import Mapping
@@ -25,6 +26,7 @@ LAYERS = ("slot_0", "slot_1", "body_0", "body_1", "action")
 _SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
 ENCODER_STATISTICS = "encoder_statistics"
 _BASE = "base/"
+_NO_FURTHER = {"n_rays": 0, "extra_fields": []}
 # The settings by which a network and its rule are fitted to other units.
 _SCALES = "agent_radius", "max_speed", "dt", "max_acceleration", "max_turn_rate"
 
@@ -38,7 +40,8 @@ def _scale(name: str, value: Any) -> float:
 
 def _layout(batch: BatchEnv) -> dict[str, Any]:
     fields = {"own_fields": OWN_FIELDS, "slot_fields": SLOT_FIELDS}
-    return {**fields, "n_slots": batch.settings.n_slots}
+    further = {"n_rays": batch.settings.n_rays, "extra_fields": list(batch.settings.extra_fields)}
+    return {**fields, "n_slots": batch.settings.n_slots, **further}
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,9 @@ class Weights:
             return None
         return Scaling(*(self.arrays[name] for name in _SCALING))
 
+    def reads_further_fields(self) -> bool:
+        return any(self.header["layout"].get(name) for name in _NO_FURTHER)
+
     def base(self) -> "Weights | None":
         """The weights that these add to."""
         rule = self.header["residual_on"]
@@ -77,28 +83,38 @@ class Weights:
             check(Settings, {name: trained[name] for name in ("vehicle", "level")})
             for name in _SCALES:
                 _scale(name, trained[name])
-        width = SLOT_INPUTS + OWN_INPUTS
+        self._check_layout(batch)
+        layout = batch.observation_layout
+        width, further = (
+            SLOT_INPUTS + OWN_INPUTS,
+            (layout.size - layout.slots_end) * self.reads_further_fields(),
+        )
         for name in LAYERS:
             weight, bias = self.arrays[f"{name}_weight"], self.arrays[f"{name}_bias"]
-            width += OWN_INPUTS if name == "body_0" else 0
+            width += OWN_INPUTS + further if name == "body_0" else 0
             outputs = 3 if name == "action" else bias.size
             fits = weight.shape == (outputs, width) and bias.shape == (outputs,)
             if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
                 raise damaged(self.path, KIND, f"layer {name}")
             width = outputs
-        for name, here in _layout(batch).items():
-            # Slots are pooled, so any number will do, unless each has statistics of its own.
-            free = name == "n_slots" and not (self.scaling() or ENCODER_STATISTICS in self.arrays)
-            if self.header["layout"][name] != here and not free:
-                raise InputError(
-                    f"The observation layout differs: {self.path} was trained with "
-                    f"{name}={self.header['layout'][name]}, and this environment has {name}={here}."
-                )
         scaling, size = self.scaling(), batch.observation_layout.size
         undone = self.arrays.get(ENCODER_STATISTICS, np.ones((2, size)))
         sound = undone.shape == (2, size) and np.isfinite(undone).all()
         if not sound or (scaling and not scaling.is_sound(size)):
             raise damaged(self.path, KIND, "its observation statistics")
+
+    def _check_layout(self, batch: BatchEnv) -> None:
+        # Slots are pooled, so any number will do, and fields that are not read do no harm;
+        # unless each feature has statistics of its own.
+        free = {"n_slots", *(() if self.reads_further_fields() else _NO_FURTHER)}
+        free = set() if self.scaling() or ENCODER_STATISTICS in self.arrays else free
+        trained = _NO_FURTHER | self.header["layout"]
+        for name, here in _layout(batch).items():
+            if trained[name] != here and name not in free:
+                raise InputError(
+                    f"The observation layout differs: {self.path} was trained with "
+                    f"{name}={trained[name]}, and this environment has {name}={here}."
+                )
 
 
 def save_weights(
@@ -120,8 +136,10 @@ def save_weights(
     if isinstance(residual_on, Weights):
         arrays |= {_BASE + name: array for name, array in residual_on.arrays.items()}
         residual_on = {"policy": batch.settings.reference, "header": residual_on.header}
+    is_plain = len(arrays) == 2 * len(LAYERS) and not batch.observation_layout.further
+    is_plain &= batch.settings.vehicle != "drone"
     header = {
-        **stamp(KIND, 1 if len(arrays) == 2 * len(LAYERS) else 2),
+        **stamp(KIND, 1 if is_plain else 2),
         "task": task_id(batch.task),
         "settings": batch.settings.model_dump(),
         "layout": _layout(batch),

@@ -143,3 +143,27 @@ def test_a_resumed_residual_run_keeps_its_rule(tmp_path, monkeypatch):
     monkeypatch.setattr(baselines.catalogue, "tuned_parameters", lambda *_: {})
     training.resume(tmp_path)
     assert baselines.make(weights, swarm_env.batch_env()).header["residual_on"] == before
+
+
+def test_a_drone_with_rays_and_extra_fields_trains_and_its_weights_read_them(tmp_path):
+    asked = {
+        "level": "hard",
+        "n_agents": 4,
+        "max_cycles": 10,
+        "n_rays": 5,
+        "extra_fields": ["up", "max_speed"],
+    }
+    env = training.make_vec_env("crossing", 2, seed=0, **asked)
+    model, observations = model_for(env).learn(1), env.reset()
+    torch.nn.init.normal_(model.policy.action_net.weight, std=0.3)
+    training.export(model, tmp_path / "a.npz")
+    policy, blind = baselines.make(tmp_path / "a.npz", env), observations.copy()
+    np.testing.assert_allclose(
+        policy(observations), model.predict(observations, deterministic=True)[0], atol=1e-5
+    )
+    env.observation_layout.fields(blind).rays[:] = 0
+    assert np.abs(policy(blind) - policy(observations)).max() > 1e-3
+    assert policy.header["version"] == 2
+    with pytest.raises(swarm_env.InputError, match="n_rays=5, and this environment has n_rays=0"):
+        baselines.make(tmp_path / "a.npz", swarm_env.batch_env())
+    assert baselines.make("learned", env)(observations).shape == (8, 3)
