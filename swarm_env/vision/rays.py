@@ -4,9 +4,20 @@ import math
 
 import numpy as np
 
-from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, X, Y, Z, gather, rings_for
+from swarm_env.physics.cells import (
+    DISTANCE,
+    INDEX,
+    PICKED,
+    RADIUS,
+    RANK,
+    X,
+    Y,
+    Z,
+    gather,
+    rings_for,
+)
 from swarm_env.physics.shapes import next_near, ray_to
-from swarm_env.physics.space import WALLS, offset, wall_from
+from swarm_env.physics.space import WALLS, nearest_image, offset, wall_from
 from swarm_env.physics.state import Record, Records
 from swarm_env.physics.vectors import (
     Frame,
@@ -17,11 +28,29 @@ from swarm_env.physics.vectors import (
     lesser,
     load,
     norm,
+    scale,
+    sub,
     to_body,
     to_world,
 )
 from swarm_env.support.jit import helper, inline, kernel
 from swarm_env.vision.slots import slot_start
+
+_CELL, _SPREAD = RANK, PICKED  # rows of the scratch table
+_CELLS = 32  # along each side of a grid over the cube round all directions
+_MOST_RAYS_TO_SIFT = 256
+
+
+def sieve_for(rays: np.ndarray) -> np.ndarray:
+    """For each cell of the grid, no direction in it is nearer than this to a ray.
+
+    Most far bodies lie between the rays, and one look-up tells so.
+    """
+    if len(rays) > _MOST_RAYS_TO_SIFT:
+        return np.zeros(_CELLS**3, np.float32)
+    centres = (np.indices((_CELLS,) * 3).reshape(3, -1).T + 0.5) * 2 / _CELLS - 1
+    squared = (centres**2).sum(axis=1) + 1 - 2 * (centres @ rays.T).max(axis=1)
+    return (np.sqrt(np.maximum(squared, 0)) - 1.001 * 3**0.5 / _CELLS).astype(np.float32)
 
 
 @kernel
@@ -35,6 +64,7 @@ def cast_rays(
     starts: np.ndarray,
     scratch: np.ndarray,
     rays: np.ndarray,  # (3, rays), in the body frame
+    sieve: np.ndarray,
     chosen: np.ndarray,
     first: int,
     last: int,
@@ -53,7 +83,8 @@ def cast_rays(
                 count = gather(world, bodies, order[w], starts[w], position, rings, scratch)
             for k in range(len(depths)):
                 depths[k] = laws.vision_range
-            _to_bodies(depths, rays, laws, me, position, frame, scratch, count)
+            _size_up(laws, me, position, frame, scratch, count)
+            _to_bodies(depths, rays, sieve, laws, position, frame, scratch, count)
             if laws.has_walls:
                 _to_walls(depths, rays, laws, position, frame)
             if trees is not None:
@@ -63,28 +94,49 @@ def cast_rays(
 
 
 @inline
-def _is_out_of_sight(laws: Record, z: Vector, heading: Vector, radius: float) -> bool:
-    """Never true of a ball that reaches into the cone."""
-    length = norm(z)
-    slack = dot(z, heading) - laws.cone_cosine * length + radius * (1 + abs(laws.cone_cosine))
-    return (length - radius > laws.vision_range) | (slack < 0)
+def _cell_along(x: float) -> float:
+    return np.floor(lesser(greater((x + 1) * (_CELLS / 2), 0.0), _CELLS - 1))
+
+
+@inline
+def _size_up(
+    laws: Record, me: int, position: Vector, frame: Frame, scratch: np.ndarray, count: int
+) -> None:
+    """Each body's cell, and how far from its direction a ray can hit it. LLVM vectorises this."""
+    period, inverse_period, wraps = load(laws.period), load(laws.inverse_period), laws.wraps
+    reach = laws.vision_range
+    for j in range(count):
+        z = sub((scratch[X, j], scratch[Y, j], scratch[Z, j]), position)
+        if wraps:
+            z = nearest_image(z, period, inverse_period)
+        length, radius = norm(z), scratch[RADIUS, j]
+        per_length = 1 / length
+        (a, b, c), sine = scale(to_body(frame, z), per_length), radius * per_length
+        scratch[_CELL, j] = (_cell_along(a) * _CELLS + _cell_along(b)) * _CELLS + _cell_along(c)
+        chord = sine * (1 + 0.42 * sine * sine) if sine < 1 else np.inf
+        matters = (length - radius <= reach) & (scratch[INDEX, j] != me)
+        scratch[_SPREAD, j] = chord if matters else -np.inf
 
 
 @inline
 def _to_bodies(
     depths: np.ndarray,
     rays: np.ndarray,
+    sieve: np.ndarray,
     laws: Record,
-    me: int,
     position: Vector,
     frame: Frame,
     scratch: np.ndarray,
     count: int,
 ) -> None:
-    for j in range(count):
+    left = 0
+    for j in range(count):  # with no branch, which could not be predicted
+        passes = scratch[_SPREAD, j] >= sieve[np.uint64(scratch[_CELL, j])]
+        scratch[_CELL, np.uint64(left)] = j
+        left += passes
+    for place in range(left):
+        j = np.uint64(scratch[_CELL, place])
         z = offset(laws, position, (scratch[X, j], scratch[Y, j], scratch[Z, j]))
-        if _is_out_of_sight(laws, z, frame[0], scratch[RADIUS, j]) | (scratch[INDEX, j] == me):
-            continue
         z, outside = to_body(frame, z), dot(z, z) - scratch[RADIUS, j] ** 2
         for k in range(len(depths)):  # LLVM vectorises this loop
             along = z[0] * rays[0, k] + z[1] * rays[1, k] + z[2] * rays[2, k]

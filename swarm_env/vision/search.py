@@ -58,7 +58,7 @@ def find_shapes(
     ranks: np.ndarray,
     seen_before: int,
 ) -> tuple[int, float, float]:
-    """Add the ranks of shapes in sight. Returns the new count, the least distance, and the reach."""
+    """Add the ranks of shapes in sight. Gives the count, the least distance and the reach."""
     if len(tree) == 0:
         return seen_before, np.inf, np.inf
     position, heading = load(bodies[me].position), load(agent.heading)

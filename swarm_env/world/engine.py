@@ -21,7 +21,7 @@ from swarm_env.tasks.goals import find_centroids
 from swarm_env.vision.imperfect import KEPT_SIZE
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.vision.own_state import places_of, write_own_state
-from swarm_env.vision.rays import cast_rays
+from swarm_env.vision.rays import cast_rays, sieve_for
 from swarm_env.world.buffers import Recycler
 from swarm_env.world.guidance import Guidance
 from swarm_env.world.stages import N_SCORES, settle
@@ -112,7 +112,8 @@ class Engine:
 
     def adopt(self, settings: Settings) -> None:
         """Take in those settings that the laws do not hold."""
-        self._rays = np.ascontiguousarray(settings.ray_directions.T) if settings.n_rays else None
+        rays = settings.ray_directions
+        self._rays = (np.ascontiguousarray(rays.T), sieve_for(rays)) if settings.n_rays else None
         places = places_of(ObservationLayout.of(settings))
         self._own_state = (settings.gravity, places) if settings.extra_fields else None
         if self._drones is not None:
@@ -182,7 +183,7 @@ class Engine:
         settle(*self._records, *obstacles, self.histories, *search, *span, moved, *outputs)
         if self._rays is not None:
             grid = self._order, self._starts, scratch
-            cast_rays(*self._records, self._trees, *grid, self._rays, *span, outputs.observations)
+            cast_rays(*self._records, self._trees, *grid, *self._rays, *span, outputs.observations)
 
     def _add_own_state(self, chosen: np.ndarray, outputs: Outputs) -> None:
         if self._own_state is not None:
