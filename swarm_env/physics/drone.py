@@ -46,6 +46,21 @@ DRONE = np.dtype(
 _LEAST_LIFT = 0.1  # of gravity: with none, a tilt would steer nothing
 
 
+# Series that are good to 1e-6 up to a quarter turn, and several times as fast as the library's.
+@inline
+def _sin(x: float) -> float:
+    s = x * x
+    return x * (
+        1 - s * (1 / 6 - s * (1 / 120 - s * (1 / 5040 - s * (1 / 362880 - s * (1 / 39916800)))))
+    )
+
+
+@inline
+def _cos(x: float) -> float:
+    s = x * x
+    return 1 - s * (1 / 2 - s * (1 / 24 - s * (1 / 720 - s * (1 / 40320 - s * (1 / 3628800)))))
+
+
 @inline
 def _acceleration(frame: Record, axis: Vector, lift: float, airspeed: Vector) -> Vector:
     along_axis = lift - (frame.drag[1] - frame.drag[0]) * dot(airspeed, axis)
@@ -70,13 +85,16 @@ def _governed(laws: Record, frame: Record, drone: Record, top: float, wanted: Ve
 
 @inline
 def _command(frame: Record, drone: Record, wanted: Vector) -> Vector:
-    """Roll, pitch and lift. Height comes first, and what is left of the thrust goes sideways."""
-    up = clip(wanted[2] + frame.gravity, _LEAST_LIFT * frame.gravity, frame.most_lift)
-    spare = math.sqrt(frame.most_lift**2 - up * up)
-    x, y, _ = limit((wanted[0], wanted[1], 0.0), min(up * frame.tilt_tangent, spare))
+    """Roll, pitch and lift. What the rotors cannot give is cut short, in the same direction."""
+    g, squared = frame.gravity, dot(wanted, wanted)
+    if squared + 2 * g * wanted[2] + g * g > frame.most_lift**2:
+        root = math.sqrt((g * wanted[2]) ** 2 + squared * (frame.most_lift**2 - g * g))
+        wanted = scale(wanted, (root - g * wanted[2]) / squared)
+    up = greater(wanted[2] + g, _LEAST_LIFT * g)
+    x, y, _ = limit((wanted[0], wanted[1], 0.0), up * frame.tilt_tangent)
     roll, pitch = -math.atan(y / math.sqrt(x * x + up * up)), math.atan(x / up)
     # Lift makes up for the tilt that it will have, not for the one asked, or the drone would hop.
-    upright = math.cos(_tilt_after_step(frame, drone, 0, roll)) * math.cos(
+    upright = _cos(_tilt_after_step(frame, drone, 0, roll)) * _cos(
         _tilt_after_step(frame, drone, 1, pitch)
     )
     return roll, pitch, lesser(up / upright, frame.most_lift)
@@ -100,8 +118,8 @@ def _follow_commands(frame: Record, drone: Record) -> None:
         drone.tilt_rate[k] = left[2] * error + left[3] * rate
     drone.lift = drone.command[2] + frame.thrust_left * (drone.lift - drone.command[2])
     roll, pitch = drone.tilt[0], drone.tilt[1]
-    level = math.cos(roll)
-    store(drone.axis, (level * math.sin(pitch), -math.sin(roll), level * math.cos(pitch)))
+    level = _cos(roll)
+    store(drone.axis, (level * _sin(pitch), -_sin(roll), level * _cos(pitch)))
 
 
 @helper
