@@ -1,6 +1,6 @@
 """The step against its peers, as ratios within one run.
 
-python benchmarks/peers.py [vmas] [mpe2] [tree] [trunks] [threads] [policies] [frames]
+python benchmarks/peers.py [vmas] [mpe2] [tree] [trunks] [hard] [threads] [policies] [frames]
 """
 
 import sys
@@ -112,6 +112,18 @@ def trunks():
     ratio("5,000 trunks against 500, with 1,000 agents among them", many / few, "2 or less")
 
 
+def hard():
+    for task, worlds in (("crossing", 40), ("obstacles", 80), ("traffic", 16), ("forest", 40)):
+        trials = {
+            f"{task}, dense": Flight(task, worlds, level="dense").stepping(),
+            "hard": Flight(task, worlds, level="hard").stepping(),
+            "dense with 32 rays": Flight(task, worlds, level="dense", n_rays=32).stepping(),
+        }
+        dense, with_faults, with_rays = show(best_seconds(trials, 3)).values()
+        ratio("hard against dense", with_faults / dense, "3 or less")
+        ratio("32 rays against dense", with_rays / dense, "4 or less")
+
+
 def threads():
     flights = {f"{count:,} worlds": Flight("crossing", count) for count in (2048, 8192)}
     flights["one world of 100,000"] = Flight("traffic", 1, n_agents=100_000, max_cycles=40)
@@ -174,7 +186,9 @@ def frames():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (vmas, mpe2, tree, trunks, threads, policies, frames)}
+    parts = {
+        part.__name__: part for part in (vmas, mpe2, tree, trunks, hard, threads, policies, frames)
+    }
     for name in sys.argv[1:] or parts:
         print(name)
         parts[name]()

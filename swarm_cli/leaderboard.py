@@ -39,7 +39,7 @@ def run(
     jobs = [
         partial(fly, Arena(task, level, shield), o.all_policies(task), episodes, seed)
         for task in swarm_env.task_names()
-        for level in ("default", "dense")
+        for level in ("default", "dense", "hard")
         for shield in (False, True)
     ]
     with progress_bar() as bar:

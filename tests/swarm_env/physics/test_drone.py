@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 from numpy.linalg import norm
-from scipy.integrate import solve_ivp
-from support import RULES, placed, rollout
+from support import ROOT, RULES, placed, rollout, run_python
 
 import baselines
 import swarm_env
@@ -15,27 +14,9 @@ def drones(count=1, **settings):
 
 
 def test_with_the_same_commands_it_stays_within_2_cm_of_drone_models():
-    dynamics = pytest.importorskip("drone_models.so_rpy_rotor_drag").dynamics
-    model = pytest.importorskip("drone_models.core").parametrize(dynamics, "cf2x_L250")
-    batch, random = drones(max_speed=6, max_acceleration=9), np.random.default_rng(0)
-
-    def slope(_, y, command):
-        x, q, v, w, thrust = np.split(y, [3, 7, 10, 13])
-        return np.concatenate(model(x, q, v, w, command, thrust))
-
-    state = np.array([0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 9.81 * 0.0319 / 0.98325])
-    errors, tilts = [], []
-    for action in np.repeat(random.normal(size=(10, 3)), 3, axis=0):
-        batch.step([[9 * action]])
-        roll, pitch, lift = batch.arrays.drones["command"][0, 0]
-        command = np.array(
-            [roll * 245.67 / 196.18, pitch * 245.67 / 196.18, 0, lift * 0.0319 / 0.98325]
-        )
-        state = solve_ivp(slope, (0, 0.1), state, args=(command,), rtol=1e-6).y[:, -1]
-        errors.append(norm(state[:3] - batch.positions[0, 0]))
-        tilts.append(np.abs(batch.tilts).max())
-    assert max(tilts) > 0.5
-    assert max(errors) < 0.02, max(errors)
+    tilt, error = map(float, run_python(ROOT / "benchmarks" / "drone_model.py").split()[-2:])
+    assert tilt > 0.5
+    assert error < 0.02
 
 
 def test_it_hovers_lags_keeps_its_height_and_its_top_speed():
