@@ -167,7 +167,9 @@ class CompiledRule(Rule):
     def _selves(self, chosen: Callable[[], np.ndarray]) -> np.ndarray | None:
         """Each agent's own body, where the settings do not tell it."""
         tall = self.settings.agent_aspect > 1 and not self.settings.planar
-        return own_bodies(self._batch.sensed, chosen()) if tall or self._batch.is_mixed else None
+        if not (tall or self._batch.is_mixed):
+            return None
+        return own_bodies(self._batch.sensed, chosen(), getattr(self.parameters, "margin", 0.0))
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         selves = self._selves(lambda: self._whose(len(observations)))

@@ -30,15 +30,15 @@ from swarm_env.support.jit import helper, inline
 from swarm_env.vision.layout import GOAL_DIRECTION, POSITION, SPEED, VELOCITY
 from swarm_env.vision.slots import is_agent, read_slot, slot_start
 
-RADIUS, TOP, CLIMB = range(3)
+RADIUS, TOP, CLIMB, MARGIN = range(4)
 
 
-def own_bodies(arrays: Arrays, chosen: np.ndarray) -> np.ndarray:
-    """The radius, top speed and upward part of the heading of each chosen agent."""
+def own_bodies(arrays: Arrays, chosen: np.ndarray, margin: float) -> np.ndarray:
+    """The radius, top speed and upward part of the heading of each agent, and the rule's margin."""
     world, agent = np.divmod(chosen, arrays.agents.shape[1])
     agents = arrays.agents[world, agent]
     columns = arrays.bodies["radius"][world, agent], agents["max_speed"], agents["heading"][:, 2]
-    return np.column_stack(columns)
+    return np.column_stack([*columns, np.full(len(chosen), margin)])
 
 
 @inline
@@ -70,7 +70,10 @@ def become(own: np.ndarray, laws: Record, row: np.ndarray, count: int) -> None:
         if is_agent(row, k):
             z = _taller(z, own, 1 / aspect)
         else:  # against obstacles an agent is round, so the plane that it must not cross is kept
-            radii, normal = radius + own[RADIUS], _taller(unit(z, FORWARD), own, aspect)
+            radii, normal = (
+                radius + own[RADIUS] + own[MARGIN],
+                _taller(unit(z, FORWARD), own, aspect),
+            )
             z = scale(unit(normal, FORWARD), (norm(z) - radii) / norm(normal) + radii)
         store_at(row, slot_start(k) + POSITION, to_body(frame, z))
         store_at(row, slot_start(k) + VELOCITY, to_body(frame, _taller(u, own, 1 / aspect)))

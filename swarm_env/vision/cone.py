@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, RANK, VECTOR_WIDTH, X, Y, Z
-from swarm_env.physics.space import WALLS, nearest_image, wall_from
+from swarm_env.physics.space import WALLS, nearest_image, offset, squashed, wall_from
 from swarm_env.physics.state import Record
 from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, store, sub
 from swarm_env.support.jit import helper, inline
@@ -53,6 +53,27 @@ def measure(
         rank = _rank(distance, steps_per_length, index)
         scratch[DISTANCE, k] = distance
         scratch[RANK, k] = rank if seen else np.inf
+
+
+@helper
+def rank_tall_agents(
+    laws: Record, position: Vector, reach: float, scratch: np.ndarray, count: int
+) -> float:
+    """Rank agents anew by the distance in which they are round, since one overhead touches sooner.
+
+    Returns the distance up to which the ranks are complete, and drops those beyond it.
+    """
+    if reach < laws.vision_range:
+        reach = reach / laws.agent_aspect - laws.agent_radius
+    for k in range(count):
+        distance = scratch[DISTANCE, k]
+        if scratch[RANK, k] < np.inf and scratch[INDEX, k] < laws.n_agents:
+            z = offset(laws, position, (scratch[X, k], scratch[Y, k], scratch[Z, k]))
+            distance = norm(squashed(z, laws.agent_aspect)) - scratch[RADIUS, k]
+            scratch[RANK, k] = rank_of(laws, distance, int(scratch[INDEX, k]))
+        if distance > reach:
+            scratch[RANK, k] = np.inf
+    return reach
 
 
 @inline

@@ -7,12 +7,14 @@ frame, as by a drone that knows how it has turned.
 import numpy as np
 
 from swarm_env.physics.cells import RANK, gather, rings_for
+from swarm_env.physics.space import squashed
 from swarm_env.physics.state import Index, Record
 from swarm_env.physics.streams import SIGHT_STREAM, Key, branch, quick_gaussian, uniform
 from swarm_env.physics.vectors import (
     Vector,
     add_scaled,
     body_frame,
+    greater,
     lesser,
     load,
     load_at,
@@ -21,7 +23,16 @@ from swarm_env.physics.vectors import (
     store_at,
 )
 from swarm_env.support.jit import helper, inline
-from swarm_env.vision.cone import add_walls, index_of, keep_seen, measure, next_six, rank_of
+from swarm_env.vision.cone import (
+    add_walls,
+    index_of,
+    keep_seen,
+    measure,
+    next_six,
+    rank_of,
+    rank_tall_agents,
+)
+from swarm_env.vision.layout import AGENT_KIND
 from swarm_env.vision.observation import blank
 from swarm_env.vision.occlusion import behind_body, behind_shape
 from swarm_env.vision.search import shapes_within
@@ -48,18 +59,24 @@ def look(
     """Keep what the agent sees now. Returns whether that took a wider search."""
     position, heading = load(bodies[me].position), load(agent.heading)
     key = branch(branch(branch(world.key, SIGHT_STREAM), world.step), me)
-    (count, seen, reach), widened = found, False
+    (count, seen, sure), widened = found, False
+    reach = greater(sure, laws.contact_reach)
     while True:
         if laws.has_walls:
             seen = add_walls(laws, position, heading, len(bodies), scratch[RANK], seen)
-        complete = np.inf if reach >= laws.vision_range else rank_of(laws, reach, 0)
+        complete = np.inf if sure >= laws.vision_range else rank_of(laws, sure, 0)
         filled = _fill(kept, laws, bodies, tree, me, key, scratch, count, seen, complete)
-        if filled == laws.n_slots or reach >= laws.vision_range:
+        if filled == laws.n_slots or sure >= laws.vision_range:
             break
         reach, widened = lesser(2 * reach, laws.vision_range), True
         rings = rings_for(world, position, reach)
         count = gather(world, bodies, order, starts, position, rings, scratch)
         measure(laws, me, position, heading, reach, scratch, count)
+        sure = (
+            rank_tall_agents(laws, position, reach, scratch, count)
+            if laws.agent_aspect > 1
+            else reach
+        )
         seen = keep_seen(scratch, count)[0]
         if tree is not None:
             seen = shapes_within(
@@ -96,7 +113,7 @@ def _fill(
             thing = sighting(laws, bodies, tree, me, j)
             if laws.occlusion and _is_hidden(laws, tree, position, thing, j, scratch, count):
                 continue
-            _keep(kept, filled, _with_noise(laws, thing, its_key))
+            _keep(kept, filled, laws, _with_noise(laws, thing, its_key))
             filled += 1
             if filled == laws.n_slots:
                 return filled
@@ -134,10 +151,11 @@ def _with_noise(laws: Record, thing: Sighting, key: Key) -> Sighting:
 
 
 @inline
-def _keep(kept: np.ndarray, filled: int, thing: Sighting) -> None:
+def _keep(kept: np.ndarray, filled: int, laws: Record, thing: Sighting) -> None:
     """In the order of the noisy distances, since the true order would give them away."""
     kind, z, u, radius = thing
-    distance, at = np.float32(norm(z) - radius), filled
+    aspect = laws.agent_aspect if kind == AGENT_KIND else 1.0
+    distance, at = np.float32(norm(z if aspect == 1 else squashed(z, aspect)) - radius), filled
     while at > 0 and kept[at - 1, _DISTANCE] > distance:
         for column in range(KEPT_SIZE):
             kept[at, column] = kept[at - 1, column]

@@ -10,7 +10,7 @@ from swarm_env.physics.space import WALLS
 from swarm_env.physics.state import Index, Record
 from swarm_env.physics.vectors import Vector, dot, greater, lesser, load
 from swarm_env.support.jit import helper, inline
-from swarm_env.vision.cone import keep_seen, measure, rank_of
+from swarm_env.vision.cone import keep_seen, measure, rank_of, rank_tall_agents
 
 # The cell whose candidates are in the scratch table, which its agents share, and their count.
 Gathered = tuple[int, int]
@@ -39,12 +39,12 @@ def find_neighbours(
             cell = int(homes[me]) if rings == 1 else -1
         reach = covered(world, position, rings)
         measure(laws, me, position, heading, lesser(reach, laws.vision_range), scratch, count)
+        sure = reach
+        if laws.agent_aspect > 1:
+            sure = rank_tall_agents(laws, position, reach, scratch, count)
         seen, nearest = keep_seen(scratch, count)
-        # A tall body overhead can have the least gap without being the nearest.
-        tall = laws.agent_aspect * (nearest + laws.agent_radius) - laws.agent_radius
-        filled = seen >= laws.n_slots and (laws.agent_aspect == 1 or reach >= tall)
-        if reach >= laws.contact_reach and (filled or reach >= laws.vision_range):
-            return (cell, count), seen, nearest, reach
+        if reach >= laws.contact_reach and (seen >= laws.n_slots or reach >= laws.vision_range):
+            return (cell, count), seen, nearest, sure
         rings *= 2
 
 

@@ -105,10 +105,14 @@ def test_a_thin_wall_is_touched_once_at_any_speed(speed):
     assert [batch.step([[[1, 0, 0]]])[1].item() for _ in range(3)] == [0, -1, 0]
 
 
-def test_a_tall_agent_overhead_has_the_least_gap():
+def test_a_tall_agent_overhead_has_the_least_gap_and_the_first_slot():
     starts = [[0, 0, 0], [0.9, 0, 0], [0, 0, 1.5]]
     batch = swarm_env.batch_env(n_agents=3, agent_aspect=2, n_slots=1, neighbour_search="cells")
-    assert batch.reset(0, {"positions": starts})[1]["gap"][0] == pytest.approx([0.25, 0.4, 0.25])
+    observations, info = batch.reset(0, {"positions": starts, "headings": [1, 0, 0]})
+    assert info["gap"][0] == pytest.approx([0.25, 0.4, 0.25])
+    assert batch.observation_layout.fields(observations).position[0, 0, 0] == pytest.approx(
+        [0, 0, 1.5]
+    )
 
 
 @pytest.mark.parametrize("vehicle", ["acceleration", "velocity", "heading"])

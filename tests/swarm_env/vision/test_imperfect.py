@@ -154,7 +154,7 @@ def test_contacts_rewards_and_state_stay_true():
 
 @pytest.mark.parametrize("task", ["traffic", "doorway"])
 def test_results_depend_on_neither_search_nor_threads_nor_batch(task):
-    asked = {"level": "hard", "wind": 1, "n_rays": 9, "max_cycles": 5, **NOISY}
+    asked = {"level": "hard", "wind": 1, "n_rays": 9, "max_cycles": 5, "agent_aspect": 1.2, **NOISY}
     asked |= {"extra_fields": ["time_left", "thrust"], "on_collision": "terminate"}
     count = 4100 // swarm_env.batch_env(task, **asked).settings.n_agents + 1
     many = swarm_env.batch_env(task, n_worlds=count, threads=2, neighbour_search="cells", **asked)
