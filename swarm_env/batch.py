@@ -23,7 +23,7 @@ from swarm_env.tasks.swarm import Swarm
 from swarm_env.vision.layout import ObservationLayout
 from swarm_env.world import stages
 from swarm_env.world.actions import agent_name, as_commands
-from swarm_env.world.changes import SettingsAsAttributes, changed
+from swarm_env.world.changes import SettingsAsAttributes, changed, expose
 from swarm_env.world.elsewhere import as_vectors, take_state
 from swarm_env.world.engine import Engine, Outputs, refuse_if_too_large
 from swarm_env.world.limits import warn_of_limits
@@ -36,7 +36,7 @@ Info = dict[str, np.ndarray]
 Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
 
 
-class BatchEnv(SettingsAsAttributes, Swarm):
+class BatchEnv(Swarm, SettingsAsAttributes):
     """Arrays in and out, with the axes (worlds, agents, ...)."""
 
     task: Task
@@ -54,6 +54,7 @@ class BatchEnv(SettingsAsAttributes, Swarm):
     ) -> None:
         self.task = task_or_scene(task, settings)
         self.settings = settings_for(self.task, settings)
+        expose(self.task.settings_type)
         self.n_worlds = whole_number("n_worlds", n_worlds)
         self.autoreset = autoreset
         self.render_mode = render_mode
@@ -137,7 +138,7 @@ class BatchEnv(SettingsAsAttributes, Swarm):
         Everything but the observation then still describes the finished episode, whose last
         observation is in `info["final_observation"]`.
         """
-        shape, continuous = self._engine.agents.shape, self.settings.continuous_actions
+        shape, continuous = self._achieved.shape, self.settings.continuous_actions
         commands = as_commands(actions, shape, continuous, self._name)
         self.require_reset()
         straying = None if self._reference is None else self._reference.follow(commands)
@@ -282,7 +283,7 @@ class BatchEnv(SettingsAsAttributes, Swarm):
             info["reference_action"] = self._reference.actions.copy()
         if self.autoreset:
             info["final_observation"] = outputs.observations
-        self._achieved[:] = info["achieved"]
+        self._achieved[...] = info["achieved"]
         if self._render_mode is not None:
             self._display.follow(self)
         return info

@@ -49,7 +49,7 @@ class Corridor(Task):
         )
 
     def rewards(self, swarm: Swarm) -> dict[str, np.ndarray]:
-        off_axis = np.arccos(np.clip(self._along(swarm), 0, 1)) / (np.pi / 2)
+        off_axis = np.arccos(np.minimum(self._along(swarm), 1)) / (np.pi / 2)
         return {"alignment": (self.achieved(swarm) - off_axis - 1) * swarm.settings.dt}
 
     def achieved(self, swarm: Swarm) -> np.ndarray:
@@ -66,4 +66,7 @@ class Corridor(Task):
 
     def _along(self, swarm: Swarm) -> np.ndarray:
         """Speed along the corridor, as a share of top speed."""
-        return np.abs(swarm.velocities[..., 1]) / swarm.settings.max_speed
+        return (
+            np.abs(swarm.arrays.bodies["velocity"][:, : swarm.settings.n_agents, 1])
+            / swarm.settings.max_speed
+        )

@@ -101,11 +101,13 @@ def add_walls(
 
 
 @inline
-def next_six(ranks: np.ndarray, seen: int, done: float) -> tuple[Vector, Vector]:
+def next_six(
+    ranks: np.ndarray, seen: int, done: float, is_first: bool = False
+) -> tuple[Vector, Vector]:
     """The least ranks above `done`, by an insertion that stays in registers and never branches."""
     a = b = c = d = e = f = np.inf
     for k in range(seen):
-        rank = ranks[k] + (np.inf if ranks[k] <= done else 0.0)
+        rank = ranks[k] if is_first else ranks[k] + (np.inf if ranks[k] <= done else 0.0)
         a, rank = lesser(a, rank), greater(a, rank)
         b, rank = lesser(b, rank), greater(b, rank)
         c, rank = lesser(c, rank), greater(c, rank)
@@ -118,9 +120,9 @@ def next_six(ranks: np.ndarray, seen: int, done: float) -> tuple[Vector, Vector]
 @inline
 def pick_nearest(ranks: np.ndarray, seen: int, picked: np.ndarray, wanted: int) -> None:
     """Write the `wanted` least ranks to `picked`, in order."""
-    done = -1.0
+    nearer, farther = next_six(ranks, seen, -1.0, True)
     for first in range(0, wanted, 6):
-        nearer, farther = next_six(ranks, seen, done)
+        if first > 0:
+            nearer, farther = next_six(ranks, seen, farther[2])
         store(picked[first:], nearer)
         store(picked[first + 3 :], farther)
-        done = farther[2]

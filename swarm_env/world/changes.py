@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from swarm_env.errors import InputError, unknown
 from swarm_env.settings import Settings
@@ -47,6 +47,25 @@ def changed(task: Task, built: Settings, now: Settings, changes: Mapping[str, An
     return new
 
 
+class _Setting:
+    """Reads one setting. A `__getattr__` would do, but slows every other attribute of the step."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, _: type) -> Any:
+        settings = None if env is None else env._settings_so_far()
+        if settings is None or self._name not in type(settings).model_fields:
+            raise AttributeError(f"This environment has no attribute {self._name!r}.")
+        return getattr(settings, self._name)
+
+
+def expose(kind: type[Settings]) -> None:
+    """Make these settings readable as attributes of the environments that have them."""
+    for name in kind.model_fields.keys() - vars(SettingsAsAttributes).keys():
+        setattr(SettingsAsAttributes, name, _Setting(name))
+
+
 class SettingsAsAttributes:
     """`env.goal_radius` reads a setting, and assigning to it takes effect or raises."""
 
@@ -56,14 +75,6 @@ class SettingsAsAttributes:
     def _settings_so_far(self) -> Settings | None:
         """None until the constructor has made them."""
         raise NotImplementedError
-
-    if not TYPE_CHECKING:  # or a type checker would accept any attribute
-
-        def __getattr__(self, name: str) -> Any:
-            settings = None if name.startswith("_") else self._settings_so_far()
-            if settings is None or name not in type(settings).model_fields:
-                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-            return getattr(settings, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         settings = None if name[0] == "_" else self._settings_so_far()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -178,9 +178,13 @@ class Engine:
             cells.locate(self.worlds, self.bodies, self._homes, *span)
 
     def _settle(self, outputs: Outputs, moved: bool, span: Span, scratch: np.ndarray) -> None:
-        search = self._homes, self._order, self._starts, scratch
-        obstacles = self._trees, *self.routes()
-        settle(*self._records, *obstacles, self.histories, *search, *span, moved, *outputs)
+        # Spelled out, since joining tuples would cost one small world 2% of its step.
+        routes: Any = self.guidance
+        settle(
+            self.laws, self.worlds, self.bodies, self.agents, self._trees,
+            routes and routes.trees, routes and routes.routes, self.histories,
+            self._homes, self._order, self._starts, scratch, *span, moved, *outputs,
+        )  # fmt: skip
         if self._rays is not None:
             grid = self._order, self._starts, scratch
             cast_rays(*self._records, self._trees, *grid, *self._rays, *span, outputs.observations)

@@ -45,15 +45,17 @@ def settle(
     Unless the bodies have just `moved`, this only looks: it counts no contact and no arrival.
     """
     laws, n_agents = all_laws[0], agents.shape[1]
+    is_shuffled = starts.shape[1] > 2  # there is more than one cell
     for w in chosen:
         world, bodies, tree = worlds[w], all_bodies[w], of_world(trees, w)
         route_tree, routes = of_world(route_trees, w), of_world(all_routes, w)
         gathered, lead = NOTHING_GATHERED, lead_of_search(world, len(bodies))
         for place in range(first, last):
-            prefetch(bodies[order[w, min(place + lead, len(bodies) - 1)] :])
             me, soon = order[w, place], order[w, min(place + _LOOK_AHEAD, last - 1)]
+            if is_shuffled:
+                prefetch(bodies[order[w, min(place + lead, len(bodies) - 1)] :])
             if soon < n_agents:
-                _prefetch_agent(agents[w], observations[w], soon)
+                _prefetch_agent(agents[w], observations[w], soon, is_shuffled)
             if me >= n_agents:
                 continue
             body, agent, row = bodies[me], agents[w, me], observations[w, me]
@@ -93,9 +95,13 @@ def settle(
 
 
 @inline
-def _prefetch_agent(agents: Records, observations: np.ndarray, me: Index) -> None:
+def _prefetch_agent(
+    agents: Records, observations: np.ndarray, me: Index, is_shuffled: bool
+) -> None:
     """In cell order, the agents of a large world lie all over memory."""
-    prefetch(agents[me:])
-    prefetch(agents[me + 1 :])
+    if is_shuffled:
+        prefetch(agents[me:])
+        prefetch(agents[me].goal[2:])
+        prefetch(agents[me + 1 :])
     for at in range(0, observations.shape[1] + 15, 16):
         prefetch(observations[me, at:])
