@@ -12,6 +12,7 @@ import swarm_env
 
 ROOT = Path(__file__).parent.parent
 TASKS = ("crossing", "obstacles", "traffic", "corridor", "flocking", "gathering")
+ALL_TASKS = (*TASKS, "transit", "forest", "doorway")  # weights are shipped for the first six
 FIRST_RULES = ("gyroscopic", "mcma", "vicsek", "lbcs", "orca", "boids")  # those with a version 0
 RULES = (*FIRST_RULES, "cbf")
 VEHICLES = ("acceleration", "velocity", "heading")
@@ -66,7 +67,7 @@ _DIMENSIONS = {
     (1, 0): "size obstacle_radius agent_radius vision_range goal_radius personal_space leg",
     (1, -1): "max_speed obstacle_speed",
     (1, -2): "max_acceleration",
-    (0, 1): "dt",
+    (0, 1): "dt delay",
     (0, -1): "friction max_turn_rate",
     (2, -3): "noise",
 }

@@ -1,5 +1,7 @@
 """The examples, and the libraries that they use."""
 
+import warnings
+
 import numpy as np
 import pytest
 from support import ROOT, run_python
@@ -65,3 +67,21 @@ def test_minari_loads_a_dataset_and_its_environment_replays_it(control, tmp_path
     np.testing.assert_array_equal(replayed, episode.observations)
     rule = baselines.make("orca", swarm_env.batch_env("traffic"))
     np.testing.assert_array_equal(rule(episode.observations[:-1]), episode.actions)
+
+
+def test_a_rule_flies_rotorpys_crazyflies():
+    printed = run_python(EXAMPLES / "rotorpy_circle.py", "orca", 1, 2)
+    assert "100.0% of drones succeed in RotorPy" in printed
+
+
+def test_sb3_and_torchrl_accept_the_hard_level():
+    import gymnasium as gym
+    from stable_baselines3.common.env_checker import check_env
+    from torchrl.envs import PettingZooWrapper, check_env_specs
+
+    asked = {"level": "hard", "n_agents": 6, "wind": 0.5, "n_rays": 4}
+    with warnings.catch_warnings(action="error"):
+        check_env(gym.make("swarm_env/Forest-v0", **asked).unwrapped)
+    check_env_specs(
+        PettingZooWrapper(swarm_env.parallel_env("forest", **asked), categorical_actions=False)
+    )

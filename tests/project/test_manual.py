@@ -37,4 +37,5 @@ def test_every_setting_term_parameter_and_option_is_described():
     }
     for page, expected in names.items():
         text = PAGES[f"docs/{page}.md"] + PAGES["docs/rules/README.md"] * page.startswith("rules")
+        text += PAGES["docs/drone-and-sensing.md"] * (page == "settings")
         assert {name for name in expected if f"`{name}`" not in text} == set(), page

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 from PIL import Image
-from support import ROOT, TASKS, run_python
+from support import ALL_TASKS, ROOT, run_python
 
 from swarm_cli.config import parse_pairs, read_config
 from swarm_cli.main import _with_ray_address, main
@@ -26,7 +26,7 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 def test_tasks(run):
-    assert all(task in run("tasks") for task in TASKS)
+    assert all(task in run("tasks") for task in ALL_TASKS)
     assert "density" in run("tasks traffic")
 
 

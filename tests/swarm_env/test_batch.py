@@ -6,7 +6,7 @@ import random
 
 import numpy as np
 import pytest
-from support import TASKS, placed, random_actions, rollout, run_python
+from support import ALL_TASKS, placed, random_actions, rollout, run_python
 
 import swarm_env
 from swarm_env import InputError, batch_env
@@ -58,14 +58,14 @@ def test_global_generators_are_neither_read_nor_changed():
     assert_equal(*runs)
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_a_used_environment_equals_a_new_one(task):
     used = small(task, on_collision="terminate")
     rollout(used, 13, seed=5)
     assert_equal(rollout(used, 8), rollout(small(task, on_collision="terminate"), 8))
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_a_world_does_not_depend_on_its_batch(task):
     three, one = small(task, n_worlds=3), small(task)
     together = rollout(three, 12, seed=10)
@@ -73,7 +73,7 @@ def test_a_world_does_not_depend_on_its_batch(task):
     assert_equal({name: values[:, 2:] for name, values in together.items()}, alone)
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_restarting_one_world_leaves_the_others_alone(task):
     asked = {"n_worlds": 2, "max_cycles": 60, "on_collision": "terminate", "level": "dense"}
     disturbed, calm = batch_env(task, **asked), batch_env(task, **asked)
@@ -170,7 +170,7 @@ def test_degenerate_scenes_stay_finite_with_bounds_checked():
     assert "finite" in run_python("-c", DEGENERATE, NUMBA_BOUNDSCHECK="1")
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_a_swarm_too_dense_is_refused_at_once_with_advice(task):
     with pytest.raises(InputError, match=r"no room.*Raise size"):
         batch_env(task, n_agents=100_000, size=8)

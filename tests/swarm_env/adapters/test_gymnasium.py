@@ -4,7 +4,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from support import TASKS, run_python
+from support import ALL_TASKS, run_python
 
 import swarm_env
 
@@ -12,8 +12,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 ID = "swarm_env/Traffic-v0"
 
 
-@pytest.mark.parametrize("variant", [{}, {"control": "all"}, {"continuous_actions": False}])
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize(
+    "variant", [{}, {"control": "all"}, {"continuous_actions": False}, {"level": "hard"}]
+)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_check_env(task, variant):
     check_env(gym.make(f"swarm_env/{task.title()}-v0", dt=0.02, **variant).unwrapped)
 

@@ -3,17 +3,18 @@ import pettingzoo
 import pytest
 from pettingzoo import test as checks
 from pettingzoo.test.state_test import state_test
-from support import TASKS
+from support import ALL_TASKS
 
 import baselines
 import swarm_env
 
 pytestmark = pytest.mark.filterwarnings("error")
 VARIANTS = [{}, {"continuous_actions": False, "on_collision": "terminate"}, {"reference": "orca"}]
+VARIANTS += [{"level": "hard", "n_agents": 12, "n_rays": 4, "extra_fields": ["up"]}]
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_api_seed_and_state(task, variant):
     asked = {"max_cycles": 12, **variant}
     checks.parallel_api_test(swarm_env.parallel_env(task, **asked), 30)
@@ -23,7 +24,7 @@ def test_api_seed_and_state(task, variant):
     state_test(swarm_env.env(task, **asked), swarm_env.parallel_env(task, **asked), 3)
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_render(task):
     checks.render_test(lambda render_mode: swarm_env.env(task, render_mode=render_mode, dt=0.01))
 

@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import TASKS, placed, rollout
+from support import ALL_TASKS, placed, rollout
 
 import baselines
 import swarm_env
@@ -48,7 +48,7 @@ def test_effort_is_the_squared_action():
     assert rewards_of("effort", [[0, 0, 0]], 0, 0, (0.5, 0.5, 0), 1) == pytest.approx([-0.05])
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_the_reward_is_the_weighted_sum_of_its_terms(task):
     batch = swarm_env.batch_env(task, max_cycles=20)
     weights, total = dict(batch.settings.reward_weights), rollout(batch, 20)["rewards"]
@@ -93,7 +93,7 @@ class Costly(swarm_env.Crossing):
 
 
 @pytest.mark.parametrize("weights", [{}, {"collision": 0.1, "time": 5, "proximity": 3}])
-@pytest.mark.parametrize("task", [*TASKS, Costly()])
+@pytest.mark.parametrize("task", [*ALL_TASKS, Costly()])
 def test_no_agent_that_stays_clear_earns_less_from_then_on_than_one_that_crashes(task, weights):
     asked = {"on_collision": "terminate", "reward_weights": weights, "autoreset": False}
     batch = swarm_env.batch_env(task, n_worlds=12, level="dense", max_cycles=40, **asked)

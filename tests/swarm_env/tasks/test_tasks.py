@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
-from support import TASKS
+from support import ALL_TASKS
 
 import baselines
 import swarm_env
 
 
 @pytest.mark.parametrize("level", ["default", "dense"])
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_starts_are_clear(task, level):
     batch = swarm_env.batch_env(task, n_worlds=60, level=level)
     assert batch.reset(0)[1]["gap"].min() > 0.1
@@ -16,7 +16,7 @@ def test_starts_are_clear(task, level):
 
 
 @pytest.mark.parametrize("planar", [False, True])
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_every_task_runs_flat_and_in_space(task, planar):
     recording = baselines.record("random", task, planar=planar, n_agents=6, max_cycles=5)
     heights = [recording.positions, recording.goals, recording.obstacle_positions]
