@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,21 +21,27 @@ from swarm_env.support.files import (
 )
 from swarm_env.support.npz import Declared
 from swarm_env.tasks import task_id
-from swarm_env.tasks.swarm import swarm_of
+from swarm_env.tasks.swarm import Swarm, swarm_of
 
-_KIND, _VERSION = "recording", 1
+_KIND, _VERSION = "recording", 2
 _VECTORS = "positions", "velocities", "headings", "goals"
-_FLAGS = "alive", "collided", "touched", "achieved"
-_ARRAYS = "steps", *_VECTORS, *_FLAGS, "obstacle_positions", "obstacle_radii"
+FLAGS = "alive", "collided", "touched", "achieved"
+_ARRAYS = "steps", *_VECTORS, *FLAGS, "obstacle_positions", "obstacle_radii"
+# Version 2 adds these, which hold for the whole episode.
+_CONSTANTS = "boxes", "cylinders", "agent_radii", "max_speeds"
 # A swarm that stands still compresses a few hundred times; only blank arrays reach a thousand.
 _INFLATION = 600
 _FAR = 1e24  # beyond the longest flight that the settings allow
 _RANGES = {"steps": (0, 2**53), "headings": (-1.001, 1.001), "obstacle_radii": (0, _FAR)}
+_SIZES: dict[str, Any] = {"boxes": np.s_[:, 1], "cylinders": np.s_[:, 3:]}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
-    """One world. Every array has the frames as its first axis: the start, then each step."""
+    """One world. An array field has the frames as its first axis: the start, then each step.
+
+    `constants` holds the values of the four properties, where there are shapes or unequal agents.
+    """
 
     task: str
     goal: str  # the task's kind of goal
@@ -53,6 +59,33 @@ class Recording:
     achieved: np.ndarray
     obstacle_positions: np.ndarray  # (frames, obstacles, 3)
     obstacle_radii: np.ndarray  # (frames, obstacles)
+    constants: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def boxes(self) -> np.ndarray:
+        """The centre and the sides of each, (boxes, 2, 3)."""
+        return self.constants.get("boxes", np.empty((0, 2, 3)))
+
+    @property
+    def cylinders(self) -> np.ndarray:
+        """The centre, radius and height of each, (cylinders, 5)."""
+        return self.constants.get("cylinders", np.empty((0, 5)))
+
+    @property
+    def agent_radii(self) -> np.ndarray:
+        """(agents,)"""
+        return self._of_each_agent("agent_radii", "agent_radius")
+
+    @property
+    def max_speeds(self) -> np.ndarray:
+        """(agents,)"""
+        return self._of_each_agent("max_speeds", "max_speed")
+
+    def _of_each_agent(self, name: str, setting: str) -> np.ndarray:
+        if name in self.constants:
+            return self.constants[name]
+        value = self.settings.get(setting, Settings.model_fields[setting].default)
+        return np.full(self.positions.shape[1], value, float)
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -65,9 +98,11 @@ class Recording:
         return _shared(self.settings)
 
     def save(self, path: PathLike) -> None:
-        header = {name: value for name, value in vars(self).items() if name not in _ARRAYS}
-        arrays = {name: getattr(self, name) for name in _ARRAYS}
-        save_arrays(path, {**stamp(_KIND, _VERSION), **header}, arrays, _INFLATION)
+        """In the oldest version that holds it all, so that more releases can open it."""
+        version, names = (2, _ARRAYS + _CONSTANTS) if self.constants else (1, _ARRAYS)
+        header = {k: v for k, v in vars(self).items() if k not in (*_ARRAYS, "constants")}
+        arrays = {name: getattr(self, name) for name in names}
+        save_arrays(path, {**stamp(_KIND, version), **header}, arrays, _INFLATION)
 
     @classmethod
     def load(cls, path: PathLike) -> Recording:
@@ -77,10 +112,15 @@ class Recording:
                 low, high = _RANGES.get(name, (-_FAR, _FAR))
                 if not low <= float(array.min(initial=0)) <= float(array.max(initial=0)) <= high:
                     raise InputError(f"{name} is out of range")
-                if name not in ("steps", *_FLAGS):
+                if name not in ("steps", *FLAGS):
                     arrays[name] = array.astype(float, copy=False)
+            constants = {name: arrays.pop(name) for name in _CONSTANTS if name in arrays}
+            for name, array in constants.items():
+                if not (array[_SIZES.get(name, ...)] > 0).all():
+                    raise InputError(f"{name} is out of range")
             task, goal, name = (str(header[each]) for each in ("task", "goal", "name"))
-            return cls(task, goal, name, int(header["seed"]), header["settings"], **arrays)
+            seed, settings = int(header["seed"]), header["settings"]
+            return cls(task, goal, name, seed, settings, **arrays, constants=constants)
 
 
 def _shared(settings: Mapping[str, Any]) -> Settings:
@@ -93,17 +133,31 @@ def _arrays_that_fit(header: Any, declared: Mapping[str, Declared]) -> tuple[str
         raise KeyError("size")
     agents, spheres = (frames, settings.n_agents), (frames, settings.n_obstacles)
     shapes = {"steps": (frames,), "obstacle_positions": (*spheres, 3), "obstacle_radii": spheres}
-    shapes |= dict.fromkeys(_FLAGS, agents)
-    for name in _ARRAYS:
+    shapes |= dict.fromkeys(FLAGS, agents)
+    names: tuple[str, ...] = _ARRAYS
+    if header["version"] >= 2:
+        names += _CONSTANTS
+        shapes |= dict.fromkeys(("agent_radii", "max_speeds"), agents[1:])
+        for name, each in (("boxes", (2, 3)), ("cylinders", (5,))):
+            shapes[name] = (max(declared[name].shape[:1], default=0), *each)
+    for name in names:
         shape, dtype = declared[name]
-        if shape != shapes.get(name, (*agents, 3)) or (dtype.kind == "b") != (name in _FLAGS):
+        if shape != shapes.get(name, (*agents, 3)) or (dtype.kind == "b") != (name in FLAGS):
             raise InputError(f"{name} does not fit its settings")
-    return _ARRAYS
+    return names
+
+
+def _constants_of(world: Swarm) -> dict[str, np.ndarray]:
+    """Nothing, if the settings say it all."""
+    settings, constants = world.settings, {name: getattr(world, name)[0] for name in _CONSTANTS}
+    boxes, cylinders, radii, speeds = constants.values()
+    are_equal = (radii == settings.agent_radius).all() and (speeds == settings.max_speed).all()
+    return {} if are_equal and boxes.size + cylinders.size == 0 else constants
 
 
 def bytes_to_record(settings: Settings) -> int:
     """The memory for a whole episode: its frames, and the arrays that they are joined into."""
-    frame = settings.n_agents * (24 * len(_VECTORS) + len(_FLAGS)) + 32 * settings.n_obstacles
+    frame = settings.n_agents * (24 * len(_VECTORS) + len(FLAGS)) + 32 * settings.n_obstacles
     return 2 * (settings.max_cycles + 1) * frame
 
 
@@ -115,18 +169,20 @@ class Recorder:
         self._name = name
         self._frames: deque[tuple[Any, ...]] = deque(maxlen=keep)
         self._episode: tuple[int, int] | None = None
+        self._constants: dict[str, np.ndarray] = {}
 
     def capture(self) -> None:
         """Add the present state of the first world."""
         swarm = self._swarm
         swarm.require_reset()
         step, episode = int(swarm.steps[0]), (int(swarm.seeds[0]), int(swarm.episodes[0]))
+        first = swarm.first_world()
         if episode != self._episode or step == 0:
             self._frames.clear()
+            self._constants = _constants_of(first)
         elif self._frames[-1][0] == step:
             self._frames.pop()
         self._episode = episode
-        first = swarm.first_world()
         # An agent is drawn on the step that takes it out.
         parts = (getattr(first, "present" if name == "alive" else name) for name in _ARRAYS[1:])
         self._frames.append((step, *(part[0] for part in parts)))
@@ -136,5 +192,7 @@ class Recorder:
             raise InputError("Nothing has been captured yet.")
         task, settings = self._swarm.task, self._swarm.settings.model_dump(mode="json")
         settings = with_anchored(settings, "reference")
-        arrays = [np.array(column) for column in zip(*self._frames, strict=True)]
-        return Recording(task_id(task), task.goal, self._name, self._episode[0], settings, *arrays)
+        columns = map(np.array, zip(*self._frames, strict=True))
+        arrays: dict[str, Any] = dict(zip(_ARRAYS, columns, strict=True))
+        names, seed = (task_id(task), task.goal, self._name), self._episode[0]
+        return Recording(*names, seed, settings, **arrays, constants=self._constants)

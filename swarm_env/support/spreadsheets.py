@@ -1,0 +1,13 @@
+"""Cells of a CSV file that a spreadsheet shows as they are."""
+
+import re
+from typing import Any
+
+from swarm_env.support.text import printable
+
+
+def spreadsheet_cell(value: Any) -> Any:
+    """An apostrophe keeps a name from being a formula, also where ";" parts the cells."""
+    if not isinstance(value, str):
+        return value
+    return re.sub(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])', r"\1'", printable(value))
