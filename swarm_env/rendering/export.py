@@ -6,9 +6,10 @@ from functools import partial
 from swarm_env.errors import InputError, whole_number
 from swarm_env.rendering import SIZE, films
 from swarm_env.rendering.recording import Recording
+from swarm_env.rendering.table import write_table
 from swarm_env.support.writing import PathLike, ending_of, replacing
 
-ENDINGS = (".gif", ".mp4", ".png", ".html", ".npz")
+ENDINGS = (".gif", ".mp4", ".png", ".html", ".npz", ".csv")
 
 
 def check_request(path: PathLike, count: int, size: tuple[int, int]) -> str:
@@ -31,6 +32,8 @@ def render(
 ) -> None:
     """Write a GIF, an MP4, a PNG of the paths or an HTML page. Several are shown side by side.
 
+    An .npz file keeps one recording, and a .csv file lists the paths of all.
+
     `focus` is the agent whose cone is drawn, `size` is that of one panel, and a film shows
     `every` so many steps, in real time all the same.
     """
@@ -44,6 +47,10 @@ def render(
     if ending == ".npz":
         episodes[0].save(path)
         return
+    if ending == ".csv":
+        with replacing(path) as draft:
+            write_table(draft, episodes)
+        return
     painters = side_by_side(episodes, focus)
     moments, length = timeline(painters)
     kept, paint = moments[[*range(0, len(moments) - 1, every), -1]], partial(paint_all, painters)
@@ -53,7 +60,8 @@ def render(
         elif ending == ".png":
             Image.fromarray(paint(length, size, whole_paths=True)).save(draft, "PNG")
         elif ending == ".gif":
-            films.write_gif(draft, partial(paint, size=size), kept, length)
+            shaded = any(len(painter.solids) > 0 for painter in painters)
+            films.write_gif(draft, partial(paint, size=size), kept, length, shaded)
         else:
             dt = min(painter.settings.dt for painter in painters)
             films.write_mp4(draft, partial(paint, size=size), kept, length, dt)

@@ -45,7 +45,8 @@ def check_gif_delay(seconds: float) -> None:
         )
 
 
-def write_gif(path: Path, paint: Paint, moments: np.ndarray, length: float) -> None:
+def write_gif(path: Path, paint: Paint, moments: np.ndarray, length: float, shaded: bool) -> None:
+    """`shaded` asks for more colours, as wide faces would show bands."""
     from PIL import Image
 
     shown, ticks = zip(*schedule(moments, length, _GIF_TICK, _GIF_LEAST), strict=True)
@@ -53,6 +54,9 @@ def write_gif(path: Path, paint: Paint, moments: np.ndarray, length: float) -> N
     # One palette for all frames keeps still parts still, and so keeps the file small.
     sample = np.vstack([paint(moments[-1] * k / 4) for k in range(5)])
     palette = Image.fromarray(sample).quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    if shaded:  # this method spends its colours on the largest areas
+        common = Image.fromarray(sample).quantize(127, Image.Quantize.MEDIANCUT)
+        palette.putpalette([*(palette.getpalette() or [])[: 3 * 128], *(common.getpalette() or [])])
     images = (
         Image.fromarray(paint(moment)).quantize(palette=palette, dither=Image.Dither.NONE)
         for moment in shown

@@ -6,6 +6,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from swarm_env.rendering.palette import rgb
+from swarm_env.rendering.raster import blank
 
 HEADER = 26  # pixels high
 _MARGIN = 10
@@ -27,7 +28,7 @@ def header(name: str, status: str, width: int) -> np.ndarray:
     left = _word(" ".join(name.split())[-200:], size)
     right = np.hstack([_word(word, size) for word in status.split(" ")])[:, : width - _MARGIN]
     left = left[:, max(0, left.shape[1] + right.shape[1] + 2 * _MARGIN - width) :]
-    strip = np.tile(np.array(rgb("background"), np.uint8), (HEADER, width, 1))
+    strip = blank((width, HEADER), rgb("background"))
     strip[:, _MARGIN : _MARGIN + left.shape[1]] = left
     strip[:, -right.shape[1] - _MARGIN // 2 : -_MARGIN // 2] = right
     return strip

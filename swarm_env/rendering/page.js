@@ -1,69 +1,88 @@
-"use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
 const colours = data.colours;
 const stateColours = [colours.flying, colours.arrived, colours.touched];
 const [STATE, ALIVE, COLLIDED, TRAILING] = [3, 4, 8, 16];
 const slider = document.getElementById("time");
 const button = document.getElementById("play");
-const view = { ...data.home, frame: 0, seconds: 0, playing: true };
+const view = { ...data.home, frame: 0, seconds: 0, playing: true, moving: false };
 
 const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 const vectorAt = (array, index) => Array.from(array.subarray(3 * index, 3 * index + 3));
 const plus = (a, b, k = 1) => a.map((x, axis) => x + k * b[axis]);
 const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
+const cornersOf = (box) => [0, 1, 2, 3, 4, 5, 6, 7].map((n) => box[0].map((_, a) => box[(n >> a) & 1][a]));
 
-// Gives a function from a point to [x, y, depth, pixels for each unit of length].
-function camera(width, height) {
+// Its `project` takes a point to [x, y, depth, pixels for each unit of length]. It aims at the origin.
+function cameraFor(width, height) {
   const [low, high] = data.bounds;
-  const target = low.map((x, axis) => (x + high[axis]) / 2);
   const distance = 1.6 * Math.hypot(...plus(high, low, -1));
   const lens = (yaw, pitch, focal) => {
     const [cy, sy, cp, sp] = [Math.cos(yaw), Math.sin(yaw), Math.cos(pitch), Math.sin(pitch)];
-    return (point) => {
-      const [x, y, z] = plus(point, target, -1);
+    const axes = [[cy, sy, 0], [sp * sy, -sp * cy, -cp], [-cp * sy, cp * cy, -sp]]; // right, down, ahead
+    const project = ([x, y, z]) => {
       const ahead = cy * y - sy * x;
       const depth = Math.max(distance + cp * ahead - sp * z, 0.05 * distance);
       const k = focal / depth;
       return [k * (cy * x + sy * y), -k * (cp * z + sp * ahead), depth, k];
     };
+    return { project, axes, focal, distance, eye: axes[2].map((x) => -distance * x) };
   };
-  const corners = [0, 1, 2, 3, 4, 5, 6, 7].map((n) => low.map((_, a) => data.bounds[(n >> a) & 1][a]));
-  const outline = corners.map(lens(data.home.yaw, data.home.pitch, 1));
+  const outline = cornersOf(data.bounds).map(lens(data.home.yaw, data.home.pitch, 1).project);
   const fit = Math.min(...outline.flatMap(([x, y]) => [width / Math.abs(x), (height - 50) / Math.abs(y)]));
   return lens(view.yaw, view.pitch, 0.5 * fit * view.zoom);
 }
 
-// Collects shapes, and paints the far ones first.
-function sketchOn(pen, project) {
+// Collects shapes, and paints the far ones first. What the veil's solids hide is dimmed.
+function sketchOn(pen, camera, veil) {
+  const { project } = camera;
   const shapes = [];
   const add = (depth, colour, opacity, draw) => shapes.push({ depth, colour, opacity, draw });
   return {
+    camera,
     line(from, to, colour, opacity, width = 1, offset = 0) {
       const [a, b] = [project(from), project(to)];
       add((a[2] + b[2]) / 2 + offset, colour, opacity, () => {
         pen.lineWidth = width;
-        pen.moveTo(a[0], a[1]);
-        pen.lineTo(b[0], b[1]);
-        pen.stroke();
+        // A line may pass behind a solid, so it is drawn in runs that are equally clear.
+        const count = veil ? clamp(Math.ceil(Math.hypot(b[0] - a[0], b[1] - a[1]) / 3), 1, 400) : 1;
+        const at = (k) => project(plus(from, plus(to, from, -1), k / count));
+        const clear = Array.from({ length: count }, (_, k) => (veil ? veil.clearness(at(k + 0.5)) : 1));
+        for (let k = 1, start = a; k <= count; k++) {
+          if (clear[k] === clear[k - 1]) continue;
+          pen.globalAlpha = opacity * clear[k - 1];
+          pen.beginPath();
+          pen.moveTo(start[0], start[1]);
+          start = k === count ? b : at(k);
+          pen.lineTo(start[0], start[1]);
+          pen.stroke();
+        }
       });
     },
-    ball(centre, radius, colour, opacity, style) {
+    // `tall` is its height over its width in the picture.
+    ball(centre, radius, colour, opacity, style, tall = 1) {
       const [x, y, depth, k] = project(centre);
       const r = Math.max(radius * k, 1.2);
-      add(depth, colour, opacity, () => {
+      const isPlain = style !== undefined || r < 2.5;
+      // By its front, so that a shadow does not sink into the solid that it lies on.
+      const clear = veil && isPlain ? veil.clearness([x, y, depth - radius]) : 1;
+      add(depth, colour, opacity * clear, () => {
         pen.lineWidth = 1.2;
-        pen.ellipse(x, y, r, style === "shadow" ? r / 2 : r, 0, 0, 2 * Math.PI);
+        pen.ellipse(x, y, r, tall * r, 0, 0, 2 * Math.PI);
         if (style === "ring") return pen.stroke();
         pen.fill();
-        if (style === "shadow" || r < 2.5) return;
+        if (style === "hull") pen.stroke();
+        if (isPlain) return;
         pen.fillStyle = pen.createRadialGradient(x - 0.35 * r, y - 0.45 * r, 0, x, y, 1.1 * r);
         pen.fillStyle.addColorStop(0, "#ffffff70");
         pen.fillStyle.addColorStop(0.3, "#80808000");
         pen.fillStyle.addColorStop(1, "#000000a0");
         pen.fill();
+        veil?.cover(pen, [x, y, depth], r);
       });
     },
     paint() {
+      pen.globalAlpha = 1;
+      veil?.paint(pen);
       for (const shape of shapes.sort((a, b) => b.depth - a.depth)) {
         pen.beginPath();
         pen.globalAlpha = shape.opacity;
@@ -74,18 +93,26 @@ function sketchOn(pen, project) {
   };
 }
 
-function drawStage(sketch, panel, t) {
-  for (const line of data.grid) sketch.line(...line, colours.grid, 0.22, 1, 1e12);
-  for (const line of panel.edges) sketch.line(...line, colours.grid, 0.5, 1, 1e12);
-  for (const line of panel.walls) sketch.line(...line, colours.grid, 1, 2.5, 1e12);
-  panel.obstacleRadii.forEach((radius, k, all) =>
-    sketch.ball(vectorAt(panel.obstacles, t * all.length + k), radius, colours.obstacle, 0.72));
-  for (let k = 0; k < panel.goalCount; k++)
-    sketch.ball(vectorAt(panel.goals, t * panel.goalCount + k), panel.goalRadius, colours.arrived, 0.6, "ring");
+// Whether an edge of the box crosses the picture of its inside: both its faces are seen.
+function isInTheWay([from, to], eye) {
+  const isSeen = (x, axis) => x === to[axis] && x * (eye[axis] - x) > 0;
+  return from.filter(isSeen).length === 2;
 }
 
-function drawAgent(sketch, panel, t, agent) {
-  const { agents, radius, flags } = panel;
+function drawStage(sketch, panel, t, radii) {
+  for (const line of panel.edges) sketch.line(...line, colours.grid, 0.5, 1, 1e12);
+  for (const line of panel.walls)
+    sketch.line(...line, colours.grid, isInTheWay(line, sketch.camera.eye) ? panel.nearEdges : 1, 2.5, 1e12);
+  panel.obstacleRadii.forEach((radius, k, all) =>
+    sketch.ball(vectorAt(panel.obstacles, t * all.length + k), radius, colours.obstacle, 0.72));
+  for (let k = 0; k < panel.goalCount; k++) {
+    const goal = vectorAt(panel.goals, t * panel.goalCount + k);
+    sketch.ball(goal, panel.goalRadius ?? 0.4 * radii[k], colours.arrived, 0.6, "ring");
+  }
+}
+
+function drawAgent(sketch, panel, t, agent, radius) {
+  const { agents, aspect, flags } = panel;
   const now = t * agents + agent;
   const position = vectorAt(panel.positions, now);
   for (let age = 0; age < Math.min(panel.trail, t); age++) {
@@ -101,12 +128,16 @@ function drawAgent(sketch, panel, t, agent) {
   const colour = stateColours[flags[now] & STATE];
   const nose = (k) => plus(position, vectorAt(panel.headings, now), (k * radius) / 127);
   sketch.line(nose(0.9), nose(1.8), colour, 1, 2);
+  if (aspect > 1)
+    sketch.ball(position, radius, colour, 0.28, "hull", Math.sqrt(1 + (aspect ** 2 - 1) * Math.cos(view.pitch) ** 2));
   sketch.ball(position, radius, colour, 1);
-  if (panel.shadows)
-    sketch.ball([position[0], position[1], data.bounds[0][2]], 0.8 * radius, colours.shadow, 0.4, "shadow");
+  if (!panel.shadows) return;
+  const ground = panel.ground[now] ?? 0;
+  const below = [position[0], position[1], data.bounds[0][2] + ground];
+  sketch.ball(below, 0.8 * radius, ground > 0 ? colours.background : colours.shadow, 0.4, "shadow", 0.5);
 }
 
-function drawCone(sketch, panel, t) {
+function drawCone(sketch, panel, t, radius) {
   const now = t * panel.agents + panel.focus;
   if (!(panel.flags[now] & ALIVE)) return;
   const apex = vectorAt(panel.positions, now);
@@ -116,7 +147,16 @@ function drawCone(sketch, panel, t) {
     points.slice(1).forEach((point, k) => sketch.line(points[k], point, colours.cone, 0.4));
   });
   for (const offset of panel.seen[t]) sketch.line(apex, plus(apex, offset), colours.cone, 0.9, 1.5);
-  sketch.ball(apex, 1.35 * panel.radius, colours.cone, 1, "ring");
+  sketch.ball(apex, 1.35 * radius, colours.cone, 1, "ring");
+}
+
+// Rays are cast once for a view: few while it moves, and more once it rests.
+function currentVeil(panel, camera, width, height) {
+  if (panel.solids.length === 0 || width * height === 0) return null;
+  const sharpness = view.moving ? 0.7 : 2;
+  const key = [view.yaw, view.pitch, view.zoom, width, height, sharpness].join();
+  if (panel.veilKey !== key) [panel.veilKey, panel.veil] = [key, veilOf(panel, camera, width, height, sharpness)];
+  return panel.veil;
 }
 
 function draw() {
@@ -129,10 +169,17 @@ function draw() {
     [canvas.width, canvas.height] = [width * ratio, height * ratio];
     const pen = canvas.getContext("2d");
     pen.setTransform(ratio, 0, 0, ratio, canvas.width / 2, canvas.height / 2);
-    const sketch = sketchOn(pen, camera(width, height));
-    drawStage(sketch, panel, t);
-    for (let agent = 0; agent < agents; agent++) drawAgent(sketch, panel, t, agent);
-    if (panel.focus !== null) drawCone(sketch, panel, t);
+    const camera = cameraFor(width, height);
+    const floor = sketchOn(pen, camera, null);
+    for (const line of data.grid) floor.line(...line, colours.grid, 0.22);
+    floor.paint();
+    const sketch = sketchOn(pen, camera, currentVeil(panel, camera, width, height));
+    const least = (panel.leastRadius * camera.distance) / camera.focal;
+    const enlarged = Math.max(1, least / panel.radii.reduce((a, b) => Math.max(a, b)));
+    const radii = panel.radii.map((radius) => enlarged * radius);
+    drawStage(sketch, panel, t, radii);
+    for (let agent = 0; agent < agents; agent++) drawAgent(sketch, panel, t, agent, radii[agent]);
+    if (panel.focus !== null) drawCone(sketch, panel, t, radii[panel.focus]);
     sketch.paint();
     const collided = panel.flags.subarray(t * agents, (t + 1) * agents).filter((f) => f & 2).length;
     panel.status.textContent = `${panel.times[t].toFixed(1)} s · ${collided} of ${agents} collided`;
@@ -144,6 +191,13 @@ function change(values) {
   draw();
 }
 
+let resting;
+function move(values) {
+  clearTimeout(resting);
+  change({ ...values, moving: true });
+  resting = setTimeout(() => change({ moving: false }), 200);
+}
+
 for (const [name, colour] of Object.entries(colours)) document.body.style.setProperty(`--${name}`, colour);
 const main = document.querySelector("main");
 main.style.gridTemplateColumns = `repeat(${data.columns}, 1fr)`;
@@ -153,7 +207,8 @@ for (const panel of data.panels) {
   section.querySelector(".caption").textContent = panel.caption;
   panel.status = section.querySelector(".status");
   panel.canvas = section.querySelector("canvas");
-  for (const name of ["positions", "goals", "obstacles"]) panel[name] = unpack(panel[name], Float32Array);
+  for (const name of ["positions", "goals", "obstacles", "radii", "solids", "ground"])
+    panel[name] = unpack(panel[name], Float32Array);
   panel.headings = unpack(panel.headings, Int8Array);
   panel.flags = unpack(panel.flags, Uint8Array);
   main.append(section);
@@ -162,11 +217,11 @@ for (const panel of data.panels) {
 main.onpointermove = (event) => {
   if (!event.buttons) return;
   const pitch = clamp(view.pitch + 0.008 * event.movementY, -Math.PI / 2, Math.PI / 2);
-  change({ yaw: view.yaw - 0.008 * event.movementX, pitch });
+  move({ yaw: view.yaw - 0.008 * event.movementX, pitch });
 };
 main.onwheel = (event) => {
   event.preventDefault();
-  change({ zoom: clamp(view.zoom * 1.15 ** -Math.sign(event.deltaY), 0.2, 30) });
+  move({ zoom: clamp(view.zoom * 1.15 ** -Math.sign(event.deltaY), 0.2, 30) });
 };
 slider.max = data.moments.length - 1;
 slider.oninput = () =>

@@ -7,28 +7,51 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.rendering import TRAIL, sight, stage
-from swarm_env.rendering.camera import home_of
-from swarm_env.rendering.painter import CROWD, FLASH, Painter, grid_of, states, timeline, unbroken
-from swarm_env.rendering.palette import SCENE
+from swarm_env.rendering import TRAIL, raster, sight, stage, veil
+from swarm_env.rendering.painter import (
+    CROWD,
+    FAINT_EDGE,
+    FLASH,
+    Painter,
+    grid_of,
+    states,
+    timeline,
+    unbroken,
+)
+from swarm_env.rendering.palette import SCENE, rgb
+from swarm_env.rendering.solids import cut_to, ground_below, moved
+
+_SOLID = {
+    "colour": rgb("solid"),
+    "outline": rgb("outline"),
+    "background": rgb("background"),
+    "opacities": veil.OPACITIES,
+    "flatOpacities": veil.FLAT_OPACITIES,
+    "light": veil.LIGHT,
+    "thinnest": veil.THINNEST,
+    "veiling": raster.VEILING,
+}
 
 
 def page(painters: list[Painter]) -> str:
-    settings, (moments, length) = painters[0].settings, timeline(painters)
+    """Places are given from the middle of the view, as float32 could not hold far-off ones."""
+    moments, length = timeline(painters)
     bounds = max(painters, key=lambda painter: painter.times[-1]).bounds[-1]
     data = {
         "colours": SCENE,
+        "solid": _SOLID,
         "columns": grid_of(len(painters))[0],
         "moments": moments.tolist(),
         "seconds": length,
-        "home": vars(home_of(settings)),
-        "bounds": bounds.tolist(),
-        "grid": stage.floor_grid(bounds).tolist(),
+        "home": vars(painters[0].home),
+        "bounds": (bounds - bounds.mean(axis=0)).tolist(),
+        "grid": (stage.floor_grid(bounds) - bounds.mean(axis=0)).tolist(),
         "panels": [_panel(painter, bounds, moments) for painter in painters],
     }
     folder = Path(__file__).parent
     template = (folder / "page.html").read_text(encoding="utf-8")
-    template = template.replace("/* script */", (folder / "page.js").read_text(encoding="utf-8"))
+    scripts = [(folder / name).read_text(encoding="utf-8") for name in ("solids.js", "page.js")]
+    template = template.replace("/* script */", "\n".join(scripts))
     # With no "<" left in the data, no name can close its element.
     return template.replace('"data goes here"', json.dumps(data).replace("<", "\\u003c"))
 
@@ -46,30 +69,39 @@ def _panel(painter: Painter, bounds: np.ndarray, moments: np.ndarray) -> dict[st
     n_goals = (
         0 if recording.goal == "none" else 1 if shared_goal else settings.n_agents * (not crowded)
     )
+    middle, has_shadows = bounds.mean(axis=0), not (settings.planar or crowded)
+    shaded = recording.positions.reshape(-1, 3) if has_shadows else np.empty((0, 3))
+    ground = ground_below(shaded, painter.solids, bounds[0, 2])[:, 2] - bounds[0, 2]
     panel = {
         "name": recording.name,
         "caption": f"{recording.task}, seed {recording.seed}",
         "times": (recording.steps * settings.dt).tolist(),
         "frameAt": painter.frame_at(moments).tolist(),
         "agents": settings.n_agents,
-        "radius": settings.agent_radius,
+        "radii": _packed(recording.agent_radii, "<f4"),
+        "leastRadius": painter.least_radius,
+        "aspect": 1 if settings.planar else settings.agent_aspect,
+        "flat": settings.planar,
+        "solids": _packed(moved(cut_to(painter.solids, bounds), -middle).view(float), "<f4"),
+        "nearEdges": FAINT_EDGE if painter.is_scene else 1,
         "trail": 2 if crowded else TRAIL,
         "flash": FLASH,
-        "shadows": not (settings.planar or crowded),
-        "positions": _packed(recording.positions, "<f4"),
+        "shadows": has_shadows,
+        "ground": _packed(ground if ground.any() else ground[:0], "<f4"),
+        "positions": _packed(recording.positions - middle, "<f4"),
         "headings": _packed(np.rint(127 * recording.headings), "i1"),
         "flags": _packed(flags + 16 * trailing, "u1"),
         "goalCount": n_goals,
-        "goalRadius": settings.goal_radius if shared_goal else 0.4 * settings.agent_radius,
-        "goals": _packed(recording.goals[:, :n_goals], "<f4"),
+        "goalRadius": settings.goal_radius if shared_goal else None,
+        "goals": _packed(recording.goals[:, :n_goals] - middle, "<f4"),
         "obstacleRadii": recording.obstacle_radii[0].tolist(),
-        "obstacles": _packed(recording.obstacle_positions, "<f4"),
-        "walls": stage.box_edges(bounds, settings, "walled").tolist(),
-        "edges": stage.box_edges(bounds, settings, "periodic").tolist(),
+        "obstacles": _packed(recording.obstacle_positions - middle, "<f4"),
+        "walls": (stage.box_edges(bounds, settings, "walled") - middle).tolist(),
+        "edges": (stage.box_edges(bounds, settings, "periodic") - middle).tolist(),
         "focus": focus,
     }
     if focus is not None:
-        panel["arcs"] = sight.cone_arcs(settings).round(4).tolist()
+        panel["arcs"] = sight.cone_arcs(settings).tolist()
         panel["axes"] = [sight.axes_of(recording, t, focus).round(4).tolist() for t in frames]
         panel["seen"] = [
             sight.seen_offsets(recording, settings, t, focus)[1].tolist() for t in frames

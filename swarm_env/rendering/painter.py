@@ -1,5 +1,6 @@
 """One frame of a recording as an image."""
 
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,17 @@ from swarm_env.rendering.lettering import HEADER, header
 from swarm_env.rendering.palette import rgb
 from swarm_env.rendering.recording import Recording
 from swarm_env.rendering.sketch import BEHIND, Sketch
+from swarm_env.rendering.solids import ground_below, solids_of
+from swarm_env.rendering.veil import Veil, veil_of
 from swarm_env.settings import Settings
 
 FLASH = 4  # steps
 CROWD = 400  # in a larger swarm, trails are shorter, and goals and shadows are left out
+FAINT_EDGE = 0.22  # the opacity of a wall's edge that crosses a scene
+_LEAST_RADIUS = 2.8  # pixels, of the largest agent in a scene that dwarfs it
 _SAME_TIME = 1e-8  # seconds
 _STATES = np.array([rgb("flying"), rgb("arrived"), rgb("touched")])
+_SHADOWS = np.array([rgb("shadow"), rgb("background")])  # on the dark floor, and on a solid
 
 
 def states(recording: Recording, frame: Any) -> np.ndarray:
@@ -45,10 +51,24 @@ class Painter:
         # A recording may begin late, and need not hold every step.
         gaps = np.maximum(np.diff(recording.steps.astype(float)), 1)
         self.times = np.append(0, gaps.cumsum()) * self.settings.dt
-        self.bounds = stage.running_bounds(recording, self.settings)
+        self.solids = solids_of(recording, self.settings)
+        self.home = home_of(self.settings, recording.boxes)
+        self.bounds = stage.running_bounds(recording, self.settings, self.solids)
+        self._last_veil: tuple[Any, Veil] | None = None
         if earlier is not None:
+            if len(self.solids) > 0 and np.array_equal(earlier.solids, self.solids):
+                self._last_veil = earlier._last_veil
             self.bounds[:, 0] = np.minimum(self.bounds[:, 0], earlier.bounds[-1, 0])
             self.bounds[:, 1] = np.maximum(self.bounds[:, 1], earlier.bounds[-1, 1])
+
+    @property
+    def is_scene(self) -> bool:
+        return len(self.solids) > 0 or self.recording.task.startswith("scene ")
+
+    @property
+    def least_radius(self) -> float:
+        """In pixels. A few agents in a wide scene are enlarged, or they would be lost in it."""
+        return _LEAST_RADIUS * (self.is_scene and self.settings.n_agents <= CROWD)
 
     def frame_at(self, seconds: Any) -> Any:
         """The frame on show so long after the first."""
@@ -63,42 +83,52 @@ class Painter:
     ) -> np.ndarray:
         """(height, width, 3) of uint8. A frame past the end is the last."""
         frame = min(frame, len(self.recording) - 1) % len(self.recording)
-        bounds = self.bounds[frame]
-        sketch = Sketch(Camera(bounds, home_of(self.settings), orbit or Orbit(), size), size)
-        self._stage(sketch, bounds, frame)
-        self._trails(sketch, frame, whole_paths)
-        self._agents(sketch, frame)
+        bounds, orbit = self.bounds[frame], orbit or Orbit()
+        camera = Camera(bounds, self.home, orbit, size)
+        sketch, radii = Sketch(camera, size), self.recording.agent_radii
+        radii = radii / radii.max() * max(radii.max(), self.least_radius * camera.pixel)
+        grid = stage.floor_grid(bounds)
+        sketch.lines(grid[:, 0], grid[:, 1], "grid", 0.22, offset=BEHIND)
+        if len(self.solids) > 0:
+            view = bounds.tobytes(), astuple(orbit), tuple(size)
+            if self._last_veil is None or self._last_veil[0] != view:
+                self._last_veil = view, veil_of(self.solids, bounds, camera, size)
+            sketch.solids(self._last_veil[1])
+        self._stage(sketch, bounds, frame, radii)
+        self._trails(sketch, frame, whole_paths, radii)
+        self._agents(sketch, frame, radii)
         if self.focus is not None and self.recording.alive[frame, self.focus] and not whole_paths:
-            self._cone(sketch, frame, self.focus)
+            self._cone(sketch, frame, self.focus, radii)
         image = sketch.image()
         image[:HEADER] = self._readout(frame, size[0])
         return image
 
-    def _stage(self, sketch: Sketch, bounds: np.ndarray, frame: int) -> None:
+    def _stage(self, sketch: Sketch, bounds: np.ndarray, frame: int, radii: np.ndarray) -> None:
         recording, settings = self.recording, self.settings
-        grid = stage.floor_grid(bounds)
-        sketch.lines(grid[:, 0], grid[:, 1], "grid", 0.22, offset=BEHIND)
         sketch.triangles(stage.wall_faces(bounds, settings), "grid", 0.06, offset=BEHIND)
         for boundary, opacity, width in (("periodic", 0.5, 0.5), ("walled", 1.0, 1.3)):
             if boundary in settings.boundary:
                 edges = stage.box_edges(bounds, settings, boundary)
-                sketch.lines(edges[:, 0], edges[:, 1], "grid", opacity, least=width, offset=BEHIND)
+                faint = self.is_scene and stage.in_the_way(edges, bounds, sketch.camera.eye)
+                shown = opacity * np.where(faint, FAINT_EDGE, 1)
+                sketch.lines(edges[:, 0], edges[:, 1], "grid", shown, least=width, offset=BEHIND)
         spheres = recording.obstacle_positions[frame], recording.obstacle_radii[frame]
         sketch.spheres(*spheres, "obstacle", 1.0 if settings.planar else 0.72)
         if settings.n_agents > CROWD:
             return
         alive = recording.alive[frame]
         if not settings.planar:
-            below = recording.positions[frame, alive] * [1, 1, 0] + bounds[0] * [0, 0, 1]
-            sketch.shadows(below, 0.8 * settings.agent_radius)
+            below = ground_below(recording.positions[frame, alive], self.solids, bounds[0, 2])
+            colours = _SHADOWS[1 * (below[:, 2] > bounds[0, 2])]
+            sketch.shadows(below, 0.8 * radii[alive], colours)
         goals = recording.goals[frame, alive]
         if recording.goal != "none" and len(goals) > 0:
             if (goals == goals[0]).all():
                 sketch.rings(goals[:1], settings.goal_radius, "arrived", 0.8)
             else:
-                sketch.rings(goals, 0.4 * settings.agent_radius, "arrived", 0.45)
+                sketch.rings(goals, 0.4 * radii[alive], "arrived", 0.45)
 
-    def _trails(self, sketch: Sketch, frame: int, whole: bool) -> None:
+    def _trails(self, sketch: Sketch, frame: int, whole: bool, radii: np.ndarray) -> None:
         length = frame if whole else max(2, TRAIL * CROWD // max(self.settings.n_agents, CROWD))
         first = max(0, frame - length)
         step, agent = np.nonzero(unbroken(self.recording, self.settings, first, frame))
@@ -107,21 +137,24 @@ class Painter:
         fade = 1 - (frame - 1 - step) / max(length, 1)
         colours = _STATES[2 * self.recording.touched[step + 1, agent]]
         opacity = 0.3 + 0.3 * fade if whole else 0.55 * fade**1.5
-        sketch.lines(starts, ends, colours, opacity, radius=0.12 * self.settings.agent_radius)
+        sketch.lines(starts, ends, colours, opacity, radius=0.12 * radii[agent])
 
-    def _agents(self, sketch: Sketch, frame: int) -> None:
-        recording, radius = self.recording, self.settings.agent_radius
+    def _agents(self, sketch: Sketch, frame: int, radii: np.ndarray) -> None:
+        recording, aspect = self.recording, self.settings.agent_aspect
         alive, everyone = recording.alive[frame], recording.positions[frame]
         positions, headings = everyone[alive], recording.headings[frame, alive]
         colours = _STATES[states(recording, frame)[alive]]
-        nose = positions + 0.9 * radius * headings, positions + 1.7 * radius * headings
-        sketch.lines(*nose, colours, 0.95, radius=0.2 * radius, least=0.4)
+        radius = radii[alive]
+        root, tip = (positions + along * radius[:, None] * headings for along in (0.9, 1.7))
+        sketch.lines(root, tip, colours, 0.95, radius=0.2 * radius, least=0.4)
+        if aspect > 1 and not self.settings.planar:
+            sketch.hulls(positions, radius, aspect, colours)
         sketch.spheres(positions, radius, colours)
         for age in range(min(FLASH, frame + 1)):
-            hit = everyone[recording.collided[frame - age]]
-            sketch.rings(hit, radius * (1.4 + 0.45 * age), "flash", 0.9 * (1 - age / FLASH) ** 2)
+            hit, opacity = recording.collided[frame - age], 0.9 * (1 - age / FLASH) ** 2
+            sketch.rings(everyone[hit], radii[hit] * (1.4 + 0.45 * age), "flash", opacity)
 
-    def _cone(self, sketch: Sketch, frame: int, agent: int) -> None:
+    def _cone(self, sketch: Sketch, frame: int, agent: int, radii: np.ndarray) -> None:
         recording, settings = self.recording, self.settings
         apex = recording.positions[frame, agent]
         arcs = apex + sight.cone_arcs(settings) @ sight.axes_of(recording, frame, agent)
@@ -131,8 +164,8 @@ class Painter:
         sketch.triangles(fan, "cone", 0.09)
         seen, offsets = sight.seen_offsets(recording, settings, frame, agent)
         sketch.lines(apex, apex + offsets, "cone", 0.9, least=0.7)
-        marked = recording.positions[frame, [agent, *seen[seen < settings.n_agents]]]
-        sketch.rings(marked, 1.35 * settings.agent_radius, "cone")
+        marked = [agent, *seen[seen < settings.n_agents]]
+        sketch.rings(recording.positions[frame, marked], 1.35 * radii[marked], "cone")
 
     def _readout(self, frame: int, width: int) -> np.ndarray:
         recording = self.recording

@@ -8,6 +8,8 @@ SCENE = {
     "grid": "#8392ad",
     "shadow": "#56657f",
     "obstacle": "#8c93a1",
+    "solid": "#bcc7dc",
+    "outline": "#dfe5ef",
     "flying": "#56b4e9",
     "arrived": "#f0e442",
     "touched": "#d55e00",

@@ -10,6 +10,7 @@ from swarm_env.physics.vectors import (
     add,
     add_scaled,
     clip,
+    dot,
     greater,
     lesser,
     load,
@@ -19,9 +20,10 @@ from swarm_env.physics.vectors import (
 )
 from swarm_env.support.jit import inline, kernel
 
-LINE, SPHERE, RING, SHADOW, TRIANGLE = range(5)
+LINE, SPHERE, RING, SHADOW, TRIANGLE, HULL = range(6)
 
 # In pixels. Round shapes use the first corner alone; a line's radius is half its width.
+# A hull is an upright ellipse, as much taller than its radius as its other corners are away.
 SHAPE = np.dtype(
     [
         ("kind", np.int32),
@@ -31,11 +33,34 @@ SHAPE = np.dtype(
         ("opacity", np.float32),
     ]
 )
+VEILING = 0.8  # solids dim what moves behind them by only this share, so that it is never lost
 _WHITE, _HALF = (255.0, 255.0, 255.0), (0.5, 0.5, 0.5)
 
 
+def blank(size: tuple[int, int], colour: tuple[int, ...]) -> np.ndarray:
+    image = np.empty((size[1], size[0], 3), np.uint8)
+    image[:] = np.tile(np.array(colour, np.uint8), (size[0], 1))
+    return image
+
+
 @kernel
-def paint(shapes: np.ndarray, order: np.ndarray, image: np.ndarray) -> None:
+def lay_over(layers: np.ndarray, image: np.ndarray) -> None:
+    """Lay a veil's layers over an image."""
+    for y in range(len(image)):
+        for x in range(image.shape[1]):
+            if layers[y, x, 0, 3] > 0:
+                store(image[y, x], add(_veiled(load(image[y, x]), layers[y, x], 0.0), _HALF))
+
+
+@kernel
+def paint(
+    shapes: np.ndarray,
+    order: np.ndarray,
+    image: np.ndarray,
+    layers: np.ndarray | None,
+    slopes: np.ndarray,
+) -> None:
+    """With a veil's `layers`, `slopes` has each shape's 1/depth, and its change along x and y."""
     height, width, _ = image.shape
     for index in order:
         shape = shapes[index]
@@ -44,7 +69,8 @@ def paint(shapes: np.ndarray, order: np.ndarray, image: np.ndarray) -> None:
         for y in range(_pixel(top, height), _pixel(bottom, height)):
             left, right = _span(shape, y, pad)
             first = _pixel(left, width)
-            _paint_run(shape, first, y, image[y, first : _pixel(right, width)])
+            pixels = image[y, first : _pixel(right, width)]
+            _paint_run(shape, first, y, pixels, layers, slopes, index)
 
 
 @inline
@@ -72,7 +98,15 @@ def _span(shape: Record, y: int, pad: float) -> tuple[float, float]:
 
 
 @inline
-def _paint_run(shape: Record, first: int, y: int, pixels: np.ndarray) -> None:
+def _paint_run(
+    shape: Record,
+    first: int,
+    y: int,
+    pixels: np.ndarray,
+    layers: np.ndarray | None,
+    slopes: np.ndarray,
+    index: int,
+) -> None:
     c, kind, radius, opacity = shape.corners, shape.kind, shape.radius, shape.opacity
     start, dy, colour = first - c[0, 0], y - c[0, 1], load(shape.colour)
     run, rise = c[1, 0] - c[0, 0], c[1, 1] - c[0, 1]
@@ -82,6 +116,9 @@ def _paint_run(shape: Record, first: int, y: int, pixels: np.ndarray) -> None:
         if kind == LINE:  # with square ends, or the joints of a trail would be painted twice
             along = (dx * run + dy * rise) * per_length * per_length
             cover = (radius + 0.5 - abs(dx * rise - dy * run) * per_length) * (0 < along <= 1)
+        elif kind == HULL:
+            out = math.sqrt(dx * dx + (dy * radius / (radius + abs(rise))) ** 2)
+            cover = lesser(radius + 0.5 - out, 1.0) * (0.35 + 0.65 * lesser(out / radius, 1.0) ** 4)
         elif kind != TRIANGLE:
             inside = radius - math.sqrt(dx * dx + dy * dy * (4 if kind == SHADOW else 1))
             cover = 1.1 - abs(inside) if kind == RING else inside + 0.5
@@ -89,8 +126,21 @@ def _paint_run(shape: Record, first: int, y: int, pixels: np.ndarray) -> None:
             continue
         if kind == SPHERE:
             tint = _lit(colour, dx / radius, dy / radius)
+        if layers is not None:
+            nearness = greater(dot(load(slopes[index]), (1.0, dx, dy)), 0.0)
+            veiled = _veiled(tint, layers[y, first + k], nearness)
+            tint = add_scaled(tint, sub(veiled, tint), VEILING if nearness > 0 else 1.0)
         old = load(pixels[k])
         store(pixels[k], add(add_scaled(old, sub(tint, old), lesser(cover, 1.0) * opacity), _HALF))
+
+
+@inline
+def _veiled(colour: Vector, layers: np.ndarray, nearness: float) -> Vector:
+    """A colour as it looks through those layers that are nearer."""
+    for k in range(len(layers) - 1, -1, -1):
+        if layers[k, 4] > nearness:
+            colour = add_scaled(load(layers[k]), colour, 1.0 - layers[k, 3])
+    return colour
 
 
 @inline

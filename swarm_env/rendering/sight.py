@@ -1,11 +1,17 @@
-"""One agent's vision cone, and the bodies that fill its slots."""
+"""One agent's vision cone, and the things that fill its slots."""
+
+import math
 
 import numpy as np
 
+from swarm_env.physics.shapes import BRANCH, CYLINDER, new_trees
 from swarm_env.physics.vectors import body_frame
 from swarm_env.rendering.recording import Recording
 from swarm_env.settings import Settings
 from swarm_env.tasks.measures import lengths
+from swarm_env.tasks.scenery import shape_rows
+
+_DISTANCE_STEPS = 2.0**27  # in the range of vision; as for slots, less than one is a tie
 
 
 def cone_arcs(settings: Settings) -> np.ndarray:
@@ -28,23 +34,45 @@ def axes_of(recording: Recording, frame: int, agent: int) -> np.ndarray:
 def seen_offsets(
     recording: Recording, settings: Settings, frame: int, agent: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The bodies in an agent's slots, nearest first: their numbers, and the offsets to them."""
+    """What fills an agent's slots, walls apart, nearest first: numbers, and the offsets to them.
+
+    Agents have the first numbers. The offset to a box or a cylinder is to its nearest point.
+    """
     position, heading = recording.positions[frame, agent], recording.headings[frame, agent]
     z = np.vstack([recording.positions[frame], recording.obstacle_positions[frame]]) - position
     z = settings.wrapped(z)
-    radii = np.full(len(z), settings.agent_radius)
-    radii[settings.n_agents :] = recording.obstacle_radii[frame]
-    n_bodies, walled = len(z), np.diag(settings.axes_that_are("walled") * 1.0)
-    normals = np.vstack([-walled, walled])
+    radii = np.append(recording.agent_radii, recording.obstacle_radii[frame])
+    walled = np.diag(settings.axes_that_are("walled") * 1.0)
+    normals = np.stack([-walled, walled], axis=1).reshape(6, 3)
     normals = normals[normals.any(axis=1)]
     # Walls compete for the slots.
-    to_walls = np.abs(normals) @ settings.box / 2 - normals @ position
-    distance = np.hstack([lengths(z) - radii, to_walls])
-    directions = np.vstack([z / np.maximum(lengths(z), 1e-300)[:, None], normals])
-    seen = directions @ heading >= np.cos(np.radians(settings.vision_half_angle)) - 1e-12
+    to_walls = np.abs(normals) @ settings.box / 2 - normals @ (position - settings.centre)
+    to_shapes = _to_shapes(recording, settings, position)
+    distance = np.hstack([lengths(z) - radii, to_walls, lengths(to_shapes)])
+    offsets = np.vstack([z, normals, to_shapes])
+    # Summed as the step does it, so that what lies on the very edge of the cone rounds alike.
+    ahead, cosine = (
+        (offsets * heading).sum(axis=1),
+        math.cos(math.radians(settings.vision_half_angle)),
+    )
+    seen = (ahead >= cosine * lengths(offsets)) | (settings.vision_half_angle == 180)
     seen &= distance <= settings.vision_range
     seen[: settings.n_agents] &= recording.alive[frame]
     seen[agent] = False
-    nearest = np.flatnonzero(seen)[np.argsort(distance[seen], kind="stable")][: settings.n_slots]
-    bodies = nearest[nearest < n_bodies]
-    return bodies, z[bodies]
+    ranks = np.floor(np.maximum(distance[seen], 0) * (_DISTANCE_STEPS / settings.vision_range))
+    nearest = np.flatnonzero(seen)[np.argsort(ranks, kind="stable")][: settings.n_slots]
+    things = nearest[(nearest < len(z)) | (nearest >= len(z) + len(normals))]
+    return things, offsets[things]
+
+
+def _to_shapes(recording: Recording, settings: Settings, position: np.ndarray) -> np.ndarray:
+    """The offset to the nearest point of each, in the order of their tree, which breaks ties."""
+    if recording.boxes.size + recording.cylinders.size == 0:
+        return np.empty((0, 3))
+    tree = new_trees(shape_rows(recording.boxes, recording.cylinders, settings.planar)[None])[0]
+    shapes = tree[tree["kind"] != BRANCH]
+    p, half = settings.wrapped(position - shapes["centre"]), shapes["half"]
+    nearest, is_round = np.clip(p, -half, half), shapes["kind"] == CYLINDER
+    level, radii = p[is_round, :2], half[is_round, :1]
+    nearest[is_round, :2] = level * (radii / np.maximum(np.hypot(*level.T)[:, None], radii))
+    return nearest - p

@@ -4,23 +4,36 @@ import numpy as np
 
 from swarm_env.rendering.camera import CORNERS
 from swarm_env.rendering.recording import Recording
+from swarm_env.rendering.solids import cut_to
 from swarm_env.settings import Settings
 
 _EDGES = [(a, b) for a in range(8) for b in range(a) if abs(CORNERS[a] - CORNERS[b]).sum() == 1]
 
 
-def running_bounds(recording: Recording, settings: Settings) -> np.ndarray:
+def running_bounds(recording: Recording, settings: Settings, solids: np.ndarray) -> np.ndarray:
     """Low and high corners of all that was shown up to each frame, (frames, 2, 3)."""
     spheres, radii = recording.obstacle_positions, recording.obstacle_radii[..., None]
     reach = max(settings.goal_radius * (recording.goal == "fixed"), 2 * settings.agent_radius)
-    things = [(recording.positions, 2 * settings.agent_radius), (spheres, radii)]
+    body = settings.agent_radius * np.array([2, 2, max(2, settings.agent_aspect)])
+    things = [(recording.positions, body), (spheres, radii)]
     things += [(recording.goals, reach)]
     low = np.min([(x - r).min(axis=1, initial=np.inf) for x, r in things], axis=0)
     high = np.max([(x + r).max(axis=1, initial=-np.inf) for x, r in things], axis=0)
     bounds = np.stack([np.minimum.accumulate(low), np.maximum.accumulate(high)], axis=1)
     bounds += 1e-12 * np.abs(bounds) * [[-1], [1]]  # far away, a radius is lost in rounding
     closed = ~settings.axes_that_are("open")
-    return np.where(closed, np.outer([-0.5, 0.5], settings.box), bounds) * settings.axes
+    box = settings.centre + np.outer([-0.5, 0.5], settings.box)
+    if len(solids) > 0:
+        bounds = _with_solids(np.where(closed, box, bounds) * settings.axes, solids)
+    return np.where(closed, box, bounds) * settings.axes
+
+
+def _with_solids(bounds: np.ndarray, solids: np.ndarray) -> np.ndarray:
+    """Widened for the solids close by, but not so far that a long wall dwarfs the swarm."""
+    near = cut_to(solids, bounds[0] + np.ptp(bounds[0], axis=0).max() * np.array([[-0.5], [0.5]]))
+    low = np.minimum(bounds[:, 0], near["low"].min(axis=0, initial=np.inf))
+    high = np.maximum(bounds[:, 1], near["high"].max(axis=0, initial=-np.inf))
+    return np.stack([low, high], axis=1)
 
 
 def floor_grid(bounds: np.ndarray) -> np.ndarray:
@@ -43,6 +56,14 @@ def box_edges(bounds: np.ndarray, settings: Settings, boundary: str) -> np.ndarr
     on_a_face = [(a, b) for a, b in _EDGES if (across & (CORNERS[a] == CORNERS[b])).any()]
     edges = corners[np.array(on_a_face, dtype=int).reshape(-1, 2)]
     return np.unique(edges[(edges[:, 0] != edges[:, 1]).any(axis=1)], axis=0)
+
+
+def in_the_way(edges: np.ndarray, bounds: np.ndarray, eye: np.ndarray) -> np.ndarray:
+    """Which edges of the box cross the picture of its inside: both their faces are seen."""
+    middles = edges.mean(axis=1)
+    on_seen_faces = (middles == bounds[0]) & (eye < bounds[0])
+    on_seen_faces |= (middles == bounds[1]) & (eye > bounds[1])
+    return (on_seen_faces & (bounds[0] < bounds[1])).sum(axis=1) == 2
 
 
 def wall_faces(bounds: np.ndarray, settings: Settings) -> np.ndarray:
