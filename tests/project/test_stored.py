@@ -55,7 +55,19 @@ def test_a_recording_opens_and_draws(tmp_path):
     with np.load(STORED / "recording-v1.npz") as arrays:
         for name in set(arrays) - {"header"}:
             np.testing.assert_array_equal(getattr(recording, name), arrays[name])
+    assert recording.boxes.shape == (0, 2, 3)
+    assert set(recording.agent_radii) == {recording.settings["agent_radius"]}
     swarm_env.render(recording, tmp_path / "a.png")
+
+
+def test_a_recording_with_shapes_opens_draws_and_gives_the_same_table(tmp_path):
+    recording = swarm_env.Recording.load(STORED / "recording-v2.npz")
+    assert recording.boxes.tolist() == [[[12, 21, 1], [0.5, 1, 2]]]
+    assert recording.cylinders.tolist() == [[13, 19, 1, 0.25, 2]]
+    assert (recording.agent_radii.tolist(), recording.max_speeds.tolist()) == ([0.1, 0.2], [1, 2])
+    for name in ("a.png", "a.csv"):
+        swarm_env.render(recording, tmp_path / name)
+    assert (tmp_path / "a.csv").read_text() == (STORED / "flight-v1.csv").read_text()
 
 
 @pytest.mark.parametrize("name", ["weights", "residual-weights"])

@@ -109,7 +109,7 @@ def test_video_recorders_are_told_the_real_rate(dt, rate):
     assert swarm_env.parallel_env(dt=dt).metadata["render_fps"] == rate
 
 
-@pytest.mark.parametrize("ending", [".gif", ".mp4", ".png", ".html", ".npz"])
+@pytest.mark.parametrize("ending", [".gif", ".mp4", ".png", ".html", ".npz", ".csv"])
 def test_odd_names_and_pipes_get_what_a_plain_file_gets(tmp_path, monkeypatch, ending):
     monkeypatch.chdir(tmp_path)
     recording = dataclasses.replace(episode(steps=2), name="\udcff\x1b")
