@@ -14,6 +14,9 @@ SCENES = {
     "corridor": ("mcma", 22),
     "flocking": ("vicsek", 40),
     "gathering": ("lbcs", 18),
+    "transit": ("orca", 20),
+    "forest": ("cbf", 55),
+    "doorway": ("cbf", 35),
 }
 
 for task, (rule, frame) in SCENES.items():
