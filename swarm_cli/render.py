@@ -28,7 +28,7 @@ def run(
     out: Annotated[
         Path | None,
         typer.Option(
-            readable=False, help="A .gif, .mp4, .png, .html or .npz; TASK.gif by default."
+            readable=False, help="A .gif, .mp4, .png, .html, .csv or .npz; TASK.gif by default."
         ),
     ] = None,
     window: Annotated[bool, typer.Option("--window", help="Watch in a window.")] = False,

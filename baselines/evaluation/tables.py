@@ -14,6 +14,7 @@ from swarm_env import __version__
 from swarm_env.scenes import title_of
 from swarm_env.scenes.scene import Scene
 from swarm_env.support.files import PathLike, anchored, stamp, with_anchored, write_text
+from swarm_env.support.spreadsheets import spreadsheet_cell
 from swarm_env.support.text import printable
 from swarm_env.support.writing import ending_of
 from swarm_env.tasks import task_id
@@ -111,20 +112,13 @@ def write_csv(rows: Sequence[Mapping[str, Any]], path: PathLike) -> None:
     text = io.StringIO()
     names = list(dict.fromkeys(name for row in rows for name in row))
     lines: list[list[Any]] = [names, *([row.get(name) for name in names] for row in rows)]
-    csv.writer(text).writerows(map(_spreadsheet_cell, line) for line in lines)
+    csv.writer(text).writerows(map(spreadsheet_cell, line) for line in lines)
     write_text(path, text.getvalue())
 
 
 def _weights_file(report: Report) -> dict[str, str]:
     found = anchored(report.policy)
     return {} if found == report.policy else {"policy_file": found}
-
-
-def _spreadsheet_cell(value: Any) -> Any:
-    """An apostrophe keeps a name from being a formula, also where ";" parts the cells."""
-    if not isinstance(value, str):
-        return value
-    return re.sub(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])', r"\1'", printable(value))
 
 
 def summary(report: Report) -> dict[str, Any]:

@@ -161,8 +161,10 @@ def _check_together(task: Task, settings: Settings) -> None:
     if settings.vehicle == "drone" and most_lift(settings) <= settings.gravity:
         raise InputError("This drone cannot hover. Raise drone_max_thrust, or lower drone_mass.")
     periodic = settings.axes_that_are("periodic")
-    if np.any(settings.centre, where=periodic | (not task._is_exact)):
-        raise InputError("Only a scene's walls can have a centre other than the origin.")
+    if any(settings.centre) and not task._is_exact:
+        raise InputError("Only a scene can have a centre other than the origin.")
+    if np.any(settings.centre, where=periodic):
+        raise InputError("On a periodic axis, the box must lie evenly round the origin.")
     if settings.guidance == "route" and (task.goal != "fixed" or periodic.any()):
         raise InputError("guidance='route' needs fixed goals, and a world that is not periodic.")
     if settings.reference is None and (settings.residual or settings.reward_weights["imitation"]):
