@@ -24,7 +24,7 @@ from swarm_env.vision.layout import ObservationLayout
 from swarm_env.world import stages
 from swarm_env.world.actions import agent_name, as_commands
 from swarm_env.world.changes import SettingsAsAttributes, changed, expose
-from swarm_env.world.elsewhere import as_vectors, take_state
+from swarm_env.world.elsewhere import Onlooker, as_vectors
 from swarm_env.world.engine import Engine, Outputs, refuse_if_too_large
 from swarm_env.world.limits import warn_of_limits
 from swarm_env.world.options import given_starts, reset_mask, seeded_worlds, world_seeds
@@ -62,7 +62,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         refuse_if_too_large(self.settings, self.n_worlds)
         trial, laws = try_layout(self.task, self.settings), laws_for(self.task, self.settings)
         self._engine = Engine(self.settings, laws, self.n_worlds, count_shapes(trial))
-        self._onlooker: Engine | None = None  # holds a state from elsewhere
+        self._onlooker: Onlooker | None = None
         self._sensed = self._engine
         self._arrays = self._engine.arrays
         self._achieved = np.zeros(self._engine.agents.shape, bool)
@@ -186,19 +186,10 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         The batch's own episode goes on untouched. `headings` are those of agents at rest.
         """
         self.require_reset()
-        given = {"positions": positions, "velocities": velocities, "headings": headings}
-        state: Any = [
-            None
-            if each is None and name == "headings"
-            else as_vectors(name, each, self.settings, self.n_worlds)
-            for name, each in given.items()
-        ]
-        if self._onlooker is None:
-            shapes = self._arrays.boxes.shape[1], self._arrays.cylinders.shape[1]
-            self._onlooker = Engine(self.settings, self._engine.laws, self.n_worlds, shapes)
+        self._onlooker = self._onlooker or Onlooker(self._engine, self.settings)
         is_first = self._sensed is self._engine
-        take_state(self._onlooker, self._engine, is_first, self.settings, *state)
-        return self._look(self._onlooker)
+        self._onlooker.take(self.settings, is_first, positions, velocities, headings)
+        return self._look(self._onlooker.engine)
 
     def to_world(self, vectors: Any) -> np.ndarray:
         """Actions, or other vectors of the last observations' body frames, in the world's axes."""

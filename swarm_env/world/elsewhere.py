@@ -29,28 +29,42 @@ def as_vectors(name: str, value: Any, settings: Settings, n_worlds: int) -> np.n
     return full * settings.axes
 
 
-def take_state(
+class Onlooker:
+    """A second engine, with the scene and goals of the first, and the agents as they are given."""
+
+    def __init__(self, engine: Engine, settings: Settings) -> None:
+        shapes = engine.arrays.boxes.shape[1], engine.arrays.cylinders.shape[1]
+        self._source = engine
+        self.engine = Engine(settings, engine.laws, len(engine.worlds), shapes)
+
+    def take(
+        self, settings: Settings, is_first: bool, positions: Any, velocities: Any, headings: Any
+    ) -> None:
+        """To noise and delay, each state after the first is one step later."""
+        twin, source, n_worlds = self.engine, self._source, len(self.engine.worlds)
+        positions = as_vectors("positions", positions, settings, n_worlds)
+        velocities = as_vectors("velocities", velocities, settings, n_worlds)
+        if headings is not None:
+            headings = as_vectors("headings", headings, settings, n_worlds)
+        clock = source.worlds["step"] if is_first else twin.worlds["step"] + 1
+        for mine, theirs in zip(twin.arrays, source.arrays, strict=True):
+            if mine is not None:
+                mine[:] = theirs
+        twin.worlds["step"], twin.guidance = clock, source.guidance
+        if twin.settings is not settings:
+            twin.adopt(settings)
+        if is_first and twin.histories is not None and source.histories is not None:
+            twin.histories[:] = source.histories
+        _place(twin, settings, positions, velocities, headings)
+
+
+def _place(
     twin: Engine,
-    engine: Engine,
-    is_first: bool,
     settings: Settings,
     positions: np.ndarray,
     velocities: np.ndarray,
     headings: np.ndarray | None,
 ) -> None:
-    """Give an engine the scene and goals of another, with the agents as they are given.
-
-    To noise and delay, each state after the first is one step later.
-    """
-    source, twin.guidance = engine.arrays, engine.guidance
-    twin.adopt(settings)
-    if is_first and twin.histories is not None and engine.histories is not None:
-        twin.histories[:] = engine.histories
-    clock = source.worlds["step"] if is_first else twin.worlds["step"] + 1
-    for mine, theirs in zip(twin.arrays, source, strict=True):
-        if mine is not None:
-            mine[:] = theirs
-    twin.worlds["step"] = clock
     bodies, agents = twin.bodies[:, : settings.n_agents], twin.agents
     positions = settings.wrapped(positions)
     # At rest, an agent that has not moved faces as it did, and any other faces its goal.

@@ -112,6 +112,7 @@ class Engine:
 
     def adopt(self, settings: Settings) -> None:
         """Take in those settings that the laws do not hold."""
+        self.settings = settings
         rays = settings.ray_directions
         self._rays = (np.ascontiguousarray(rays.T), sieve_for(rays)) if settings.n_rays else None
         places = places_of(ObservationLayout.of(settings))
