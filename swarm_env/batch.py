@@ -71,6 +71,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._take_in_new_episodes(np.zeros(1, int))
         name = self.settings.reference
         self._reference = None if name is None else Reference(make_policy(name, self), self)
+        self._keeps_sight = _needs_sight(self.settings)
         self._built = self.settings
         warn_of_limits(self.settings, self._engine.laws)
 
@@ -130,7 +131,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             warnings.warn("The shield needs a safe start: room for all to brake.", stacklevel=2)
         if self._reference is not None:
             self._reference.after_reset(outputs.observations, restarted)
-        return outputs.observations, self._info(outputs)
+        return outputs.observations, self._info(outputs, outputs.observations)
 
     def step(self, actions: Any) -> Step:
         """Advance every world. With `autoreset`, a finished world starts its next episode at once.
@@ -159,7 +160,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
                 observations, restarted = self._restart(finished, outputs), finished
         if self._reference is not None:
             self._reference.after_step(observations, restarted)
-        return observations, rewards, terminated, truncated, self._info(outputs)
+        return observations, rewards, terminated, truncated, self._info(outputs, observations)
 
     def set_goals(self, goals: Any) -> np.ndarray:
         """Give new goals in flight, and return the observations with them.
@@ -260,7 +261,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._engine.observe(chosen, fresh)
         return fresh.observations
 
-    def _info(self, outputs: Outputs) -> Info:
+    def _info(self, outputs: Outputs, observations: np.ndarray) -> Info:
         flags = outputs.flags
         info = {
             "collided": flags[endings.COLLIDED],
@@ -275,6 +276,11 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         if self.autoreset:
             info["final_observation"] = outputs.observations
         self._achieved[...] = info["achieved"]
+        if self._keeps_sight:
+            seen: Any = self.observation_layout.fields(observations)
+            self._sight = {"slots": seen.position} | (
+                {"rays": seen.rays} if self.settings.n_rays else {}
+            )
         if self._render_mode is not None:
             self._display.follow(self)
         return info
@@ -295,6 +301,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
                 new.obstacle_speed / old.obstacle_speed
             )
         self._engine.adopt(new)
+        self._keeps_sight |= _needs_sight(new)
         if new.noise > old.noise or new.obstacle_speed > old.obstacle_speed:
             warn_of_limits(self.settings, self._engine.laws)
 
@@ -325,3 +332,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
 
     def _name(self, world: int, agent: int) -> str:
         return agent_name(agent) + (f" in world {world}" if self.n_worlds > 1 else "")
+
+
+def _needs_sight(settings: Settings) -> bool:
+    """Whether a picture could not work out from the state what an agent sees."""
+    return settings.sees_imperfectly or settings.n_rays > 0 or settings.agent_aspect > 1

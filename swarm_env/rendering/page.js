@@ -127,10 +127,15 @@ function drawAgent(sketch, panel, t, agent, radius) {
   if (!(flags[now] & ALIVE)) return;
   const colour = stateColours[flags[now] & STATE];
   const nose = (k) => plus(position, vectorAt(panel.headings, now), (k * radius) / 127);
-  sketch.line(nose(0.9), nose(1.8), colour, 1, 2);
+  const isDrone = panel.rotorAxes.length > 0;
+  if (isDrone) {
+    const axes = [0, 1].map((k) => vectorAt(panel.rotorAxes, 2 * now + k));
+    const place = (point) => axes.reduce((sum, axis, k) => plus(sum, axis, (point[k] * radius) / 127), position);
+    for (const line of data.drone.lines) sketch.line(...line.map(place), colour, 1, 1.2);
+  } else sketch.line(nose(0.9), nose(1.8), colour, 1, 2);
   if (aspect > 1)
     sketch.ball(position, radius, colour, 0.28, "hull", Math.sqrt(1 + (aspect ** 2 - 1) * Math.cos(view.pitch) ** 2));
-  sketch.ball(position, radius, colour, 1);
+  sketch.ball(position, radius * (isDrone ? data.drone.body : 1), colour, 1);
   if (!panel.shadows) return;
   const ground = panel.ground[now] ?? 0;
   const below = [position[0], position[1], data.bounds[0][2] + ground];
@@ -147,6 +152,10 @@ function drawCone(sketch, panel, t, radius) {
     points.slice(1).forEach((point, k) => sketch.line(points[k], point, colours.cone, 0.4));
   });
   for (const offset of panel.seen[t]) sketch.line(apex, plus(apex, offset), colours.cone, 0.9, 1.5);
+  for (const [end, hit] of panel.rays[t]) {
+    sketch.line(apex, plus(apex, end), colours.ray, hit ? 0.6 : 0.15);
+    if (hit) sketch.ball(plus(apex, end), 0.2 * radius, colours.ray, 1);
+  }
   sketch.ball(apex, 1.35 * radius, colours.cone, 1, "ring");
 }
 
@@ -209,7 +218,7 @@ for (const panel of data.panels) {
   panel.canvas = section.querySelector("canvas");
   for (const name of ["positions", "goals", "obstacles", "radii", "solids", "ground"])
     panel[name] = unpack(panel[name], Float32Array);
-  panel.headings = unpack(panel.headings, Int8Array);
+  for (const name of ["headings", "rotorAxes"]) panel[name] = unpack(panel[name], Int8Array);
   panel.flags = unpack(panel.flags, Uint8Array);
   main.append(section);
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.rendering import TRAIL, raster, sight, stage, veil
+from swarm_env.rendering import TRAIL, raster, rotors, sight, stage, veil
 from swarm_env.rendering.painter import (
     CROWD,
     FAINT_EDGE,
@@ -40,6 +40,7 @@ def page(painters: list[Painter]) -> str:
     data = {
         "colours": SCENE,
         "solid": _SOLID,
+        "drone": {"body": rotors.BODY, "lines": rotors.outline().round(3).tolist()},
         "columns": grid_of(len(painters))[0],
         "moments": moments.tolist(),
         "seconds": length,
@@ -72,6 +73,7 @@ def _panel(painter: Painter, bounds: np.ndarray, moments: np.ndarray) -> dict[st
     middle, has_shadows = bounds.mean(axis=0), not (settings.planar or crowded)
     shaded = recording.positions.reshape(-1, 3) if has_shadows else np.empty((0, 3))
     ground = ground_below(shaded, painter.solids, bounds[0, 2])[:, 2] - bounds[0, 2]
+    tilts = recording.series["tilts"] if painter.shows_rotors else np.empty((0, 2))
     panel = {
         "name": recording.name,
         "caption": f"{recording.task}, seed {recording.seed}",
@@ -98,6 +100,7 @@ def _panel(painter: Painter, bounds: np.ndarray, moments: np.ndarray) -> dict[st
         "obstacles": _packed(recording.obstacle_positions - middle, "<f4"),
         "walls": (stage.box_edges(bounds, settings, "walled") - middle).tolist(),
         "edges": (stage.box_edges(bounds, settings, "periodic") - middle).tolist(),
+        "rotorAxes": _packed(np.rint(127 * rotors.rotor_axes(tilts)), "i1"),
         "focus": focus,
     }
     if focus is not None:
@@ -105,5 +108,9 @@ def _panel(painter: Painter, bounds: np.ndarray, moments: np.ndarray) -> dict[st
         panel["axes"] = [sight.axes_of(recording, t, focus).round(4).tolist() for t in frames]
         panel["seen"] = [
             sight.seen_offsets(recording, settings, t, focus)[1].tolist() for t in frames
+        ]
+        rays = (sight.ray_ends(recording, settings, t, focus) for t in frames)
+        panel["rays"] = [
+            list(zip(ends.tolist(), hits.tolist(), strict=True)) for ends, hits in rays
         ]
     return panel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError, whole_number
-from swarm_env.rendering import TRAIL, sight, stage
+from swarm_env.rendering import TRAIL, rotors, sight, stage
 from swarm_env.rendering.camera import Camera, Orbit, home_of
 from swarm_env.rendering.lettering import HEADER, header
 from swarm_env.rendering.palette import rgb
@@ -66,9 +66,14 @@ class Painter:
         return len(self.solids) > 0 or self.recording.task.startswith("scene ")
 
     @property
+    def shows_rotors(self) -> bool:
+        return "tilts" in self.recording.series and self.settings.n_agents <= CROWD
+
+    @property
     def least_radius(self) -> float:
         """In pixels. A few agents in a wide scene are enlarged, or they would be lost in it."""
-        return _LEAST_RADIUS * (self.is_scene and self.settings.n_agents <= CROWD)
+        least = _LEAST_RADIUS * (2 if self.shows_rotors else 1)
+        return least * (self.is_scene and self.settings.n_agents <= CROWD)
 
     def frame_at(self, seconds: Any) -> Any:
         """The frame on show so long after the first."""
@@ -145,11 +150,19 @@ class Painter:
         positions, headings = everyone[alive], recording.headings[frame, alive]
         colours = _STATES[states(recording, frame)[alive]]
         radius = radii[alive]
-        root, tip = (positions + along * radius[:, None] * headings for along in (0.9, 1.7))
-        sketch.lines(root, tip, colours, 0.95, radius=0.2 * radius, least=0.4)
+        if self.shows_rotors:
+            planes = (
+                rotors.rotor_axes(recording.series["tilts"][frame, alive]) * radius[:, None, None]
+            )
+            lines = positions[:, None, None] + rotors.outline() @ planes[:, None]
+            tints = np.repeat(colours, lines.shape[1], axis=0)
+            sketch.lines(lines[..., 0, :], lines[..., 1, :], tints, 0.95, least=0.55)
+        else:
+            root, tip = (positions + along * radius[:, None] * headings for along in (0.9, 1.7))
+            sketch.lines(root, tip, colours, 0.95, radius=0.2 * radius, least=0.4)
         if aspect > 1 and not self.settings.planar:
             sketch.hulls(positions, radius, aspect, colours)
-        sketch.spheres(positions, radius, colours)
+        sketch.spheres(positions, radius * (rotors.BODY if self.shows_rotors else 1), colours)
         for age in range(min(FLASH, frame + 1)):
             hit, opacity = recording.collided[frame - age], 0.9 * (1 - age / FLASH) ** 2
             sketch.rings(everyone[hit], radii[hit] * (1.4 + 0.45 * age), "flash", opacity)
@@ -164,6 +177,10 @@ class Painter:
         sketch.triangles(fan, "cone", 0.09)
         seen, offsets = sight.seen_offsets(recording, settings, frame, agent)
         sketch.lines(apex, apex + offsets, "cone", 0.9, least=0.7)
+        ends, hits = sight.ray_ends(recording, settings, frame, agent)
+        if len(ends) > 0:
+            sketch.lines(apex, apex + ends, "ray", np.where(hits, 0.6, 0.15))
+            sketch.spheres(apex + ends[hits], 0.2 * radii[agent], "ray")
         marked = [agent, *seen[seen < settings.n_agents]]
         sketch.rings(recording.positions[frame, marked], 1.35 * radii[marked], "cone")
 

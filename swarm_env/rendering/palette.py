@@ -15,6 +15,7 @@ SCENE = {
     "touched": "#d55e00",
     "flash": "#ffffff",
     "cone": "#cc79a7",
+    "ray": "#2fd6a5",
 }
 
 

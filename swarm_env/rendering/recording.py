@@ -29,6 +29,7 @@ FLAGS = "alive", "collided", "touched", "achieved"
 _ARRAYS = "steps", *_VECTORS, *FLAGS, "obstacle_positions", "obstacle_radii"
 # Version 2 adds these, which hold for the whole episode.
 _CONSTANTS = "boxes", "cylinders", "agent_radii", "max_speeds"
+_SERIES = "tilts", "slots", "rays"
 # A swarm that stands still compresses a few hundred times; only blank arrays reach a thousand.
 _INFLATION = 600
 _FAR = 1e24  # beyond the longest flight that the settings allow
@@ -41,6 +42,7 @@ class Recording:
     """One world. An array field has the frames as its first axis: the start, then each step.
 
     `constants` holds the values of the four properties, where there are shapes or unequal agents.
+    `series` holds `tilts`, `slots` and `rays` for each frame, where the settings call for them.
     """
 
     task: str
@@ -60,6 +62,7 @@ class Recording:
     obstacle_positions: np.ndarray  # (frames, obstacles, 3)
     obstacle_radii: np.ndarray  # (frames, obstacles)
     constants: Mapping[str, np.ndarray] = field(default_factory=dict)
+    series: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def boxes(self) -> np.ndarray:
@@ -99,9 +102,11 @@ class Recording:
 
     def save(self, path: PathLike) -> None:
         """In the oldest version that holds it all, so that more releases can open it."""
-        version, names = (2, _ARRAYS + _CONSTANTS) if self.constants else (1, _ARRAYS)
-        header = {k: v for k, v in vars(self).items() if k not in (*_ARRAYS, "constants")}
-        arrays = {name: getattr(self, name) for name in names}
+        version, names = (
+            (2, _ARRAYS + _CONSTANTS) if self.constants or self.series else (1, _ARRAYS)
+        )
+        header = {k: v for k, v in vars(self).items() if k not in (*_ARRAYS, "constants", "series")}
+        arrays = {name: getattr(self, name) for name in names} | dict(self.series)
         save_arrays(path, {**stamp(_KIND, version), **header}, arrays, _INFLATION)
 
     @classmethod
@@ -118,9 +123,12 @@ class Recording:
             for name, array in constants.items():
                 if not (array[_SIZES.get(name, ...)] > 0).all():
                     raise InputError(f"{name} is out of range")
+            series = {name: arrays.pop(name) for name in _SERIES if name in arrays}
             task, goal, name = (str(header[each]) for each in ("task", "goal", "name"))
             seed, settings = int(header["seed"]), header["settings"]
-            return cls(task, goal, name, seed, settings, **arrays, constants=constants)
+            return cls(
+                task, goal, name, seed, settings, **arrays, constants=constants, series=series
+            )
 
 
 def _shared(settings: Mapping[str, Any]) -> Settings:
@@ -136,7 +144,12 @@ def _arrays_that_fit(header: Any, declared: Mapping[str, Declared]) -> tuple[str
     shapes |= dict.fromkeys(FLAGS, agents)
     names: tuple[str, ...] = _ARRAYS
     if header["version"] >= 2:
-        names += _CONSTANTS
+        names += _CONSTANTS + tuple(name for name in _SERIES if name in declared)
+        shapes |= {
+            "tilts": (*agents, 2),
+            "slots": (*agents, settings.n_slots, 3),
+            "rays": (*agents, settings.n_rays),
+        }
         shapes |= dict.fromkeys(("agent_radii", "max_speeds"), agents[1:])
         for name, each in (("boxes", (2, 3)), ("cylinders", (5,))):
             shapes[name] = (max(declared[name].shape[:1], default=0), *each)
@@ -158,6 +171,7 @@ def _constants_of(world: Swarm) -> dict[str, np.ndarray]:
 def bytes_to_record(settings: Settings) -> int:
     """The memory for a whole episode: its frames, and the arrays that they are joined into."""
     frame = settings.n_agents * (24 * len(_VECTORS) + len(FLAGS)) + 32 * settings.n_obstacles
+    frame += settings.n_agents * 4 * (4 + 3 * settings.n_slots + settings.n_rays)
     return 2 * (settings.max_cycles + 1) * frame
 
 
@@ -169,6 +183,7 @@ class Recorder:
         self._name = name
         self._frames: deque[tuple[Any, ...]] = deque(maxlen=keep)
         self._episode: tuple[int, int] | None = None
+        self._series: deque[dict[str, np.ndarray]] = deque(maxlen=keep)
         self._constants: dict[str, np.ndarray] = {}
 
     def capture(self) -> None:
@@ -179,13 +194,17 @@ class Recorder:
         first = swarm.first_world()
         if episode != self._episode or step == 0:
             self._frames.clear()
+            self._series.clear()
             self._constants = _constants_of(first)
         elif self._frames[-1][0] == step:
             self._frames.pop()
+            self._series.pop()
         self._episode = episode
         # An agent is drawn on the step that takes it out.
         parts = (getattr(first, "present" if name == "alive" else name) for name in _ARRAYS[1:])
         self._frames.append((step, *(part[0] for part in parts)))
+        series = first.sight | ({"tilts": first.tilts} if swarm.settings.vehicle == "drone" else {})
+        self._series.append({name: each[0] for name, each in series.items()})
 
     def recording(self) -> Recording:
         if self._episode is None:
@@ -195,4 +214,5 @@ class Recorder:
         columns = map(np.array, zip(*self._frames, strict=True))
         arrays: dict[str, Any] = dict(zip(_ARRAYS, columns, strict=True))
         names, seed = (task_id(task), task.goal, self._name), self._episode[0]
-        return Recording(*names, seed, settings, **arrays, constants=self._constants)
+        series = {name: np.array([each[name] for each in self._series]) for name in self._series[0]}
+        return Recording(*names, seed, settings, **arrays, constants=self._constants, series=series)

@@ -38,6 +38,9 @@ def seen_offsets(
 
     Agents have the first numbers. The offset to a box or a cylinder is to its nearest point.
     """
+    if "slots" in recording.series:  # what was really seen, which names no one
+        offsets = recording.series["slots"][frame, agent] @ axes_of(recording, frame, agent)
+        return np.empty(0, int), offsets[offsets.any(axis=1)]
     position, heading = recording.positions[frame, agent], recording.headings[frame, agent]
     z = np.vstack([recording.positions[frame], recording.obstacle_positions[frame]]) - position
     z = settings.wrapped(z)
@@ -63,6 +66,15 @@ def seen_offsets(
     nearest = np.flatnonzero(seen)[np.argsort(ranks, kind="stable")][: settings.n_slots]
     things = nearest[(nearest < len(z)) | (nearest >= len(z) + len(normals))]
     return things, offsets[things]
+
+
+def ray_ends(
+    recording: Recording, settings: Settings, frame: int, agent: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The offset to where each ray ends, and whether it met something there."""
+    depths = recording.series["rays"][frame, agent] if "rays" in recording.series else np.empty(0)
+    directions = settings.ray_directions[: len(depths)] @ axes_of(recording, frame, agent)
+    return depths[:, None] * directions, depths < settings.vision_range * (1 - 1e-6)
 
 
 def _to_shapes(recording: Recording, settings: Settings, position: np.ndarray) -> np.ndarray:

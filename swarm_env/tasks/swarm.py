@@ -1,5 +1,6 @@
 """Reading the true state of a batch."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -12,7 +13,7 @@ from swarm_env.settings import Settings
 def _frozen(values: np.ndarray) -> np.ndarray:
     """A copy that refuses writes, since they would not reach the world."""
     # NumPy copies rows of three twice as fast when it takes each as one item.
-    is_vectors = values.ndim == 3 and values.shape[-1] == 3 and values.size > 300
+    is_vectors = values.shape[2:] == (3,) and values.dtype == float and values.size > 300
     copy = values.view("V24").copy().view(float) if is_vectors else values.copy()
     copy.setflags(write=False)
     return copy
@@ -26,6 +27,7 @@ class Swarm:
     _arrays: Arrays
     _achieved: np.ndarray
     _started = False
+    _sight: Mapping[str, np.ndarray] = {}
 
     def require_reset(self) -> None:
         if not self._started:
@@ -43,6 +45,7 @@ class Swarm:
         one.settings, one.task, one._started = self.settings, self.task, self._started
         mine: Any = [None if each is None else each[rows] for each in each_world]
         one._arrays = Arrays(laws, *mine)
+        one._sight = {name: each[rows] for name, each in self._sight.items()}
         one._achieved = self._achieved[rows]
         return one
 
@@ -137,6 +140,11 @@ class Swarm:
         """A drone's roll and pitch in radians, (worlds, agents, 2). Other vehicles have 0."""
         drones = self._arrays.drones
         return _frozen(np.zeros((*self._achieved.shape, 2)) if drones is None else drones["tilt"])
+
+    @property
+    def sight(self) -> dict[str, np.ndarray]:
+        """The last offsets in `slots` and depths of `rays`, where the state does not tell them."""
+        return {name: _frozen(each) for name, each in self._sight.items()}
 
     @property
     def boxes(self) -> np.ndarray:
