@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from support import FIRST_RULES, RULES, TASKS, in_units, random_actions
+from support import ALL_TASKS, FIRST_RULES, RULES, TASKS, in_units, random_actions
 
 import baselines
 import swarm_env
@@ -13,8 +13,8 @@ NAMES = (*RULES, "straight", "random", "learned")
 LENGTHS, TIMES = (st.floats(*ends).map(lambda x: 10**x) for ends in ((-2, 3), (-1, 1)))
 
 
-@pytest.mark.parametrize("task", TASKS)
-@settings(max_examples=3)
+@pytest.mark.parametrize("task", ALL_TASKS)
+@settings(max_examples=2)
 @given(LENGTHS, TIMES, st.sampled_from(["default", "dense"]))
 @example(0.01, 10, "default")
 @example(1000, 0.1, "dense")
@@ -28,8 +28,11 @@ def test_actions_and_rewards_do_not_depend_on_units(task, length, time, level):
         actions = driver(seen[0]) + 0.2 * next(jitter)
         seen, rewards, *_ = zip(own.step(actions), other.step(actions), strict=True)
         np.testing.assert_allclose(*rewards, atol=1e-4)
-    for name in (*NAMES, *(f"{rule}-v0" for rule in FIRST_RULES)):
-        for privileged in (False, True)[: 1 + (name in RULES)]:
+    names = [name for name in NAMES if name != "learned" or task in TASKS]
+    for name in (*names, *(f"{rule}-v0" for rule in FIRST_RULES)):
+        for privileged in (False, True)[
+            : 1 + (name in RULES and (task in TASKS or name == "orca"))
+        ]:
             ours, theirs = (
                 baselines.make(name, batch, privileged=privileged)(observations)
                 for batch, observations in zip((own, other), seen, strict=True)
