@@ -278,7 +278,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._achieved[...] = info["achieved"]
         if self._keeps_sight:
             seen: Any = self.observation_layout.fields(observations)
-            self._sight = {"slots": seen.position} | (
+            self._sight = {"slots": seen.position, "kinds": seen.kind} | (
                 {"rays": seen.rays} if self.settings.n_rays else {}
             )
         if self._render_mode is not None:

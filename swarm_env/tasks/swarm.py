@@ -143,8 +143,14 @@ class Swarm:
 
     @property
     def sight(self) -> dict[str, np.ndarray]:
-        """The last offsets in `slots` and depths of `rays`, where the state does not tell them."""
-        return {name: _frozen(each) for name, each in self._sight.items()}
+        """The last offsets in `slots` and depths of `rays`, where the state does not tell them.
+
+        The slot of a wall is left at 0.
+        """
+        sight = dict(self._sight)
+        if sight:
+            sight["slots"] = sight["slots"] * sight.pop("kinds")[..., :2].any(-1, keepdims=True)
+        return {name: _frozen(each) for name, each in sight.items()}
 
     @property
     def boxes(self) -> np.ndarray:

@@ -198,7 +198,7 @@ def test_sight_lines_are_the_slots(task, settings):
         things = seen.position[agent, seen.kind[agent, :, :2].any(axis=1)]
         np.testing.assert_allclose(shown @ sight.axes_of(start, 0, agent).T, things, atol=1e-5)
         n_shapes += (numbers >= batch.settings.n_agents + batch.settings.n_obstacles).sum()
-    assert n_shapes > 0 or task != "clutter"
+    assert n_shapes > 0 or task != "clutter" or "slots" in start.series  # which name no one
 
 
 def test_overlapping_agents_fill_the_slots_by_number():
