@@ -135,9 +135,9 @@ def _to_bodies(
         scratch[_CELL, np.uint64(left)] = j
         left += passes
     for place in range(left):
-        j = np.uint64(scratch[_CELL, place])
-        z = offset(laws, position, (scratch[X, j], scratch[Y, j], scratch[Z, j]))
-        z, outside = to_body(frame, z), dot(z, z) - scratch[RADIUS, j] ** 2
+        body = np.uint64(scratch[_CELL, place])
+        z = offset(laws, position, (scratch[X, body], scratch[Y, body], scratch[Z, body]))
+        z, outside = to_body(frame, z), dot(z, z) - scratch[RADIUS, body] ** 2
         for k in range(len(depths)):  # LLVM vectorises this loop
             along = z[0] * rays[0, k] + z[1] * rays[1, k] + z[2] * rays[2, k]
             half_chord = math.sqrt(along * along - outside)  # NaN for a miss, which no test passes

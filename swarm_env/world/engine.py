@@ -188,7 +188,8 @@ class Engine:
         )  # fmt: skip
         if self._rays is not None:
             grid = self._order, self._starts, scratch
-            cast_rays(*self._records, self._trees, *grid, *self._rays, *span, outputs.observations)
+            rays, sieve = self._rays
+            cast_rays(*self._records, self._trees, *grid, rays, sieve, *span, outputs.observations)
 
     def _add_own_state(self, chosen: np.ndarray, outputs: Outputs) -> None:
         if self._own_state is not None:
