@@ -40,7 +40,8 @@ def chart(board: Sequence[Standings]) -> Figure:
     """A row for each task, and a column for each track and level."""
     tasks = list(dict.fromkeys(each.arena.task for each in board))
     columns = sorted({(each.arena.shield, each.arena.level) for each in board})
-    figure = Figure(figsize=(10.5, 1.1 + 1.6 * len(tasks)), layout="constrained")
+    size = max(10.5, 2.3 * len(columns)), 1.1 + 1.6 * len(tasks)
+    figure = Figure(figsize=size, layout="constrained")
     panels = figure.subplots(len(tasks), len(columns), sharex="row", sharey=True, squeeze=False)
     styles = _styles(policies_in(board))
     for each in board:
