@@ -8,6 +8,7 @@ import numpy as np
 
 from baselines.catalogue import make
 from swarm_env.batch import BatchEnv
+from swarm_env.tasks.base import Task
 
 #: Runs once, and gives the seconds that one agent-step took.
 Trial = Callable[[], float]
@@ -31,7 +32,7 @@ def timed(work: Callable[[], object], agent_steps: int) -> float:
 class Flight:
     """An episode of `gyroscopic`, with the restart at its end; cut short for a vast swarm."""
 
-    def __init__(self, task: str, n_worlds: int, **settings: Any) -> None:
+    def __init__(self, task: str | Task, n_worlds: int, **settings: Any) -> None:
         self._asked = {"task": task, "n_worlds": n_worlds, **settings}
         self._batch = batch = BatchEnv(**self._asked)
         self._agents = n_worlds * batch.settings.n_agents
