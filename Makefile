@@ -22,11 +22,11 @@ benchmark: .venv/ready
 	.venv/bin/pip install -q -r benchmarks/requirements.txt
 	.venv/bin/python benchmarks/peers.py
 	.venv/bin/python benchmarks/footprint.py
+	.venv/bin/python benchmarks/features.py
 	.venv/bin/python benchmarks/scaling.py docs/images/scaling.png
 
 pictures: .venv/ready
-	.venv/bin/swarm-env render crossing -p straight,orca,learned --set level=dense --every 2 \
-		--no-cone --width 320 --height 320 --out docs/images/crossing.gif
+	.venv/bin/swarm-env render examples/room.toml --no-cone --width 640 --height 400 --out docs/images/room.gif
 	.venv/bin/python docs/images/tasks.py
 
 .venv-demo/ready: pyproject.toml
