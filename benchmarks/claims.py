@@ -28,7 +28,7 @@ def sensing():
     """What the cone and the slots cost each rule at home."""
     for (rule, task), level in itertools.product(HOMES, ("default", "dense")):
         own, cone = (
-            baselines.evaluate(rule, task, privileged=p, level=level) for p in (True, False)
+            baselines.evaluate(rule, task, 20, privileged=p, level=level) for p in (True, False)
         )
         print(
             f"  {rule} on {task}, {level}: own {own.success_rate:.1%}, cone {cone.success_rate:.1%}"
