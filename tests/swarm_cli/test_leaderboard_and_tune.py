@@ -54,8 +54,8 @@ def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypat
     assert "(my%20board.png)" in page
     assert "(my%20board.csv)" in page
     assert (plain.count("\n| obstacles, dense |"), plain.count("\n| corridor, dense |")) == (4, 3)
-    assert "obstacles (dense): The shield cannot keep moving obstacles" in shielded
-    assert "corridor (dense): Not flown." in shielded
+    assert "obstacles (hard): The shield cannot keep moving obstacles" in shielded
+    assert "corridor (dense), corridor (hard): Not flown." in shielded
     with Image.open("a/my board.png") as picture:
         assert picture.format == "PNG"
 
