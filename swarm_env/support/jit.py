@@ -1,10 +1,12 @@
 """How kernels are compiled and cached."""
 
 import functools
+import gc
 import hashlib
 import inspect
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,8 +18,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counting (_nrt) a kernel cannot allocate, but threads stop fighting over the
 # counts of the arrays that they share. No fastmath: it would reorder sums and hide NaN.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SHARED_FOLDERS = [Path(__file__).parent.parent / name for name in ("physics", "vision", "tasks")]
+_LANES = Path(__file__).with_name("lanes.py")
 
 
 def inline(function: Function) -> Function:
@@ -37,13 +40,28 @@ def kernel(function: Function, *callees: Callable[..., Any]) -> Function:
     digest of the shared kernel folders and of the files of `function` and `callees`.
     """
     files = [Path(inspect.getfile(function)), *(Path(inspect.getfile(each)) for each in callees)]
-    sources = [_digest(path) for path in (*_SHARED_FOLDERS, *files)]
+    sources = [_digest(path) for path in (*_SHARED_FOLDERS, _LANES, *files)]
     stamp = repr((sources, [each.__name__ for each in callees], _OPTIONS, _bounds_checked()))
     function.__qualname__ += "_" + hashlib.sha256(stamp.encode()).hexdigest()[:10]
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if hasattr(compiled, "compile"):  # it is a plain function under NUMBA_DISABLE_JIT
+        compiled.compile = _without_collecting()(compiled.compile)
+    return cast(Function, compiled)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Numba makes millions of objects, which the garbage collector would walk over and over."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 @intrinsic
