@@ -14,9 +14,7 @@ from baselines.policy import Rule
 from baselines.rules.aims import preferred_velocity
 from baselines.rules.half_spaces import nearest_allowed
 from baselines.rules.own_body import TOP, become, own_bodies, stretched_back
-from baselines.rules.parameters import (
-    Parameters,
-)
+from baselines.rules.parameters import Parameters
 from baselines.rules.remedies import filtered, look_ahead
 from swarm_env.physics.space import WALLS
 from swarm_env.physics.state import NO_GOAL, Arrays

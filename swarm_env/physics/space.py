@@ -1,6 +1,7 @@
 """The edges of the world: periodic images and walls."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from swarm_env.physics.vectors import (
     sub,
 )
 from swarm_env.support.jit import helper, inline
+from swarm_env.support.lanes import rounded
 
 WALLS = 6  # numbered −x, +x, −y, +y, −z, +z
 
@@ -36,6 +38,19 @@ def nearest_image(a: Vector, period: Vector, inverse_period: Vector) -> Vector:
 @inline
 def wrap(laws: Record, a: Vector) -> Vector:
     return nearest_image(a, load(laws.period), load(laws.inverse_period)) if laws.wraps else a
+
+
+@inline
+def wrap_lanes(laws: Record, a: Any) -> Any:
+    """`wrap`, for a vector whose parts are lanes."""
+    if not laws.wraps:
+        return a
+    period, inverse = laws.period, laws.inverse_period
+    x, y = (
+        a[0] - period[0] * rounded(a[0] * inverse[0]),
+        a[1] - period[1] * rounded(a[1] * inverse[1]),
+    )
+    return x, y, a[2] - period[2] * rounded(a[2] * inverse[2])
 
 
 @inline

@@ -1,17 +1,21 @@
 """Choosing the nearest things inside an agent's cone."""
 
+from typing import Any
+
 import numpy as np
 
 from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, RANK, VECTOR_WIDTH, X, Y, Z
 from swarm_env.physics.space import WALLS, nearest_image, offset, squashed, wall_from
 from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, store, sub
+from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, sub
 from swarm_env.support.jit import helper, inline
+from swarm_env.support.lanes import if_below, write
+from swarm_env.vision.eights import count_finite, counting, in_order, lowest, merged, read, spread
 
 # A rank is one whole float that sorts by distance, then by index, and gives the index back.
 # So ties break the same way in any order of search, and selection needs only min and max.
 MOST_BODIES = 2**24
-_DISTANCE_STEPS = 2.0**27
+DISTANCE_STEPS = 2.0**27
 
 
 @inline
@@ -21,7 +25,7 @@ def _rank(distance: float, steps_per_length: float, index: float) -> float:
 
 @inline
 def rank_of(laws: Record, distance: float, index: int) -> float:
-    return _rank(distance, _DISTANCE_STEPS / laws.vision_range, float(index))
+    return _rank(distance, DISTANCE_STEPS / laws.vision_range, float(index))
 
 
 @inline
@@ -41,14 +45,15 @@ def measure(
 ) -> None:
     """Give each candidate its distance, and its rank if it is seen. LLVM vectorises this loop."""
     period, inverse_period, wraps = load(laws.period), load(laws.inverse_period), laws.wraps
-    cone_cosine, steps_per_length = laws.cone_cosine, _DISTANCE_STEPS / laws.vision_range
+    cone_cosine, steps_per_length = laws.cone_cosine, DISTANCE_STEPS / laws.vision_range
     # Running on into unused columns costs less than finishing with a scalar loop.
     for k in range((count + VECTOR_WIDTH - 1) & -VECTOR_WIDTH):
         z = sub((scratch[X, k], scratch[Y, k], scratch[Z, k]), position)
         if wraps:
             z = nearest_image(z, period, inverse_period)
         length, index = norm(z), scratch[INDEX, k]
-        distance = length - scratch[RADIUS, k] + (np.inf if index == me else 0.0)
+        is_nobody = (index == me) | (k >= count)
+        distance = np.inf if is_nobody else length - scratch[RADIUS, k]
         seen = (distance <= reach) & (dot(z, heading) >= cone_cosine * length)
         rank = _rank(distance, steps_per_length, index)
         scratch[DISTANCE, k] = distance
@@ -88,6 +93,15 @@ def keep_seen(scratch: np.ndarray, count: int) -> tuple[int, float]:
     return seen, nearest
 
 
+@inline
+def least_distance(scratch: np.ndarray, count: int) -> float:
+    nearest = spread(np.inf)
+    for block in range((count + 7) >> 3):
+        distances = read(scratch[DISTANCE], block)
+        nearest = if_below(distances, nearest, distances, nearest)
+    return lowest(nearest)
+
+
 @helper
 def add_walls(
     laws: Record, position: Vector, heading: Vector, n_bodies: int, ranks: np.ndarray, seen: int
@@ -101,28 +115,29 @@ def add_walls(
 
 
 @inline
-def next_six(
-    ranks: np.ndarray, seen: int, done: float, is_first: bool = False
-) -> tuple[Vector, Vector]:
-    """The least ranks above `done`, by an insertion that stays in registers and never branches."""
-    a = b = c = d = e = f = np.inf
-    for k in range(seen):
-        rank = ranks[k] if is_first else ranks[k] + (np.inf if ranks[k] <= done else 0.0)
-        a, rank = lesser(a, rank), greater(a, rank)
-        b, rank = lesser(b, rank), greater(b, rank)
-        c, rank = lesser(c, rank), greater(c, rank)
-        d, rank = lesser(d, rank), greater(d, rank)
-        e, rank = lesser(e, rank), greater(e, rank)
-        f = lesser(f, rank)
-    return (a, b, c), (d, e, f)
+def next_eight(ranks: np.ndarray, listed: int, done: float) -> Any:
+    """The least ranks above `done`, in order, by sorting networks that never branch."""
+    best = in_order(_above(ranks, 0, listed, done))
+    for block in range(1, (listed + 7) >> 3):
+        best = merged(best, in_order(_above(ranks, block, listed, done)))
+    return best
 
 
 @inline
-def pick_nearest(ranks: np.ndarray, seen: int, picked: np.ndarray, wanted: int) -> None:
-    """Write the `wanted` least ranks to `picked`, in order."""
-    nearer, farther = next_six(ranks, seen, -1.0, True)
-    for first in range(0, wanted, 6):
-        if first > 0:
-            nearer, farther = next_six(ranks, seen, farther[2])
-        store(picked[first:], nearer)
-        store(picked[first + 3 :], farther)
+def _above(ranks: np.ndarray, block: int, listed: int, done: float) -> Any:
+    some = if_below(counting(), listed - 8 * block, read(ranks, block), np.inf)
+    return if_below(done, some, some, np.inf)
+
+
+@inline
+def pick_nearest(ranks: np.ndarray, listed: int, picked: np.ndarray, wanted: int) -> int:
+    """Write the `wanted` least ranks to `picked`, in order. Returns how many there are."""
+    found, done = 0, -1.0
+    while True:
+        best = next_eight(ranks, listed, done)
+        write(picked, found >> 3, best)
+        more = count_finite(best)
+        found += more
+        if found >= wanted or more < 8:
+            return min(found, wanted)
+        done = picked[found - 1]

@@ -6,7 +6,7 @@ frame, as by a drone that knows how it has turned.
 
 import numpy as np
 
-from swarm_env.physics.cells import RANK, gather, rings_for
+from swarm_env.physics.cells import PICKED, RANK, gather, rings_for
 from swarm_env.physics.space import squashed
 from swarm_env.physics.state import Index, Record
 from swarm_env.physics.streams import SIGHT_STREAM, Key, branch, quick_gaussian, uniform
@@ -23,12 +23,13 @@ from swarm_env.physics.vectors import (
     store_at,
 )
 from swarm_env.support.jit import helper, inline
+from swarm_env.support.lanes import write
 from swarm_env.vision.cone import (
     add_walls,
     index_of,
     keep_seen,
     measure,
-    next_six,
+    next_eight,
     rank_of,
     rank_tall_agents,
 )
@@ -102,8 +103,8 @@ def _fill(
 ) -> int:
     filled, done, position = 0, -1.0, load(bodies[me].position)
     while True:
-        nearer, farther = next_six(scratch[RANK], seen, done)
-        for rank in nearer + farther:
+        write(scratch[PICKED], 0, next_eight(scratch[RANK], seen, done))
+        for rank in scratch[PICKED, :8]:
             if rank >= complete:
                 return filled
             j, done = index_of(rank), rank

@@ -2,38 +2,62 @@
 
 import numpy as np
 
-from swarm_env.physics.cells import PICKED, RANK
+from swarm_env.physics.cells import RANK
 from swarm_env.physics.state import Index, Record
-from swarm_env.physics.vectors import Vector, body_frame, load
+from swarm_env.physics.vectors import body_frame, load
 from swarm_env.support.jit import inline
 from swarm_env.vision.cone import add_walls, index_of, pick_nearest
-from swarm_env.vision.slots import sighting, slot_start, write_own, write_slot
+from swarm_env.vision.six_slots import write_six_slots
+from swarm_env.vision.slots import sighting, slot_start, write_slot
+from swarm_env.vision.small_world import KEPT
+
+#: Agents whose neighbours are all picked before any of their slots is written. Each half is a long
+#: chain of steps that wait for each other; apart, those of several agents overlap.
+TOGETHER = 16
 
 
 @inline
-def observe(
+def room_for_picks(n_slots: int) -> int:
+    """Of one agent: whole vectors of ranks, with their count in the last place."""
+    return 8 if n_slots <= KEPT else (n_slots + 15) & -8
+
+
+@inline
+def pick(
+    picked: np.ndarray,
+    laws: Record,
+    bodies: np.ndarray,
+    me: Index,
+    agent: Record,
+    scratch: np.ndarray,
+    seen: int,
+) -> None:
+    if laws.has_walls:
+        position, heading = load(bodies[me].position), load(agent.heading)
+        seen = add_walls(laws, position, heading, len(bodies), scratch[RANK], seen)
+    picked[-1] = pick_nearest(scratch[RANK], seen, picked, laws.n_slots)
+
+
+@inline
+def write_slots(
     row: np.ndarray,
     laws: Record,
     bodies: np.ndarray,
     tree: np.ndarray | None,
     me: Index,
     agent: Record,
-    to_goal: Vector,
-    scratch: np.ndarray,
-    seen: int,
+    picked: np.ndarray,
 ) -> None:
-    heading = load(agent.heading)
-    if laws.has_walls:
-        position = load(bodies[me].position)
-        seen = add_walls(laws, position, heading, len(bodies), scratch[RANK], seen)
-    frame, filled = body_frame(heading), min(seen, laws.n_slots)
-    write_own(row, frame, load(bodies[me].velocity), to_goal)
-    pick_nearest(scratch[RANK], seen, scratch[PICKED], filled)
-    for k in range(filled):
-        write_slot(
-            row, k, laws, frame, sighting(laws, bodies, tree, me, index_of(scratch[PICKED, k]))
-        )
-    blank(row, slot_start(filled))
+    frame, filled, written = body_frame(load(agent.heading)), min(int(picked[-1]), laws.n_slots), 0
+    while written < filled and written + 6 <= laws.n_slots:
+        write_six_slots(row, written, filled, laws, frame, bodies, me, picked)
+        written += 6
+    has_others = laws.has_walls or tree is not None
+    for k in range(0 if has_others else written, filled):
+        j = index_of(picked[k])
+        if k >= written or j >= len(bodies):
+            write_slot(row, k, laws, frame, sighting(laws, bodies, tree, me, j))
+    blank(row, slot_start(max(filled, written)))
 
 
 @inline

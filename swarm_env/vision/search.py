@@ -10,7 +10,7 @@ from swarm_env.physics.space import WALLS
 from swarm_env.physics.state import Index, Record
 from swarm_env.physics.vectors import Vector, dot, greater, lesser, load
 from swarm_env.support.jit import helper, inline
-from swarm_env.vision.cone import keep_seen, measure, rank_of, rank_tall_agents
+from swarm_env.vision.cone import keep_seen, least_distance, measure, rank_of, rank_tall_agents
 
 # The cell whose candidates are in the scratch table, which its agents share, and their count.
 Gathered = tuple[int, int]
@@ -30,7 +30,10 @@ def find_neighbours(
     scratch: np.ndarray,
     gathered: Gathered,
 ) -> tuple[Gathered, int, float, float]:
-    """Fill the scratch table. Also gives the count seen, the least distance, and the reach."""
+    """Fill the scratch table. Also gives the count of ranks, the least distance, and the reach.
+
+    The rank of something unseen may be among them, and is infinite.
+    """
     position, heading = load(bodies[me].position), load(agent.heading)
     (cell, count), rings = gathered, 1
     while True:
@@ -42,8 +45,10 @@ def find_neighbours(
         sure = reach
         if laws.agent_aspect > 1:
             sure = rank_tall_agents(laws, position, reach, scratch, count)
+        if reach >= greater(laws.contact_reach, laws.vision_range):  # no need to count or pack
+            return (cell, count), count, least_distance(scratch, count), sure
         seen, nearest = keep_seen(scratch, count)
-        if reach >= laws.contact_reach and (seen >= laws.n_slots or reach >= laws.vision_range):
+        if reach >= laws.contact_reach and seen >= laws.n_slots:
             return (cell, count), seen, nearest, sure
         rings *= 2
 

@@ -20,6 +20,7 @@ from swarm_env.tasks.endings import N_FLAGS
 from swarm_env.tasks.goals import find_centroids
 from swarm_env.vision.imperfect import KEPT_SIZE
 from swarm_env.vision.layout import ObservationLayout
+from swarm_env.vision.observation import TOGETHER, room_for_picks
 from swarm_env.vision.own_state import places_of, write_own_state
 from swarm_env.vision.rays import cast_rays, sieve_for
 from swarm_env.world.buffers import Recycler
@@ -105,10 +106,9 @@ class Engine:
         self._starts = np.full((n_worlds, n_cells + 1), self.n_bodies, np.uint32)
         self._starts[:, 0] = 0
         most_threads = worthwhile(self._threads, n_worlds * self.n_agents)
-        self._scratch = [
-            cells.new_scratch(max(self.n_bodies + sum(shapes), settings.n_rays))
-            for _ in range(most_threads)
-        ]
+        picks = TOGETHER * room_for_picks(settings.n_slots)
+        columns = max(self.n_bodies + sum(shapes), settings.n_rays, picks)
+        self._scratch = [cells.new_scratch(columns) for _ in range(most_threads)]
 
     def adopt(self, settings: Settings) -> None:
         """Take in those settings that the laws do not hold."""

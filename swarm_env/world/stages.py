@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from swarm_env.physics.cells import RANK, lead_of_search
+from swarm_env.physics.cells import PICKED, RANK, lead_of_search
 from swarm_env.physics.contacts import find_contacts, with_shapes
 from swarm_env.physics.state import Index, Records
+from swarm_env.physics.vectors import body_frame, load
 from swarm_env.support.jit import inline, kernel, of_world, prefetch
 from swarm_env.tasks.endings import conclude
 from swarm_env.tasks.goals import meets_aim, pursue
 from swarm_env.tasks.rewards import reward
 from swarm_env.vision.imperfect import look, recall
-from swarm_env.vision.observation import blank, observe
+from swarm_env.vision.observation import TOGETHER, blank, pick, room_for_picks, write_slots
 from swarm_env.vision.search import NOTHING_GATHERED, find_neighbours, find_shapes
+from swarm_env.vision.slots import write_own
+from swarm_env.vision.small_world import NEAREST, fits_lanes, list_found, search_eight
 
 REWARD, GAP, N_SCORES = range(3)  # rows of the table of scores
 
@@ -46,52 +49,102 @@ def settle(
     """
     laws, n_agents = all_laws[0], agents.shape[1]
     is_shuffled = starts.shape[1] > 2  # there is more than one cell
+    picks, room = scratch[PICKED], room_for_picks(laws.n_slots)
     for w in chosen:
         world, bodies, tree = worlds[w], all_bodies[w], of_world(trees, w)
         route_tree, routes = of_world(route_trees, w), of_world(all_routes, w)
         gathered, lead = NOTHING_GATHERED, lead_of_search(world, len(bodies))
-        for place in range(first, last):
-            me, soon = order[w, place], order[w, min(place + _LOOK_AHEAD, last - 1)]
-            if is_shuffled:
-                prefetch(bodies[order[w, min(place + lead, len(bodies) - 1)] :])
-            if soon < n_agents:
-                _prefetch_agent(agents[w], observations[w], soon, is_shuffled)
-            if me >= n_agents:
-                continue
-            body, agent, row = bodies[me], agents[w, me], observations[w, me]
-            if not body.present:
-                blank(row, 0)
-                blank(scores[:, w, me], 0)
-                blank(flags[:, w, me], 0)
-                continue
+        in_lanes = histories is None and not is_shuffled and fits_lanes(laws)
+        for start in range(first, last, TOGETHER):
+            stop = min(start + TOGETHER, last)
+            for place in range(start, min(stop, n_agents) * in_lanes, 8):
+                search_eight(laws, bodies, agents[w], place, picks[(place - start) * room :])
 
-            neighbours = find_neighbours(
-                laws, world, bodies, order[w], starts[w], homes[w], me, agent, scratch, gathered
-            )
-            gathered, seen, nearest, reach = neighbours
-            contacts = find_contacts(laws, bodies, me, scratch, gathered[1], nearest, moved)
-            if trees is not None:
-                seen, nearest, far = find_shapes(laws, tree, bodies, me, agent, scratch[RANK], seen)
-                reach = min(reach, far)
-                contacts = with_shapes(contacts, laws, tree, body, nearest, moved)
-            to_goal, pursuit = pursue(
-                laws, world, bodies, tree, order[w], starts[w], agent, me, route_tree, routes, moved
-            )
+            for place in range(start, stop):
+                me, soon = order[w, place], order[w, min(place + _LOOK_AHEAD, last - 1)]
+                if is_shuffled:
+                    prefetch(bodies[order[w, min(place + lead, len(bodies) - 1)] :])
+                if soon < n_agents:
+                    _prefetch_agent(agents[w], observations[w], soon, is_shuffled)
+                if me >= n_agents:
+                    continue
+                body, agent, row = bodies[me], agents[w, me], observations[w, me]
+                if not body.present:
+                    blank(row, 0)
+                    blank(scores[:, w, me], 0)
+                    blank(flags[:, w, me], 0)
+                    continue
+
+                picked = picks[(place - start) * room :][:room]
+                seen, nearest, reach = 0, picked[NEAREST], np.inf
+                if not in_lanes or nearest <= laws.contact_reach:
+                    gathered, seen, nearest, reach = find_neighbours(
+                        laws,
+                        world,
+                        bodies,
+                        order[w],
+                        starts[w],
+                        homes[w],
+                        me,
+                        agent,
+                        scratch,
+                        gathered,
+                    )
+                contacts = find_contacts(laws, bodies, me, scratch, gathered[1], nearest, moved)
+                sees_more = laws.has_walls or trees is not None
+                if in_lanes and sees_more:
+                    seen = list_found(picked, scratch[RANK])
+                if trees is not None:
+                    ranks = scratch[RANK]
+                    seen, nearest, far = find_shapes(laws, tree, bodies, me, agent, ranks, seen)
+                    reach = min(reach, far)
+                    contacts = with_shapes(contacts, laws, tree, body, nearest, moved)
+                to_goal, pursuit = pursue(
+                    laws,
+                    world,
+                    bodies,
+                    tree,
+                    order[w],
+                    starts[w],
+                    agent,
+                    me,
+                    route_tree,
+                    routes,
+                    moved,
+                )
+                if histories is None:
+                    write_own(row, body_frame(load(agent.heading)), load(body.velocity), to_goal)
+                    if sees_more or not in_lanes:
+                        pick(picked, laws, bodies, me, agent, scratch, seen)
+                else:
+                    history, found = histories[w, me], (gathered[1], seen, reach)
+                    now = history[world.step % len(history)]
+                    if look(
+                        now,
+                        laws,
+                        world,
+                        bodies,
+                        tree,
+                        order[w],
+                        starts[w],
+                        me,
+                        agent,
+                        scratch,
+                        found,
+                    ):
+                        gathered = NOTHING_GATHERED
+                    recall(row, history, laws, world, body, agent, to_goal)
+                scores[REWARD, w, me] = reward(laws, agent, pursuit, contacts)
+                scores[GAP, w, me] = contacts[2]
+                met = meets_aim(laws, agent)
+                conclude(flags[:, w, me], laws, world, agent, contacts[0], met, moved)
+
             if histories is None:
-                observe(row, laws, bodies, tree, me, agent, to_goal, scratch, seen)
-            else:
-                history, found = histories[w, me], (gathered[1], seen, reach)
-                now = history[world.step % len(history)]
-                if look(
-                    now, laws, world, bodies, tree, order[w], starts[w], me, agent, scratch, found
-                ):
-                    gathered = NOTHING_GATHERED
-                recall(row, history, laws, world, body, agent, to_goal)
-            scores[REWARD, w, me] = reward(laws, agent, pursuit, contacts)
-            scores[GAP, w, me] = contacts[2]
-            conclude(
-                flags[:, w, me], laws, world, agent, contacts[0], meets_aim(laws, agent), moved
-            )
+                for place in range(start, stop):
+                    me, picked = order[w, place], picks[(place - start) * room :][:room]
+                    if me < n_agents and bodies[me].present:
+                        row = observations[w, me]
+                        write_slots(row, laws, bodies, tree, me, agents[w, me], picked)
 
 
 @inline
