@@ -192,6 +192,11 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._onlooker.take(self.settings, is_first, positions, velocities, headings)
         return self._look(self._onlooker.engine)
 
+    def look(self) -> np.ndarray:
+        """The observations of the present state, again."""
+        self.require_reset()
+        return self._look(self._engine)
+
     def to_world(self, vectors: Any) -> np.ndarray:
         """Actions, or other vectors of the last observations' body frames, in the world's axes."""
         vectors = as_vectors("vectors", vectors, self.settings, self.n_worlds)
