@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from baselines.learned.policy import Learned
+from baselines.learned.policy import FirstLearned, Learned, Pilot
 from baselines.names import add_built_in, makers
 from baselines.policy import Policy, Random
 from baselines.rules import RULES
@@ -23,6 +23,8 @@ from swarm_env.settings import check
 from swarm_env.support.hooks import seed_policy
 
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
+makers["pilot"] = Pilot  # not reserved, since a program may have registered its own
+_VERSIONED_WEIGHTS = {"learned-v0": FirstLearned, "learned-v1": Learned, "pilot-v1": Pilot}
 
 PolicyLike = str | os.PathLike[str] | Callable[..., Any]
 
@@ -83,9 +85,10 @@ def _over_tuned(
 
 
 def pinned(policy: Any, version: int) -> Any:
-    """What a rule's bare name meant while `version` was the newest. Anything else stays."""
+    """What a policy's bare name meant while `version` was the newest. Anything else stays."""
     name = f"{policy}-v{version}"
-    return name if isinstance(policy, str) and name in versioned_rules() else policy
+    known = name in versioned_rules() or name in _VERSIONED_WEIGHTS
+    return name if isinstance(policy, str) and known else policy
 
 
 def _find_maker(policy: PolicyLike) -> Callable[..., Any]:
@@ -100,13 +103,19 @@ def _find_maker(policy: PolicyLike) -> Callable[..., Any]:
     name = os.fspath(policy)
     if name in makers:
         return makers[name]
+    if name in _VERSIONED_WEIGHTS:
+        return _VERSIONED_WEIGHTS[name]
     if name in versioned_rules():
         return RULES[versioned_rules()[name][0]]
     if re.fullmatch(r"[\w.]+:[\w.]+", name) and not os.path.exists(name):
         return _find_maker(_imported(name))
     if name.endswith((".npz", ".zip")) or os.sep in name or os.path.exists(name):
         return lambda env: Learned(env, name)
-    raise unknown("policy", name, versioned_rules() if re.search(r"-v\d", name) else makers)
+    raise unknown(
+        "policy",
+        name,
+        [*versioned_rules(), *_VERSIONED_WEIGHTS] if re.search(r"-v\d", name) else makers,
+    )
 
 
 def name_of(policy: PolicyLike) -> str:

@@ -12,7 +12,7 @@ import swarm_env
 
 ROOT = Path(__file__).parent.parent
 TASKS = ("crossing", "obstacles", "traffic", "corridor", "flocking", "gathering")
-ALL_TASKS = (*TASKS, "transit", "forest", "doorway")  # weights are shipped for the first six
+ALL_TASKS = (*TASKS, "transit", "forest", "doorway")
 FIRST_RULES = ("gyroscopic", "mcma", "vicsek", "lbcs", "orca", "boids")  # those with a version 0
 RULES = (*FIRST_RULES, "cbf")
 VEHICLES = ("acceleration", "velocity", "heading")

@@ -1,15 +1,24 @@
-"""Trained policies, run with NumPy alone."""
+"""Trained policies, which need no torch."""
 
 import warnings
-from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
 
+from baselines.learned.briefing import (
+    BODY_FIELDS,
+    MOST_SLOTS,
+    Brief,
+    bodies_of,
+    brief_of,
+    usual_body,
+)
 from baselines.learned.conversion import conversion
-from baselines.learned.network import encode, further_inputs, restored
-from baselines.learned.shipped import weights_for
+from baselines.learned.forward import Forward
+from baselines.learned.network import Units, further_inputs, restored
+from baselines.learned.shipped import PILOT, VERSIONS, weights_for
 from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
 from baselines.names import makers
 from baselines.policy import Policy
@@ -24,23 +33,15 @@ from swarm_env.settings import Settings
 from swarm_env.support.files import PathLike, damaged
 from swarm_env.support.hooks import has_memory, seed_policy, tell_of_restart
 
-_ROWS_AT_ONCE = 1024  # keeps the hidden layers in the processor's cache
-
 
 class Learned(Policy):
     """The weights in a file, or else those shipped for the task."""
 
+    _version = VERSIONS[-1]
+
     def __init__(self, env: Any, path: PathLike | Weights | None = None) -> None:
         super().__init__(env)
-        if path is None:
-            path = weights_for(self._batch.task)
-            if not path.exists():
-                task = self._batch.task
-                name = str(task.path or "SCENE.toml") if isinstance(task, Scene) else task.name
-                raise InputError(
-                    f"No weights are shipped for {title_of(task)}. Run `swarm-env train "
-                    f"{name}`, and give the policy.npz that it writes as the policy."
-                )
+        path = self._shipped() if path is None else path
         self._weights = path if isinstance(path, Weights) else Weights.load(path)
         #: The task, settings, command and seed that made the weights.
         self.header = self._weights.header
@@ -50,14 +51,29 @@ class Learned(Policy):
         except (KeyError, TypeError, IndexError) as error:
             raise damaged(self._weights.path, KIND, f"it lacks {error}") from None
 
+    def _shipped(self) -> Path:
+        task = self._batch.task
+        path = weights_for(task, self.settings.level, self._version)
+        if not path.exists():
+            name = str(task.path or "SCENE.toml") if isinstance(task, Scene) else task.name
+            raise InputError(
+                f"No weights are shipped for {title_of(task)}. Fly `pilot`, or run "
+                f"`swarm-env train {name}` and give the policy.npz that it writes as the policy."
+            )
+        return path
+
     def _attach(self) -> None:
         self._weights.check(self._batch)
+        self._forward = Forward(self._weights.arrays, self._weights.n_inputs()[1])
+        self._briefed_on: Settings | None = None
         self._conversion = conversion(self.header, self._batch)
         self._rule = self._stored_rule()
         trained = self.header["settings"]
         self._vehicle, self._friction = trained["vehicle"], float(trained["friction"])
         if self._vehicle == "drone":
             self._friction = trained["drone_drag"][0] / trained["drone_mass"]
+        if self._weights.is_general():
+            self._vehicle = self.settings.vehicle
 
     def _stored_rule(self) -> Any:
         rule = self.header["residual_on"]
@@ -95,7 +111,11 @@ class Learned(Policy):
         tell_of_restart(self._rule, SimpleNamespace(seeds=seeds, episodes=episodes), restarted)
 
     def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
-        return self._fly(observations[None] if agents else self._by_world(observations))
+        self._named = agents
+        try:
+            return self._fly(observations[None] if agents else self._by_world(observations))
+        finally:
+            self._named = None
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         return self._fly(self._by_world(observations))
@@ -112,7 +132,8 @@ class Learned(Policy):
     def _fly(self, observations: np.ndarray) -> np.ndarray:
         worlds = observations.astype(np.float32, copy=False)
         rows = worlds.reshape(-1, worlds.shape[-1])
-        actions = np.clip(self._network(worlds), -1, 1)
+        actions = self._network(rows).reshape(*worlds.shape[:2], 3)
+        np.clip(actions, -1, 1, out=actions)
         if self._rule:
             self._add_rule(worlds, actions)
         actions = actions.reshape(-1, 3)
@@ -155,40 +176,82 @@ class Learned(Policy):
                 stacklevel=2,
             )
 
-    def _network(self, worlds: np.ndarray) -> np.ndarray:
-        n_worlds, n_rows, _ = worlds.shape
-        actions = np.empty((n_worlds, n_rows, 3))
-        together = max(1, _ROWS_AT_ONCE // max(1, n_rows))
-        for world in range(0, n_worlds, together):
-            for row in range(0, n_rows, _ROWS_AT_ONCE):
-                part = slice(world, world + together), slice(row, row + _ROWS_AT_ONCE)
-                actions[part] = self._forward(worlds[part])
-        return actions
-
-    def _forward(self, worlds: np.ndarray) -> np.ndarray:
-        rows = worlds.reshape(-1, worlds.shape[-1])
-        if self._conversion is not None:
-            rows = rows * self._conversion
-        if self._scaling:
-            rows = self._scaling.apply(rows)
-        layer = partial(self._layer, len(worlds))
-        statistics = self._weights.arrays.get(ENCODER_STATISTICS)
-        seen = restored(np, self._batch.observation_layout, rows, statistics, self._units)
-        reads_more = self._weights.reads_further_fields()
-        further = (
-            further_inputs(self._batch.observation_layout, rows, statistics, self._units)
-            if reads_more
-            else []
+    def bare_network(self) -> Weights | None:
+        """The weights in this world's units, if their network alone gives the actions."""
+        weights = self._weights
+        is_wrapped = self._rule or self._scaling or ENCODER_STATISTICS in weights.arrays
+        if is_wrapped or self._vehicle != self.settings.vehicle:
+            return None
+        if self._conversion is None:
+            return weights
+        factors = self._batch.observation_layout.fields(self._conversion)
+        radius, speed = (
+            self._units.radius / factors.goal_distance,
+            self._units.speed / factors.speed,
         )
-        features = encode(np, seen, self._units, layer, further)
-        actions = self._linear(len(worlds), "action", layer("body_1", layer("body_0", features)))
-        return actions.reshape(len(worlds), -1, 3)
+        if weights.reads_further_fields() and not np.allclose(
+            (radius, speed), Units.of(self.settings)
+        ):
+            return None
+        units = {"radius": float(radius), "speed": float(speed)}
+        return Weights(weights.path, weights.header | {"units": units}, weights.arrays)
 
-    def _linear(self, n_worlds: int, name: str, x: np.ndarray) -> np.ndarray:
-        # One product for each world, because how BLAS rounds a row depends on the rows around it.
-        y = x.reshape(n_worlds, -1, x.shape[-1]) @ self._weights.arrays[f"{name}_weight"].T
-        y += self._weights.arrays[f"{name}_bias"]
-        return y.reshape(*x.shape[:-1], -1)
+    def brief(self) -> Brief:
+        """What a briefed network is told: these settings, on the vehicle that it can fly."""
+        if self._briefed_on is not self.settings:
+            flown = self.settings.model_copy(update={"vehicle": self._vehicle})
+            self._briefed_on, self._brief = self.settings, brief_of(flown, self._batch.task.goal)
+        return self._brief
 
-    def _layer(self, n_worlds: int, name: str, x: np.ndarray) -> np.ndarray:
-        return np.maximum(self._linear(n_worlds, name, x), 0)
+    def _bodies(self, rows: np.ndarray) -> np.ndarray:
+        try:
+            return bodies_of(self._batch, rows, self._whose)
+        except InputError:
+            if self._named is not None:
+                raise
+        warnings.warn(
+            "In a mixed or tall swarm a network must know whose observations it gets, or it takes "
+            "each for the largest and fastest agent in level flight. Give one for every agent, a "
+            f"dict, or extra_fields={list(BODY_FIELDS)}.",
+            stacklevel=2,
+        )
+        return usual_body(self.settings)
+
+    def _network(self, rows: np.ndarray) -> np.ndarray:
+        settings, weights, layout = self.settings, self._weights, self._batch.observation_layout
+        as_trained = rows
+        if self._conversion is not None and (
+            weights.reads_further_fields() or not weights.is_briefed()
+        ):
+            as_trained = rows * self._conversion
+        if self._scaling:
+            as_trained = self._scaling.apply(as_trained)
+        statistics, further = weights.arrays.get(ENCODER_STATISTICS), None
+        if weights.reads_further_fields():
+            parts = further_inputs(layout, as_trained, statistics, self._units)
+            further = np.hstack(parts, dtype=np.float32)
+        if weights.is_briefed():
+            n_slots, bodies = min(layout.n_slots, MOST_SLOTS), self._bodies(rows)
+            return self._forward(rows, n_slots, bodies, self.brief(), further, settings.threads)
+        if statistics is not None:
+            seen = restored(np, layout, as_trained, statistics, self._units)
+            as_trained = np.empty_like(rows)
+            for field, values in zip(layout.fields(as_trained), seen, strict=True):
+                field[...] = values
+        units = np.array([[*self._units, 0]], np.float32)
+        return self._forward(as_trained, layout.n_slots, units, None, further, settings.threads)
+
+
+class FirstLearned(Learned):
+    """`learned-v0`: the weights of release 0.1.0."""
+
+    _version = 0
+
+
+class Pilot(Learned):
+    """One network for every task and scene with goals, in any units."""
+
+    def _shipped(self) -> Path:
+        if self._batch.task.goal == "none":
+            raise InputError(f"pilot flies to goals, and {title_of(self._batch.task)} has none.")
+        return PILOT

@@ -2,6 +2,7 @@
 
 Version 1 has the layers and, for a residual, a rule's name and parameters. Version 2 may add
 observation statistics, the weights that a residual adds to, further fields and the drone.
+Version 3 has a briefed network.
 A file takes the lowest version that holds it, so an older reader opens all that it can fly, and
 refuses the rest.
 """
@@ -12,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learned.network import OWN_INPUTS, SLOT_INPUTS, Units
+from baselines.learned import inputs
+from baselines.learned.network import Units
 from baselines.learned.scaling import Scaling
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, shown
@@ -21,7 +23,7 @@ from swarm_env.support.files import PathLike, checking, damaged, load_arrays, sa
 from swarm_env.tasks import task_id
 from swarm_env.vision.layout import OWN_FIELDS, SLOT_FIELDS
 
-KIND, _NEWEST = "weights", 2
+KIND, _NEWEST = "weights", 3
 LAYERS = ("slot_0", "slot_1", "body_0", "body_1", "action")
 _SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
 ENCODER_STATISTICS = "encoder_statistics"
@@ -64,6 +66,19 @@ class Weights:
             return None
         return Scaling(*(self.arrays[name] for name in _SCALING))
 
+    def is_briefed(self) -> bool:
+        return self.header.get("network") == "briefed"
+
+    def is_general(self) -> bool:
+        """Whether the network has learnt to fly whichever vehicle it is told of."""
+        return self.is_briefed() and bool(self.header.get("general"))
+
+    def n_inputs(self) -> tuple[int, int]:
+        """The agent's own, and those of a slot."""
+        if self.is_briefed():
+            return inputs.BRIEFED_OWN_INPUTS, inputs.BRIEFED_SLOT_INPUTS
+        return inputs.OWN_INPUTS, inputs.SLOT_INPUTS
+
     def reads_further_fields(self) -> bool:
         return any(self.header["layout"].get(name) for name in _NO_FURTHER)
 
@@ -86,12 +101,12 @@ class Weights:
         self._check_layout(batch)
         layout = batch.observation_layout
         width, further = (
-            SLOT_INPUTS + OWN_INPUTS,
+            sum(self.n_inputs()),
             (layout.size - layout.slots_end) * self.reads_further_fields(),
         )
         for name in LAYERS:
             weight, bias = self.arrays[f"{name}_weight"], self.arrays[f"{name}_bias"]
-            width += OWN_INPUTS + further if name == "body_0" else 0
+            width += self.n_inputs()[0] + further if name == "body_0" else 0
             outputs = 3 if name == "action" else bias.size
             fits = weight.shape == (outputs, width) and bias.shape == (outputs,)
             if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
@@ -125,6 +140,8 @@ def save_weights(
     scaling: Scaling | None,
     residual_on: Mapping[str, Any] | Weights | None,
     provenance: Mapping[str, Any],
+    network: str = "plain",
+    general: bool = False,
 ) -> None:
     """`layers` has a `<layer>_weight` and a `<layer>_bias` for each of LAYERS.
 
@@ -148,4 +165,8 @@ def save_weights(
         "residual_on": residual_on,
         "provenance": provenance,
     }
+    if network == "briefed":
+        header |= {**stamp(KIND, 3), "network": network, "general": general}
+    elif residual_on and residual_on.get("header", {}).get("version") == 3:
+        header |= stamp(KIND, 3)
     save_arrays(path, header, arrays)

@@ -29,7 +29,7 @@ EXPECTED, RESULTS = stored("expected"), stored("task-results")
 
 def released(policy):
     """The name under which a policy has the values of release 0.1.0."""
-    return policy + "-v0" * (policy in FIRST_RULES)
+    return policy + "-v0" * (policy in (*FIRST_RULES, "learned"))
 
 
 @pytest.mark.parametrize("case", RESULTS)

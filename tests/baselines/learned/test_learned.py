@@ -31,7 +31,7 @@ def test_a_whole_episode_is_the_same_alone_and_in_a_block():
 
 
 def rewritten(path, header, arrays=()):
-    shipped = learned.Learned(swarm_env.batch_env())._weights
+    shipped = learned.FirstLearned(swarm_env.batch_env())._weights
     save_arrays(path, shipped.header | header, shipped.arrays | dict(arrays))
     return path
 
@@ -48,7 +48,7 @@ def test_unsound_statistics_are_refused(tmp_path, deviation):
 @pytest.mark.parametrize("value", ["x", "1", 0, -1, np.nan, np.inf, None, True, [1]])
 def test_an_unsound_header_is_refused_as_damaged(tmp_path, value):
     env = swarm_env.batch_env()
-    header = baselines.make("learned", env).header
+    header = baselines.make("learned-v0", env).header
     places = {"units": "radius speed", "settings": "vehicle level agent_radius max_speed dt"}
     changes = [{part: value} for part in places]
     changes += [{p: header[p] | {name: value}} for p in places for name in places[p].split()]
@@ -67,7 +67,7 @@ def test_any_number_of_slots_gives_the_same_actions_for_the_same_sight(n_slots):
     counts = [
         b.observation_layout.fields(s).present.sum(-1) for b, s in zip(batches, seen, strict=True)
     ]
-    usual, other = (baselines.make("learned", b)(s) for b, s in zip(batches, seen, strict=True))
+    usual, other = (baselines.make("learned-v0", b)(s) for b, s in zip(batches, seen, strict=True))
     same = counts[0] == counts[1]
     assert counts[0][same].any()
     np.testing.assert_allclose(other[same], usual[same], atol=1e-5)

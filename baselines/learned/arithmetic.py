@@ -1,0 +1,51 @@
+"""What a network's inputs need besides + − × and /.
+
+With these, one formula serves NumPy, torch, an ONNX graph and the lanes of the compiled pass.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from swarm_env.support.jit import inline
+
+Number: TypeAlias = Any  # one value for each agent or slot, in any of those four forms
+Numbers: TypeAlias = Any  # a tuple of them
+
+
+def exp(a: Number) -> Number:
+    return a.exp() if hasattr(a, "exp") else np.exp(a)
+
+
+def sqrt(a: Number) -> Number:
+    return a**0.5
+
+
+def at_least(a: Number, b: float) -> Number:
+    return a.clip(b, None)
+
+
+def at_most(a: Number, b: float) -> Number:
+    return a.clip(None, b)
+
+
+def is_above(a: Number, b: float) -> Number:
+    """A factor of 1 or 0."""
+    return a > b
+
+
+@inline
+def fading(a: Number) -> Number:
+    """e⁻ᵃ, which stops short of numbers so small that processors slow down on them."""
+    return exp(0 - at_most(a, 16.0))
+
+
+@inline
+def tanh(a: Number) -> Number:
+    """For numbers above −40."""
+    return 2 / (1 + fading(2 * a)) - 1
+
+
+@inline
+def fourth_power(a: Number) -> Number:
+    return (a * a) * (a * a)

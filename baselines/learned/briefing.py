@@ -1,0 +1,106 @@
+"""What a briefed network is told besides its observation."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.learned.arithmetic import Number
+from swarm_env.batch import BatchEnv
+from swarm_env.physics.airframe import lag_of
+from swarm_env.settings import Settings
+
+#: A briefed network reads this many of the nearest slots at most.
+MOST_SLOTS = 10
+#: The extra fields that hold what `bodies_of` gives.
+BODY_FIELDS = "agent_radius", "max_speed", "up"
+
+
+class Brief(NamedTuple):
+    """The settings that bear on flying, in the world's units."""
+
+    dt: Number
+    inverse_thrust: Number  # 0 for a vehicle with no inertia
+    inverse_turn_rate: Number  # 0 for all but the heading vehicle
+    gain: Number  # the share of its thrust or turn rate that a very nimble vehicle uses
+    friction: Number
+    lag: Number
+    buffeting: Number  # a speed, for wind and noise
+    flattening: Number  # 1 − 1 / aspect
+    goal_radius: Number
+    vision_range: Number
+    blind_share: Number
+    position_noise: Number
+    velocity_noise: Number
+    dropout: Number
+    delay: Number
+    occlusion: Number
+    planar: Number
+    sets_velocity: Number
+    sets_heading: Number
+    has_waypoints: Number
+    gathers: Number
+
+
+def brief_of(settings: Settings, goal: str) -> Brief:
+    s, turns = settings, settings.vehicle == "heading"
+    thrust = min(s.max_acceleration, 2 * s.max_speed**2 / s.agent_radius, s.max_speed / s.dt)
+    turn_rate = min(s.max_turn_rate, 1 / s.dt)
+    gain = thrust / s.max_acceleration if s.has_inertia else 1.0
+    drag = s.drone_drag[0] / s.drone_mass if s.vehicle == "drone" else s.friction
+    return Brief(
+        dt=s.dt,
+        inverse_thrust=s.has_inertia / thrust,
+        inverse_turn_rate=turns / turn_rate,
+        gain=turn_rate / s.max_turn_rate if turns else gain,
+        friction=drag * s.has_inertia,
+        lag=lag_of(s),
+        buffeting=s.wind_speed * drag * 2 * s.agent_radius / s.max_speed
+        + math.sqrt(2 * s.noise * s.dt),
+        flattening=(1 - 1 / s.agent_aspect) * (not s.planar),
+        goal_radius=s.goal_radius,
+        vision_range=s.vision_range,
+        blind_share=2 * (1 - s.vision_half_angle / 180),
+        position_noise=s.position_noise,
+        velocity_noise=s.velocity_noise * s.max_speed,
+        dropout=s.dropout,
+        delay=s.delay,
+        occlusion=float(s.occlusion),
+        planar=float(s.planar),
+        sets_velocity=float(s.vehicle == "velocity"),
+        sets_heading=float(turns),
+        has_waypoints=float(goal == "waypoints"),
+        gathers=float(goal == "centroid"),
+    )
+
+
+def bodies_differ(batch: BatchEnv) -> bool:
+    """Whether the settings leave something of an agent's own body untold."""
+    return batch.is_mixed or (batch.settings.agent_aspect > 1 and not batch.settings.planar)
+
+
+def usual_body(settings: Settings) -> np.ndarray:
+    return np.array([[settings.agent_radius, settings.max_speed, 0]], np.float32)
+
+
+def bodies_in(seen: Any) -> tuple[Number, Number, Number]:
+    """From observations that have the BODY_FIELDS."""
+    return seen.agent_radius, seen.max_speed, seen.up[..., 0]
+
+
+def bodies_of(batch: BatchEnv, rows: np.ndarray, whose: Callable[[int], Any]) -> np.ndarray:
+    """Each agent's radius, top speed and the upward part of its heading; one row if all are alike.
+
+    `whose` gives the agents of a number of rows, for observations that do not hold their bodies.
+    """
+    settings, arrays = batch.settings, batch.sensed
+    if not bodies_differ(batch):
+        return usual_body(settings)
+    if set(BODY_FIELDS) <= set(settings.extra_fields):
+        bodies = np.stack(bodies_in(batch.observation_layout.fields(rows)), axis=-1)
+        bodies[bodies[:, 0] == 0, :2] = 1  # an agent that was taken out sees only zeros
+        return bodies
+    radii, agents = arrays.bodies["radius"][:, : settings.n_agents], arrays.agents
+    columns = radii, agents["max_speed"], agents["heading"][..., 2]
+    return np.stack(columns, axis=-1, dtype=np.float32).reshape(-1, 3)[whose(len(rows))]
