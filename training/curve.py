@@ -10,7 +10,7 @@ from swarm_env.rendering.palette import SERIES
 from swarm_env.support.files import replacing
 
 
-def draw_curve(path: Path, curve: list[dict[str, float]], rules: list[Report]) -> None:
+def draw_curve(path: Path, curve: list[dict[str, float]], rules: list[Report], title: str) -> None:
     figure = Figure(figsize=(9.5, 3.6), layout="constrained")
     millions = [point["steps"] / 1e6 for point in curve]
     panels = {"mean_return": "Return", "success_rate": "Share of agents that succeed"}
@@ -23,9 +23,6 @@ def draw_curve(path: Path, curve: list[dict[str, float]], rules: list[Report]) -
         axes.spines[["top", "right"]].set_visible(False)
     axes.set_ylim(-0.02, 1.02)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
-    first = rules[0]
-    figure.suptitle(
-        f"{first.task.name}, {first.settings.n_agents} agents, {first.episodes} validation episodes"
-    )
+    figure.suptitle(title)
     with replacing(path) as draft:
         figure.savefig(draft, dpi=110)

@@ -1,19 +1,16 @@
-"""PPO with shared parameters, from warm start to exported policy."""
+"""A run, by either method: from what was asked to the best validated policy."""
 
-import math
-import warnings
+import os
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import torch
-from stable_baselines3 import PPO
-from stable_baselines3.common.logger import configure
-from stable_baselines3.common.vec_env import VecMonitor
+from threadpoolctl import threadpool_limits
 
 import baselines
 from baselines.learned.policy import Learned
+from baselines.learned.weights_file import Weights
 from baselines.rules import RULES
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
@@ -22,163 +19,183 @@ from swarm_env.scenes.draft import refuse_code
 from swarm_env.scenes.scene import Scene
 from swarm_env.settings import as_typed
 from swarm_env.support.files import PathLike
+from swarm_env.tasks import task_names
 from swarm_env.tasks.base import Task
-from training import run_folder
-from training.curve import draw_curve
-from training.encoder import policy_kwargs
-from training.imitation import imitate
-from training.recipe import Recipe, recipe_for
-from training.vec_env import make_vec_env
-from training.weights import export
+from training import run_folder, validation
+from training.board import Board
+from training.gradient_learner import GradientLearner
+from training.mixture import Pilot
+from training.recipe import PPO_ONLY, Recipe, recipe_for
 
-# Both lie far above the seeds of evaluation and of tuning.
-_VALIDATION_SEED = 2**41
-_TRAINING_SEEDS = 2**42
-_VALIDATION_AGENTS = 768
+_AGENTS_FOR_A_RULE = 768
 
 #: Told the steps done, the steps in all, and the newest point of the learning curve.
 Watcher = Callable[[int, int, dict[str, float]], object]
+
+
+def is_mixture(task: object) -> bool:
+    """Whether this names the scenes that `pilot` is trained on."""
+    return task == "pilot" and "pilot" not in task_names()
 
 
 def train(
     task: PathLike | Task = "crossing",
     out: PathLike | None = None,
     *,
+    method: str | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     watch: Watcher | None = None,
     command: str | None = None,
     **settings: Any,
 ) -> Path:
-    """Train in a new folder; a task at its dense level by default. Returns the weights' path."""
-    require_extra("train", "tensorboard")
-    task, given = task_or_scene(task, settings), dict(options or {})
+    """Train in a new folder; a task at its dense level by default. Returns the weights' path.
+
+    `method` is "ppo", the default, or "gradient". The task "pilot" is that policy's mixture.
+    """
+    if is_mixture(task) and settings:
+        raise InputError("pilot's mixture draws its own settings, so it takes none.")
+    task = Pilot() if is_mixture(task) else task_or_scene(task, settings)
+    given = dict(options or {})
+    if method is not None:  # a task of the user's own may have a setting of this name
+        (settings if "method" in task.settings_type.model_fields else given)["method"] = method
     if isinstance(task, Scene):
         if "warm_start" not in given:
             refuse_code(task._training.get("warm_start"), title_of(task))
         given = as_typed(Recipe, task._training) | given
+        if given.get("method") == "gradient":
+            given.setdefault("warm_start", "pilot")
     else:
         settings = {"level": "dense", **settings}
     batch = BatchEnv.for_view(task, 1, None, settings)
     if batch.settings.residual:  # the rule is already in the sum
         given.setdefault("warm_start", None)
-    recipe = recipe_for("" if isinstance(task, Scene) else task.name, given)
-    _check(batch, recipe)
+    name = "" if isinstance(task, Scene) else task.name
+    recipe = recipe_for(name, given)
+    _check(batch, recipe, options or {})
+    start = _start_of(batch, recipe, given)
+    recipe = recipe_for(name, given, from_weights=start is not None)
     folder = Path(out or f"runs/{label_of(task)}")
     asked = batch.settings.model_dump(), recipe.model_dump()
     seed = whole_number("seed", seed, least=0)
-    run_folder.create(folder, run_folder.Run(task, seed, *asked, command))
+    run_folder.create(folder, run_folder.Run(task, seed, *asked, command), start)
     return resume(folder, watch=watch)
 
 
-def _check(batch: BatchEnv, recipe: Recipe) -> None:
+def _require_ppo() -> None:
+    try:
+        require_extra("train", "torch", "stable_baselines3", "tensorboard")
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"{error}\nOr use --method gradient, which needs no extra."
+        ) from None
+
+
+def _check(batch: BatchEnv, recipe: Recipe, options: Mapping[str, Any]) -> None:
     settings = batch.settings
     if not settings.continuous_actions:
         raise InputError("train needs continuous actions; for discrete ones use make_vec_env.")
+    if recipe.method == "gradient":
+        if batch.task.goal == "none":
+            title = title_of(batch.task)
+            raise InputError(f"The gradient method needs goals, and {title} has none. Use ppo.")
+        if settings.residual:
+            raise InputError(
+                "The gradient method cannot see through a rule. Use ppo for a residual."
+            )
+        for name in options.keys() & PPO_ONLY:
+            raise InputError(f"{name} is an option of ppo; the gradient method has no use for it.")
+        return
+    if isinstance(batch.task, Pilot):
+        raise InputError("pilot's mixture is trained by the gradient method alone.")
+    _require_ppo()
     if recipe.imitation_weight and settings.reference is None:
         raise InputError("imitation_weight needs a rule: set reference='orca', say.")
     if settings.residual and settings.reference not in baselines.policy_names():
         raise InputError("A residual's rule needs a name: pass it to baselines.register.")
     if recipe.warm_start and settings.residual:
         raise InputError("A residual starts from its rule, so it takes no warm_start.")
-    if recipe.warm_start:
-        baselines.make(recipe.warm_start, batch)
+
+
+def _start_of(batch: BatchEnv, recipe: Recipe, given: Mapping[str, Any]) -> Weights | None:
+    """The warm start's weights, if they can be taken over as they are. Others are imitated."""
+    policy = baselines.make(recipe.warm_start, batch) if recipe.warm_start else None
+    start = policy.bare_network() if isinstance(policy, Learned) else None
+    if start is not None:
+        other_width = given.get("width") not in (None, len(start.arrays["slot_1_bias"]))
+        if other_width or (recipe.method == "gradient" and not start.is_briefed()):
+            start = None
+    if policy is not None and start is None and isinstance(batch.task, Pilot):
+        raise InputError("pilot's mixture can start only from weights of the gradient method.")
+    return start
 
 
 def resume(out: PathLike, *, watch: Watcher | None = None) -> Path:
     """Go on from the last checkpoint of a run. Returns the path of the weights."""
-    require_extra("train", "tensorboard")
-    threads = torch.get_num_threads()
-    try:
-        return _Trainer(Path(out)).run(watch or (lambda *_: None))
-    finally:
-        torch.set_num_threads(threads)
+    folder = Path(out)
+    asked = run_folder.read(folder)
+    with ExitStack() as stack:
+        learner: Any
+        if asked.recipe["method"] == "gradient":
+            stack.enter_context(threadpool_limits(1))  # for layers this small, threads cost more
+            learner = GradientLearner(folder, asked)
+        else:
+            _require_ppo()
+            from training.ppo_learner import PpoLearner
+
+            learner = stack.enter_context(PpoLearner(folder, asked))
+        board = stack.enter_context(Board(folder / "tensorboard"))
+        return _Run(folder, asked, learner, board).finish(watch or (lambda *_: None))
 
 
-class _Trainer:
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.asked = folder, run_folder.read(folder)
-        self.recipe = recipe = recipe_for("", self.asked.recipe)
-        torch.set_num_threads(recipe.torch_threads)
-        n_worlds = max(1, round(recipe.slots / self.asked.settings["n_agents"]))
-        goal = {"goal_radius": recipe.goal_factor * self.asked.settings["goal_radius"]}
-        self.env = make_vec_env(self.asked.task, n_worlds, **self.asked.settings | goal)
-        # No observation tells the time or an earlier contact, so the bonus at the end of an
-        # episode would only be noise to the critic. A dearer collision stands in for it.
-        collision = recipe.collision_factor * self.env.settings.reward_weights["collision"]
-        self.env.set_reward_weights(success=0.0, collision=collision)
-        self.model = self._new_model()
-        self.curve = run_folder.load_checkpoint(folder, self.model)
+class _Run:
+    def __init__(self, folder: Path, asked: run_folder.Run, learner: Any, board: Board) -> None:
+        self.folder, self.asked, self.learner, self.board = folder, asked, learner, board
+        self.curve: run_folder.Curve = learner.load()
         self.weights = folder / "policy.npz"
-        reference = self.env.batch._reference
-        if reference and self.env.settings.residual and self.weights.exists():
-            # The run keeps the rule that it began with, whatever the name stands for by now.
-            reference.policy = Learned(self.env, self.weights)._rule
+        has_weights = self.curve and self.weights.exists()
+        self.best = validation.validate(self.weights, asked) if has_weights else None
+        self.rules: list[baselines.Report] = []
 
-    def _new_model(self) -> PPO:
-        recipe = self.recipe
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
-            return PPO(
-                "MlpPolicy",
-                VecMonitor(self.env),
-                policy_kwargs={
-                    **policy_kwargs(self.env, recipe.width),
-                    "log_std_init": recipe.log_std,
-                },
-                learning_rate=lambda _: recipe.learning_rate * max(0.02, 1 - self._share_done()),
-                n_steps=recipe.rollout_steps,
-                batch_size=recipe.batch_size,
-                n_epochs=recipe.epochs,
-                gamma=recipe.gamma,
-                gae_lambda=recipe.gae_lambda,
-                seed=self.asked.seed % 2**32,
-                device="cpu",
-            )
-
-    def _share_done(self) -> float:
-        return self.model.num_timesteps / self.recipe.steps if hasattr(self, "model") else 0.0
-
-    def run(self, watch: Watcher) -> Path:
-        model, recipe = self.model, self.recipe
-        # A resumed run meets new episodes, not the first ones again.
-        generator = np.random.default_rng([self.asked.seed, model.num_timesteps])
-        self.env.seed(_TRAINING_SEEDS + int(generator.integers(2**62)))
-        self.rules = [self._validate(rule) for rule in RULES]
-        model.set_logger(configure(str(self.folder / "tensorboard"), ["tensorboard"]))
-        try:
-            if not self.curve and recipe.warm_start:
-                imitate(model, recipe.warm_start, recipe.warm_start_steps, self.asked.seed)
+    def finish(self, watch: Watcher) -> Path:
+        learner, recipe = self.learner, recipe_for("", self.asked.recipe)
+        if not self.curve:
+            learner.prepare()
+        if self.best is None:
             self._checkpoint()
-            while model.num_timesteps < recipe.steps:
-                watch(model.num_timesteps, recipe.steps, self.curve[-1])
-                if recipe.imitation_weight:
-                    fading = max(0.0, 1 - 2 * self._share_done())
-                    self.env.set_reward_weights(imitation=recipe.imitation_weight * fading)
-                model.learn(1, reset_num_timesteps=False)  # one rollout and its update
-                due = min(self.curve[-1]["steps"] + recipe.checkpoint_steps, recipe.steps)
-                if model.num_timesteps >= due:
-                    self._checkpoint()
-        finally:
-            model.logger.close()
+        while learner.steps < recipe.steps:
+            watch(learner.steps, recipe.steps, self.curve[-1])
+            learner.advance()
+            due = min(self.curve[-1]["steps"] + recipe.checkpoint_steps, recipe.steps)
+            if learner.steps >= due:
+                self._checkpoint()
         watch(recipe.steps, recipe.steps, self.curve[-1])
+        if not isinstance(self.asked.task, Pilot):
+            self.rules = [validation.report_of(r, self.asked, _AGENTS_FOR_A_RULE) for r in RULES]
+        self._draw()
         return self.weights
 
-    def _validate(self, policy: PathLike) -> baselines.Report:
-        settings = {**self.asked.settings, "residual": False}
-        episodes = math.ceil(_VALIDATION_AGENTS / max(settings["n_agents"], 16))
-        return baselines.evaluate(policy, self.asked.task, episodes, _VALIDATION_SEED, **settings)
-
     def _checkpoint(self) -> None:
-        steps, asked = self.model.num_timesteps, self.asked
+        steps, asked, latest = self.learner.steps, self.asked, self.folder / "latest.npz"
         made_by = {"command": asked.command, "seed": asked.seed, "recipe": asked.recipe}
-        export(self.model, self.weights, steps=steps, **made_by)
+        self.learner.export(latest, steps=steps, **made_by)
+        point = validation.validate(latest, asked)
+        if self.best is None or validation.rank(point) >= validation.rank(self.best):
+            os.replace(latest, self.weights)
+            self.best = point
+        latest.unlink(missing_ok=True)
         if not self.curve or self.curve[-1]["steps"] < steps:
-            report = self._validate(self.weights)
-            point = {name: report.mean(name) for name in ("mean_return", "success_rate")}
             self.curve.append({"steps": steps, **point})
-            for name, value in point.items():
-                self.model.logger.record(f"validation/{name}", value)
-            self.model.logger.dump(steps)
-            run_folder.save_checkpoint(self.folder, self.model, self.curve)
-        draw_curve(self.folder / "curve.png", self.curve, self.rules)
+            self.board.record(steps, {f"validation/{name}": value for name, value in point.items()})
+            self.learner.save(self.curve)
+        self._draw()
+
+    def _draw(self) -> None:
+        from training.curve import draw_curve  # Matplotlib is slow to import
+
+        asked, title = self.asked, "pilot's mixture, in validation"
+        if not isinstance(asked.task, Pilot):
+            count, episodes = asked.settings["n_agents"], validation.episodes_for(asked)
+            title = f"{asked.task.name}, {count} agents, {episodes} validation episode"
+            title += "s" * (episodes > 1)
+        draw_curve(self.folder / "curve.png", self.curve, self.rules, title)

@@ -1,7 +1,7 @@
 """How a policy is trained, with defaults that work for each task."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -9,9 +9,12 @@ from swarm_env.settings import Checked, NonNegative, Positive, check
 
 
 class Recipe(Checked):
-    steps: int = Field(8_000_000, ge=1, description="Agent-steps of PPO")
+    method: Literal["ppo", "gradient"] = Field("ppo", description="How to learn")
+    steps: int = Field(8_000_000, ge=1, description="Agent-steps of training")
     checkpoint_steps: int = Field(500_000, ge=1, description="Agent-steps between checkpoints")
-    warm_start: str | None = Field("orca", description="Policy to imitate first")
+    warm_start: str | None = Field(
+        "orca", description="Weights to go on from, or a rule to imitate first"
+    )
     warm_start_steps: int = Field(400_000, ge=1, description="Agent-steps of imitation")
     imitation_weight: NonNegative = Field(
         0.0, description="First weight of the `imitation` reward, which falls to 0 by half time"
@@ -41,5 +44,38 @@ _BY_TASK: dict[str, dict[str, Any]] = {
 }
 
 
-def recipe_for(task: str, given: Mapping[str, Any]) -> Recipe:
-    return check(Recipe, {**_BY_TASK.get(task, {}), **given}, "training option")
+#: Options that the gradient method has no use for.
+PPO_ONLY = (
+    *("imitation_weight", "collision_factor", "rollout_steps", "epochs"),
+    *("gamma", "gae_lambda", "torch_threads"),
+)
+_GRADIENT = {
+    "steps": 10_000_000,
+    "checkpoint_steps": 2_000_000,
+    "warm_start": None,
+    "slots": 256,
+    "batch_size": 512,
+    "learning_rate": 8e-3,
+    "log_std": -1.2,
+}
+_PILOT = {
+    "method": "gradient",
+    "steps": 400_000_000,
+    "checkpoint_steps": 50_000_000,
+    "width": 64,
+    "batch_size": 1024,
+    "learning_rate": 4e-3,
+}
+# Weights that can fly already want small steps and little noise.
+_FROM_WEIGHTS: dict[str, dict[str, Any]] = {
+    "ppo": {"learning_rate": 3e-4, "log_std": -2.0},
+    "gradient": {"learning_rate": 2e-3, "log_std": -2.3, "batch_size": 1024},
+}
+
+
+def recipe_for(task: str, given: Mapping[str, Any], from_weights: bool = False) -> Recipe:
+    given = {**(_PILOT if task == "pilot" else {}), **given}
+    is_gradient = given.get("method") == "gradient"
+    defaults = _GRADIENT if is_gradient else _BY_TASK.get(task, {})
+    gentle = _FROM_WEIGHTS["gradient" if is_gradient else "ppo"] if from_weights else {}
+    return check(Recipe, {**defaults, **gentle, **given}, "training option")

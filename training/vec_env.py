@@ -90,7 +90,8 @@ class SwarmVecEnv(View, VecEnv):
         steps = self.batch.steps + 1
         observations, rewards, terminated, truncated, info = self.batch.step(by_world)
         self._follow()
-        dones, infos = (terminated | truncated).ravel(), split_by_agent(info)
+        dones = (terminated | truncated).ravel()
+        infos = self._infos(info, dones)
         last = info["final_observation"].reshape(self.num_envs, -1)
         for slot in np.flatnonzero(dones):
             if self.settings.on_collision == "terminate":
@@ -101,6 +102,9 @@ class SwarmVecEnv(View, VecEnv):
         if terminated.any():  # or the critic would take the wait for a flight from the crash on
             observations = np.where(self.batch.alive[..., None], observations, np.float32(0))
         return observations.reshape(self.num_envs, -1), rewards.ravel(), dones, infos
+
+    def _infos(self, info: dict[str, np.ndarray], dones: np.ndarray) -> list[dict[str, Any]]:
+        return split_by_agent(info)
 
     def render(self, mode: str | None = None) -> np.ndarray | None:
         """One picture, of the first world."""

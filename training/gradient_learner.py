@@ -1,0 +1,140 @@
+"""The gradient method as a part of a run: its schedule, its start, its checkpoint."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import baselines
+from baselines.learned.briefing import brief_of
+from baselines.learned.forward import Forward
+from baselines.learned.inputs import BRIEFED_OWN_INPUTS, BRIEFED_SLOT_INPUTS, TOLD_INPUTS
+from baselines.learned.network import Units
+from baselines.learned.weights_file import Weights, save_weights
+from swarm_env.batch import BatchEnv
+from swarm_env.errors import InputError
+from swarm_env.support.files import checking
+from swarm_env.support.hooks import tell_of_restart
+from training import mixture, run_folder
+from training.gradient import Course, as_lesson, fit, lesson_from
+from training.layers import as_arrays, from_arrays, new_layers
+from training.optimiser import Soap
+from training.recipe import recipe_for
+from training.seeds import TRAINING_SEEDS
+
+_LAST_NOISE = 0.02
+_SAMPLES_OF_A_KIND = (
+    10_000  # in a round of the mixture, so that long episodes do not outweigh others
+)
+_OF_A_COURSE = "weight", "failures", "slope_size"
+
+
+class GradientLearner:
+    def __init__(self, folder: Path, asked: run_folder.Run) -> None:
+        self._folder, self._asked, self.steps = folder, asked, 0
+        self._recipe = recipe = recipe_for("", asked.recipe)
+        self._generator = np.random.default_rng(asked.seed)
+        # The slopes are those of the bare vehicle, and an agent learns on after a contact.
+        bare = {"shield": False, "on_collision": "continue", "reference": None}
+        goal = {"goal_radius": recipe.goal_factor * asked.settings["goal_radius"]}
+        n_worlds = max(1, round(recipe.slots / asked.settings["n_agents"]))
+        self._batch = BatchEnv.for_view(asked.task, n_worlds, None, asked.settings | bare | goal)
+        self._is_mixture = isinstance(asked.task, mixture.Pilot)
+        draws: Any = [partial(mixture.draw, kind) for kind in mixture.KINDS]
+        self._courses = [Course(draw) for draw in (draws if self._is_mixture else [self._draw])]
+        self._start = run_folder.start_of(folder)
+        self._begin(self._start)
+
+    def _draw(self, generator: np.random.Generator) -> BatchEnv:
+        self._batch.reset(TRAINING_SEEDS + int(generator.integers(2**62)))
+        return self._batch
+
+    def _begin(self, start: Weights | None) -> None:
+        layout = self._batch.observation_layout
+        n_further = layout.size - layout.slots_end
+        self._layers = new_layers(self._recipe.width, n_further, self._generator)
+        # One task tells the network the same throughout, which can teach it nothing of others.
+        own_end = BRIEFED_SLOT_INPUTS + BRIEFED_OWN_INPUTS, 0, BRIEFED_OWN_INPUTS, 0, 0
+        told = [
+            slice(end - TOLD_INPUTS * bool(end) * (not self._is_mixture), end) for end in own_end
+        ]
+        for layer, rows in zip(self._layers, told, strict=True):
+            layer[rows] = 0
+        if start is not None:
+            self._layers = from_arrays(start.arrays)
+            unread = [-1] * n_further * (not start.reads_further_fields())
+            self._layers[2] = np.insert(self._layers[2], np.array(unread, int), 0, axis=0)
+            for course in self._courses:
+                course.weight, course.failures = 100.0, 0.02
+        self._optimisers = [
+            Soap(layer.shape, rows) for layer, rows in zip(self._layers, told, strict=True)
+        ]
+
+    def _forward(self) -> Forward:
+        return Forward(as_arrays(self._layers), BRIEFED_SLOT_INPUTS)
+
+    def prepare(self) -> None:
+        """Imitate a teacher whose weights cannot be taken over. The network flies, it labels."""
+        recipe, taught = self._recipe, 0
+        if self._start is not None or not recipe.warm_start:
+            return
+        teacher, course = baselines.make(recipe.warm_start, self._batch), Course(self._draw)
+        while taught < recipe.warm_start_steps:
+            labels: list[np.ndarray] = []
+
+            def label(observations: np.ndarray, into: list[np.ndarray] = labels) -> None:
+                if self._batch.steps[0] == 0:
+                    tell_of_restart(teacher, self._batch, self._batch.steps == 0)
+                into.append(np.reshape(teacher(observations), (-1, 3)).astype(np.float32))
+
+            batch, flight, _ = course.fly(self._forward(), 0.2, self._generator, label)
+            wanted = np.concatenate(labels) / brief_of(batch.settings, batch.task.goal).gain
+            kept = self._generator.permutation(len(wanted))
+            lesson = as_lesson(batch, flight, kept, wanted[kept], 1)
+            fit(self._layers, self._optimisers, [lesson], recipe.batch_size, recipe.learning_rate)
+            taught += len(wanted)
+
+    def advance(self) -> None:
+        """One flight on each course, and one pass over what they teach."""
+        recipe, forward, lessons = self._recipe, self._forward(), []
+        left = 1 - self.steps / recipe.steps
+        noise = _LAST_NOISE + max(np.exp(recipe.log_std) - _LAST_NOISE, 0) * left**2
+        for course in self._courses:
+            flown = course.fly(forward, float(noise), self._generator)
+            most = _SAMPLES_OF_A_KIND if self._is_mixture else 50_000
+            lessons.append(lesson_from(course, flown, most, self._generator))
+            self.steps += flown[1].steps.size
+        fit(self._layers, self._optimisers, lessons, recipe.batch_size, recipe.learning_rate * left)
+
+    def export(self, path: Path, **provenance: Any) -> None:
+        general = self._is_mixture or (self._start is not None and self._start.is_general())
+        units, arrays = Units.of(self._batch.settings), as_arrays(self._layers)
+        save_weights(path, self._batch, units, arrays, None, None, provenance, "briefed", general)
+
+    def _state(self) -> dict[str, np.ndarray]:
+        state = {f"policy/{index}": layer for index, layer in enumerate(self._layers)}
+        for index, optimiser in enumerate(self._optimisers):
+            state |= {f"soap/{index}/{name}": value for name, value in optimiser.state.items()}
+        courses = [[getattr(course, name) for name in _OF_A_COURSE] for course in self._courses]
+        return state | {"courses": np.array(courses)}
+
+    def save(self, curve: run_folder.Curve) -> None:
+        run_folder.write_checkpoint(self._folder, 2, self.steps, curve, self._state())
+
+    def load(self) -> run_folder.Curve:
+        """Restore the last checkpoint, and return the learning curve so far."""
+        self.steps, curve, stored = run_folder.read_checkpoint(self._folder)
+        if not curve:
+            return curve
+        state = self._state()
+        with checking(self._folder / "checkpoint.npz", "checkpoint"):
+            for name, array in state.items():
+                if stored[name].shape != array.shape:
+                    raise InputError("it does not fit run.json")
+                array[...] = stored[name]
+        for course, values in zip(self._courses, state["courses"].tolist(), strict=True):
+            vars(course).update(zip(_OF_A_COURSE, values, strict=True))
+        # A resumed run meets new episodes, not the first ones again.
+        self._generator = np.random.default_rng([self._asked.seed, self.steps])
+        return curve

@@ -1,0 +1,316 @@
+"""The random scenes on which `pilot` is trained.
+
+A briefed network has no units, so all but one are in those of the tasks: a radius of 0.25 and a
+top speed of 2.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines.evaluation.recipes import Transition
+from swarm_env.batch import BatchEnv
+from swarm_env.errors import InputError
+from swarm_env.settings import Settings
+from swarm_env.tasks import find_task, settings_for
+from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.crossing import even_points
+from swarm_env.tasks.sampler import Sampler
+from swarm_env.tasks.scenery import loose_obstacles, spheres
+from swarm_env.tasks.transit import Transit
+from training.seeds import TRAINING_SEEDS
+
+_RADIUS, _SPEED = 0.25, 2.0
+_AGENTS = 160  # of one kind that fly at once
+
+
+class Pilot(Transit):
+    """Stands for the whole mixture in a run's folder and in a weights file."""
+
+    name = "pilot"
+
+
+class _RoomSettings(Settings):
+    gap: float = _RADIUS
+    mixed: bool = False
+    n_boxes: int = 0
+
+
+class _Room(Task):
+    """Random starts and goals, which may lie against a wall or between boxes."""
+
+    name = "room"
+    settings_type = _RoomSettings
+
+    def layout(self, sample: Sampler, settings: _RoomSettings) -> Layout:
+        half, count = settings.box / 2, settings.n_agents
+        parts = loose_obstacles(sample, settings, half)
+        taken = spheres(parts)
+        if settings.n_boxes:
+            sides = sample.uniform(0.1, 2.0, settings.n_boxes, 3)
+            centres = sample.scatter(settings.n_boxes, -half, half, radius=1.0, gap=0.6)
+            parts["boxes"] = np.stack([centres, sides], axis=2)
+            taken = centres, np.linalg.norm(sides, axis=-1) / 2
+        places = [sample.scatter(count, -half, half, gap=settings.gap, avoid=taken) for _ in "sg"]
+        if settings.boundary == "walled" and not (settings.n_boxes or settings.n_obstacles):
+            inside = half - 1.005 * _RADIUS
+            stretch = inside / (half - _RADIUS - settings.gap)
+            places = [each * stretch for each in places]
+        if settings.mixed:
+            parts["agent_radii"] = sample.uniform(0.22, 1, count) * _RADIUS
+            parts["max_speeds"] = sample.uniform(0.3, 1, count) * _SPEED
+        return Layout(*places, **parts)
+
+
+class _Ring(Task):
+    """All swap sides of a level circle or of a sphere, from places that may be exactly even."""
+
+    name = "ring"
+    settings_type = _RoomSettings
+
+    def __init__(self, level: bool) -> None:
+        self._level = level
+
+    def layout(self, sample: Sampler, settings: _RoomSettings) -> Layout:
+        count = settings.n_agents
+        starts = even_points(count, self._level) * settings.box[0] / 2
+        starts = starts + sample.directions(count) * settings.gap
+        if not settings.mixed:
+            return Layout(starts, -starts)
+        radii, speeds = sample.uniform(0.22, 1, count), sample.uniform(0.3, 1, count)
+        return Layout(starts, -starts, agent_radii=radii * _RADIUS, max_speeds=speeds * _SPEED)
+
+
+class _Dice:
+    def __init__(self, generator: np.random.Generator) -> None:
+        self._generator = generator
+
+    def between(self, low: float, high: float) -> float:
+        """Evenly in the logarithm."""
+        return float(low * (high / low) ** self._generator.random())
+
+    def count(self, low: int, high: int) -> int:
+        return round(self.between(low, high))
+
+    def chance(self, share: float) -> bool:
+        return bool(self._generator.random() < share)
+
+    def one_of(self, *choices: Any) -> Any:
+        return choices[self._generator.integers(len(choices))]
+
+
+Drawn = tuple[Any, dict[str, Any]]  # a task and its settings
+
+
+def _sight(dice: _Dice, all_round: float = 0.6) -> dict[str, Any]:
+    return {
+        "vision_half_angle": 180 if dice.chance(all_round) else dice.between(80, 170),
+        "vision_range": _RADIUS * dice.between(7, 40),
+        "n_slots": dice.one_of(6, 6, 6, 5, 8, 10),
+    }
+
+
+def _faults(dice: _Dice) -> dict[str, Any]:
+    most = {"position_noise": 0.05, "velocity_noise": 0.1, "dropout": 0.2, "delay": 0.15}
+    faults = {name: dice.between(top / 5, top) * dice.chance(0.6) for name, top in most.items()}
+    return faults | {"occlusion": dice.chance(0.5)}
+
+
+def _drone(dice: _Dice) -> dict[str, Any]:
+    return {
+        "vehicle": "drone",
+        "drone_thrust_lag": dice.between(0.03, 0.2),
+        "drone_tilt_stiffness": (stiffness := dice.between(60, 400)),
+        "drone_tilt_damping": stiffness**0.5 * dice.between(1, 2),
+        "drone_drag": (drag := dice.between(0.003, 0.02), drag),
+        "wind": dice.between(0.3, 2) * dice.chance(0.3),
+    }
+
+
+def _motion(dice: _Dice, stopping: float, step: float, way: float) -> dict[str, Any]:
+    """From the radii in which an agent stops and that it flies in a step, and the longest way."""
+    speed = _SPEED / max(1, stopping / 2) ** 0.5
+    dt = step * _RADIUS / speed
+    return {
+        "max_acceleration": _SPEED**2 / (2 * stopping * _RADIUS),
+        "dt": dt,
+        "max_cycles": round((2.5 * way + 40 * _RADIUS) / speed / dt),
+    }
+
+
+def _room(count: int, each: float, planar: bool = False) -> dict[str, Any]:
+    """With `each` cubed or squared radii for every agent."""
+    side = _RADIUS * (count * each) ** (1 / 2 if planar else 1 / 3) + 2 * _RADIUS
+    return {"n_agents": count, "size": side, "planar": planar}
+
+
+def _dense(task: str) -> Callable[[_Dice], Drawn]:
+    def draw(dice: _Dice) -> Drawn:
+        return task, {"level": "dense" if dice.chance(0.85) else "default"}
+
+    return draw
+
+
+def _hard(*tasks: str) -> Callable[[_Dice], Drawn]:
+    return lambda dice: (dice.one_of(*tasks), {"level": "hard", "max_cycles": 200})
+
+
+def _transition(dice: _Dice) -> Drawn:
+    return Transition(), {"max_acceleration": dice.between(0.8, 1.3), "max_cycles": 130}
+
+
+def _large_transition(dice: _Dice) -> Drawn:
+    return Transition(), {"n_agents": dice.count(60, 200), "max_speed": dice.between(1.5, 2.5)}
+
+
+def _packed_room(dice: _Dice) -> Drawn:
+    aspect, gap = dice.one_of(1, 2, 2, dice.between(1, 3)), _RADIUS * dice.between(0.35, 0.8)
+    room = _room(dice.count(16, 80), aspect * dice.between(34, 90))
+    motion = _motion(dice, dice.between(1.5, 10), dice.between(0.35, 0.8), room["size"])
+    goal = {"goal_radius": _RADIUS * dice.between(0.35, 1.5), "gap": gap, "agent_aspect": aspect}
+    flat = dice.between(1, 1.2)
+    walls = {"boundary": "walled", "size": room["size"] * np.array([flat, flat, flat**-2])}
+    return _Room(), room | motion | goal | _sight(dice, 0.85) | walls
+
+
+def _open_space(dice: _Dice) -> Drawn:
+    room = _room(dice.count(80, 250), dice.between(80, 600))
+    motion = _motion(dice, dice.between(0.25, 2), dice.between(0.2, 0.6), room["size"])
+    return _Room(), room | motion | _sight(dice, 0.8) | {"goal_radius": dice.between(0.2, 0.6)}
+
+
+def _crowd(level: bool) -> Callable[[_Dice], Drawn]:
+    def draw(dice: _Dice) -> Drawn:
+        count = dice.count(40, 250) if level else dice.count(100, 300)
+        across = _RADIUS * dice.between(1, 1.4) * (0.9 * count if level else 2.2 * count**0.5)
+        ring = {"n_agents": count, "size": across, "planar": level, "vehicle": "velocity"}
+        ring |= {"gap": dice.one_of(0, 0.03), "goal_radius": dice.between(0.2, 0.5)}
+        step = dice.between(0.28, 0.6) if level else dice.between(0.15, 0.5)
+        sight = {"vision_range": dice.between(1.8, 4), "n_slots": dice.one_of(6, 10, 10)}
+        return _Ring(level), ring | _sight(dice, 0.85) | sight | _motion(dice, 2, step, across)
+
+    return draw
+
+
+def _ring(dice: _Dice) -> Drawn:
+    count = dice.count(4, 48)
+    across = _RADIUS * max(dice.between(1.1, 2) * count, dice.between(16, 45))
+    ring = {"n_agents": count, "size": across, "planar": dice.chance(0.6)}
+    ring |= {"gap": dice.one_of(0, 0.1), "goal_radius": dice.between(0.15, 0.6)}
+    motion = _motion(dice, dice.between(0.7, 5), dice.between(0.4, 0.9), across)
+    return _Ring(True), ring | motion | _sight(dice, 0.4)
+
+
+def _drones(dice: _Dice) -> Drawn:
+    count = dice.count(6, 40)
+    room = _room(count, dice.between(150, 600)) | {"gap": 0.3}
+    task: Task = _Room()
+    if dice.chance(0.6):
+        task, room = _Ring(True), room | {"size": max(0.4 * count, dice.between(5, 11)), "gap": 0.1}
+    motion = _motion(dice, dice.between(1.4, 4), dice.between(0.4, 0.9), room["size"])
+    goal = {"goal_radius": dice.between(0.25, 0.6), "agent_aspect": dice.one_of(1, 1, 2)}
+    return task, room | motion | goal | _sight(dice, 0.3) | _drone(dice)
+
+
+def _mixed(vehicle: str) -> Callable[[_Dice], Drawn]:
+    def draw(dice: _Dice) -> Drawn:
+        room = _room(dice.count(6, 16), dice.between(11, 30), planar=True)
+        task, gap = (_Ring(True), 0.02) if dice.chance(0.25) else (_Room(), 0.0)
+        motion = _motion(dice, dice.between(0.35, 1.5), dice.between(0.15, 0.35), 2 * room["size"])
+        own = {"vehicle": vehicle, "mixed": True, "gap": gap}
+        goal = {"goal_radius": dice.between(0.05, 0.15)}
+        return task, room | motion | own | goal | _sight(
+            dice, 0.8 if vehicle == "velocity" else 0.4
+        )
+
+    return draw
+
+
+def _clutter(dice: _Dice) -> Drawn:
+    planar = dice.chance(0.4)
+    room = {"n_agents": dice.count(4, 24), "size": (10, 10, 5), "planar": planar}
+    things = {"n_boxes": dice.count(2, 7), "guidance": dice.one_of("route", "route", "straight")}
+    if dice.chance(0.4):
+        things = {"n_obstacles": dice.count(2, 8), "obstacle_radius": dice.between(0.4, 1.5)}
+    motion = _motion(dice, dice.between(0.6, 4), dice.between(0.4, 0.9), 12)
+    own = {"boundary": "walled", "vehicle": dice.one_of("acceleration", "acceleration", "velocity")}
+    return _Room(), room | things | motion | own | _sight(dice)
+
+
+def _narrow_door(dice: _Dice) -> Drawn:
+    door = {"n_agents": dice.count(2, 10), "window": dice.between(1.4, 4), "size": (9, 6, 4)}
+    motion = _motion(dice, dice.between(0.6, 4), dice.between(0.4, 0.8), 14)
+    own = {"planar": dice.chance(0.5), "vehicle": dice.one_of(*["acceleration"] * 3, "velocity")}
+    return "doorway", door | motion | own | _sight(dice)
+
+
+def _steering(dice: _Dice) -> Drawn:
+    planar = dice.chance(0.4)
+    room = _room(dice.count(8, 48), dice.between(1, 4) * (100 if planar else 400), planar)
+    own = {"vehicle": "heading", "max_turn_rate": dice.between(2.5, 10), "gap": 0.8}
+    own |= {"goal_radius": dice.between(0.4, 0.8), "n_obstacles": dice.one_of(0, 0, 3)}
+    return _Room(), room | own | _sight(dice) | _motion(
+        dice, 2, dice.between(0.4, 0.9), room["size"]
+    )
+
+
+def _anything(dice: _Dice) -> Drawn:
+    task = dice.one_of("crossing", "obstacles", "traffic", "transit", "forest", "gathering")
+    own = dice.one_of(
+        {"vehicle": "velocity"},
+        {"vehicle": "acceleration", "friction": dice.between(0.05, 1)},
+        {"vehicle": "acceleration", "noise": dice.between(0.001, 0.03)},
+        _drone(dice),
+    )
+    motion = _motion(dice, dice.between(0.8, 4), dice.between(0.5, 1.2), 14)
+    planar = {"planar": task in ("crossing", "transit", "traffic") and dice.chance(0.3)}
+    return task, own | motion | planar | _sight(dice, 0.3) | (
+        _faults(dice) if dice.chance(0.6) else {}
+    )
+
+
+_KINDS: dict[str, Callable[[_Dice], Drawn]] = {
+    **{task: _dense(task) for task in ("crossing", "transit", "forest", "doorway")},
+    **{
+        f"{task} {k}": _dense(task)
+        for task in ("obstacles", "traffic", "gathering")
+        for k in (1, 2)
+    },
+    "hard in the open": _hard("crossing", "obstacles", "gathering"),
+    "hard indoors": _hard("transit", "forest", "doorway"),
+    "transition 1": _transition,
+    "transition 2": _transition,
+    "large transition": _large_transition,
+    "packed room 1": _packed_room,
+    "packed room 2": _packed_room,
+    "open space": _open_space,
+    "crowd on a circle": _crowd(level=True),
+    "crowd on a sphere": _crowd(level=False),
+    "ring": _ring,
+    "drones": _drones,
+    "mixed velocity": _mixed("velocity"),
+    "mixed acceleration": _mixed("acceleration"),
+    "clutter": _clutter,
+    "narrow door": _narrow_door,
+    "steering": _steering,
+    "anything": _anything,
+}
+KINDS = tuple(_KINDS)
+
+
+def draw(kind: str, generator: np.random.Generator) -> BatchEnv:
+    """Worlds of one kind, with random settings. Those that leave no room are drawn again."""
+    for attempts_left in range(20, -1, -1):
+        task, settings = _KINDS[kind](_Dice(generator))
+        try:
+            n_worlds = max(1, round(_AGENTS / settings_for(find_task(task), settings).n_agents))
+            with warnings.catch_warnings(action="ignore"):  # of limits that training may cross
+                batch = BatchEnv.for_view(task, n_worlds, None, settings)
+            batch.reset(TRAINING_SEEDS + int(generator.integers(2**62)))
+            break
+        except InputError:
+            if not attempts_left:
+                raise
+    return batch

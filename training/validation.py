@@ -1,0 +1,56 @@
+"""How good a policy is, on episodes that training never flies."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import baselines
+from baselines.evaluation.episodes import play
+from swarm_env.scenes.scene import Scene
+from swarm_env.support.files import PathLike
+from swarm_env.tasks import settings_for
+from training import mixture
+from training.run_folder import Run
+from training.seeds import VALIDATION_SEED
+
+#: Enough to tell 99.5% from 99.8%.
+AGENTS = 4096
+_MOST_AGENT_STEPS = 1_500_000
+_DRAWS_OF_A_KIND = 3
+_FIGURES = "mean_return", "success_rate"
+
+
+def episodes_for(run: Run, agents: int = AGENTS) -> int:
+    s = settings_for(run.task, run.settings)
+    agents = min(agents, _MOST_AGENT_STEPS // s.max_cycles)
+    episodes = max(1, math.ceil(agents / max(s.n_agents, 16)))
+    is_random = s.noise or s.wind_speed or s.position_noise or s.velocity_noise or s.dropout
+    if isinstance(run.task, Scene) and not is_random:  # a case goes the same way every time
+        return min(episodes, len(run.task.starts))
+    return episodes
+
+
+def report_of(policy: PathLike, run: Run, agents: int = AGENTS) -> baselines.Report:
+    settings: dict[str, Any] = {**run.settings, "residual": False}
+    return baselines.evaluate(
+        policy, run.task, episodes_for(run, agents), VALIDATION_SEED, **settings
+    )
+
+
+def validate(weights: PathLike, run: Run) -> dict[str, float]:
+    """The mean return and the success rate; on the mixture, their means over its kinds."""
+    if not isinstance(run.task, mixture.Pilot):
+        report = report_of(weights, run)
+        return {name: report.mean(name) for name in _FIGURES}
+    generator, figures = np.random.default_rng(VALIDATION_SEED), []
+    for number, kind in enumerate(mixture.KINDS * _DRAWS_OF_A_KIND):
+        batch = mixture.draw(kind, generator)
+        figures.append(play(batch, baselines.make(weights, batch), VALIDATION_SEED + number, False))
+    return {name: float(np.mean([each[name].mean() for each in figures])) for name in _FIGURES}
+
+
+def rank(point: dict[str, float]) -> tuple[float, float]:
+    """Success comes first. Where all succeed, the later policy, with less noise behind it, wins."""
+    success = point["success_rate"]
+    return success, math.inf if success == 1 else point["mean_return"]
