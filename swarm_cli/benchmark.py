@@ -6,7 +6,7 @@ import typer
 
 from baselines.evaluation.timing import Flight, best_seconds
 from swarm_cli import options as o
-from swarm_cli.output import print_table
+from swarm_cli.output import print_table, waiting
 from swarm_env.support.text import printable
 from swarm_env.tasks import settings_for
 
@@ -30,15 +30,16 @@ def run(
     settings = settings_for(found, given)
     worlds = worlds or max(1, _AGENTS // settings.n_agents)
     o.check_policies(o.listed(policy), found, given)
-    flight = Flight(found, worlds, **given)
-    counts = [settings.threads] if "threads" in given else [1, 2]
-    trials = {f"step, threads={count}": flight.stepping(threads=count) for count in counts}
-    trials |= {printable(name): flight.deciding(name) for name in o.listed(policy)}
-    trials["copying the outputs"] = flight.copying()
-    rows = [
-        (name, f"{1 / seconds:,.0f}", f"{1e9 * seconds:,.0f}")
-        for name, seconds in best_seconds(trials, rounds).items()
-    ]
+    with waiting("Timing"):
+        flight = Flight(found, worlds, **given)
+        counts = [settings.threads] if "threads" in given else [1, 2]
+        trials = {f"step, threads={count}": flight.stepping(threads=count) for count in counts}
+        trials |= {printable(name): flight.deciding(name) for name in o.listed(policy)}
+        trials["copying the outputs"] = flight.copying()
+        rows = [
+            (name, f"{1 / seconds:,.0f}", f"{1e9 * seconds:,.0f}")
+            for name, seconds in best_seconds(trials, rounds).items()
+        ]
     title = (
         f"{task}, {worlds:,} × {settings.n_agents:,} agents, {flight.filled:.0%} of slots filled"
     )

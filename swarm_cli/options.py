@@ -11,6 +11,7 @@ import typer
 from baselines import policy_names
 from baselines.catalogue import prepare
 from baselines.learned.shipped import weights_for
+from swarm_cli import compiling
 from swarm_cli.config import parse_pairs, read_config
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
@@ -109,9 +110,10 @@ def listed(policies: list[str] | None) -> list[str]:
 
 
 def all_policies(task: str | Task) -> list[str]:
-    """Every policy's name, less `learned` where no weights are shipped."""
-    has_weights = weights_for(find_task(task)).exists()
-    return [name for name in policy_names() if name != "learned" or has_weights]
+    """Every policy's name, less the networks that cannot fly this task."""
+    found = find_task(task)
+    can_fly = {"learned": weights_for(found).exists(), "pilot": found.goal != "none"}
+    return [name for name in policy_names() if can_fly.get(name, True)]
 
 
 def check_policies(
@@ -123,6 +125,7 @@ def check_policies(
     parameters: dict[str, Any] | None = None,
 ) -> None:
     """Build each policy once, so that a fault in the last is not found after the others' runs."""
+    compiling.expect(policies)
     trial = BatchEnv.for_view(task, 1, None, settings)
     for policy in policies:
         prepare(policy, trial, privileged, tuned, parameters)(trial)

@@ -1,6 +1,8 @@
 """Tables go to standard output; notes and progress go to standard error."""
 
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
@@ -9,6 +11,8 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
 from swarm_env.support.text import printable
+
+_LONGEST_SILENCE = 60.0  # seconds
 
 
 class _Notes(Console):
@@ -44,6 +48,33 @@ def print_table(
     console.print(table)
 
 
-def progress_bar() -> Progress:
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal. A log gets a line after two seconds, and then at growing intervals."""
     columns = *Progress.get_default_columns(), TimeElapsedColumn()
-    return Progress(*columns, console=notes, transient=True, disable=not notes.is_terminal)
+    bar = Progress(*columns, console=notes, transient=True, disable=not notes.is_terminal)
+    done = threading.Event()
+
+    def log() -> None:
+        pause = 2.0
+        while not done.wait(pause):
+            for row in bar.tasks:
+                share = f"{row.percentage:.0f}%, " if row.total else ""
+                notes.print(f"{row.description}: {share}{row.elapsed or 0:.0f} s")
+            pause = min(4 * pause, _LONGEST_SILENCE)
+
+    if not notes.is_terminal:
+        threading.Thread(target=log, daemon=True).start()
+    try:
+        with bar:
+            yield bar
+    finally:
+        done.set()
+
+
+@contextmanager
+def waiting(what: str) -> Iterator[None]:
+    """For work whose length is not known."""
+    with progress_bar() as bar:
+        bar.add_task(what, total=None)
+        yield

@@ -8,7 +8,7 @@ import typer
 import baselines
 import swarm_env
 from swarm_cli import options as o
-from swarm_cli.output import notes
+from swarm_cli.output import notes, progress_bar, waiting
 from swarm_env.rendering import SIZE
 from swarm_env.rendering.export import check_request
 from swarm_env.rendering.films import check_gif_delay
@@ -45,8 +45,8 @@ def run(
     height: int = SIZE[1],
     every: Annotated[int, typer.Option(min=1, help="Steps for each frame of a film.")] = 1,
 ) -> None:
-    """Draw an episode of `gyroscopic` (`orca` in a scene), or of named policies side by side."""
-    usual = "orca" if is_scene_file(task) else "gyroscopic"
+    """Draw an episode of `gyroscopic` (`pilot` in a scene), or of named policies side by side."""
+    usual = "pilot" if is_scene_file(task) else "gyroscopic"
     policies, size = o.listed(policy) or [usual], (width, height)
     path = out or Path(f"{Path(task).stem}.gif")
     ending, writes = check_request(path, len(policies), size), out or not window
@@ -71,9 +71,12 @@ def run(
         options = o.rule_options(privileged, tuned, parameters)
         o.check_policies(policies, found, settings, **options)
         asked = {**options, **settings}
-        recordings = [baselines.record(each, found, seed, **asked) for each in policies]
+        with progress_bar() as bar:
+            flying = bar.track(policies, description="Playing")
+            recordings = [baselines.record(each, found, seed, **asked) for each in flying]
     if writes:
-        swarm_env.render(recordings, path, focus=shown, size=size, every=every)
+        with waiting("Drawing"):
+            swarm_env.render(recordings, path, focus=shown, size=size, every=every)
         notes.print(f"Wrote {path.absolute()}")
     if window:
         from swarm_env.rendering.painter import side_by_side

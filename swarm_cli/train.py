@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from baselines.rules import RULES
+from swarm_cli import compiling
 from swarm_cli import options as o
 from swarm_cli.config import parse_pairs
 from swarm_cli.output import notes, progress_bar
@@ -23,10 +25,13 @@ from swarm_env.tasks import find_task, task_id
 def run(
     task: o.TaskName = "crossing",
     out: Annotated[Path | None, typer.Option(help="A new folder; runs/TASK by default.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="`gradient` takes a minute; `ppo`, the default, needs torch.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="0 by default.")] = None,
-    steps: Annotated[int | None, typer.Option(min=1, help="Agent-steps of PPO.")] = None,
+    steps: Annotated[int | None, typer.Option(min=1, help="Agent-steps of training.")] = None,
     warm_start: Annotated[
-        str | None, typer.Option(help="Imitate this policy first, or `none`.")
+        str | None, typer.Option(help="Weights to go on from, a rule to imitate, or `none`.")
     ] = None,
     residual: Annotated[str | None, typer.Option(help="Learn what to add to this rule.")] = None,
     option: Annotated[
@@ -37,21 +42,27 @@ def run(
     imports: o.Imports = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a stopped run.")] = False,
 ) -> None:
-    """Train a policy with PPO; on a task, at the dense level unless --set says otherwise."""
+    """Train a policy; on a task, at the dense level unless --set says otherwise.
+
+    The task `pilot` is the mixture of scenes that the policy of that name is trained on.
+    """
     from_file: dict[str, Any] = {}
-    settings = o.settings_from(task, sets, config, imports, from_file)
+    settings = o.settings_from(
+        "transit" if task == "pilot" else task, sets, config, imports, from_file
+    )
     options = parse_pairs(option or (), from_file)
-    import training  # slow, so it comes after the checks that need no torch
+    import training
     from training.recipe import Recipe
 
-    options = as_typed(Recipe, options)
+    options = as_typed(Recipe, options | ({"method": method} if method else {}))
     if steps:
         options["steps"] = steps
     if warm_start:
         options["warm_start"] = None if warm_start.lower() == "none" else warm_start
     if residual:
         settings |= {"reference": residual, "residual": True}
-    folder = out or Path("runs") / label_of(task)
+    folder = out or Path("runs") / ("pilot" if task == "pilot" else label_of(task))
+    compiling.expect([*RULES, "pilot"])  # the curve shows the rules
     with progress_bar() as bar:
         row, shown = bar.add_task("Training", total=None), []
 
@@ -83,6 +94,8 @@ def _check_unchanged(
     folder: Path, task: str, seed: int | None, options: dict[str, Any], settings: dict[str, Any]
 ) -> None:
     """A run goes on as it began: its command may be repeated, but not altered."""
+    from training.loop import is_mixture
+    from training.mixture import Pilot
     from training.run_folder import read
 
     began = read(folder)
@@ -91,7 +104,11 @@ def _check_unchanged(
     if isinstance(began.task, Scene) and is_scene_file(task):
         notes.print(f"Going on in the run's own copy of the scene, {began.task.path}.")
     elif not isinstance(began.task, Scene) or task != "crossing":  # --out alone will do
-        given["task"] = task if is_scene_file(task) else task_id(find_task(task))
+        given["task"] = (
+            task
+            if is_scene_file(task)
+            else task_id(Pilot() if is_mixture(task) else find_task(task))
+        )
     for key in ("reference", "warm_start"):
         given = with_anchored(given, key, folder.absolute().parents)
     for name, value in json.loads(json.dumps(given, default=str)).items():
