@@ -4,16 +4,17 @@ import io
 import re
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from numba.core import event
 
 import swarm_env
 from swarm_cli import (
     benchmark,
+    compiling,
     dataset,
     evaluate,
+    export,
     leaderboard,
     render,
     reproduce,
@@ -31,6 +32,7 @@ for _module in (
     evaluate,
     render,
     train,
+    export,
     tune,
     leaderboard,
     suite,
@@ -38,7 +40,9 @@ for _module in (
     dataset,
     benchmark,
 ):
-    app.command(_module.__name__.rpartition(".")[2], short_help=_module.run.__doc__)(_module.run)
+    app.command(_module.__name__.rpartition(".")[2], short_help=_module.run.__doc__.split("\n")[0])(
+        _module.run
+    )
 
 
 @app.callback(invoke_without_command=True)
@@ -50,18 +54,6 @@ def _about(
     if version or context.invoked_subcommand is None:
         print(f"swarm-env {swarm_env.__version__}" if version else context.get_help())
         raise typer.Exit
-
-
-class _SaysItCompiles(event.Listener):
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            notes.print("Compiling the kernels that are not cached yet; this can take 20 seconds.")
-        self.said = True
-
-    def on_end(self, _: Any) -> None:
-        pass
 
 
 def _with_ray_address(arguments: list[str]) -> list[str]:
@@ -79,7 +71,7 @@ def main(arguments: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Greek letter must not stop an ASCII terminal
         sys.stdout.reconfigure(errors="replace")
     try:
-        with event.install_listener("numba:compile", _SaysItCompiles()), warnings.catch_warnings():
+        with compiling.watched(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: notes.print(f"Warning: {message}")
             return app(arguments, prog_name="swarm-env", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):

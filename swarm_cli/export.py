@@ -1,0 +1,67 @@
+"""`swarm-env export`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import baselines
+from baselines.learned.policy import Learned
+from baselines.learned.weights_file import KIND, Weights
+from swarm_cli import options as o
+from swarm_cli.output import notes
+from swarm_env.batch import BatchEnv
+from swarm_env.errors import InputError
+from swarm_env.settings import Settings
+from swarm_env.support.files import checking
+from swarm_env.support.writing import check_writable, ending_of
+from swarm_env.tasks import find_task, task_id, task_names
+
+
+def run(
+    weights: Annotated[str, typer.Argument(help="A weights file, `pilot` or `learned`.")],
+    task: Annotated[
+        str | None,
+        typer.Argument(help="The task or scene to fly; a file's own by default, else crossing."),
+    ] = None,
+    out: Annotated[Path, typer.Option(readable=False, help="An .onnx file.")] = Path("policy.onnx"),
+    sets: o.Sets = None,
+    config: o.Config = None,
+    imports: o.Imports = None,
+) -> None:
+    """Write a trained policy as an ONNX model, with its units and settings built in."""
+    from baselines.learned.onnx_graph import write_onnx
+
+    ending_of(out, (".onnx",))
+    check_writable(out)
+    o.import_all(imports)
+    own: dict[str, Any] = {}
+    if task is None and (weights.endswith(".npz") or Path(weights).is_file()):
+        task, own = _as_trained(Path(weights))
+    found, settings = o.task_and_settings(task or "crossing", sets, config, imports)
+    batch = BatchEnv.for_view(found, 1, None, own | settings)
+    batch.reset(0)
+    policy = baselines.make(weights, batch)
+    if not isinstance(policy, Learned):
+        raise InputError(f"Only trained weights can be exported, and {weights} has none.")
+    inputs = write_onnx(policy, out)
+    shapes = {"observations": batch.observation_layout.size, "bodies": 3}
+    taken = " and ".join(f"{name} (agents, {shapes[name]})" for name in inputs)
+    notes.print(f"Wrote {out}: from {taken} to actions (agents, 3)")
+
+
+def _as_trained(path: Path) -> tuple[str, dict[str, Any]]:
+    """The task and the settings of a weights file. A scene's are in the file's run folder."""
+    header = Weights.load(path).header
+    with checking(path, KIND):
+        name, settings = (
+            header["task"],
+            {**header["settings"], "reference": None, "residual": False},
+        )
+        settings.pop("reward_weights")
+    if name in (task_id(find_task(each)) for each in task_names()):
+        return name, settings
+    scene = path.with_name("scene.toml")
+    if str(name).startswith("scene ") and scene.exists():
+        return str(scene), {k: v for k, v in settings.items() if k in Settings.model_fields}
+    raise InputError(f"{path} was trained on {name}. Name the task or scene to fly, after it.")
