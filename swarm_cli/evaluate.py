@@ -17,6 +17,8 @@ from swarm_cli.output import notes, print_table, progress_bar
 from swarm_env.errors import InputError
 from swarm_env.support.writing import check_writable, descriptor_of
 
+_HEADLINE = "success_rate", "collision_rate", "time_to_goal", "mean_return"
+
 
 def run(
     task: o.TaskName = "crossing",
@@ -32,12 +34,16 @@ def run(
     out: Annotated[
         Path | None, typer.Option(readable=False, help="Also write a .json or .csv file.")
     ] = None,
+    score: Annotated[
+        bool, typer.Option("--score", help="Also fly the seven yardsticks that a score needs.")
+    ] = False,
+    more: Annotated[bool, typer.Option("--more", help="Show every measure.")] = False,
     ray: Annotated[
         str | None,
         typer.Option(metavar="[ADDRESS]", help="Use a Ray cluster; a local one if none is named."),
     ] = None,
 ) -> None:
-    """Score policies on the same seeded episodes: all of them, unless some are named."""
+    """Fly policies on the same seeded episodes: all of them, unless some are named."""
     found, settings = o.task_and_settings(task, sets, config, imports)
     if out is not None:
         tables.check_ending(out)
@@ -60,20 +66,30 @@ def run(
         def watched(jobs: Sequence[Job]) -> Iterable[Figures]:
             return bar.track(runner(jobs), total=len(jobs), task_id=row)
 
-        reports = baselines.compare(policies, found, episodes, seed, runner=watched, **asked)
+        # A file holds the score, and with all yardsticks among the policies it costs nothing.
+        score = score or out is not None or not policy
+        asked["runner"] = watched
+        if score:
+            reports = baselines.compare(policies, found, episodes, seed, **asked)
+        else:
+            reports = [
+                baselines.evaluate(each, found, episodes, seed, **asked) for each in policies
+            ]
     reports.sort(key=lambda report: -report.mean_return)
     piped = out is not None and descriptor_of(out) == 1  # the report alone goes down the pipe
     with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):
-        _print(reports)
+        _print(reports, score, more)
     if out is not None:
         tables.write(reports, out)
         notes.print(f"Wrote {out}")
 
 
-def _print(reports: Sequence[baselines.Report]) -> None:
-    header, rows = tables.cells(reports, tables.MAIN, "{mean}\n±{reach}")
+def _print(reports: Sequence[baselines.Report], score: bool, more: bool) -> None:
+    names = ["score"] * score + list(_HEADLINE)
+    header, rows = tables.cells(reports, names, "{mean} ±{reach}")
     title = f"{tables.caption(reports[0])}\n± covers the 95% interval"
-    print_table(title, [each.replace(" ", "\n") for each in header], rows, numbers=True)
-    if others := [name for name in reports[0].per_episode if name not in tables.MAIN]:
+    print_table(title, header, rows, numbers=True)
+    if more:
+        others = [name for name in reports[0].per_episode if name not in _HEADLINE]
         further = tables.cells(reports, others, "{mean} ±{reach}")
         print_table("Further measures", *further, numbers=True)

@@ -6,7 +6,7 @@ from typing import Any
 from baselines.catalogue import PolicyLike, name_of, prepare
 from baselines.evaluation.blocks import Runner, play_in_blocks, run_here
 from baselines.evaluation.report import Report
-from baselines.evaluation.yardsticks import yardsticks
+from baselines.evaluation.yardsticks import Yardsticks, yardsticks
 from baselines.learned.policy import Learned
 from baselines.rules.compiled import CompiledRule
 from swarm_env.batch import BatchEnv
@@ -67,7 +67,9 @@ def compare(
     named = [r for r, each in zip(reports, policies, strict=True) if isinstance(each, str)]
     first = reports[0]
     known = {r.policy: r.mean_return for r in named if reusable and not first.settings.residual}
-    shared = yardsticks(first.task, first.settings, episodes, seed, known, runner)
+    shared = Yardsticks(first.task, first.settings, episodes, seed, known)
+    if runner is not run_here:  # it may be gone by the time a score is asked for
+        shared.ends = yardsticks(first.task, first.settings, episodes, seed, known, runner)
     for report in reports:
         report._yardsticks = shared
     return reports

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.yardsticks import yardsticks
+from baselines.evaluation.yardsticks import Yardsticks
 from swarm_env.errors import InputError, unknown
 from swarm_env.scenes import title_of
 from swarm_env.scenes.scene import Scene
@@ -98,8 +98,8 @@ class Report:
         return finite_mean(lead), *bootstrap(lead)
 
     @cached_property
-    def _yardsticks(self) -> tuple[float, float]:
-        return yardsticks(self.task, self.settings, self.episodes, self.seed)
+    def _yardsticks(self) -> Yardsticks:
+        return Yardsticks(self.task, self.settings, self.episodes, self.seed)
 
     @property
     def score(self) -> float:
@@ -111,7 +111,7 @@ class Report:
 
     def _values(self, name: str) -> np.ndarray:
         if name == "score":
-            zero, hundred = self._yardsticks
+            zero, hundred = self._yardsticks.ends
             span = hundred - zero if hundred > zero else np.nan
             return 100 * (self.per_episode["mean_return"] - zero) / span
         if name == "extra_time":

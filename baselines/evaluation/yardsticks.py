@@ -1,6 +1,8 @@
 """The two ends of the score's scale."""
 
 from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 from baselines.catalogue import prepare
 from baselines.evaluation.blocks import Runner, play_in_blocks, run_here
@@ -28,3 +30,14 @@ def yardsticks(
             figures = play_in_blocks(maker, like, episodes, seed, runner)
             returns[name] = float(figures["mean_return"].mean())
     return returns["random"], max(returns[name] for name in RULES)
+
+
+class Yardsticks:
+    """`yardsticks`, flown once for all who share them, and only when a score is asked for."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self._arguments = arguments
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        return yardsticks(*self._arguments)
