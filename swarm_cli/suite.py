@@ -35,9 +35,12 @@ def run(
         Path | None, typer.Option(readable=False, help="Also write a .md, .json or .csv file.")
     ] = None,
 ) -> None:
-    """Fly `orca` and `cbf`, or the named policies, on other people's benchmarks."""
+    """Fly `pilot`, `orca` and `cbf`, or the named policies, on other people's benchmarks."""
     o.import_all(imports)
-    benchmarks, policies = suite.benchmarks_named(names or ()), o.listed(policy) or ["orca", "cbf"]
+    benchmarks, policies = (
+        suite.benchmarks_named(names or ()),
+        o.listed(policy) or ["pilot", "orca", "cbf"],
+    )
     given = as_typed(Settings, parse_pairs(sets or ()))
     for name in given.keys() - Settings.model_fields.keys():
         raise unknown("setting", name, Settings.model_fields)

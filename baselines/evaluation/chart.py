@@ -27,6 +27,13 @@ def _height(success: Any) -> Any:
 def _styles(policies: Sequence[str]) -> dict[str, dict[str, Any]]:
     styles: dict[str, dict[str, Any]] = {
         "learned": {"marker": "*", "color": "black", "markersize": 10, "zorder": 4},
+        "pilot": {
+            "marker": "*",
+            "color": "white",
+            "markeredgewidth": 0.9,
+            "markersize": 10,
+            "zorder": 3,
+        },
         "straight": {"marker": "+", "markeredgecolor": _GREY, "markeredgewidth": 1.2},
         "random": {"marker": "x", "markeredgecolor": _GREY, "markeredgewidth": 1.2},
     }
@@ -56,7 +63,7 @@ def chart(board: Sequence[Standings]) -> Figure:
     figure.supxlabel("Seconds to meet the aim. Up and to the left is better.", fontsize=10)
     figure.supylabel("Agents that succeed (%)", fontsize=10)
     keys = [Line2D([], [], **style) for style in styles.values()]
-    spacing = {"columnspacing": 1.1, "handletextpad": 0.1, "ncols": min(len(keys), 10)}
+    spacing = {"columnspacing": 1.1, "handletextpad": 0.1, "ncols": min(len(keys), 11)}
     figure.legend(handles=keys, loc="outside upper center", frameon=False, **spacing)
     return figure
 

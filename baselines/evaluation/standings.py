@@ -63,6 +63,6 @@ def fly(arena: Arena, policies: Sequence[str], episodes: int, seed: int) -> Stan
 
 
 def policies_in(board: Sequence[Standings]) -> list[str]:
-    """`learned` first, then the rules, and then the rest."""
+    """`learned` and `pilot` first, then the rules, and then the rest."""
     names = dict.fromkeys(report.policy for each in board for report in each.reports)
-    return sorted(names, key=lambda name: (name != "learned", name not in RULES))
+    return sorted(names, key=lambda name: (name != "learned", name != "pilot", name not in RULES))
