@@ -86,9 +86,10 @@ def _over_tuned(
 
 def pinned(policy: Any, version: int) -> Any:
     """What a policy's bare name meant while `version` was the newest. Anything else stays."""
+    if policy == "learned" and version < 2:
+        return "learned-v0"
     name = f"{policy}-v{version}"
-    known = name in versioned_rules() or name in _VERSIONED_WEIGHTS
-    return name if isinstance(policy, str) and known else policy
+    return name if isinstance(policy, str) and name in versioned_rules() else policy
 
 
 def _find_maker(policy: PolicyLike) -> Callable[..., Any]:

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from swarm_env.adapters.control import controller
-from swarm_env.adapters.registration import RULE_VERSION
+from swarm_env.adapters.registration import NAMES_VERSION
 from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv, Info
 from swarm_env.errors import InputError, unknown, whole_number
@@ -93,8 +93,8 @@ def _time_limit_of_make(env: SwarmGymEnv) -> Any:
 def _with_rules_of(
     version: int, others: Any, settings: dict[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
-    """In a spec that an earlier release stored, a rule's name means the values of its day."""
-    if version >= RULE_VERSION:
+    """In a spec that an earlier release stored, a policy's name means the values of its day."""
+    if version >= NAMES_VERSION:
         return others, settings
     reference = pinned(settings.get("reference"), version)
     return pinned(others, version), settings | ({"reference": reference} if reference else {})

@@ -8,8 +8,11 @@ import pettingzoo
 from swarm_env.tasks import add_task, task_id
 from swarm_env.tasks.base import Task
 
-#: Of the rules' newest tuned values. A spec holds it, so that a stored one keeps its traffic.
+#: Of the rules' newest tuned values.
 RULE_VERSION = 1
+#: Rises when a policy's bare name gets new values or weights. A spec holds it as `rule_version`,
+#: so that a stored one keeps its traffic.
+NAMES_VERSION = 2
 
 TaskType = TypeVar("TaskType", bound=type[Task])
 
@@ -23,7 +26,7 @@ def register_scenes() -> None:
             SCENE_ID,
             entry_point="swarm_env.adapters.gymnasium_scenes:SceneGymEnv",
             vector_entry_point="swarm_env.adapters.gymnasium_scenes:SceneVectorEnv",
-            kwargs={"rule_version": RULE_VERSION},
+            kwargs={"rule_version": NAMES_VERSION},
         )
 
 
@@ -46,7 +49,7 @@ def register_task(task_type: TaskType) -> TaskType:
         gym_id(task),
         entry_point="swarm_env.adapters.gymnasium:SwarmGymEnv",
         vector_entry_point="swarm_env.adapters.gymnasium:SwarmVectorEnv",
-        kwargs={**kwargs, "rule_version": RULE_VERSION},
+        kwargs={**kwargs, "rule_version": NAMES_VERSION},
     )
     if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27
         name = f"swarm_env/{task_id(task)}"
