@@ -141,3 +141,17 @@ def test_a_minari_dataset_replays(tmp_path, monkeypatch):
     env, episode = dataset.recover_environment(), dataset[0]
     replayed = [env.reset(seed=0)[0], *(env.step(each)[0] for each in episode.actions)]
     np.testing.assert_allclose(replayed, episode.observations, atol=1e-4)
+
+
+def test_briefed_weights_give_the_same_actions():
+    policy = baselines.make(STORED / "run-v3" / "start.npz", swarm_env.batch_env("obstacles"))
+    assert policy.header["version"] == 3
+    np.testing.assert_allclose(policy(OBSERVATIONS), stored("weights-v3-actions"), atol=1e-4)
+
+
+def test_a_stopped_run_of_the_gradient_method_goes_on(tmp_path):
+    folder, points = shutil.copytree(STORED / "run-v3", tmp_path / "run"), []
+    training.resume(folder, watch=lambda done, total, point: points.append(done))
+    assert (points[0], points[-1]) == (320, 640)
+    before, after = (np.load(each / "checkpoint.npz") for each in (STORED / "run-v3", folder))
+    assert after["soap/0/steps"] == 2 * before["soap/0/steps"]
