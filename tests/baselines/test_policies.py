@@ -90,7 +90,7 @@ def test_bad_policies_are_named(policy, parameters, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "newer"),
+        ({"version": 4}, "newer"),
         ({"units": None}, "damaged"),
         ({"version": 2, "normalised": True}, "damaged.*observation_mean"),
         ({"version": 2, "residual_on": {"policy": "learned", "header": {}}}, "damaged"),
@@ -99,7 +99,7 @@ def test_bad_policies_are_named(policy, parameters, message):
 )
 def test_spoilt_weights_are_refused(tmp_path, change, message):
     env = swarm_env.parallel_env()
-    learned = baselines.make("learned", env)
+    learned = baselines.make("learned-v0", env)
     save_arrays(tmp_path / "a.npz", learned.header | change, learned._weights.arrays)
     with pytest.raises(InputError, match=message):
         baselines.make(tmp_path / "a.npz", env)

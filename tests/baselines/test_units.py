@@ -28,8 +28,7 @@ def test_actions_and_rewards_do_not_depend_on_units(task, length, time, level):
         actions = driver(seen[0]) + 0.2 * next(jitter)
         seen, rewards, *_ = zip(own.step(actions), other.step(actions), strict=True)
         np.testing.assert_allclose(*rewards, atol=1e-4)
-    names = [name for name in NAMES if name != "learned" or task in TASKS]
-    for name in (*names, *(f"{rule}-v0" for rule in FIRST_RULES)):
+    for name in (*NAMES, *(f"{rule}-v0" for rule in FIRST_RULES)):
         for privileged in (False, True)[
             : 1 + (name in RULES and (task in TASKS or name == "orca"))
         ]:

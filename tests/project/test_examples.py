@@ -32,7 +32,7 @@ def test_a_users_task_and_rule_work_everywhere(tmp_path):
     run_python("-c", EVERYWHERE, cwd=tmp_path, PYTHONPATH=str(EXAMPLES))
     own = f"--import={EXAMPLES / 'tunnel.py'}"
     assert "distance_left" in run_python(
-        "-m", "swarm_cli.main", "evaluate", "tunnel", own, "--episodes=2"
+        "-m", "swarm_cli.main", "evaluate", "tunnel", own, "--episodes=2", "--more"
     )
 
 

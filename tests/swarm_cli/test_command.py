@@ -1,13 +1,16 @@
 import importlib.util
 import json
 import sys
+import time
 
 import pytest
 from PIL import Image
 from support import ALL_TASKS, ROOT, run_python
 
+from baselines.evaluation import blocks
 from swarm_cli.config import parse_pairs, read_config
 from swarm_cli.main import _with_ray_address, main
+from swarm_cli.output import waiting
 
 SMALL = "--set max_cycles=6 --width 128 --height 96"
 
@@ -42,6 +45,25 @@ def test_evaluate_takes_settings_and_a_users_function(run, tmp_path):
     assert "my_policy:act" in table
     reports = json.loads((tmp_path / "a" / "b.json").read_text())["reports"]
     assert [report["n_agents"] for report in reports] == [3, 3]
+
+
+def test_the_yardsticks_fly_and_further_measures_show_only_on_request(run, monkeypatch):
+    flights, play = [], blocks.play
+    monkeypatch.setattr(blocks, "play", lambda *given: flights.append(1) or play(*given))
+    line = "evaluate -p orca --episodes 2 --set max_cycles=5"
+    plain = run(line)
+    assert (len(flights), "score" in plain, "Further" in plain) == (1, False, False)
+    asked = run(f"{line} --score --more")
+    assert (len(flights), "score" in asked, "Further" in asked) == (1 + 8, True, True)
+
+
+def test_a_log_gets_a_line_during_a_long_wait(capsys):
+    with waiting("Thinking"):
+        assert not capsys.readouterr().err
+        deadline = time.monotonic() + 60
+        while not (said := capsys.readouterr().err) and time.monotonic() < deadline:
+            time.sleep(0.1)
+    assert said.startswith("Thinking: ")
 
 
 def test_the_table_fits_a_narrow_terminal(run):

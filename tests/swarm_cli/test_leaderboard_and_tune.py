@@ -42,7 +42,7 @@ def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypat
 
     rows = list(csv.DictReader(Path("a/my board.csv").read_text().splitlines()))
     found = {(row["task"], row["level"], row["shield"], row["policy"]): row for row in rows}
-    assert len(flights) == len(found) == 9 * len(baselines.policy_names())
+    assert len(flights) == len(found) == 9 * len(baselines.policy_names()) - 3  # corridor: no pilot
     with pytest.warns(UserWarning, match="moving obstacles"):
         again = baselines.evaluate("orca", "obstacles", 2, 3, level="dense", shield=True)
     row = found["obstacles-v0", "dense", "True", "orca"]

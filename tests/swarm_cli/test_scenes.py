@@ -90,9 +90,9 @@ def test_learned_is_kept_for_other_slots(run):
     assert "learned" in run("evaluate --episodes 1 --set n_slots=3 --set max_cycles=2")
 
 
-def test_a_scene_is_rendered_with_orca(run):
+def test_a_scene_is_rendered_with_pilot(run):
     run("render wall.toml --out a.npz")
-    assert swarm_env.Recording.load("a.npz").name == "orca"
+    assert swarm_env.Recording.load("a.npz").name == "pilot"
 
 
 def test_a_dataset_needs_no_file(run, tmp_path, monkeypatch):

@@ -63,6 +63,7 @@ sys.modules["torch"] = None
 import baselines, swarm_env
 env = swarm_env.parallel_env()
 observations, _ = env.reset()
+baselines.make("learned", env)(observations)  # Numba's own cache is pickled
 pickle.load = pickle.loads = None
 print("actions:", len(baselines.make("learned", env)(observations)))"""
     assert "actions: 16" in run_python("-c", code)

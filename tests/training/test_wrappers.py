@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+import onnxruntime
 import pytest
 import torch
 from gymnasium import wrappers
@@ -17,6 +18,7 @@ import swarm_env
 import training
 from baselines import catalogue, names
 from baselines.learned import policy as learned
+from baselines.learned.onnx_graph import write_onnx
 from swarm_env import InputError
 from swarm_env.support.files import load_arrays
 
@@ -280,9 +282,22 @@ def test_a_residuals_rule_stays_what_it_was(rule, tmp_path, monkeypatch):
     expected = (predicted(model, SEEN) + baselines.make(rule, PLAIN)(SEEN)).clip(-1, 1)
     training.export(model, tmp_path / "a.npz")
     monkeypatch.setattr(catalogue, "tuned_parameters", lambda *_: {"cruise": 0.1})
-    monkeypatch.setattr(learned, "weights_for", lambda task: tmp_path / "retrained.npz")
+    monkeypatch.setattr(learned, "weights_for", lambda *_: tmp_path / "retrained.npz")
     monkeypatch.setitem(names.makers, "slow_orca", names.makers["straight"])
     np.testing.assert_allclose(baselines.make(tmp_path / "a.npz", PLAIN)(SEEN), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("has_imitated", [False, True])
+def test_statistics_reach_an_onnx_model(has_imitated, tmp_path):
+    model = model_for(VecNormalize(slots()))
+    if has_imitated:
+        training.imitate(model, "orca", steps=200)
+    model.learn(64)
+    training.export(model, tmp_path / "a.npz")
+    policy = baselines.make(tmp_path / "a.npz", PLAIN)
+    write_onnx(policy, tmp_path / "a.onnx")
+    found = onnxruntime.InferenceSession(tmp_path / "a.onnx").run(None, {"observations": SEEN})[0]
+    np.testing.assert_allclose(found, policy(SEEN), atol=1e-4)
 
 
 def test_a_residual_on_a_function_needs_its_name(tmp_path, monkeypatch):

@@ -69,3 +69,12 @@ def test_bad_input_is_named_and_changes_nothing():
     flock.reset(0)
     with pytest.raises(InputError, match="given goals"):
         flock.set_goals(0)
+
+
+@pytest.mark.parametrize("level", ["default", "hard"])
+def test_look_repeats_the_first_observations_and_disturbs_nothing(level):
+    batch, twin = (swarm_env.batch_env("traffic", level=level, n_agents=20) for _ in range(2))
+    first, actions = batch.reset(0)[0], np.full((1, 20, 3), 0.5)
+    twin.reset(0)
+    np.testing.assert_array_equal(batch.look(), first)
+    np.testing.assert_array_equal(batch.step(actions)[0], twin.step(actions)[0])
