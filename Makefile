@@ -24,6 +24,7 @@ benchmark: .venv/ready
 	.venv/bin/python benchmarks/footprint.py
 	.venv/bin/python benchmarks/features.py
 	.venv/bin/python benchmarks/scaling.py docs/images/scaling.png
+	.venv/bin/python benchmarks/learning.py install gradient
 
 pictures: .venv/ready
 	.venv/bin/swarm-env render examples/room.toml --no-cone --width 640 --height 400 --out docs/images/room.gif

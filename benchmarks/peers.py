@@ -1,19 +1,23 @@
-"""The step against its peers, as ratios within one run.
+"""The step against its peers and release 0.1.0, as ratios within one run.
 
-python benchmarks/peers.py [vmas] [mpe2] [tree] [trunks] [hard] [threads] [policies] [frames]
+python benchmarks/peers.py [vmas] [mpe2] [rvo2] [tree] [threads] [policies] [crowd] [frames]
 """
 
+import inspect
 import sys
 
 import numpy as np
+import release
 from scipy.spatial import KDTree
 
 import baselines
 import swarm_env
+from baselines.evaluation.recipes import Circle
 from baselines.evaluation.timing import Flight, best_seconds, timed
 from baselines.rules import RULES
 
 ROUNDS = 7
+FIRST = "gyroscopic-v0"  # flies as the release's `gyroscopic`, so both replay the same actions
 
 
 def show(seconds):
@@ -22,26 +26,53 @@ def show(seconds):
     return seconds
 
 
-def ratio(what, value, target):
-    print(f"  => {what}: {value:.2f} (target: {target})")
+def ratio(what, value, target=None):
+    print(f"  => {what}: {value:.2f}" + f" (target: {target})" * bool(target))
+
+
+def flying(task, policy, steps, **settings):
+    """A trial of one world, with the policy in the loop."""
+    batch = swarm_env.batch_env(task, **settings)
+    act = baselines.make(policy, batch)
+
+    def fly(observations):
+        for _ in range(steps):
+            observations = batch.step(act(observations))[0]
+
+    def trial():
+        first = batch.reset(seed=0)[0]
+        return timed(lambda: fly(first), steps * batch.settings.n_agents)
+
+    return trial
 
 
 def vmas():
     import torch
     import vmas
 
-    def peer(n_envs):
-        env = vmas.make_env("navigation", num_envs=n_envs, n_agents=16, seed=0)
+    def peer(n_envs, **options):
+        env = vmas.make_env("navigation", num_envs=n_envs, n_agents=16, seed=0, **options)
         actions = [torch.rand(n_envs, 2) * 2 - 1 for _ in range(16)]
         env.step(actions)
         return lambda: timed(lambda: env.step(actions), 16 * n_envs)
 
-    flights = {worlds: Flight("crossing", worlds) for worlds in (512, 2048, 8192)}
-    ours = {f"batch_env, {n} worlds, 2 threads": f.stepping(threads=2) for n, f in flights.items()}
-    theirs = {f"VMAS navigation, {n} envs": peer(n) for n in (1024, 4096, 16_384)}
-    seconds = show(best_seconds({**ours, **theirs}, ROUNDS))
-    print(f"  slots filled: {flights[512].filled:.0%}; torch threads: {torch.get_num_threads()}")
-    ratio("times VMAS", min(map(seconds.get, theirs)) / min(map(seconds.get, ours)), "120 or more")
+    flights = {worlds: Flight("crossing", worlds, FIRST) for worlds in (2048, 8192)}
+    first = "trial = Flight('crossing', {}).stepping(threads=2)"
+    sides = {
+        "batch_env": {n: flight.stepping(threads=2) for n, flight in flights.items()},
+        release.NAME: {n: release.trial_of(first.format(n)) for n in flights},
+        "VMAS": {n: peer(n) for n in (1024, 4096, 16_384)},
+        "VMAS, no collisions or lidar": {n: peer(n, collisions=False) for n in (16_384, 65_536)},
+    }
+    trials = {f"{side}, {n} worlds": each for side in sides for n, each in sides[side].items()}
+    seconds = show(best_seconds(trials, ROUNDS))
+    ours, before, full, bare = (
+        min(seconds[f"{side}, {n} worlds"] for n in sizes) for side, sizes in sides.items()
+    )
+    print(f"  slots filled: {flights[2048].filled:.0%}; torch threads: {torch.get_num_threads()}")
+    ratio("times VMAS", full / ours, "130 or more")
+    ratio(f"{release.NAME}, times VMAS", full / before)
+    ratio("times VMAS with no collisions or lidar", bare / ours)
 
 
 def mpe2():
@@ -60,6 +91,29 @@ def mpe2():
     theirs = episode(peer, np.random.default_rng(0).integers(5, size=(25, 16)))
     seconds = show(best_seconds({"parallel_env": ours, "MPE2": theirs}, 3 * ROUNDS))
     ratio("times MPE2", seconds["MPE2"] / seconds["parallel_env"], "150 or more")
+
+
+def rvo2():
+    """A crowd with random goals, and the agents and sensing of RVO2's circle; one thread each."""
+    import pyrvo
+
+    agents = {k: v for k, v in Circle.defaults.items() if k not in ("n_agents", "planar", "size")}
+    for side in (10, 100):
+        starts = 9.0 * np.indices((side, side)).reshape(2, -1).T
+        goals = np.random.default_rng(0).permutation(starts) + 4.5
+        scene = swarm_env.Scene(starts, goals, **agents, max_speed=2.0)
+        ways = 2 * (goals - starts) / np.linalg.norm(goals - starts, axis=1, keepdims=True)
+
+        def theirs(starts=starts, ways=ways):
+            # Its best case: wanted velocities are set once, and no position is read.
+            simulator = pyrvo.RVOSimulator(0.25, 15.0, 10, 10.0, 10.0, 1.5, 2.0)
+            for start, way in zip(starts.tolist(), ways.tolist(), strict=True):
+                simulator.set_agent_pref_velocity(simulator.add_agent(start), way)
+            return timed(lambda: [simulator.do_step() for _ in range(50)], 50 * len(starts))
+
+        trials = {f"orca and the step, {side**2:,} agents": flying(scene, "orca", 50)}
+        ours, peer = show(best_seconds(trials | {"pyrvo": theirs}, ROUNDS)).values()
+        ratio("times pyrvo", peer / ours)
 
 
 def tree():
@@ -83,47 +137,6 @@ def tree():
     ratio("cost for each agent against 1,000", ours / few, "2 or less")
 
 
-def trunks():
-    def stand(count):  # the dense level's trunks for each unit of floor
-        side = np.sqrt(count / 60 * 24 * 12)
-        size = {"size": (side, side, 4), "max_cycles": 60}
-        batch = swarm_env.batch_env(
-            "forest", n_agents=1000, n_trunks=count, autoreset=False, **size
-        )
-        among = np.random.default_rng(0).uniform(-1, 1, (1000, 3)) * [0.3 * side, 0.49 * side, 1.7]
-        policy, observations = (
-            baselines.make("orca", batch),
-            batch.reset(0, {"positions": among})[0],
-        )
-        actions = []
-        for _ in range(60):
-            actions.append(policy(observations))
-            observations = batch.step(actions[-1])[0]
-
-        def trial():
-            batch.reset(0, {"positions": among})
-            return timed(lambda: [batch.step(each) for each in actions], 60_000)
-
-        return trial
-
-    few, many = show(
-        best_seconds({f"{n:,} trunks": stand(n) for n in (500, 5000)}, ROUNDS)
-    ).values()
-    ratio("5,000 trunks against 500, with 1,000 agents among them", many / few, "2 or less")
-
-
-def hard():
-    for task, worlds in (("crossing", 40), ("obstacles", 80), ("traffic", 16), ("forest", 40)):
-        trials = {
-            f"{task}, dense": Flight(task, worlds, level="dense").stepping(),
-            "hard": Flight(task, worlds, level="hard").stepping(),
-            "dense with 32 rays": Flight(task, worlds, level="dense", n_rays=32).stepping(),
-        }
-        dense, with_faults, with_rays = show(best_seconds(trials, 3)).values()
-        ratio("hard against dense", with_faults / dense, "3 or less")
-        ratio("32 rays against dense", with_rays / dense, "4 or less")
-
-
 def threads():
     flights = {f"{count:,} worlds": Flight("crossing", count) for count in (2048, 8192)}
     flights["one world of 100,000"] = Flight("traffic", 1, n_agents=100_000, max_cycles=40)
@@ -135,17 +148,35 @@ def threads():
 
 
 def policies():
+    targets = dict.fromkeys(RULES) | {"learned-v0": "4 or less", "pilot": "8 or less"}
     for task, worlds in (("crossing", 1024), ("traffic", 256)):
-        flight = Flight(task, worlds)
-        trials = {f"step of {task}": flight.stepping()}
-        trials |= {name: flight.deciding(name) for name in (*RULES, "learned")}
-        step, *costs = show(best_seconds(trials, ROUNDS)).values()
-        for name, cost in zip(RULES, costs, strict=False):
-            ratio(
-                f"{name} against the step",
-                cost / step,
-                "3 or less" if name == "orca" else "1 or less",
-            )
+        flight, first = Flight(task, worlds, FIRST), f"trial = Flight({task!r}, {worlds})"
+        trials = {
+            f"step of {task}": flight.stepping(),
+            f"{release.NAME}: step": release.trial_of(f"{first}.stepping()"),
+            f"{release.NAME}: learned": release.trial_of(f"{first}.deciding('learned')"),
+        }
+        trials |= {name: flight.deciding(name) for name in (*targets, "learned")}
+        step, step_before, learned_before, *_ = (
+            seconds := show(best_seconds(trials, ROUNDS))
+        ).values()
+        ratio(f"the step against {release.NAME}'s", step / step_before)
+        ratio(f"{release.NAME}: learned, in its steps", learned_before / step_before)
+        for name in (*targets, "learned"):
+            ratio(f"{name}, in steps", seconds[name] / step, targets.get(name))
+
+
+def crowd():
+    """One world of 100,000 on two threads, with the policy in the loop."""
+    world = {"n_agents": 100_000, "threads": 2}
+    first = f"import baselines, swarm_env\n{inspect.getsource(flying)}"
+    first += f"trial = flying('traffic', 'learned', 10, **{world})"
+    trials = {
+        name: flying("traffic", name, 10, **world) for name in ("learned-v0", "pilot", "orca")
+    }
+    trials[f"{release.NAME}: learned"] = release.trial_of(first)
+    ours, *_, before = show(best_seconds(trials, 5)).values()
+    ratio(f"times as fast as {release.NAME}, with its weights", before / ours, "3 or more")
 
 
 def frames():
@@ -187,7 +218,7 @@ def frames():
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (vmas, mpe2, tree, trunks, hard, threads, policies, frames)
+        part.__name__: part for part in (vmas, mpe2, rvo2, tree, threads, policies, crowd, frames)
     }
     for name in sys.argv[1:] or parts:
         print(name)

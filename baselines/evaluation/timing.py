@@ -30,14 +30,16 @@ def timed(work: Callable[[], object], agent_steps: int) -> float:
 
 
 class Flight:
-    """An episode of `gyroscopic`, with the restart at its end; cut short for a vast swarm."""
+    """An episode of a rule, with the restart at its end; cut short for a vast swarm."""
 
-    def __init__(self, task: str | Task, n_worlds: int, **settings: Any) -> None:
+    def __init__(
+        self, task: str | Task, n_worlds: int, flown_by: str = "gyroscopic", **settings: Any
+    ) -> None:
         self._asked = {"task": task, "n_worlds": n_worlds, **settings}
         self._batch = batch = BatchEnv(**self._asked)
         self._agents = n_worlds * batch.settings.n_agents
         steps = min(batch.settings.max_cycles, max(3, _MOST_AGENT_STEPS // self._agents))
-        policy, observations = make("gyroscopic", batch), batch.reset(seed=0)[0]
+        policy, observations = make(flown_by, batch), batch.reset(seed=0)[0]
         self.actions, self._observations, filled = [], [], []
         for step in range(steps):
             self.actions.append(policy(observations))
