@@ -29,7 +29,7 @@ from swarm_env.tasks.sampler import Sampler
 from swarm_env.tasks.traffic import Traffic
 from swarm_env.tasks.transit import Transit
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BatchEnv",
     "InputError",
