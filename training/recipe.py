@@ -58,6 +58,7 @@ _GRADIENT = {
     "learning_rate": 8e-3,
     "log_std": -1.2,
 }
+_GRADIENT_BY_TASK: dict[str, dict[str, Any]] = {"crossing": {"steps": 6_000_000}}
 _PILOT = {
     "method": "gradient",
     "steps": 400_000_000,
@@ -76,6 +77,7 @@ _FROM_WEIGHTS: dict[str, dict[str, Any]] = {
 def recipe_for(task: str, given: Mapping[str, Any], from_weights: bool = False) -> Recipe:
     given = {**(_PILOT if task == "pilot" else {}), **given}
     is_gradient = given.get("method") == "gradient"
-    defaults = _GRADIENT if is_gradient else _BY_TASK.get(task, {})
+    by_task = (_GRADIENT_BY_TASK if is_gradient else _BY_TASK).get(task, {})
+    defaults = _GRADIENT | by_task if is_gradient else by_task
     gentle = _FROM_WEIGHTS["gradient" if is_gradient else "ppo"] if from_weights else {}
     return check(Recipe, {**defaults, **gentle, **given}, "training option")

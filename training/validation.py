@@ -16,6 +16,7 @@ from training.seeds import VALIDATION_SEED
 
 #: Enough to tell 99.5% from 99.8%.
 AGENTS = 4096
+_AS_GOOD_AS_ALL = 0.999  # a lead of four agents among those is luck
 _MOST_AGENT_STEPS = 1_500_000
 _DRAWS_OF_A_KIND = 3
 _FIGURES = "mean_return", "success_rate"
@@ -51,6 +52,6 @@ def validate(weights: PathLike, run: Run) -> dict[str, float]:
 
 
 def rank(point: dict[str, float]) -> tuple[float, float]:
-    """Success comes first. Where all succeed, the later policy, with less noise behind it, wins."""
-    success = point["success_rate"]
-    return success, math.inf if success == 1 else point["mean_return"]
+    """Success comes first. Of those that are as good as perfect, the later, and quicker, wins."""
+    success = min(point["success_rate"], _AS_GOOD_AS_ALL)
+    return success, math.inf if success == _AS_GOOD_AS_ALL else point["mean_return"]
