@@ -12,7 +12,7 @@ VERSIONS = range(2)
 
 
 def weights_for(task: Task, level: str = "dense", version: int = VERSIONS[-1]) -> Path:
-    """The file may not exist. The default level flies the dense level's weights."""
-    names = [f"{task_id(task)}-hard.npz"] * (level == "hard") + [f"{task_id(task)}.npz"]
+    """The file may not exist. A level without weights of its own flies the dense level's."""
+    names = f"{task_id(task)}-{level}.npz", f"{task_id(task)}.npz"
     paths = [WEIGHTS / f"v{each}" / name for each in range(version, -1, -1) for name in names]
     return next((path for path in paths if path.exists()), paths[-1])
