@@ -1,6 +1,6 @@
 """Our policies fly RotorPy's rotor-level Crazyflies across a circle. Needs `pip install rotorpy`.
 
-python examples/rotorpy_circle.py [POLICY] [CROSSINGS] [DRONES]
+python examples/rotorpy_circle.py [POLICY] [CROSSINGS] [DRONES] [--shield]
 """
 
 import sys
@@ -17,7 +17,7 @@ GRAVITY, SUBSTEPS = np.array([0, 0, 9.81]), 8
 HOVER = np.sqrt(quad_params["mass"] * 9.81 / (4 * quad_params["k_eta"]))
 
 
-def circles(crossings, count):
+def circles(crossings, count, shield):
     """Starts near a circle of radius 2 m, at 1 m above the ground."""
     angles = 2 * np.pi * np.arange(count) / count
     ring = 2 * np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)
@@ -34,7 +34,7 @@ def circles(crossings, count):
     timing = {"dt": 0.08, "max_cycles": 250}
     up = np.array([0, 0, 1])
     return swarm_env.Scene(
-        starts + up, -starts + up, vehicle="drone", **limits, **timing, **airframe
+        starts + up, -starts + up, vehicle="drone", shield=shield, **limits, **timing, **airframe
     )
 
 
@@ -56,6 +56,8 @@ def fly_in_rotorpy(name, scene, crossing):
     for _ in range(settings.max_cycles):
         positions, velocities = (np.array([state[key] for state in states]) for key in "xv")
         actions = policy(batch.observe(positions, velocities))
+        if settings.shield:
+            actions = batch.apply_shield(actions)
         wanted = settings.max_acceleration * batch.to_world(actions)[0]
         for _ in range(SUBSTEPS):
             commands = ({"cmd_acc": each + GRAVITY} for each in wanted)
@@ -73,8 +75,9 @@ def fly_in_rotorpy(name, scene, crossing):
 
 
 if __name__ == "__main__":
-    name, crossings, count = [*sys.argv[1:], *["cbf", 1, 8][len(sys.argv) - 1 :]]
-    scene = circles(int(crossings), int(count))
+    words = [word for word in sys.argv[1:] if word != "--shield"]
+    name, crossings, count = [*words, *["cbf", 1, 8][len(words) :]]
+    scene = circles(int(crossings), int(count), "--shield" in sys.argv)
     there = np.mean([fly_in_rotorpy(name, scene, each) for each in range(int(crossings))])
     here = baselines.evaluate(name, scene, int(crossings)).success_rate
     print(f"{name}: {there:.1%} of drones succeed in RotorPy, and {here:.1%} here")

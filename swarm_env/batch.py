@@ -197,6 +197,15 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self.require_reset()
         return self._look(self._engine)
 
+    def apply_shield(self, actions: Any) -> np.ndarray:
+        """What the shield makes of actions, in the state of the last observations."""
+        if not self.settings.shield:
+            raise InputError("apply_shield needs an environment with shield=True.")
+        self.require_reset()
+        actions = as_vectors("actions", actions, self.settings, self.n_worlds)
+        self._sensed.apply_shield(actions)
+        return actions
+
     def to_world(self, vectors: Any) -> np.ndarray:
         """Actions, or other vectors of the last observations' body frames, in the world's axes."""
         vectors = as_vectors("vectors", vectors, self.settings, self.n_worlds)

@@ -134,7 +134,7 @@ class Engine:
     def step(self, actions: np.ndarray) -> Outputs:
         """Advance all worlds. The shield changes `actions` in place."""
         if self._shielded:
-            self._run(self.all_worlds, partial(self._shield, actions))
+            self.apply_shield(actions)
         self._steps_to_plan -= 1
         if self._uses_cells and self._steps_to_plan <= 0:
             self._plan(self.all_worlds)
@@ -145,6 +145,9 @@ class Engine:
         )
         self._add_own_state(self.all_worlds, outputs)
         return outputs
+
+    def apply_shield(self, actions: np.ndarray) -> None:
+        self._run(self.all_worlds, partial(self._shield, actions))
 
     def observe(self, chosen: np.ndarray, outputs: Outputs) -> None:
         """Fill the outputs of worlds that have just been laid out."""

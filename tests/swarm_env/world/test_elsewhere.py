@@ -78,3 +78,19 @@ def test_look_repeats_the_first_observations_and_disturbs_nothing(level):
     twin.reset(0)
     np.testing.assert_array_equal(batch.look(), first)
     np.testing.assert_array_equal(batch.step(actions)[0], twin.step(actions)[0])
+
+
+def test_the_shield_keeps_apart_agents_that_fly_elsewhere():
+    starts = np.array([[-2.0, 0, 0], [2, 0, 0]])
+    scene = swarm_env.Scene(starts, -starts, vehicle="velocity")
+    batch, bare = swarm_env.batch_env(scene, shield=True), swarm_env.batch_env(scene)
+    batch.reset(seed=0)
+    x, v, settings = starts, 0 * starts, batch.settings
+    for _ in range(30):
+        ramming = batch.observation_layout.fields(batch.observe(x, v)).goal_direction
+        v = settings.max_speed * batch.to_world(batch.apply_shield(ramming))[0]
+        x = x + v * settings.dt
+    assert 0 < x[1, 0] - x[0, 0] - 2 * settings.agent_radius < 0.01
+    np.testing.assert_array_equal(batch.positions[0], starts)
+    with pytest.raises(swarm_env.InputError, match="shield=True"):
+        bare.apply_shield(ramming)
