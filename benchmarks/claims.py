@@ -5,14 +5,11 @@ python benchmarks/claims.py [sensing] [transfer] [shield] [shapes]
 
 import itertools
 import sys
-import warnings
 
 import numpy as np
 
 import baselines
 import swarm_env
-from baselines.learned.shipped import weights_for
-from swarm_env.tasks import find_task
 
 HOMES = [
     ("gyroscopic", "crossing"),
@@ -40,16 +37,26 @@ def sensing():
 
 
 def transfer():
-    """The shipped weights on swarms of other sizes."""
-    print(" ", baselines.evaluate("learned", "crossing", n_agents=64), "with 64 agents")
-    for level in ("default", "dense"):
-        for size, episodes in (({}, 100), ({"n_agents": 4096}, 6)):
-            report = baselines.evaluate("learned", "traffic", episodes, level=level, **size)
-            print(f"  traffic, {level}, {report.settings.n_agents}: {report.success_rate:.1%}")
+    """`learned` and `pilot` away from the sizes, shapes and units that they know, beside rules."""
+    in_millimetres = {"size": 12e3, "agent_radius": 250, "max_speed": 2e3, "max_acceleration": 4e3}
+    in_millimetres |= {"vision_range": 4e3, "goal_radius": 500, "personal_space": 250}
+    for name, task, episodes, settings in (
+        ("in millimetres", "crossing", 10, in_millimetres),
+        ("a planar ring of 40", "crossing", 20, {"n_agents": 40, "planar": True}),
+        ("1,000 agents", "crossing", 2, {"n_agents": 1000, "size": 36, "max_cycles": 360}),
+        ("4,096 agents", "traffic", 2, {"n_agents": 4096}),
+        ("half the thrust", "obstacles", 20, {"max_acceleration": 2, "max_cycles": 170}),
+        ("the drone", "forest", 10, {"vehicle": "drone"}),
+    ):
+        reports = (
+            baselines.evaluate(policy, task, episodes, level="dense", **settings)
+            for policy in ("learned", "pilot", "orca", "cbf")
+        )
+        print(f"  {task}, {name}:", *(f"{r.policy} {r.success_rate:.1%}" for r in reports))
 
 
 def shield():
-    """Contacts under attack, and what the shield costs `learned`."""
+    """Contacts under attack among spheres."""
     worlds = [
         {"task": "traffic", "level": "dense", "n_worlds": 16},
         {"task": "traffic", "boundary": "walled", "n_obstacles": 12, "n_worlds": 64},
@@ -57,16 +64,6 @@ def shield():
         {"task": "crossing", "n_agents": 64, "max_speed": 5, "n_worlds": 64},
     ]
     _ram(worlds, 3100)
-
-    warnings.simplefilter("ignore")  # that obstacles move
-    tasks = [
-        task
-        for task in swarm_env.task_names()
-        if task != "corridor" and weights_for(find_task(task)).exists()
-    ]
-    for task, level in itertools.product(tasks, ("default", "dense")):
-        arrivals = [_arrivals(task, level=level, shield=on) for on in (False, True)]
-        print(f"  {task}, {level}: arrivals {arrivals[0]:.1%}, shielded {arrivals[1]:.1%}")
 
 
 def shapes():
@@ -96,11 +93,6 @@ def _ram(worlds, steps_each):
             steps, contacts = steps + info["gap"].size, contacts + info["collided"].sum()
             least = min(least, info["gap"].min())
     print(f"  {steps:,} agent-steps, {contacts} contacts, least gap {least:.1e}")
-
-
-def _arrivals(task, **settings):
-    recordings = (baselines.record("learned", task, seed, **settings) for seed in range(30))
-    return np.mean([recording.achieved[-1] for recording in recordings])
 
 
 if __name__ == "__main__":

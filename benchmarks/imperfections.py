@@ -30,23 +30,23 @@ COLUMNS = {
 
 
 def row(policy):
-    """A rule keeps its dense values, except in the last column."""
+    """A policy keeps its dense values or weights, except in the last column."""
     dense = baselines.make(policy, swarm_env.batch_env(level="dense"))
     kept = {"parameters": dict(dense.parameters), "tuned": False} if policy in RULES else {}
     runs = [{"level": "dense", **kept, **each} for each in COLUMNS.values()] + [{"level": "hard"}]
     return [baselines.evaluate(policy, "crossing", EPISODES, **each).success_rate for each in runs]
 
 
-policies = [*RULES, "learned"]
+policies = [*RULES, "learned", "pilot"]
 success = np.array([row(policy) for policy in policies])
-success[-1, -1] = np.nan  # the weights were not trained again
-figure = Figure(figsize=(9.5, 3.9), layout="constrained")
+success[-1, -1] = np.nan  # one set of weights serves every level
+figure = Figure(figsize=(10.5, 4.2), layout="constrained")
 axes = figure.subplots()
 axes.imshow(success, cmap="cividis", vmin=0, vmax=1, aspect="auto")
 for (y, x), share in np.ndenumerate(success):
     text, colour = "" if np.isnan(share) else percent(share), "black" if share > 0.55 else "white"
     axes.text(x, y, text, ha="center", va="center", color=colour)
-axes.set_xticks(range(len(COLUMNS) + 1), [*COLUMNS, "all, and\ntuned again"])
+axes.set_xticks(range(len(COLUMNS) + 1), [*COLUMNS, "all, tuned or\ntrained for it"])
 axes.set_yticks(range(len(policies)), policies)
 axes.vlines([0.5, 7.5, 8.5], -0.5, len(policies) - 0.5, "white", linewidth=4)
 axes.tick_params(length=0, labeltop=True, labelbottom=False)
