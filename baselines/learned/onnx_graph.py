@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from baselines.learned.briefing import MOST_SLOTS, bodies_differ
+from baselines.learned.governor import eased
 from baselines.learned.inputs import (
     briefed_action,
     briefed_own_inputs,
@@ -17,7 +18,7 @@ from baselines.learned.policy import Learned
 from baselines.learned.weights_file import ENCODER_STATISTICS
 from swarm_env.errors import InputError, require_extra
 from swarm_env.support.files import PathLike, replacing, stamp
-from swarm_env.vision.layout import OWN_SIZE, SLOT_SIZE
+from swarm_env.vision.layout import OWN_SIZE, SLOT_SIZE, SPEED
 
 require_extra("onnx", "onnx")
 
@@ -115,8 +116,9 @@ def _actions(policy: Learned, graph: _Graph, takes_bodies: bool) -> _Value:
         body = tuple(zeros + each for each in (settings.agent_radius, settings.max_speed, 0))
         if takes_bodies:
             body = _Value(graph, "bodies").shaped(1, 3).columns(3)
-        mine = briefed_own_inputs(own, body, policy.brief())
-        theirs = briefed_slot_inputs(slot, own, body, policy.brief())
+        brief = policy.brief()
+        mine = briefed_own_inputs(own, body, brief)
+        theirs = briefed_slot_inputs(slot, own, body, brief)
     else:
         mine, theirs = own_inputs(own, *weights.units()), slot_inputs(slot, *weights.units())
 
@@ -127,7 +129,10 @@ def _actions(policy: Learned, graph: _Graph, takes_bodies: bool) -> _Value:
     hidden = linear("body_0", joined([mine, pooled, *further])).clip(0, None)
     output = linear("action", linear("body_1", hidden).clip(0, None))
     if weights.is_briefed():
-        output = joined(briefed_action(output.columns(3), policy.brief()))
+        push, *across = briefed_action(output.columns(3), brief)
+        if brief.inverse_thrust:
+            push = eased(push, own[SPEED], body[1], brief, settings)
+        output = joined([push, *across])
     return output.clip(-1, 1).shaped(3)
 
 

@@ -17,6 +17,7 @@ from baselines.learned.briefing import (
 )
 from baselines.learned.conversion import conversion
 from baselines.learned.forward import Forward
+from baselines.learned.governor import eased
 from baselines.learned.network import Units, further_inputs, restored
 from baselines.learned.shipped import PILOT, VERSIONS, weights_for
 from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
@@ -32,6 +33,7 @@ from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
 from swarm_env.support.files import PathLike, damaged
 from swarm_env.support.hooks import has_memory, seed_policy, tell_of_restart
+from swarm_env.vision.layout import SPEED
 
 
 class Learned(Policy):
@@ -232,7 +234,11 @@ class Learned(Policy):
             further = np.hstack(parts, dtype=np.float32)
         if weights.is_briefed():
             n_slots, bodies = min(layout.n_slots, MOST_SLOTS), self._bodies(rows)
-            return self._forward(rows, n_slots, bodies, self.brief(), further, settings.threads)
+            brief = self.brief()
+            actions = self._forward(rows, n_slots, bodies, brief, further, settings.threads)
+            if brief.inverse_thrust:
+                actions[:, 0] = eased(actions[:, 0], rows[:, SPEED], bodies[:, 1], brief, settings)
+            return actions
         if statistics is not None:
             seen = restored(np, layout, as_trained, statistics, self._units)
             as_trained = np.empty_like(rows)

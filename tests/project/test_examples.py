@@ -69,8 +69,9 @@ def test_minari_loads_a_dataset_and_its_environment_replays_it(control, tmp_path
     np.testing.assert_array_equal(rule(episode.observations[:-1]), episode.actions)
 
 
-def test_a_rule_flies_rotorpys_crazyflies():
-    printed = run_python(EXAMPLES / "rotorpy_circle.py", "orca", 1, 2)
+@pytest.mark.parametrize("policy", ["orca", "pilot"])
+def test_a_policy_flies_rotorpys_crazyflies(policy):
+    printed = run_python(EXAMPLES / "rotorpy_circle.py", policy, 1, 2)
     assert "100.0% of drones succeed in RotorPy" in printed
 
 

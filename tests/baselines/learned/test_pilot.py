@@ -56,3 +56,20 @@ def test_a_program_may_register_a_pilot_of_its_own(monkeypatch):
     monkeypatch.setitem(makers, "pilot", makers["pilot"])
     baselines.register("pilot", lambda env: "mine")
     assert makers["pilot"](None) == "mine"
+
+
+@pytest.mark.parametrize(("vehicle", "lag"), [("acceleration", 0.0), ("drone", 0.12)])
+def test_it_keeps_to_its_top_speed_in_a_simulator_with_no_cap(vehicle, lag):
+    scene = swarm_env.Scene([[0, 0, 0]], [[12, 0, 0]], vehicle=vehicle, max_speed=1.0)
+    batch = swarm_env.batch_env(scene)
+    batch.reset(0)
+    policy, s = baselines.make("pilot", batch), batch.settings
+    (x, v, a), speeds = np.zeros((3, 1, 3)), []
+    for _ in range(round(20 / s.dt)):
+        wanted = s.max_acceleration * batch.to_world(policy(batch.observe(x, v)))[0]
+        a += (wanted - a) * s.dt / (s.dt + lag)
+        v += a * s.dt
+        x += v * s.dt
+        speeds.append(np.linalg.norm(v))
+    assert 0.9 < max(speeds) < 1.5
+    assert np.linalg.norm(x - [12, 0, 0]) < s.goal_radius
