@@ -12,9 +12,11 @@ import baselines
 from baselines.evaluation import tables
 from baselines.evaluation.blocks import Job, Runner, run_here
 from baselines.evaluation.episodes import Figures
+from baselines.rules import RULES
 from swarm_cli import options as o
 from swarm_cli.output import notes, print_table, progress_bar
 from swarm_env.errors import InputError
+from swarm_env.scenes.scene import Scene
 from swarm_env.support.writing import check_writable, descriptor_of
 
 _HEADLINE = "success_rate", "collision_rate", "time_to_goal", "mean_return"
@@ -79,6 +81,8 @@ def run(
     piped = out is not None and descriptor_of(out) == 1  # the report alone goes down the pipe
     with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):
         _print(reports, score, more)
+    if isinstance(found, Scene) and not parameters and RULES.keys() & policies:
+        notes.print("The rules are not tuned for this scene; `swarm-env tune` can help them a lot.")
     if out is not None:
         tables.write(reports, out)
         notes.print(f"Wrote {out}")
@@ -87,7 +91,7 @@ def run(
 def _print(reports: Sequence[baselines.Report], score: bool, more: bool) -> None:
     names = ["score"] * score + list(_HEADLINE)
     header, rows = tables.cells(reports, names, "{mean} ±{reach}")
-    title = f"{tables.caption(reports[0])}\n± covers the 95% interval"
+    title = tables.caption(reports[0]) + "\n± covers the 95% interval" * (reports[0].episodes > 1)
     print_table(title, header, rows, numbers=True)
     if more:
         others = [name for name in reports[0].per_episode if name not in _HEADLINE]

@@ -45,7 +45,8 @@ def caption(report: Report) -> str:
     level = "" if isinstance(task, Scene) else f"{settings.level} level, "
     return (
         f"{title_of(task)}, {level}{settings.n_agents:,} agents, "
-        f"{report.episodes} episodes from seed {report.seed}{_cases_flown(report)}"
+        f"{report.episodes} episode{'s' * (report.episodes != 1)} from seed {report.seed}"
+        f"{_cases_flown(report)}"
     )
 
 

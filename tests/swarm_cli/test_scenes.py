@@ -70,9 +70,15 @@ def test_a_scene_is_described(run):
     assert "blocks" not in run("tasks wall.toml --set guidance=route")
 
 
+def test_rules_in_a_scene_come_with_a_note_on_tuning(run):
+    assert "not tuned" in run("evaluate wall.toml -p orca --episodes 1")
+    assert "not tuned" not in run("evaluate wall.toml -p straight --episodes 1")
+    assert "not tuned" not in run("evaluate crossing -p orca --episodes 1")
+
+
 def test_a_report_names_the_file_and_the_cases(run, tmp_path):
     said = run(f"evaluate close.csv {SMALL} --episodes 1 --seed 3 --out a.json")
-    assert "close.csv, 2 agents, 1 episodes from seed 3: 1 of 2 cases, from case 1" in said
+    assert "close.csv, 2 agents, 1 episode from seed 3: 1 of 2 cases, from case 1" in said
     assert "learned" not in said
     first = json.loads((tmp_path / "a.json").read_text())["reports"][0]
     assert first["scene_file"] == str(tmp_path / "close.csv")
