@@ -102,7 +102,10 @@ def _check_unchanged(
     stored = {"task": task_id(began.task), "seed": began.seed, **began.recipe, **began.settings}
     given = {"seed": began.seed if seed is None else seed, **options, **settings}
     if isinstance(began.task, Scene) and is_scene_file(task):
-        notes.print(f"Going on in the run's own copy of the scene, {began.task.path}.")
+        notes.print(
+            f"Going on in the run's own copy of the scene, {began.task.path}. "
+            f"Later edits to {task} are not used; they need a new --out."
+        )
     elif not isinstance(began.task, Scene) or task != "crossing":  # --out alone will do
         given["task"] = (
             task

@@ -87,7 +87,7 @@ def _require_ppo() -> None:
         require_extra("train", "torch", "stable_baselines3", "tensorboard")
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            f"{error}\nOr use --method gradient, which needs no extra."
+            f"PPO needs an extra; --method gradient does not. {error}"
         ) from None
 
 

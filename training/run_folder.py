@@ -52,7 +52,10 @@ class Run:
 
 def create(folder: Path, run: Run, start: Weights | None = None) -> None:
     if os.path.exists(folder) and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} is in use. Go on with --resume, or choose another --out.")
+        raise InputError(
+            f"{folder} is in use: it is not empty. Choose another --out to start anew, "
+            "or add --resume to finish a run that was stopped."
+        )
     if re.search("[\udc80-\udcff]", str(folder)):
         raise InputError(f"TensorBoard cannot write in {folder}, whose name is not UTF-8.")
     _check_memory(run)

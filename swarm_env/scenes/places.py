@@ -26,7 +26,8 @@ def as_places(name: str, value: Any, like: np.ndarray | None = None) -> tuple[np
     elif array.ndim == 1 or array.shape in (like.shape, like.shape[1:]):
         array = np.broadcast_to(array, like.shape).copy()
     else:
-        raise InputError(f"{name}s have shape {array.shape}, but the starts have {like.shape}.")
+        starts = like.shape[len(like) == 1 :]
+        raise InputError(f"{name}s have shape {array.shape}, but the starts have {starts}.")
     if array.size > 3 * MOST_STARTS:
         raise InputError(f"A scene has {MOST_STARTS:,} starts at most, over all its cases.")
     wrong = ~(np.abs(array) <= 1e9).all(axis=-1)
