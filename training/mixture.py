@@ -154,7 +154,7 @@ def _dense(task: str) -> Callable[[_Dice], Drawn]:
 
 
 def _hard(*tasks: str) -> Callable[[_Dice], Drawn]:
-    return lambda dice: (dice.one_of(*tasks), {"level": "hard", "max_cycles": 200})
+    return lambda dice: (dice.one_of(*tasks), {"level": "hard"})
 
 
 def _transition(dice: _Dice) -> Drawn:
@@ -271,21 +271,18 @@ def _anything(dice: _Dice) -> Drawn:
     )
 
 
+# A kind that is hard to learn stands here several times.
 _KINDS: dict[str, Callable[[_Dice], Drawn]] = {
     **{task: _dense(task) for task in ("crossing", "transit", "forest", "doorway")},
-    **{
-        f"{task} {k}": _dense(task)
-        for task in ("obstacles", "traffic", "gathering")
-        for k in (1, 2)
-    },
-    "hard in the open": _hard("crossing", "obstacles", "gathering"),
+    **{f"obstacles {k}": _dense("obstacles") for k in range(2)},
+    **{f"traffic {k}": _dense("traffic") for k in range(3)},
+    **{f"gathering {k}": _dense("gathering") for k in range(4)},
+    "hard crossing": _hard("crossing"),
+    "hard in the open": _hard("obstacles", "gathering"),
     "hard indoors": _hard("transit", "forest", "doorway"),
-    "transition 1": _transition,
-    "transition 2": _transition,
-    "large transition 1": _large_transition,
-    "large transition 2": _large_transition,
-    "packed room 1": _packed_room,
-    "packed room 2": _packed_room,
+    **{f"transition {k}": _transition for k in range(3)},
+    **{f"large transition {k}": _large_transition for k in range(3)},
+    **{f"packed room {k}": _packed_room for k in range(2)},
     "open space": _open_space,
     "crowd on a circle": _crowd(level=True),
     "crowd on a sphere": _crowd(level=False),

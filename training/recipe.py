@@ -61,8 +61,8 @@ _GRADIENT = {
 _GRADIENT_BY_TASK: dict[str, dict[str, Any]] = {"crossing": {"steps": 6_000_000}}
 _PILOT = {
     "method": "gradient",
-    "steps": 250_000_000,
-    "checkpoint_steps": 25_000_000,
+    "steps": 375_000_000,
+    "checkpoint_steps": 37_500_000,
     "width": 64,
     "batch_size": 1024,
     "learning_rate": 4e-3,
