@@ -7,7 +7,7 @@ import numpy as np
 from swarm_env.physics.cells import DISTANCE, INDEX, RADIUS, RANK, VECTOR_WIDTH, X, Y, Z
 from swarm_env.physics.space import WALLS, nearest_image, offset, squashed, wall_from
 from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import Vector, dot, greater, lesser, load, norm, sub
+from swarm_env.physics.vectors import Vector, dot, greater, load, norm, sub
 from swarm_env.support.jit import helper, inline
 from swarm_env.support.lanes import if_below, write
 from swarm_env.vision.eights import count_finite, counting, in_order, lowest, merged, read, spread
@@ -53,7 +53,8 @@ def measure(
             z = nearest_image(z, period, inverse_period)
         length, index = norm(z), scratch[INDEX, k]
         is_nobody = (index == me) | (k >= count)
-        distance = np.inf if is_nobody else length - scratch[RADIUS, k]
+        distance = length - scratch[RADIUS, k]
+        distance = np.inf if is_nobody else distance
         seen = (distance <= reach) & (dot(z, heading) >= cone_cosine * length)
         rank = _rank(distance, steps_per_length, index)
         scratch[DISTANCE, k] = distance
@@ -82,15 +83,14 @@ def rank_tall_agents(
 
 
 @inline
-def keep_seen(scratch: np.ndarray, count: int) -> tuple[int, float]:
-    """Pack the ranks of what is seen to the front. Returns their count, and the least distance."""
-    seen, nearest = 0, np.inf
+def keep_seen(scratch: np.ndarray, count: int) -> int:
+    """Pack the ranks of what is seen to the front, and count them."""
+    seen = 0
     for k in range(count):
         rank = scratch[RANK, k]
         scratch[RANK, np.uint64(seen)] = rank
         seen += rank < np.inf
-        nearest = lesser(nearest, scratch[DISTANCE, k])
-    return seen, nearest
+    return seen
 
 
 @inline

@@ -7,10 +7,17 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from swarm_env.support.lanes import Lanes, address, greatest, least, operation, shuffled
+from swarm_env.support.lanes import Lanes, address, call, operation, shuffled
 
 _EIGHT = Lanes(numba.float64, 8)
 read, spread = _EIGHT.reader(), _EIGHT.spreader()
+
+
+def _extreme(builder: Any, name: str, a: Any, b: Any) -> Any:
+    """Of lanes without NaN. Without AVX-512, LLVM turns shuffled selects into far slower code."""
+    result = call(builder, name, a, b)
+    result.fastmath.add("nnan")
+    return result
 
 
 def _exchanged(builder: Any, values: Any, *masks: int) -> Any:
@@ -18,9 +25,8 @@ def _exchanged(builder: Any, values: Any, *masks: int) -> Any:
     for mask in masks:
         other = shuffled(builder, values, [k ^ mask for k in range(8)])
         order = [k if k < k ^ mask else 8 + k for k in range(8)]
-        values = shuffled(
-            builder, least(builder, values, other), order, greatest(builder, values, other)
-        )
+        low, high = (_extreme(builder, name, values, other) for name in ("minnum", "maxnum"))
+        values = shuffled(builder, low, order, high)
     return values
 
 
@@ -30,7 +36,8 @@ def _sorted(builder: Any, values: Any) -> Any:
 
 
 def _merged(builder: Any, a: Any, b: Any) -> Any:
-    return _exchanged(builder, least(builder, a, shuffled(builder, b, range(7, -1, -1))), 4, 2, 1)
+    low = _extreme(builder, "minnum", a, shuffled(builder, b, range(7, -1, -1)))
+    return _exchanged(builder, low, 4, 2, 1)
 
 
 def _joined(builder: Any, parts: list[Any]) -> Any:

@@ -78,7 +78,7 @@ def look(
             if laws.agent_aspect > 1
             else reach
         )
-        seen = keep_seen(scratch, count)[0]
+        seen = keep_seen(scratch, count)
         if tree is not None:
             seen = shapes_within(
                 laws, tree, len(bodies), position, heading, reach, scratch[RANK], seen

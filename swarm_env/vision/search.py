@@ -30,10 +30,7 @@ def find_neighbours(
     scratch: np.ndarray,
     gathered: Gathered,
 ) -> tuple[Gathered, int, float, float]:
-    """Fill the scratch table. Also gives the count of ranks, the least distance, and the reach.
-
-    The rank of something unseen may be among them, and is infinite.
-    """
+    """Fill the scratch table. Also gives the count seen, the least distance, and the reach."""
     position, heading = load(bodies[me].position), load(agent.heading)
     (cell, count), rings = gathered, 1
     while True:
@@ -45,11 +42,9 @@ def find_neighbours(
         sure = reach
         if laws.agent_aspect > 1:
             sure = rank_tall_agents(laws, position, reach, scratch, count)
-        if reach >= greater(laws.contact_reach, laws.vision_range):  # no need to count or pack
-            return (cell, count), count, least_distance(scratch, count), sure
-        seen, nearest = keep_seen(scratch, count)
-        if reach >= laws.contact_reach and seen >= laws.n_slots:
-            return (cell, count), seen, nearest, sure
+        seen = keep_seen(scratch, count)
+        if reach >= laws.contact_reach and (seen >= laws.n_slots or reach >= laws.vision_range):
+            return (cell, count), seen, least_distance(scratch, count), sure
         rings *= 2
 
 
