@@ -5,7 +5,7 @@ import numpy as np
 from swarm_env.physics.cells import DISTANCE, INDEX
 from swarm_env.physics.shapes import next_near, surface_from, swept_distance
 from swarm_env.physics.space import WALLS, offset, squashed, sweep, wall_from
-from swarm_env.physics.state import Record
+from swarm_env.physics.state import Extras, Record
 from swarm_env.physics.vectors import TINY, add_scaled, clip, dot, greater, lesser, load, norm, sub
 from swarm_env.support.jit import helper, inline
 
@@ -22,16 +22,17 @@ def find_contacts(
     count: int,
     nearest: float,
     moved: bool,
+    extras: Extras,
 ) -> Contacts:
     """An agent's contacts. The search has measured the candidates."""
     duration = laws.dt if moved else 0.0
     farthest = greater(laws.vision_range, laws.contact_reach)  # that any search is sure to find
     found = 0, 0, lesser(nearest, farthest) - bodies[me].radius
-    if laws.agent_aspect > 1:
+    if extras is not None and laws.agent_aspect > 1:
         found = 0, 0, lesser(found[2], _gap_to_agents(laws, bodies, me, scratch, count, farthest))
     if nearest <= laws.contact_reach:
         found = _with_bodies(found, laws, bodies, me, scratch, count, duration)
-    if laws.has_walls:
+    if extras is not None and laws.has_walls:
         found = _with_walls(found, laws, bodies[me], duration)
     return found[0] * moved, found[1] * moved, found[2]
 

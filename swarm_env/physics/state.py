@@ -11,6 +11,9 @@ from swarm_env.settings import Settings
 Record: TypeAlias = Any  # one element of a structured array; Numba reads its fields as attributes
 Records: TypeAlias = Any  # an array of them
 Index: TypeAlias = Any  # unsigned where possible, which spares a check for a negative index
+#: None in a plain world: a small one with six slots, round agents, perfect sight, and no walls,
+#: shapes or waypoints. Numba then compiles none of the code for those.
+Extras: TypeAlias = bool | None
 
 ACCELERATION, VELOCITY, HEADING = range(3)
 # To all but the kernel that flies it, a drone is an acceleration vehicle with drag and a lag.

@@ -7,7 +7,7 @@ import numpy as np
 from swarm_env.physics.cells import is_in_obstacle
 from swarm_env.physics.shapes import is_clear
 from swarm_env.physics.space import offset, sweep, wrap
-from swarm_env.physics.state import CENTROID, NO_GOAL, WAYPOINTS, Index, Record
+from swarm_env.physics.state import CENTROID, NO_GOAL, WAYPOINTS, Extras, Index, Record
 from swarm_env.physics.streams import WAYPOINT_STREAM, branch, direction
 from swarm_env.physics.vectors import (
     ZERO,
@@ -52,6 +52,7 @@ def pursue(
     route_tree: np.ndarray | None,
     routes: np.ndarray | None,
     moved: bool,
+    extras: Extras,
 ) -> tuple[Vector, Pursuit]:
     """Update an agent's goal. Returns the offset to it, and how the step went."""
     if laws.goal_mode == NO_GOAL:
@@ -66,7 +67,7 @@ def pursue(
     arrivals = 0
     can_arrive = moved and (laws.goal_mode == WAYPOINTS or agent.arrivals == 0)
     if can_arrive and straight <= laws.goal_radius + laws.arrival_reach:
-        arrivals = _arrive(laws, world, bodies, tree, order, starts, agent, me)
+        arrivals = _arrive(laws, world, bodies, tree, order, starts, agent, me, extras)
         to_goal = way_to_goal(laws, bodies[me], agent, me, route_tree, routes)
         distance = norm(to_goal)
     agent.goal_distance = distance
@@ -100,6 +101,7 @@ def _arrive(
     starts: np.ndarray,
     agent: Record,
     me: Index,
+    extras: Extras,
 ) -> int:
     """Count the goals that the step has passed through, each after the one before."""
     position, drift = load(bodies[me].position), scale(load(bodies[me].velocity), -1.0)
@@ -114,7 +116,7 @@ def _arrive(
             return arrivals
         arrivals, since = arrivals + 1, entered
         agent.arrivals += 1
-        if laws.goal_mode == WAYPOINTS:
+        if extras is not None and laws.goal_mode == WAYPOINTS:
             _next_waypoint(laws, world, bodies, tree, order, starts, agent, me)
         if laws.goal_mode != WAYPOINTS or laws.short_steps or since <= 0:
             return arrivals

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarm_env.physics.cells import RANK
-from swarm_env.physics.state import Index, Record
+from swarm_env.physics.state import Extras, Index, Record
 from swarm_env.physics.vectors import body_frame, load
 from swarm_env.support.jit import inline
 from swarm_env.vision.cone import add_walls, index_of, pick_nearest
@@ -47,16 +47,18 @@ def write_slots(
     me: Index,
     agent: Record,
     picked: np.ndarray,
+    extras: Extras,
 ) -> None:
     frame, filled, written = body_frame(load(agent.heading)), min(int(picked[-1]), laws.n_slots), 0
     while written < filled and written + 6 <= laws.n_slots:
         write_six_slots(row, written, filled, laws, frame, bodies, me, picked)
         written += 6
-    has_others = laws.has_walls or tree is not None
-    for k in range(0 if has_others else written, filled):
-        j = index_of(picked[k])
-        if k >= written or j >= len(bodies):
-            write_slot(row, k, laws, frame, sighting(laws, bodies, tree, me, j))
+    if extras is not None:
+        has_others = laws.has_walls or tree is not None
+        for k in range(0 if has_others else written, filled):
+            j = index_of(picked[k])
+            if k >= written or j >= len(bodies):
+                write_slot(row, k, laws, frame, sighting(laws, bodies, tree, me, j))
     blank(row, slot_start(max(filled, written)))
 
 

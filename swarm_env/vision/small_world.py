@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.physics.space import wrap_lanes
-from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import dot, load, sub
+from swarm_env.physics.cells import DISTANCE, INDEX
+from swarm_env.physics.space import offset, wrap_lanes
+from swarm_env.physics.state import Index, Record
+from swarm_env.physics.vectors import dot, load, norm, sub
 from swarm_env.support.jit import helper, inline
 from swarm_env.support.lanes import if_below, root, rounded_down, write
 from swarm_env.vision.cone import DISTANCE_STEPS, MOST_BODIES
@@ -28,6 +29,18 @@ def list_found(found: np.ndarray, ranks: np.ndarray) -> int:
     """Begin a list of ranks with an agent's bodies, for walls and shapes to join."""
     write(ranks, 0, read(found, 0))
     return KEPT
+
+
+@helper
+def list_within_touch(laws: Record, bodies: np.ndarray, me: Index, scratch: np.ndarray) -> int:
+    """Put the bodies that an agent may have touched in the scratch table, and count them."""
+    position, count = load(bodies[me].position), 0
+    for j in range(len(bodies)):
+        z, reach = offset(laws, position, load(bodies[j].position)), laws.contact_reach
+        if dot(z, z) <= (reach + bodies[j].radius) ** 2 and j != me and bodies[j].present:
+            scratch[DISTANCE, count], scratch[INDEX, count] = norm(z) - bodies[j].radius, j
+            count += 1
+    return count
 
 
 @inline

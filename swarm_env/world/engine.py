@@ -23,6 +23,7 @@ from swarm_env.vision.layout import ObservationLayout
 from swarm_env.vision.observation import TOGETHER, room_for_picks
 from swarm_env.vision.own_state import places_of, write_own_state
 from swarm_env.vision.rays import cast_rays, sieve_for
+from swarm_env.vision.small_world import KEPT
 from swarm_env.world.buffers import Recycler
 from swarm_env.world.guidance import Guidance
 from swarm_env.world.stages import N_SCORES, settle
@@ -84,7 +85,6 @@ class Engine:
         self._drones = np.zeros(self.agents.shape, DRONE) if settings.vehicle == "drone" else None
         self.arrays = state.Arrays(*self._records, *tables, self._trees, self._drones)
         self.histories: np.ndarray | None = None
-        self.adopt(settings)
         self._observations = Recycler((n_worlds, self.n_agents, self._features))
         self.all_worlds = np.arange(n_worlds)
         self._shielded, self._follows_centroid = (
@@ -97,6 +97,7 @@ class Engine:
         self._uses_cells = search == "cells" or (
             search == "auto" and self.n_bodies > _ALL_PAIRS_UP_TO
         )
+        self.adopt(settings)
         self._steps_to_plan = 0
         # The cell list starts as one cell that holds everything, and all-pairs search keeps it so.
         self.worlds["cells"], self.worlds["cell_size"] = 1, 1.0
@@ -121,6 +122,16 @@ class Engine:
             self._airframe = airframe_of(settings)
         if settings.sees_imperfectly and self.histories is None:
             self.histories = np.zeros((*self.agents.shape, *_history_shape(settings)), np.float32)
+        self._extras: state.Extras = None if self._is_plain() else True
+
+    def _is_plain(self) -> bool:
+        laws = self.laws[0]
+        return (
+            (laws["n_slots"], laws["agent_aspect"]) == (KEPT, 1)
+            and not (self._uses_cells or laws["has_walls"] or laws["goal_mode"] == state.WAYPOINTS)
+            and self._trees is None
+            and self.histories is None
+        )
 
     def new_outputs(self) -> Outputs:
         """Fresh arrays each time, so that nothing a caller holds ever changes."""
@@ -186,7 +197,7 @@ class Engine:
         routes: Any = self.guidance
         settle(
             self.laws, self.worlds, self.bodies, self.agents, self._trees,
-            routes and routes.trees, routes and routes.routes, self.histories,
+            routes and routes.trees, routes and routes.routes, self.histories, self._extras,
             self._homes, self._order, self._starts, scratch, *span, moved, *outputs,
         )  # fmt: skip
         if self._rays is not None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from swarm_env.physics.cells import PICKED, RANK, lead_of_search
 from swarm_env.physics.contacts import find_contacts, with_shapes
-from swarm_env.physics.state import Index, Records
+from swarm_env.physics.state import Extras, Index, Records
 from swarm_env.physics.vectors import body_frame, load
 from swarm_env.support.jit import inline, kernel, of_world, prefetch
 from swarm_env.tasks.endings import conclude
@@ -14,7 +14,13 @@ from swarm_env.vision.imperfect import look, recall
 from swarm_env.vision.observation import TOGETHER, blank, pick, room_for_picks, write_slots
 from swarm_env.vision.search import NOTHING_GATHERED, find_neighbours, find_shapes
 from swarm_env.vision.slots import write_own
-from swarm_env.vision.small_world import NEAREST, fits_lanes, list_found, search_eight
+from swarm_env.vision.small_world import (
+    NEAREST,
+    fits_lanes,
+    list_found,
+    list_within_touch,
+    search_eight,
+)
 
 REWARD, GAP, N_SCORES = range(3)  # rows of the table of scores
 
@@ -31,6 +37,7 @@ def settle(
     route_trees: np.ndarray | None,
     all_routes: np.ndarray | None,
     histories: np.ndarray | None,  # of sightings, where sight is imperfect
+    extras: Extras,
     homes: np.ndarray,
     order: np.ndarray,
     starts: np.ndarray,
@@ -77,7 +84,10 @@ def settle(
 
                 picked = picks[(place - start) * room :][:room]
                 seen, nearest, reach = 0, picked[NEAREST], np.inf
-                if not in_lanes or nearest <= laws.contact_reach:
+                if extras is None:
+                    if nearest <= laws.contact_reach:
+                        gathered = -1, list_within_touch(laws, bodies, me, scratch)
+                elif not in_lanes or nearest <= laws.contact_reach:
                     gathered, seen, nearest, reach = find_neighbours(
                         laws,
                         world,
@@ -90,9 +100,11 @@ def settle(
                         scratch,
                         gathered,
                     )
-                contacts = find_contacts(laws, bodies, me, scratch, gathered[1], nearest, moved)
+                contacts = find_contacts(
+                    laws, bodies, me, scratch, gathered[1], nearest, moved, extras
+                )
                 sees_more = laws.has_walls or trees is not None
-                if in_lanes and sees_more:
+                if extras is not None and in_lanes and sees_more:
                     seen = list_found(picked, scratch[RANK])
                 if trees is not None:
                     ranks = scratch[RANK]
@@ -111,10 +123,11 @@ def settle(
                     route_tree,
                     routes,
                     moved,
+                    extras,
                 )
                 if histories is None:
                     write_own(row, body_frame(load(agent.heading)), load(body.velocity), to_goal)
-                    if sees_more or not in_lanes:
+                    if extras is not None and (sees_more or not in_lanes):
                         pick(picked, laws, bodies, me, agent, scratch, seen)
                 else:
                     history, found = histories[w, me], (gathered[1], seen, reach)
@@ -144,7 +157,7 @@ def settle(
                     me, picked = order[w, place], picks[(place - start) * room :][:room]
                     if me < n_agents and bodies[me].present:
                         row = observations[w, me]
-                        write_slots(row, laws, bodies, tree, me, agents[w, me], picked)
+                        write_slots(row, laws, bodies, tree, me, agents[w, me], picked, extras)
 
 
 @inline
