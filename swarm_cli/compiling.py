@@ -3,6 +3,8 @@
 As a program, this compiles the named policies, which leaves them in the cache.
 """
 
+import atexit
+import gc
 import os
 import subprocess
 import sys
@@ -17,6 +19,7 @@ import baselines
 import swarm_env
 from baselines.rules import RULES
 from swarm_cli.output import notes
+from swarm_env.world.stages import settle
 
 _COMPILED = (*RULES, "learned", "pilot")
 
@@ -31,6 +34,7 @@ class _Listener(event.Listener):
         if self.has_begun:
             return
         self.has_begun = True
+        atexit.register(gc.freeze)  # or the way out would walk over all that Numba made
         notes.print("Compiling the kernels that are not cached yet; this can take 20 seconds.")
         if self.policies and (os.cpu_count() or 1) > 1:
             # Last first, so that the two processes meet in the middle.
@@ -38,8 +42,10 @@ class _Listener(event.Listener):
             quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             self.helper = subprocess.Popen(command, **quiet)
 
-    def on_end(self, _: Any) -> None:
-        pass
+    def on_end(self, ended: Any) -> None:
+        # The policy comes next, and the helper is nearly through with it.
+        if self.helper and len(self.policies) == 1 and ended.data["dispatcher"] is settle:
+            self.helper.wait()
 
 
 _listeners: list[_Listener] = []
@@ -68,3 +74,4 @@ if __name__ == "__main__":
     batch = swarm_env.batch_env()
     for name in sys.argv[1:]:
         baselines.make(name, batch)(np.zeros((1, batch.observation_layout.size), np.float32))
+    gc.freeze()
