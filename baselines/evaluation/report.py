@@ -15,7 +15,7 @@ from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
 from swarm_env.tasks.base import Task
 
-_RESAMPLES = 2000
+_RESAMPLES, _AT_ONCE = 2000, 200
 
 
 def finite_mean(values: np.ndarray) -> float:
@@ -25,14 +25,16 @@ def finite_mean(values: np.ndarray) -> float:
 
 
 def bootstrap(values: np.ndarray) -> tuple[float, float]:
-    """The 95% percentile interval of the mean. One episode gives no interval."""
-    from scipy import stats
+    """The 95% percentile interval of the mean. One episode gives no interval.
 
+    It equals SciPy's `bootstrap`, whose import would be a third of a short evaluation's time.
+    """
     finite = values[np.isfinite(values)]
     if len(finite) < 2:
         return np.nan, np.nan
-    options = {"n_resamples": _RESAMPLES, "batch": 200, "method": "percentile", "rng": 0}
-    low, high = stats.bootstrap((finite,), np.mean, **options).confidence_interval
+    generator, shape = np.random.default_rng(0), (_AT_ONCE, len(finite))
+    means = [generator.choice(finite, shape).mean(axis=1) for _ in range(_RESAMPLES // _AT_ONCE)]
+    low, high = np.percentile(means, [2.5, 97.5])
     return float(low), float(high)
 
 

@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import RULES
 
 import baselines
@@ -70,6 +71,13 @@ def test_the_interval_agrees_with_the_normal_one():
     assert bootstrap(values) == pytest.approx(
         (values.mean() - half, values.mean() + half), abs=0.02
     )
+
+
+@pytest.mark.parametrize("count", [2, 31, 400])
+def test_the_interval_equals_scipys(count):
+    values = np.random.default_rng(1).exponential(size=count)
+    theirs = stats.bootstrap((values,), np.mean, n_resamples=2000, method="percentile", rng=0)
+    assert bootstrap(values) == pytest.approx(tuple(theirs.confidence_interval), rel=1e-12)
 
 
 def test_differences_are_paired():
