@@ -20,8 +20,8 @@ def _has_wide_registers() -> bool:
         return False
 
 
-#: As many as let eight running sums stay in registers.
-LANES = 32 if _has_wide_registers() else 8
+#: Two registers' worth, so that each weight that is loaded serves twice.
+LANES = 32 if _has_wide_registers() else 16
 _AGENTS = Lanes(numba.float32, LANES)
 read, spread = _AGENTS.reader(), _AGENTS.spreader()
 

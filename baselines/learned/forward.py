@@ -21,7 +21,7 @@ from swarm_env.support.lanes import multiply_add, write
 from swarm_env.support.threads import share_out, worthwhile
 from swarm_env.vision.layout import OWN_SIZE, SLOT_SIZE
 
-_TILE = 8  # outputs that are summed at once
+_TILE = 4  # outputs that are summed at once
 _SORTED_TOGETHER = 1024  # rows, which then stay in the cache
 
 
@@ -217,22 +217,12 @@ def _dense(
     for tile in range(len(weights)):
         at = tile * _TILE
         a, b, c, d = read(start, at), read(start, at + 1), read(start, at + 2), read(start, at + 3)
-        e, f = read(start, at + 4), read(start, at + 5)
-        g, h = read(start, at + 6), read(start, at + 7)
         flat = weights[tile]
         for k in range(len(flat)):
             value, w = read(x, k), flat[k]
             a, b = multiply_add(value, w[0], a), multiply_add(value, w[1], b)
             c, d = multiply_add(value, w[2], c), multiply_add(value, w[3], d)
-            e, f = multiply_add(value, w[4], e), multiply_add(value, w[5], f)
-            g, h = multiply_add(value, w[6], g), multiply_add(value, w[7], h)
-        _write_four(y, at, floor, (a, b, c, d))
-        _write_four(y, at + 4, floor, (e, f, g, h))
-
-
-@inline
-def _write_four(y: np.ndarray, at: int, floor: float, sums: Numbers) -> None:
-    write(y, at, at_least(sums[0], floor))
-    write(y, at + 1, at_least(sums[1], floor))
-    write(y, at + 2, at_least(sums[2], floor))
-    write(y, at + 3, at_least(sums[3], floor))
+        write(y, at, at_least(a, floor))
+        write(y, at + 1, at_least(b, floor))
+        write(y, at + 2, at_least(c, floor))
+        write(y, at + 3, at_least(d, floor))
