@@ -62,7 +62,9 @@ def vmas():
         "batch_env": {n: flight.stepping(threads=2) for n, flight in flights.items()},
         release.NAME: {n: release.trial_of(first.format(n)) for n in flights},
         "VMAS": {n: peer(n) for n in (1024, 4096, 16_384)},
-        "VMAS, no collisions or lidar": {n: peer(n, collisions=False) for n in (16_384, 65_536)},
+        "VMAS, no collisions or lidar": {
+            n: peer(n, collisions=False) for n in (2**14, 2**16, 2**18)
+        },
     }
     trials = {f"{side}, {n} worlds": each for side in sides for n, each in sides[side].items()}
     seconds = show(best_seconds(trials, ROUNDS))
