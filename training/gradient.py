@@ -391,7 +391,12 @@ def slopes_of_misfit(layers: Layers, lesson: Lesson) -> Layers:
 
 
 def fit(
-    layers: Layers, optimisers: Sequence[Soap], lessons: Sequence[Lesson], size: int, rate: float
+    layers: Layers,
+    optimisers: Sequence[Soap],
+    lessons: Sequence[Lesson],
+    size: int,
+    rate: float,
+    decay: float = 0.0,
 ) -> None:
     """One pass, in batches that each have a part of every lesson."""
     count = max(1, sum(len(lesson.wanted) for lesson in lessons) // size)
@@ -401,6 +406,7 @@ def fit(
         slopes = slopes_of_misfit(layers, joined) if len(joined.wanted) else []
         for layer, optimiser, slope in zip(layers, optimisers, slopes, strict=False):
             layer -= rate * optimiser.direction(slope)
+            layer *= 1 - rate * decay
 
 
 def _cut(lesson: Lesson, count: int) -> list[Lesson]:

@@ -24,9 +24,8 @@ from training.recipe import recipe_for
 from training.seeds import TRAINING_SEEDS
 
 _LAST_NOISE = 0.02
-_SAMPLES_OF_A_KIND = (
-    10_000  # in a round of the mixture, so that long episodes do not outweigh others
-)
+_SAMPLES_OF_A_KIND = 10_000  # in a round of the mixture, so that long episodes do not dominate
+_MIXTURE_DECAY = 0.01  # of the weights; without it, most of the last layer dies in so long a run
 _OF_A_COURSE = "weight", "failures", "slope_size"
 
 
@@ -105,7 +104,8 @@ class GradientLearner:
             most = _SAMPLES_OF_A_KIND if self._is_mixture else 50_000
             lessons.append(lesson_from(course, flown, most, self._generator))
             self.steps += flown[1].steps.size
-        fit(self._layers, self._optimisers, lessons, recipe.batch_size, recipe.learning_rate * left)
+        rate, decay = recipe.learning_rate * left, _MIXTURE_DECAY * self._is_mixture
+        fit(self._layers, self._optimisers, lessons, recipe.batch_size, rate, decay)
 
     def export(self, path: Path, **provenance: Any) -> None:
         general = self._is_mixture or (self._start is not None and self._start.is_general())

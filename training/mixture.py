@@ -288,7 +288,7 @@ _KINDS: dict[str, Callable[[_Dice], Drawn]] = {
     "crowd on a sphere": _crowd(level=False),
     "ring": _ring,
     "drones": _drones,
-    "mixed velocity": _mixed("velocity"),
+    **{f"mixed velocity {k}": _mixed("velocity") for k in range(3)},
     "mixed acceleration": _mixed("acceleration"),
     "clutter": _clutter,
     "narrow door": _narrow_door,

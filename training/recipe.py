@@ -65,7 +65,7 @@ _PILOT = {
     "checkpoint_steps": 37_500_000,
     "width": 64,
     "batch_size": 1024,
-    "learning_rate": 4e-3,
+    "learning_rate": 2e-3,
 }
 # Weights that can fly already want small steps and little noise.
 _FROM_WEIGHTS: dict[str, dict[str, Any]] = {
