@@ -5,6 +5,7 @@ from support import ROOT, run_python
 
 import swarm_env
 from baselines.rules import RULES
+from swarm_cli.main import main
 from swarm_env.tasks import REWARD_WEIGHTS, find_task
 from training.recipe import Recipe
 
@@ -14,11 +15,31 @@ PAGES = {
 }
 
 
-@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```python" in text])
+WALKTHROUGH = "docs/paper.md"
+
+
+@pytest.mark.parametrize(
+    "page", [name for name, text in PAGES.items() if "```python" in text and name != WALKTHROUGH]
+)
 def test_the_snippets_of_a_page_run(page, tmp_path):
     snippets = re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL)
     (tmp_path / "page.py").write_text("\n".join(snippets), encoding="utf-8")
     run_python("page.py", cwd=tmp_path)
+
+
+def test_the_walkthrough_leads_to_a_table_and_a_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = PAGES[WALKTHROUGH].replace("CASES = 100", "CASES = 3")
+    for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", text, re.DOTALL):
+        (tmp_path / name).write_text(code, encoding="utf-8")
+    less = {"train": "--steps=1", "tune": "--generations=1", "render": "--every=50"}
+    for program, *words in map(str.split, re.findall(r"^(?:python|swarm-env) .*", text, re.M)):
+        if program == "python":
+            printed = run_python(*words, cwd=tmp_path)
+        else:
+            assert main([*words, less[words[0]]]) == 0
+    assert re.search(r"\| ours, seed 2 \| \d+\.\d\d \[", printed)
+    assert (tmp_path / "figure.png").exists()
 
 
 @pytest.mark.parametrize("page", PAGES)
