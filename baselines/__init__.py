@@ -8,11 +8,11 @@ from baselines.evaluation import cluster, demonstrations, report, tables
 from baselines.evaluation.comparison import compare, evaluate
 from baselines.evaluation.episodes import record
 from baselines.evaluation.report import Report
-from baselines.evaluation.tuning import tune
 from baselines.learned import network
 from baselines.names import policy_names, register
 from baselines.policy import Policy, Rule
 from baselines.rules import boids, gyroscopic, lbcs, mcma, mean_field, orca, vicsek
+from baselines.tuning.search import tune
 
 _SWARM_ENV = True  # tells this package from a user's own `baselines`
 

@@ -12,15 +12,15 @@ from baselines.learned.policy import FirstLearned, Learned, Pilot
 from baselines.names import add_built_in, makers
 from baselines.policy import Policy, Random
 from baselines.rules import RULES
-from baselines.rules.compiled import CompiledRule
-from baselines.rules.parameters import Scales, rescaled
+from baselines.rules.common.compiled import CompiledRule
+from baselines.rules.common.parameters import Scales, rescaled
 from baselines.rules.straight import Straight
 from baselines.rules.tuned_values import is_whole_set, tuned_parameters, versioned_rules
 from swarm_env.adapters.view import batch_of
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
-from swarm_env.settings import check
-from swarm_env.support.hooks import seed_policy
+from swarm_env.policies import seed_policy
+from swarm_env.support.checked import check
 
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
 makers["pilot"] = Pilot  # not reserved, since a program may have registered its own

@@ -8,11 +8,11 @@ import numpy as np
 
 from baselines.random_streams import WorldStreams
 from swarm_env.adapters.view import batch_of
+from swarm_env.engine.actions import nearest_discrete
 from swarm_env.errors import InputError
-from swarm_env.physics.vehicles import DISCRETE_ACTIONS, actions_for
+from swarm_env.sensors.layout import Fields
 from swarm_env.settings import Settings
-from swarm_env.vision.layout import Fields
-from swarm_env.world.actions import nearest_discrete
+from swarm_env.vehicles.point_mass import DISCRETE_ACTIONS, actions_for
 
 
 class Policy:
@@ -140,7 +140,7 @@ class Rule(Policy):
         self, speeds: np.ndarray, wanted: np.ndarray, tops: np.ndarray | None
     ) -> np.ndarray:
         """Overwrites `wanted`. `tops` are the top speeds, in a mixed swarm."""
-        actions_for(self._batch.arrays.laws, speeds, wanted, wanted, tops)
+        actions_for(self._batch.arrays.params, speeds, wanted, wanted, tops)
         return wanted
 
 

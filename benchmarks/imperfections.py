@@ -12,7 +12,7 @@ import baselines
 import swarm_env
 from baselines.evaluation.report import percent
 from baselines.rules import RULES
-from swarm_env.tasks import HARD
+from swarm_env.presets import HARD
 
 EPISODES = 20
 DRONE = {"vehicle": "drone"}

@@ -12,9 +12,9 @@ from scipy.spatial import KDTree
 
 import baselines
 import swarm_env
-from baselines.evaluation.recipes import Circle
 from baselines.evaluation.timing import Flight, best_seconds, timed
 from baselines.rules import RULES
+from baselines.suite.recipes import Circle
 
 ROUNDS = 7
 FIRST = "gyroscopic-v0"  # flies as the release's `gyroscopic`, so both replay the same actions

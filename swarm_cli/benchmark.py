@@ -7,8 +7,8 @@ import typer
 from baselines.evaluation.timing import Flight, best_seconds
 from swarm_cli import options as o
 from swarm_cli.output import print_table, waiting
+from swarm_env.presets import settings_for
 from swarm_env.support.text import printable
-from swarm_env.tasks import settings_for
 
 _AGENTS = 16_384
 

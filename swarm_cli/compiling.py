@@ -19,7 +19,7 @@ import baselines
 import swarm_env
 from baselines.rules import RULES
 from swarm_cli.output import notes
-from swarm_env.world.stages import settle
+from swarm_env.engine.stages import settle
 
 _COMPILED = (*RULES, "learned", "pilot")
 

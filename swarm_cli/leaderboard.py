@@ -11,8 +11,8 @@ import typer
 
 import swarm_env
 from baselines.evaluation import tables
-from baselines.evaluation.leaderboard import csv_rows, page
-from baselines.evaluation.standings import Arena, Standings, fly
+from baselines.leaderboard.page import csv_rows, page
+from baselines.leaderboard.standings import Arena, Standings, fly
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.support.files import write_text
@@ -29,7 +29,7 @@ def run(
     workers: Annotated[int, typer.Option(min=1, help="Processes to play in.")] = 1,
 ) -> None:
     """Write a page of every policy on every task and level, with and without the shield."""
-    from baselines.evaluation import chart  # Matplotlib is slow to import
+    from baselines.leaderboard import chart  # Matplotlib is slow to import
 
     check_writable(out)
     picture, sheet = _beside(out, ".png"), _beside(out, ".csv")

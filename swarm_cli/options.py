@@ -16,7 +16,8 @@ from swarm_cli.config import parse_pairs, read_config
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
 from swarm_env.scenes import is_scene_file, task_or_scene
-from swarm_env.settings import Settings, as_typed
+from swarm_env.settings import Settings
+from swarm_env.support.checked import as_typed
 from swarm_env.tasks import find_task
 from swarm_env.tasks.base import Task
 

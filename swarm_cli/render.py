@@ -9,15 +9,15 @@ import baselines
 import swarm_env
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar, waiting
+from swarm_env.presets import settings_for
 from swarm_env.rendering import SIZE
 from swarm_env.rendering.export import check_request
-from swarm_env.rendering.films import check_gif_delay
+from swarm_env.rendering.outputs.films import check_gif_delay
 from swarm_env.rendering.recording import bytes_to_record
 from swarm_env.scenes import is_scene_file
 from swarm_env.settings import Settings
 from swarm_env.support.memory import require_memory
 from swarm_env.support.writing import check_writable
-from swarm_env.tasks import settings_for
 
 
 def run(
@@ -54,7 +54,7 @@ def run(
     if writes:
         check_writable(path)
     if window:
-        from swarm_env.rendering.window import NO_DISPLAY, has_display
+        from swarm_env.rendering.outputs.window import NO_DISPLAY, has_display
 
         if not has_display():
             raise swarm_env.InputError(NO_DISPLAY)
@@ -79,14 +79,14 @@ def run(
             swarm_env.render(recordings, path, focus=shown, size=size, every=every)
         notes.print(f"Wrote {path.absolute()}")
     if window:
-        from swarm_env.rendering.painter import side_by_side
-        from swarm_env.rendering.window import play
+        from swarm_env.rendering.drawing.painter import side_by_side
+        from swarm_env.rendering.outputs.window import play
 
         play(side_by_side(recordings, shown), size)
 
 
 def _check_episodes(settings: Settings, count: int, focus: int | None) -> None:
-    from swarm_env.rendering.painter import check_focus
+    from swarm_env.rendering.drawing.painter import check_focus
 
     check_focus(focus, settings)
     if settings.on_collision == "continue":  # or else an episode may end long before its limit

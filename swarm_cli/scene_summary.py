@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from swarm_cli.output import print_table
+from swarm_env.kernels.vectors import lengths
+from swarm_env.presets import settings_for
 from swarm_env.scenes import title_of
 from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
-from swarm_env.tasks import settings_for
-from swarm_env.tasks.measures import lengths
 
 
 def describe(scene: Scene, given: dict[str, Any]) -> None:

@@ -7,13 +7,15 @@ from typing import Annotated, Any
 import typer
 
 import baselines
-from baselines.evaluation import suite, tables
+from baselines.evaluation import tables
+from baselines.suite import benchmarks as suite
 from swarm_cli import options as o
 from swarm_cli.config import parse_pairs
 from swarm_cli.output import notes, print_table, progress_bar
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import unknown
-from swarm_env.settings import Settings, as_typed
+from swarm_env.settings import Settings
+from swarm_env.support.checked import as_typed
 from swarm_env.support.files import check_writable, write_text
 from swarm_env.support.writing import ending_of
 

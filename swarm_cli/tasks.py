@@ -9,7 +9,8 @@ import swarm_env
 from swarm_cli.options import Config, Imports, Sets, import_all, task_and_settings
 from swarm_cli.output import print_table
 from swarm_cli.scene_summary import describe
-from swarm_env.tasks import find_task, settings_for, task_id
+from swarm_env.presets import settings_for
+from swarm_env.tasks import find_task, task_id
 
 
 def run(

@@ -17,7 +17,7 @@ from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import InputError
 from swarm_env.scenes import is_scene_file, label_of
 from swarm_env.scenes.scene import Scene
-from swarm_env.settings import as_typed
+from swarm_env.support.checked import as_typed
 from swarm_env.support.files import with_anchored
 from swarm_env.tasks import find_task, task_id
 

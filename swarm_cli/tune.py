@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import baselines
-from baselines.evaluation.tuning import GENERATIONS, tune_general
 from baselines.rules import RULES
+from baselines.tuning.search import GENERATIONS, tune_general
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import InputError, unknown

@@ -1,7 +1,6 @@
 """A 3D swarm collision-avoidance environment for reinforcement learning."""
 
-import sys
-
+from swarm_env import compat
 from swarm_env.adapters.pettingzoo import SwarmParallelEnv as parallel_env
 from swarm_env.adapters.pettingzoo import aec_env as env
 from swarm_env.adapters.registration import register_scenes as _register_scenes
@@ -9,13 +8,12 @@ from swarm_env.adapters.registration import register_task
 from swarm_env.batch import BatchEnv
 from swarm_env.batch import BatchEnv as batch_env
 from swarm_env.errors import InputError
-from swarm_env.rendering import recording
+from swarm_env.layouts.sampler import Sampler
 from swarm_env.rendering.export import render
 from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.scenes import load_scene
 from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
-from swarm_env.support import files
 from swarm_env.tasks import task_names
 from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.corridor import Corridor
@@ -25,7 +23,6 @@ from swarm_env.tasks.flocking import Flocking
 from swarm_env.tasks.forest import Forest
 from swarm_env.tasks.gathering import Gathering
 from swarm_env.tasks.obstacles import Obstacles
-from swarm_env.tasks.sampler import Sampler
 from swarm_env.tasks.traffic import Traffic
 from swarm_env.tasks.transit import Transit
 
@@ -49,8 +46,7 @@ __all__ = [
     "task_names",
 ]
 
-# Programs and pickles name these modules by their short paths.
-sys.modules |= {f"{__name__}.files": files, f"{__name__}.recording": recording}
+compat.alias_modules(compat.MOVED)
 
 for _task in (
     Crossing,

@@ -7,30 +7,31 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from swarm_env.engine import stages
+from swarm_env.engine.actions import agent_name, as_commands
+from swarm_env.engine.changes import SettingsAsAttributes, changed, expose
+from swarm_env.engine.engine import Engine, Outputs, refuse_if_too_large
+from swarm_env.engine.external_state import Onlooker, as_vectors
+from swarm_env.engine.reference import Reference
+from swarm_env.episodes.options import given_starts, reset_mask, seeded_worlds, world_seeds
+from swarm_env.episodes.placing import count_shapes, place
+from swarm_env.episodes.starts import start_episodes, try_layout
 from swarm_env.errors import InputError, whole_number
-from swarm_env.physics.motion import frames_to_world
-from swarm_env.physics.state import Arrays
-from swarm_env.physics.vehicles import DISCRETE_ACTIONS
+from swarm_env.policies import make_policy
+from swarm_env.presets import params_for, settings_for
 from swarm_env.rendering.display import Display
+from swarm_env.rewards import endings
+from swarm_env.rewards.forfeit import Forfeit
+from swarm_env.safety.limits import warn_of_limits
 from swarm_env.scenes import task_or_scene
+from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
-from swarm_env.support.hooks import make_policy
 from swarm_env.support.writing import PathLike
-from swarm_env.tasks import endings, laws_for, settings_for
 from swarm_env.tasks.base import Task
-from swarm_env.tasks.forfeit import Forfeit
-from swarm_env.tasks.swarm import Swarm
-from swarm_env.vision.layout import ObservationLayout
-from swarm_env.world import stages
-from swarm_env.world.actions import agent_name, as_commands
-from swarm_env.world.changes import SettingsAsAttributes, changed, expose
-from swarm_env.world.elsewhere import Onlooker, as_vectors
-from swarm_env.world.engine import Engine, Outputs, refuse_if_too_large
-from swarm_env.world.limits import warn_of_limits
-from swarm_env.world.options import given_starts, reset_mask, seeded_worlds, world_seeds
-from swarm_env.world.placing import count_shapes, place
-from swarm_env.world.reference import Reference
-from swarm_env.world.starts import start_episodes, try_layout
+from swarm_env.vehicles.point_mass import DISCRETE_ACTIONS
+from swarm_env.world.motion import frames_to_world
+from swarm_env.world.state import Arrays
+from swarm_env.world.swarm import Swarm
 
 Info = dict[str, np.ndarray]
 Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
@@ -60,8 +61,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self.render_mode = render_mode
         self.observation_layout = ObservationLayout.of(self.settings)
         refuse_if_too_large(self.settings, self.n_worlds)
-        trial, laws = try_layout(self.task, self.settings), laws_for(self.task, self.settings)
-        self._engine = Engine(self.settings, laws, self.n_worlds, count_shapes(trial))
+        trial, params = try_layout(self.task, self.settings), params_for(self.task, self.settings)
+        self._engine = Engine(self.settings, params, self.n_worlds, count_shapes(trial))
         self._onlooker: Onlooker | None = None
         self._sensed = self._engine
         self._arrays = self._engine.arrays
@@ -73,7 +74,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._reference = None if name is None else Reference(make_policy(name, self), self)
         self._keeps_sight = _needs_sight(self.settings)
         self._built = self.settings
-        warn_of_limits(self.settings, self._engine.laws)
+        warn_of_limits(self.settings, self._engine.params)
 
     @classmethod
     def for_view(
@@ -308,7 +309,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         old = self.settings
         new = changed(self.task, self._built or old, old, changes)
         object.__setattr__(self, "settings", new)
-        self._engine.laws[:] = laws_for(self.task, new)
+        self._engine.params[:] = params_for(self.task, new)
         self._engine.agents["max_speed"] = self.max_speeds / old.max_speed * new.max_speed
         if old.obstacle_speed > 0:  # spheres in flight keep their share of it
             self._engine.bodies["velocity"][:, new.n_agents :] *= (
@@ -317,7 +318,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._engine.adopt(new)
         self._keeps_sight |= _needs_sight(new)
         if new.noise > old.noise or new.obstacle_speed > old.obstacle_speed:
-            warn_of_limits(self.settings, self._engine.laws)
+            warn_of_limits(self.settings, self._engine.params)
 
     def _settings_so_far(self) -> Settings | None:
         return self._built and self.settings

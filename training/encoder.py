@@ -17,7 +17,7 @@ from baselines.learned.network import (
     restored,
 )
 from swarm_env.adapters.view import batch_of
-from swarm_env.vision.layout import ObservationLayout
+from swarm_env.sensors.layout import ObservationLayout
 
 
 class SlotEncoder(BaseFeaturesExtractor):

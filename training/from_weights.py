@@ -15,7 +15,7 @@ from baselines.learned.inputs import briefed_action
 from baselines.learned.network import Units, briefed_inputs, further_inputs, inputs, pool
 from baselines.learned.weights_file import LAYERS, Weights, save_weights
 from swarm_env.batch import BatchEnv
-from swarm_env.vision.layout import ObservationLayout
+from swarm_env.sensors.layout import ObservationLayout
 
 
 class _Encoder(BaseFeaturesExtractor):

@@ -19,10 +19,8 @@ from baselines.learned.briefing import MOST_SLOTS, Brief, bodies_of, brief_of
 from baselines.learned.forward import Forward
 from baselines.learned.network import Units, further_inputs
 from swarm_env.batch import BatchEnv
-from swarm_env.physics.shapes import closest_along, next_near, surface
-from swarm_env.physics.space import WALLS, offset, squashed, wall_from
-from swarm_env.physics.state import ACCELERATION, HEADING, WAYPOINTS, Record
-from swarm_env.physics.vectors import (
+from swarm_env.kernels.jit import Record, helper, inline, kernel, of_world
+from swarm_env.kernels.vectors import (
     TINY,
     ZERO,
     Vector,
@@ -42,9 +40,11 @@ from swarm_env.physics.vectors import (
     to_world,
     unit,
 )
-from swarm_env.physics.vehicles import usable
-from swarm_env.support.jit import helper, inline, kernel, of_world
-from swarm_env.vision.layout import GOAL_DIRECTION, GOAL_DISTANCE
+from swarm_env.sensors.layout import GOAL_DIRECTION, GOAL_DISTANCE
+from swarm_env.shapes.tree import closest_along, next_near, surface
+from swarm_env.vehicles.point_mass import usable
+from swarm_env.world.space import WALLS, offset, squashed, wall_from
+from swarm_env.world.state import ACCELERATION, HEADING, WAYPOINTS
 from training.layers import Inputs, Layers, Pass, inputs_of
 from training.optimiser import Soap
 
@@ -122,10 +122,10 @@ class Course:
             further = _further(batch, seen[t])
             meant[t] = forward(seen[t], min(settings.n_slots, MOST_SLOTS), own, brief, further)
             actions = (meant[t] + shakes[t]).reshape(*shape, 3)
-            note_actions(arrays.laws, arrays.bodies, arrays.agents, actions, steps[t])
+            note_actions(arrays.params, arrays.bodies, arrays.agents, actions, steps[t])
             before, (observations, *_, info) = observations, batch.step(actions)
-            note_pulls(arrays.laws, arrays.agents, before, observations, arrivals, cost, steps[t])
-            note_barriers(arrays.laws, arrays.bodies, arrays.trees, cost, steps[t])
+            note_pulls(arrays.params, arrays.agents, before, observations, arrivals, cost, steps[t])
+            note_barriers(arrays.params, arrays.bodies, arrays.trees, cost, steps[t])
             settled = (settled + 1) * (batch.task.goal == "fixed" and bool(info["achieved"].all()))
             if settled > 2 * cost.horizon:
                 break
@@ -151,13 +151,17 @@ def _further(batch: BatchEnv, rows: np.ndarray) -> np.ndarray:
 
 @kernel
 def note_actions(
-    laws: np.ndarray, bodies: np.ndarray, agents: np.ndarray, actions: np.ndarray, steps: np.ndarray
+    params: np.ndarray,
+    bodies: np.ndarray,
+    agents: np.ndarray,
+    actions: np.ndarray,
+    steps: np.ndarray,
 ) -> None:
     for w in range(len(agents)):
         for i in range(agents.shape[1]):
             store(steps[w, i].heading, load(agents[w, i].heading))
             store(steps[w, i].velocity, load(bodies[w, i].velocity))
-            store(steps[w, i].action, usable(laws[0], load(actions[w, i])))
+            store(steps[w, i].action, usable(params[0], load(actions[w, i])))
 
 
 # 2. The slopes of each step's cost
@@ -178,7 +182,7 @@ def cost_for(batch: BatchEnv, weight: float) -> Cost:
 
 @kernel
 def note_pulls(
-    all_laws: np.ndarray,
+    all_params: np.ndarray,
     agents: np.ndarray,
     before: np.ndarray,  # the observations with which the step began
     observations: np.ndarray,
@@ -187,15 +191,17 @@ def note_pulls(
     steps: np.ndarray,
 ) -> None:
     """The goal as observed, so that routes are followed. Its pull fades inside its rim."""
-    laws = all_laws[0]
-    inset = lesser(0.4 * laws.goal_radius, 2 * laws.agent_radius)  # where half of it is left
+    params = all_params[0]
+    inset = lesser(0.4 * params.goal_radius, 2 * params.agent_radius)  # where half of it is left
     for w in range(len(agents)):
         for i in range(agents.shape[1]):
             agent, row, step = agents[w, i], observations[w, i], steps[w, i]
             aim = to_world(body_frame(load(agent.heading)), load_at(row, GOAL_DIRECTION))
-            pull = 1 / (1 + math.exp(((laws.goal_radius - row[GOAL_DISTANCE]) / inset - 1) / 0.375))
+            pull = 1 / (
+                1 + math.exp(((params.goal_radius - row[GOAL_DISTANCE]) / inset - 1) / 0.375)
+            )
             slope = scale(aim, -pull)
-            if laws.goal_mode == WAYPOINTS and agent.arrivals > arrivals[w, i]:
+            if params.goal_mode == WAYPOINTS and agent.arrivals > arrivals[w, i]:
                 # To reach one waypoint sooner is to be ahead on the way to the next.
                 aim = to_world(
                     body_frame(load(step.heading)), load_at(before[w, i], GOAL_DIRECTION)
@@ -208,35 +214,35 @@ def note_pulls(
 
 @kernel
 def note_barriers(
-    all_laws: np.ndarray,
+    all_params: np.ndarray,
     bodies: np.ndarray,
     trees: np.ndarray | None,
     cost: Cost,
     steps: np.ndarray,
 ) -> None:
-    laws = all_laws[0]
-    reach = (_MARGIN + _TAIL) * (cost.blur + cost.smear) * laws.agent_radius
-    reach += (1 + _HASTE) * laws.contact_reach
+    params = all_params[0]
+    reach = (_MARGIN + _TAIL) * (cost.blur + cost.smear) * params.agent_radius
+    reach += (1 + _HASTE) * params.contact_reach
     for w in range(len(bodies)):
-        for i in range(laws.n_agents):
-            _against_bodies(laws, bodies[w], i, reach, cost, steps[w])
-            if laws.has_walls:
-                _against_walls(laws, bodies[w, i], cost, steps[w, i])
+        for i in range(params.n_agents):
+            _against_bodies(params, bodies[w], i, reach, cost, steps[w])
+            if params.has_walls:
+                _against_walls(params, bodies[w, i], cost, steps[w, i])
             if trees is not None:
-                _against_shapes(laws, of_world(trees, w), bodies[w, i], reach, cost, steps[w, i])
+                _against_shapes(params, of_world(trees, w), bodies[w, i], reach, cost, steps[w, i])
 
 
 @inline
 def _barrier(
-    laws: Record, cost: Cost, radius: float, gap: float, towards: Vector, ago: float, u: Vector
+    params: Record, cost: Cost, radius: float, gap: float, towards: Vector, ago: float, u: Vector
 ) -> tuple[Vector, Vector]:
     """The slopes of weight · blur · softplus(depth), for a gap that was least a time `ago`."""
     blur = (cost.blur + cost.smear * lesser(norm(u) / cost.brisk, 1.0)) * radius
-    depth = _MARGIN + (_HASTE * laws.dt * norm(u) - gap) / blur
+    depth = _MARGIN + (_HASTE * params.dt * norm(u) - gap) / blur
     if depth < -_TAIL:
         return ZERO, ZERO
     slope = cost.weight / (1 + math.exp(-depth))
-    by_velocity = add_scaled(scale(towards, ago), unit(u, ZERO), _HASTE * laws.dt)
+    by_velocity = add_scaled(scale(towards, ago), unit(u, ZERO), _HASTE * params.dt)
     return scale(towards, slope), scale(by_velocity, -slope)
 
 
@@ -248,84 +254,86 @@ def _add(step: Record, slopes: tuple[Vector, Vector], sign: float) -> None:
 
 @helper
 def _against_bodies(
-    laws: Record, bodies: np.ndarray, i: int, reach: float, cost: Cost, steps: np.ndarray
+    params: Record, bodies: np.ndarray, i: int, reach: float, cost: Cost, steps: np.ndarray
 ) -> None:
     """Each pair once; both of its agents feel it."""
     mine, position = bodies[i], load(bodies[i].position)
     for j in range(i + 1, len(bodies)):
-        other, is_agent = bodies[j], j < laws.n_agents
-        z, aspect = offset(laws, position, load(other.position)), laws.agent_aspect
+        other, is_agent = bodies[j], j < params.n_agents
+        z, aspect = offset(params, position, load(other.position)), params.agent_aspect
         if dot(z, z) > ((reach + other.radius) * aspect) ** 2:
             continue
         u, aspect = sub(load(other.velocity), load(mine.velocity)), aspect if is_agent else 1.0
         z, rate = squashed(z, aspect), squashed(u, aspect)
-        ago = clip(dot(z, rate) / greater(dot(rate, rate), TINY * TINY), 0.0, laws.dt)
+        ago = clip(dot(z, rate) / greater(dot(rate, rate), TINY * TINY), 0.0, params.dt)
         closest, radii = add_scaled(z, rate, -ago), mine.radius + other.radius
         towards, radius = (
             squashed(unit(closest, ZERO), aspect),
             radii / 2 if is_agent else mine.radius,
         )
-        slopes = _barrier(laws, cost, radius, norm(closest) - radii, towards, ago, u)
+        slopes = _barrier(params, cost, radius, norm(closest) - radii, towards, ago, u)
         _add(steps[i], slopes, 1.0)
         if is_agent:
             _add(steps[j], slopes, -1.0)
 
 
 @helper
-def _against_walls(laws: Record, mine: Record, cost: Cost, step: Record) -> None:
+def _against_walls(params: Record, mine: Record, cost: Cost, step: Record) -> None:
     u = scale(load(mine.velocity), -1.0)
     for wall in range(WALLS):
-        towards, distance = wall_from(laws, load(mine.position), wall)
-        _add(step, _barrier(laws, cost, mine.radius, distance - mine.radius, towards, 0.0, u), 1.0)
+        towards, distance = wall_from(params, load(mine.position), wall)
+        _add(
+            step, _barrier(params, cost, mine.radius, distance - mine.radius, towards, 0.0, u), 1.0
+        )
 
 
 @helper
 def _against_shapes(
-    laws: Record, tree: np.ndarray, mine: Record, reach: float, cost: Cost, step: Record
+    params: Record, tree: np.ndarray, mine: Record, reach: float, cost: Cost, step: Record
 ) -> None:
     position, u = load(mine.position), scale(load(mine.velocity), -1.0)
-    at = next_near(laws, tree, 0, position, reach)
+    at = next_near(params, tree, 0, position, reach)
     while at < len(tree):
-        p = offset(laws, load(tree[at].centre), position)
-        ago = closest_along(tree[at], p, scale(u, laws.dt)) * laws.dt
+        p = offset(params, load(tree[at].centre), position)
+        ago = closest_along(tree[at], p, scale(u, params.dt)) * params.dt
         distance, normal = surface(tree[at], add_scaled(p, u, ago))
         gap, towards = distance - mine.radius, scale(normal, -1.0)
-        _add(step, _barrier(laws, cost, mine.radius, gap, towards, ago, u), 1.0)
-        at = next_near(laws, tree, at + 1, position, reach)
+        _add(step, _barrier(params, cost, mine.radius, gap, towards, ago, u), 1.0)
+        at = next_near(params, tree, at + 1, position, reach)
 
 
 # 3. Back through time
 
 
 @inline
-def _response(laws: Record, top: float) -> tuple[float, float]:
+def _response(params: Record, top: float) -> tuple[float, float]:
     """Every vehicle as v ← cap(kept · v + push · action). Returns kept and push."""
-    if laws.vehicle == ACCELERATION:
-        return greater(0.0, 1 - laws.friction * laws.dt), laws.max_acceleration * laws.dt
-    if laws.vehicle == HEADING:  # to first order in the turn
-        return 1.0, top * laws.max_turn
+    if params.vehicle == ACCELERATION:
+        return greater(0.0, 1 - params.friction * params.dt), params.max_acceleration * params.dt
+    if params.vehicle == HEADING:  # to first order in the turn
+        return 1.0, top * params.max_turn
     return 0.0, top
 
 
 @kernel
 def carry_back(
-    all_laws: np.ndarray, tops: np.ndarray, discount: float, steps: np.ndarray, slopes: np.ndarray
+    all_params: np.ndarray, tops: np.ndarray, discount: float, steps: np.ndarray, slopes: np.ndarray
 ) -> None:
     """Write the slope of all costs to come by each action. A drone's push follows with a lag."""
-    laws = all_laws[0]
-    follows = laws.dt / (laws.lag + 1.5 * laws.dt) if laws.lag > 0 else 1.0
+    params = all_params[0]
+    follows = params.dt / (params.lag + 1.5 * params.dt) if params.lag > 0 else 1.0
     for i in range(steps.shape[1]):
-        kept, push = _response(laws, tops[i])
+        kept, push = _response(params, tops[i])
         by_position = by_velocity = by_push = ZERO
         for t in range(len(steps) - 1, -1, -1):
             step = steps[t, i]
             frame = body_frame(load(step.heading))
             by_position = add_scaled(load(step.by_position), by_position, discount)
             by_velocity = add_scaled(load(step.by_velocity), by_velocity, discount * kept)
-            by_velocity = add_scaled(by_velocity, by_position, laws.dt)
+            by_velocity = add_scaled(by_velocity, by_position, params.dt)
             pushed = scale(to_world(frame, load(step.action)), push)
             uncapped = add_scaled(pushed, load(step.velocity), kept)
-            if laws.vehicle == HEADING or (kept > 0 and norm(uncapped) > tops[i]):
+            if params.vehicle == HEADING or (kept > 0 and norm(uncapped) > tops[i]):
                 along = unit(uncapped, ZERO)
                 sideways = add_scaled(by_velocity, along, -dot(by_velocity, along))
                 by_velocity = scale(sideways, tops[i] / greater(norm(uncapped), tops[i]))
@@ -335,10 +343,10 @@ def carry_back(
 
 def slopes_of(batch: BatchEnv, flight: Flight, cost: Cost) -> np.ndarray:
     """By each action, in units in which a lone agent's pull to its goal is about 1."""
-    laws, tops = batch.arrays.laws, batch.max_speeds.ravel()
+    params, tops = batch.arrays.params, batch.max_speeds.ravel()
     slopes = np.empty(flight.meant.shape, np.float32)
-    carry_back(laws, tops, 1 - 1 / cost.horizon, flight.steps, slopes)
-    kept, push = _response(laws.view(np.recarray)[0], tops.mean())
+    carry_back(params, tops, 1 - 1 / cost.horizon, flight.steps, slopes)
+    kept, push = _response(params.view(np.recarray)[0], tops.mean())
     return slopes / np.float32(push * batch.settings.dt * cost.horizon ** (2 if kept else 1))
 
 

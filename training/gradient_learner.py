@@ -14,8 +14,8 @@ from baselines.learned.network import Units
 from baselines.learned.weights_file import Weights, save_weights
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
+from swarm_env.policies import tell_of_restart
 from swarm_env.support.files import checking
-from swarm_env.support.hooks import tell_of_restart
 from training import mixture, run_folder
 from training.gradient import Course, as_lesson, fit, lesson_from
 from training.layers import as_arrays, from_arrays, new_layers

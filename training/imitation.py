@@ -10,7 +10,7 @@ from baselines.catalogue import PolicyLike
 from baselines.learned.scaling import Scaling
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
-from swarm_env.support.hooks import has_memory, tell_of_restart
+from swarm_env.policies import has_memory, tell_of_restart
 from training.encoder import SlotEncoder
 from training.models import actor_critic_of, wrapping_of
 from training.vec_env import SwarmVecEnv, make_vec_env

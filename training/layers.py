@@ -14,7 +14,7 @@ from baselines.learned.inputs import (
     briefed_slot_inputs,
 )
 from baselines.learned.weights_file import LAYERS
-from swarm_env.vision.layout import OWN_SIZE, SLOT_SIZE
+from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE
 
 #: For each of LAYERS, (inputs + 1, outputs): the weights, and the biases as a last row.
 Layers = list[np.ndarray]

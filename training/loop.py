@@ -15,9 +15,9 @@ from baselines.rules import RULES
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
 from swarm_env.scenes import label_of, task_or_scene, title_of
-from swarm_env.scenes.draft import refuse_code
+from swarm_env.scenes.readers.draft import refuse_code
 from swarm_env.scenes.scene import Scene
-from swarm_env.settings import as_typed
+from swarm_env.support.checked import as_typed
 from swarm_env.support.files import PathLike
 from swarm_env.tasks import task_names
 from swarm_env.tasks.base import Task

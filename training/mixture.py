@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.recipes import Transition
+from baselines.suite.recipes import Transition
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
+from swarm_env.layouts.sampler import Sampler
+from swarm_env.layouts.scenery import loose_obstacles, spheres
+from swarm_env.presets import settings_for
 from swarm_env.settings import Settings
-from swarm_env.tasks import find_task, settings_for
+from swarm_env.tasks import find_task
 from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.crossing import even_points
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.tasks.scenery import loose_obstacles, spheres
 from swarm_env.tasks.transit import Transit
 from training.seeds import TRAINING_SEEDS
 

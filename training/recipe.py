@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from swarm_env.settings import Checked, NonNegative, Positive, check
+from swarm_env.support.checked import Checked, NonNegative, Positive, check
 
 
 class Recipe(Checked):

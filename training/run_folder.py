@@ -11,8 +11,10 @@ import numpy as np
 
 from baselines.learned.weights_file import Weights
 from swarm_env.errors import InputError, whole_number
+from swarm_env.presets import settings_for
 from swarm_env.scenes import load_scene
 from swarm_env.scenes.scene import Scene
+from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.support.files import (
     check_stamp,
     check_writable,
@@ -26,9 +28,8 @@ from swarm_env.support.files import (
 )
 from swarm_env.support.memory import require_memory
 from swarm_env.support.text import read_json
-from swarm_env.tasks import find_task, settings_for, task_id
+from swarm_env.tasks import find_task, task_id
 from swarm_env.tasks.base import Task
-from swarm_env.vision.layout import ObservationLayout
 from training.gradient import LONGEST_FLIGHT
 from training.mixture import Pilot
 from training.recipe import recipe_for

@@ -7,9 +7,9 @@ import numpy as np
 
 import baselines
 from baselines.evaluation.episodes import play
+from swarm_env.presets import settings_for
 from swarm_env.scenes.scene import Scene
 from swarm_env.support.files import PathLike
-from swarm_env.tasks import settings_for
 from training import mixture
 from training.run_folder import Run
 from training.seeds import VALIDATION_SEED

@@ -12,12 +12,12 @@ from stable_baselines3.common.vec_env import VecEnv
 from swarm_env.adapters.pettingzoo import split_by_agent
 from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv
+from swarm_env.episodes.options import world_seeds
 from swarm_env.errors import InputError, unknown
 from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.rendering.display import Display
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
-from swarm_env.world.options import world_seeds
 from training.last_info import LastInfo
 
 # The batch's methods that change nothing, and so may be called for some slots alone.

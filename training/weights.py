@@ -11,7 +11,7 @@ from baselines.learned.policy import Learned
 from baselines.learned.weights_file import ENCODER_STATISTICS, LAYERS, Weights, save_weights
 from baselines.names import makers
 from baselines.rules import RULES
-from baselines.rules.compiled import CompiledRule
+from baselines.rules.common.compiled import CompiledRule
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 from swarm_env.support.files import PathLike

@@ -1,1 +1,1 @@
-"""Episodes, reports, tuning, the leaderboard and the cluster."""
+"""Seeded episodes, reports and their tables, on this machine or a cluster."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from baselines.evaluation.episodes import Figures, play
 from swarm_env.batch import BatchEnv
+from swarm_env.episodes.options import world_seeds
 from swarm_env.tasks.base import Task
-from swarm_env.world.options import world_seeds
 
 # Episodes are cut into the same blocks wherever they run, so results do not depend on where.
 _AGENTS_IN_BLOCK = 2048

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from baselines.evaluation.blocks import Job
 from baselines.evaluation.episodes import Figures
-from baselines.evaluation.own_code import Luggage
-from baselines.evaluation.own_code import by_value as _own_code_by_value
+from baselines.evaluation.worker_payload import Luggage
+from baselines.evaluation.worker_payload import by_value as _own_code_by_value
 from swarm_env.errors import InputError, require_extra
 
 # Ray turns 127.0.0.1 into the machine's outward address unless it is told to form no cluster.

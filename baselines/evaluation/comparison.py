@@ -6,9 +6,9 @@ from typing import Any
 from baselines.catalogue import PolicyLike, name_of, prepare
 from baselines.evaluation.blocks import Runner, play_in_blocks, run_here
 from baselines.evaluation.report import Report
-from baselines.evaluation.yardsticks import Yardsticks, yardsticks
+from baselines.evaluation.score_references import Yardsticks, yardsticks
 from baselines.learned.policy import Learned
-from baselines.rules.compiled import CompiledRule
+from baselines.rules.common.compiled import CompiledRule
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
 from swarm_env.scenes import task_or_scene

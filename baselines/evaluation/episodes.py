@@ -8,8 +8,8 @@ import numpy as np
 from baselines.catalogue import PolicyLike, name_of, prepare
 from baselines.evaluation.straight_flight import straight_flight_times
 from swarm_env.batch import BatchEnv
+from swarm_env.policies import tell_of_restart
 from swarm_env.rendering.recording import Recorder, Recording
-from swarm_env.support.hooks import tell_of_restart
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.yardsticks import Yardsticks
+from baselines.evaluation.score_references import Yardsticks
 from swarm_env.errors import InputError, unknown
 from swarm_env.scenes import title_of
 from swarm_env.scenes.scene import Scene

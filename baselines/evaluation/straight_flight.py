@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from swarm_env.tasks.measures import lengths
-from swarm_env.tasks.swarm import Swarm
+from swarm_env.kernels.vectors import lengths
+from swarm_env.world.swarm import Swarm
 
 
 def straight_flight_times(swarm: Swarm) -> np.ndarray | None:
@@ -11,13 +11,13 @@ def straight_flight_times(swarm: Swarm) -> np.ndarray | None:
 
     Waypoints count as if they lay in one line.
     """
-    settings, laws = swarm.settings, swarm.arrays.laws[0]
+    settings, params = swarm.settings, swarm.arrays.params[0]
     if swarm.task.goal == "none":
         return None
     distance = lengths(settings.wrapped(swarm.goals - swarm.positions))
     distance = np.maximum(distance - settings.goal_radius, 0)
     if swarm.task.goal == "waypoints":
-        distance += (laws["arrivals_needed"] - 1) * laws["leg"]
+        distance += (params["arrivals_needed"] - 1) * params["leg"]
     top, dt = swarm.max_speeds, settings.dt
     times = distance / top
     if settings.has_inertia:

@@ -8,7 +8,8 @@ from baselines.experiments import setups
 from baselines.experiments.claims import Bench, Claim, Experiment, listing
 from baselines.experiments.drawing import draw_paths, draw_spheres
 from swarm_env import Layout
-from swarm_env.tasks.measures import energy, lengths
+from swarm_env.kernels.vectors import lengths
+from swarm_env.world.metrics import energy
 
 
 class Paths(NamedTuple):

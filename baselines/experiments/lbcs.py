@@ -9,8 +9,9 @@ from baselines.experiments.claims import Bench, Claim, Experiment
 from baselines.experiments.drawing import draw_paths, draw_spheres
 from baselines.rules.lbcs import gradient
 from swarm_env import Sampler, Settings
-from swarm_env.settings import check
-from swarm_env.tasks.measures import lengths, lyapunov
+from swarm_env.kernels.vectors import lengths
+from swarm_env.support.checked import check
+from swarm_env.world.metrics import lyapunov
 
 _AGENTS, _RADIUS, _SPHERE = 20, 10.0, 100.0
 

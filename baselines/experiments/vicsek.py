@@ -9,7 +9,7 @@ import numpy as np
 from baselines.experiments import setups
 from baselines.experiments.claims import Bench, Claim, Experiment, listing
 from baselines.rules.vicsek import Vicsek
-from swarm_env.tasks.measures import lengths
+from swarm_env.kernels.vectors import lengths
 
 PLAIN: dict[str, Any] = {"adaptive_speed": False, "repulsion": 0}
 _RUNS_AT_ONCE = 50

@@ -10,7 +10,7 @@ import numba
 from llvmlite import binding, ir
 
 from baselines.learned import arithmetic
-from swarm_env.support.lanes import Lanes, call, define, greatest, least
+from swarm_env.kernels.simd import Lanes, call, define, greatest, least
 
 
 def _has_wide_registers() -> bool:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from swarm_env.support.jit import inline
+from swarm_env.kernels.jit import inline
 
 Number: TypeAlias = Any  # one value for each agent or slot, in any of those four forms
 Numbers: TypeAlias = Any  # a tuple of them

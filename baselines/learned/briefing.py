@@ -8,8 +8,8 @@ import numpy as np
 
 from baselines.learned.arithmetic import Number
 from swarm_env.batch import BatchEnv
-from swarm_env.physics.airframe import lag_of
 from swarm_env.settings import Settings
+from swarm_env.vehicles.airframe import lag_of
 
 #: A briefed network reads this many of the nearest slots at most.
 MOST_SLOTS = 10

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from swarm_env.batch import BatchEnv
-from swarm_env.tasks import level_of, settings_for, task_id
+from swarm_env.presets import level_of, settings_for
+from swarm_env.tasks import task_id
 
 
 def conversion(header: Mapping[str, Any], batch: BatchEnv) -> np.ndarray | None:

@@ -16,10 +16,10 @@ from baselines.learned.inputs import (
     own_inputs,
     slot_inputs,
 )
-from swarm_env.support.jit import helper, inline, kernel
-from swarm_env.support.lanes import multiply_add, write
-from swarm_env.support.threads import share_out, worthwhile
-from swarm_env.vision.layout import OWN_SIZE, SLOT_SIZE
+from swarm_env.kernels.jit import helper, inline, kernel
+from swarm_env.kernels.simd import multiply_add, write
+from swarm_env.kernels.threads import share_out, worthwhile
+from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE
 
 _TILE = 4  # outputs that are summed at once
 _SORTED_TOGETHER = 1024  # rows, which then stay in the cache

@@ -17,8 +17,8 @@ from baselines.learned.arithmetic import (
     tanh,
 )
 from baselines.learned.briefing import Brief
-from swarm_env.physics.vectors import add_scaled, dot, scale
-from swarm_env.support.jit import inline
+from swarm_env.kernels.jit import inline
+from swarm_env.kernels.vectors import add_scaled, dot, scale
 
 OWN_INPUTS, SLOT_INPUTS = 6, 16
 BRIEFED_OWN_INPUTS, BRIEFED_SLOT_INPUTS = 34, 28

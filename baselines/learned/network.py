@@ -17,9 +17,9 @@ from baselines.learned.inputs import (
     own_inputs,
     slot_inputs,
 )
-from swarm_env.physics.vectors import add_scaled, dot
+from swarm_env.kernels.vectors import add_scaled, dot
+from swarm_env.sensors.layout import Fields, ObservationLayout
 from swarm_env.settings import Settings
-from swarm_env.vision.layout import Fields, ObservationLayout
 
 
 class Units(NamedTuple):

@@ -17,8 +17,8 @@ from baselines.learned.network import exact_again, further_inputs
 from baselines.learned.policy import Learned
 from baselines.learned.weights_file import ENCODER_STATISTICS
 from swarm_env.errors import InputError, require_extra
+from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE, SPEED
 from swarm_env.support.files import PathLike, replacing, stamp
-from swarm_env.vision.layout import OWN_SIZE, SLOT_SIZE, SPEED
 
 require_extra("onnx", "onnx")
 

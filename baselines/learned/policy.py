@@ -24,16 +24,16 @@ from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
 from baselines.names import makers
 from baselines.policy import Policy
 from baselines.rules import RULES
-from baselines.rules.parameters import Scales, rescaled
+from baselines.rules.common.parameters import Scales, rescaled
 from swarm_env.errors import InputError
-from swarm_env.physics.state import VEHICLES
-from swarm_env.physics.vehicles import translate_actions
+from swarm_env.policies import has_memory, seed_policy, tell_of_restart
 from swarm_env.scenes import title_of
 from swarm_env.scenes.scene import Scene
+from swarm_env.sensors.layout import SPEED
 from swarm_env.settings import Settings
 from swarm_env.support.files import PathLike, damaged
-from swarm_env.support.hooks import has_memory, seed_policy, tell_of_restart
-from swarm_env.vision.layout import SPEED
+from swarm_env.vehicles.point_mass import translate_actions
+from swarm_env.world.state import VEHICLES
 
 
 class Learned(Policy):
@@ -142,13 +142,13 @@ class Learned(Policy):
         if self._vehicle == self.settings.vehicle:
             return actions
         # The actions were meant for another vehicle: ask for the velocity that they gave there.
-        laws = self._batch.arrays.laws
-        trained_laws = laws.copy()
-        trained_laws["vehicle"] = VEHICLES[self._vehicle]
+        params = self._batch.arrays.params
+        trained_params = params.copy()
+        trained_params["vehicle"] = VEHICLES[self._vehicle]
         if "drone" in (self._vehicle, self.settings.vehicle):  # drag is made up for, or put back
-            trained_laws["friction"] = self._friction
+            trained_params["friction"] = self._friction
         speeds = self._batch.observation_layout.fields(rows).speed.astype(float)
-        translate_actions(trained_laws, laws, speeds, actions)
+        translate_actions(trained_params, params, speeds, actions)
         return actions
 
     def _add_rule(self, worlds: np.ndarray, actions: np.ndarray) -> None:

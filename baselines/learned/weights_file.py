@@ -18,10 +18,11 @@ from baselines.learned.network import Units
 from baselines.learned.scaling import Scaling
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, shown
-from swarm_env.settings import Settings, check
+from swarm_env.sensors.layout import OWN_FIELDS, SLOT_FIELDS
+from swarm_env.settings import Settings
+from swarm_env.support.checked import check
 from swarm_env.support.files import PathLike, checking, damaged, load_arrays, save_arrays, stamp
 from swarm_env.tasks import task_id
-from swarm_env.vision.layout import OWN_FIELDS, SLOT_FIELDS
 
 KIND, _NEWEST = "weights", 3
 LAYERS = ("slot_0", "slot_1", "body_0", "body_1", "action")

@@ -2,7 +2,7 @@
 
 from baselines.rules.boids import Boids
 from baselines.rules.cbf import Cbf
-from baselines.rules.compiled import CompiledRule
+from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.gyroscopic import Gyroscopic
 from baselines.rules.lbcs import Lbcs
 from baselines.rules.mcma import Mcma

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from baselines.rules.aims import preferred_velocity
-from baselines.rules.compiled import CompiledRule
-from baselines.rules.half_spaces import nearest_allowed, set_plane
-from baselines.rules.parameters import REACH, TIME, MarginParameters, Scales, tunable
-from baselines.rules.remedies import margin_for
-from swarm_env.physics.state import HEADING, VELOCITY, Record
-from swarm_env.physics.vectors import (
+from baselines.rules.common.aims import preferred_velocity
+from baselines.rules.common.compiled import CompiledRule
+from baselines.rules.common.half_spaces import nearest_allowed, set_plane
+from baselines.rules.common.heuristics import margin_for
+from baselines.rules.common.parameters import REACH, TIME, MarginParameters, Scales, tunable
+from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.vectors import (
     FORWARD,
     Vector,
     add,
@@ -24,8 +24,8 @@ from swarm_env.physics.vectors import (
     sub,
     unit,
 )
-from swarm_env.support.jit import inline
-from swarm_env.vision.slots import is_agent, read_own, read_slot
+from swarm_env.sensors.slots import is_agent, read_own, read_slot
+from swarm_env.world.state import HEADING, VELOCITY
 
 
 class CbfParameters(MarginParameters):
@@ -52,16 +52,16 @@ class CbfParameters(MarginParameters):
 
 
 @inline
-def _thrust(laws: Record) -> float:
+def _thrust(params: Record) -> float:
     """α: the acceleration that the vehicle has."""
-    if laws.vehicle == HEADING:
-        return laws.max_speed * laws.max_turn / laws.dt
-    return laws.max_acceleration
+    if params.vehicle == HEADING:
+        return params.max_speed * params.max_turn / params.dt
+    return params.max_acceleration
 
 
 @inline
 def _allowance(
-    z: Vector, u: Vector, radius: float, kept_clear: float, brakes: float, laws: Record, p: Record
+    z: Vector, u: Vector, radius: float, kept_clear: float, brakes: float, params: Record, p: Record
 ) -> float:
     """b / |z|: how fast a pair may accelerate towards each other while ḣ ≥ −γh³.
 
@@ -75,31 +75,34 @@ def _allowance(
     stoppable = math.copysign(math.sqrt(2 * brakes * abs(gap)), gap)
     h = stoppable + parting
     # In steps of dt, h may fall to 0 and no farther, and its slope at the rim is finite.
-    fall = h * lesser(p.gamma * h * h, 1 / laws.dt)
-    shrinking = brakes * parting / greater(abs(stoppable), brakes * laws.dt)
+    fall = h * lesser(p.gamma * h * h, 1 / params.dt)
+    shrinking = brakes * parting / greater(abs(stoppable), brakes * params.dt)
     # The nearest point of a flat surface moves along with the agent.
     swerving = (dot(u, u) - parting**2) / greater(distance, radius) if radius > 0 else 0.0
     return fall + shrinking + swerving
 
 
 @inline
-def _acceleration_towards(row: np.ndarray, k: int, laws: Record, p: Record) -> float:
+def _acceleration_towards(row: np.ndarray, k: int, params: Record, p: Record) -> float:
     z, u, radius = read_slot(row, k)
-    kept_clear, brakes = laws.agent_radius + margin_for(row, k, laws, p), p.braking * _thrust(laws)
+    kept_clear, brakes = (
+        params.agent_radius + margin_for(row, k, params, p),
+        p.braking * _thrust(params),
+    )
     if not is_agent(row, k):
-        return _allowance(z, u, radius, kept_clear, brakes, laws, p)
-    return _my_share(_allowance(z, u, radius, kept_clear, 2 * brakes, laws, p), p)
+        return _allowance(z, u, radius, kept_clear, brakes, params, p)
+    return _my_share(_allowance(z, u, radius, kept_clear, 2 * brakes, params, p), p)
 
 
 @inline
-def _speed_towards(row: np.ndarray, k: int, laws: Record, p: Record) -> float:
+def _speed_towards(row: np.ndarray, k: int, params: Record, p: Record) -> float:
     """With no inertia the gap itself is the barrier, and may fall at gap / closing_time."""
     own, (z, u, radius) = read_own(row)[0], read_slot(row, k)
     toward, gap = (
         unit(z, FORWARD),
-        norm(z) - radius - laws.agent_radius - margin_for(row, k, laws, p),
+        norm(z) - radius - params.agent_radius - margin_for(row, k, params, p),
     )
-    allowed = gap / greater(p.closing_time, laws.dt)
+    allowed = gap / greater(p.closing_time, params.dt)
     if not is_agent(row, k):
         return allowed + dot(toward, add(own, u))
     return _my_share(allowed, p) + p.trust * dot(toward, add_scaled(own, u, 0.5))
@@ -111,30 +114,30 @@ def _my_share(allowed: float, p: Record) -> float:
 
 
 @inline
-def _half_spaces(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> int:
+def _half_spaces(row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray) -> int:
     kept = 0
     for k in range(count):
         z, _, radius = read_slot(row, k)
         if norm(z) - radius <= p.sensing_range:
-            if laws.vehicle == VELOCITY:
-                most = _speed_towards(row, k, laws, p)
+            if params.vehicle == VELOCITY:
+                most = _speed_towards(row, k, params, p)
             else:
-                most = _acceleration_towards(row, k, laws, p)
+                most = _acceleration_towards(row, k, params, p)
             set_plane(planes, kept, scale(unit(z, FORWARD), -1.0), -most, True)
             kept += 1
     return kept
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> Vector:
-    own, kept = read_own(row)[0], _half_spaces(row, count, laws, p, planes)
-    error = sub(preferred_velocity(row, count, laws, p), own)
-    nominal = scale(error, 1 / greater(p.response_time, laws.response_time))
-    if laws.vehicle == VELOCITY:
-        return nearest_allowed(planes, kept, add_scaled(own, nominal, laws.dt), laws.max_speed)
-    thrust = _thrust(laws)
+def _wanted(row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray) -> Vector:
+    own, kept = read_own(row)[0], _half_spaces(row, count, params, p, planes)
+    error = sub(preferred_velocity(row, count, params, p), own)
+    nominal = scale(error, 1 / greater(p.response_time, params.response_time))
+    if params.vehicle == VELOCITY:
+        return nearest_allowed(planes, kept, add_scaled(own, nominal, params.dt), params.max_speed)
+    thrust = _thrust(params)
     return add_scaled(
-        own, nearest_allowed(planes, kept, limit(nominal, thrust), thrust), laws.response_time
+        own, nearest_allowed(planes, kept, limit(nominal, thrust), thrust), params.response_time
     )
 
 

@@ -7,20 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.rules.aims import way_to_go, way_without_goal
-from baselines.rules.compiled import CompiledRule
-from baselines.rules.parameters import (
-    RATE,
-    REACH,
-    SIZE,
-    TIME,
-    Parameters,
-    Scales,
-    tunable,
-)
-from baselines.rules.plain_arrays import evaluate_term, numbers
-from swarm_env.physics.state import NO_GOAL, Record
-from swarm_env.physics.vectors import (
+from baselines.rules.common.aims import way_to_go, way_without_goal
+from baselines.rules.common.compiled import CompiledRule
+from baselines.rules.common.parameters import RATE, REACH, SIZE, TIME, Parameters, Scales, tunable
+from baselines.rules.common.plain_arrays import evaluate_term, numbers
+from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.vectors import (
     TINY,
     UP,
     ZERO,
@@ -37,9 +29,9 @@ from swarm_env.physics.vectors import (
     scale,
     unit,
 )
-from swarm_env.settings import check
-from swarm_env.support.jit import inline
-from swarm_env.vision.slots import is_agent, read_own, read_slot, time_to_closest
+from swarm_env.sensors.slots import is_agent, read_own, read_slot, time_to_closest
+from swarm_env.support.checked import check
+from swarm_env.world.state import NO_GOAL
 
 _BY_POPULATION = 0
 _HEAD_ON = 1e-9  # the sine of the angle between z and u below which it is only rounding
@@ -93,7 +85,7 @@ def threat(z: Vector, u: Vector, speed: float, yields: bool, p: Record) -> tuple
 
 
 @inline
-def _omega(row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
+def _omega(row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
     speed = read_own(row)[0][0]
     of_agents, of_obstacles, threats = ZERO, ZERO, 0
     for k in range(count):
@@ -104,14 +96,14 @@ def _omega(row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
         else:  # the nearest point of the surface, which never yields
             surface = add_scaled(z, unit(z, ZERO), -radius)
             of_obstacles = add(of_obstacles, threat(surface, u, speed, False, p)[1])
-    divisor = laws.n_agents if p.normalise == _BY_POPULATION else max(threats, 1)
+    divisor = params.n_agents if p.normalise == _BY_POPULATION else max(threats, 1)
     of_agents = scale(of_agents, 8 * math.pi * p.gain / divisor)
     return add_scaled(of_agents, of_obstacles, 16 * math.pi * p.obstacle_gain)
 
 
 @inline
-def _force(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
-    return cross(read_own(row)[0], _omega(row, count, laws, p))
+def _force(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
+    return cross(read_own(row)[0], _omega(row, count, params, p))
 
 
 @inline
@@ -129,13 +121,13 @@ def pull_of(to_goal: Vector, p: Record) -> Vector:
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
-    if laws.goal_mode == NO_GOAL:
-        pull = scale(way_without_goal(row, count, laws, p), p.attraction)
+def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
+    if params.goal_mode == NO_GOAL:
+        pull = scale(way_without_goal(row, count, params, p), p.attraction)
     else:
-        pull = pull_of(way_to_go(row, count, laws, p), p)
+        pull = pull_of(way_to_go(row, count, params, p), p)
     return advance(
-        read_own(row)[0], _omega(row, count, laws, p), pull, p.friction, laws.response_time
+        read_own(row)[0], _omega(row, count, params, p), pull, p.friction, params.response_time
     )
 
 

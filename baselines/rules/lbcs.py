@@ -8,20 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.rules.aims import way_to_go, way_without_goal
-from baselines.rules.compiled import CompiledRule
-from baselines.rules.parameters import (
-    RATE,
-    REACH,
-    SIZE,
-    STEPS,
-    TIME,
-    Parameters,
-    tunable,
-)
-from baselines.rules.plain_arrays import numbers
-from swarm_env.physics.state import CENTROID, NO_GOAL, Record
-from swarm_env.physics.vectors import (
+from baselines.rules.common.aims import way_to_go, way_without_goal
+from baselines.rules.common.compiled import CompiledRule
+from baselines.rules.common.parameters import RATE, REACH, SIZE, STEPS, TIME, Parameters, tunable
+from baselines.rules.common.plain_arrays import numbers
+from swarm_env.kernels.jit import Record, helper, inline, kernel
+from swarm_env.kernels.vectors import (
     ZERO,
     Vector,
     add,
@@ -36,8 +28,8 @@ from swarm_env.physics.vectors import (
     store,
     sub,
 )
-from swarm_env.support.jit import helper, inline, kernel
-from swarm_env.vision.slots import is_agent, read_slot
+from swarm_env.sensors.slots import is_agent, read_slot
+from swarm_env.world.state import CENTROID, NO_GOAL
 
 _SHARE_OF_GAP = 0.45  # two agents that both take their share still do not touch
 # In radii squared. V has no value inside a body; a policy pushes out as hard as it can.
@@ -81,61 +73,64 @@ def _obstacle_term(e: Vector, z: Vector, w: float, omega: float, exact: bool) ->
 
 
 @inline
-def _seen_barrier(z: Vector, radius: float, laws: Record, p: Record) -> float:
+def _seen_barrier(z: Vector, radius: float, params: Record, p: Record) -> float:
     return greater(
-        _barrier(z, radius + laws.agent_radius + p.margin), _LEAST_BARRIER * laws.agent_radius**2
+        _barrier(z, radius + params.agent_radius + p.margin),
+        _LEAST_BARRIER * params.agent_radius**2,
     )
 
 
 @helper
-def _centroid_term(row: np.ndarray, count: int, laws: Record, p: Record, e: Vector) -> Vector:
+def _centroid_term(row: np.ndarray, count: int, params: Record, p: Record, e: Vector) -> Vector:
     """The mean of A_j e_j, which the printed law drops, over this agent and those it sees."""
     total, agents = ZERO, 0
     for j in range(-1, count):
         if j >= 0 and not is_agent(row, j):
             continue
         place = read_slot(row, j)[0] if j >= 0 else ZERO
-        weight = p.beta / _seen_barrier(place, laws.agent_radius, laws, p) if j >= 0 else 0.0
+        weight = p.beta / _seen_barrier(place, params.agent_radius, params, p) if j >= 0 else 0.0
         for k in range(count):
             z, _, radius = read_slot(row, k)
             strength = (p.beta if is_agent(row, k) else p.omega) * (k != j)
-            weight += strength / _seen_barrier(sub(z, place), radius, laws, p)
-        total = add_scaled(total, add(e, place), p.gamma + weight * laws.agent_radius**2)
+            weight += strength / _seen_barrier(sub(z, place), radius, params, p)
+        total = add_scaled(total, add(e, place), p.gamma + weight * params.agent_radius**2)
         agents += 1
     return scale(total, 1 / agents)
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
-    if laws.goal_mode == NO_GOAL:
-        e = scale(way_without_goal(row, count, laws, p), -laws.max_speed * p.lookahead)
+def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
+    if params.goal_mode == NO_GOAL:
+        e = scale(way_without_goal(row, count, params, p), -params.max_speed * p.lookahead)
     else:
-        e = scale(way_to_go(row, count, laws, p), -1.0)
+        e = scale(way_to_go(row, count, params, p), -1.0)
         e = limit(e, p.leash) if p.leash > 0 else e
-    beta, omega = p.beta * laws.agent_radius**2, p.omega * laws.agent_radius**2
-    shared_goal = p.exact > 0 and laws.goal_mode == CENTROID
+    beta, omega = p.beta * params.agent_radius**2, p.omega * params.agent_radius**2
+    shared_goal = p.exact > 0 and params.goal_mode == CENTROID
     slope = scale(e, p.gamma)
     for k in range(count):
         z, _u, radius = read_slot(row, k)
-        barrier = _seen_barrier(z, radius, laws, p)
+        barrier = _seen_barrier(z, radius, params, p)
         if is_agent(row, k):
             slope = add(slope, _agent_term(e, z, barrier, beta, beta, shared_goal))
         else:
             slope = add(slope, _obstacle_term(e, z, barrier, omega, p.exact > 0))
     if shared_goal:
-        slope = sub(slope, _centroid_term(row, count, laws, p, e))
-    return _within_gaps(limit(scale(slope, -p.mu), laws.max_speed), row, count, laws, p)
+        slope = sub(slope, _centroid_term(row, count, params, p, e))
+    return _within_gaps(limit(scale(slope, -p.mu), params.max_speed), row, count, params, p)
 
 
 @inline
-def _within_gaps(velocity: Vector, row: np.ndarray, count: int, laws: Record, p: Record) -> Vector:
+def _within_gaps(
+    velocity: Vector, row: np.ndarray, count: int, params: Record, p: Record
+) -> Vector:
     """The flow is stiff, so a step may close only a share of each free gap."""
     allowed = 1.0
     for k in range(count):
         z, _, radius = read_slot(row, k)
-        closing = dot(velocity, z) * laws.dt * p.headway
+        closing = dot(velocity, z) * params.dt * p.headway
         if closing > 0:
-            gap = greater(norm(z) - radius - laws.agent_radius - p.margin, 0.0)
+            gap = greater(norm(z) - radius - params.agent_radius - p.margin, 0.0)
             allowed = lesser(allowed, _SHARE_OF_GAP * gap * norm(z) / closing)
     return scale(velocity, allowed)
 

@@ -5,20 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.rules.aims import preferred_velocity
-from baselines.rules.compiled import CompiledRule
-from baselines.rules.parameters import (
-    RATE,
-    REACH,
-    SIZE,
-    CruiseParameters,
-    Scales,
-    tunable,
-)
-from baselines.rules.plain_arrays import evaluate_term, numbers
+from baselines.rules.common.aims import preferred_velocity
+from baselines.rules.common.compiled import CompiledRule
+from baselines.rules.common.parameters import RATE, REACH, SIZE, CruiseParameters, Scales, tunable
+from baselines.rules.common.plain_arrays import evaluate_term, numbers
 from swarm_env.errors import InputError
-from swarm_env.physics.state import HEADING, Record
-from swarm_env.physics.vectors import (
+from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.vectors import (
     FORWARD,
     LEFT,
     ZERO,
@@ -29,9 +22,9 @@ from swarm_env.physics.vectors import (
     scale,
     unit,
 )
-from swarm_env.settings import check
-from swarm_env.support.jit import inline
-from swarm_env.vision.slots import is_wall, read_slot
+from swarm_env.sensors.slots import is_wall, read_slot
+from swarm_env.support.checked import check
+from swarm_env.world.state import HEADING
 
 _HALF_TURN = math.pi - 1e-6  # just short, so that the side of the turn survives
 
@@ -47,14 +40,14 @@ class McmaParameters(CruiseParameters):
 
 
 @inline
-def _turn_rate(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
+def _turn_rate(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
     """Equations (7) to (10), as the rate at which the heading swings left and up."""
     rate = ZERO
     for k in range(count):
         z, _u, radius = read_slot(row, k)
         length = norm(z)
         # An obstacle counts as an agent just under its surface.
-        distance = length if is_wall(row, k) else length - radius + laws.agent_radius
+        distance = length if is_wall(row, k) else length - radius + params.agent_radius
         if z[0] > 0 and distance <= p.sensing_range:
             room = distance - p.collision_radius
             barrier = lesser(p.gamma, 1 / room) if room > 0 else p.gamma
@@ -65,15 +58,15 @@ def _turn_rate(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarr
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, scratch: np.ndarray) -> Vector:
-    preferred = preferred_velocity(row, count, laws, p)
+def _wanted(row: np.ndarray, count: int, params: Record, p: Record, scratch: np.ndarray) -> Vector:
+    preferred = preferred_velocity(row, count, params, p)
     sideways = (0.0, preferred[1], preferred[2])
     off_course = math.atan2(norm(sideways), preferred[0]) if norm(preferred) > 0 else 0.0
-    rate = _turn_rate(row, count, laws, p, scratch)
+    rate = _turn_rate(row, count, params, p, scratch)
     rate = add_scaled(rate, unit(sideways, LEFT), p.homing * off_course)
-    angle = lesser(norm(rate) * laws.response_time, _HALF_TURN)
+    angle = lesser(norm(rate) * params.response_time, _HALF_TURN)
     heading = add_scaled(scale(FORWARD, math.cos(angle)), unit(rate, ZERO), math.sin(angle))
-    return scale(heading, laws.max_speed if laws.vehicle == HEADING else norm(preferred))
+    return scale(heading, params.max_speed if params.vehicle == HEADING else norm(preferred))
 
 
 class Mcma(CompiledRule):

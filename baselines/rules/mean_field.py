@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.rules.compiled import as_record
+from baselines.rules.common.compiled import as_record
+from baselines.rules.common.plain_arrays import numbers
 from baselines.rules.gyroscopic import GyroscopicParameters, advance, pull_of, threat
-from baselines.rules.plain_arrays import numbers
+from swarm_env.episodes.options import world_seeds
 from swarm_env.errors import InputError
-from swarm_env.physics.streams import Key, branch, gaussian
-from swarm_env.physics.vectors import (
+from swarm_env.kernels.jit import kernel
+from swarm_env.kernels.random import Key, branch, gaussian
+from swarm_env.kernels.vectors import (
     FORWARD,
     ZERO,
     add,
@@ -32,9 +34,7 @@ from swarm_env.physics.vectors import (
     to_world,
     unit,
 )
-from swarm_env.settings import NonNegative, Positive, check
-from swarm_env.support.jit import kernel
-from swarm_env.world.options import world_seeds
+from swarm_env.support.checked import NonNegative, Positive, check
 
 
 class _Parameters(GyroscopicParameters):

@@ -4,18 +4,13 @@ import math
 
 import numpy as np
 
-from baselines.rules.aims import preferred_velocity
-from baselines.rules.compiled import CompiledRule
-from baselines.rules.half_spaces import nearest_allowed, set_plane
-from baselines.rules.parameters import (
-    REACH,
-    TIME,
-    MarginParameters,
-    tunable,
-)
-from baselines.rules.remedies import margin_for
-from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import (
+from baselines.rules.common.aims import preferred_velocity
+from baselines.rules.common.compiled import CompiledRule
+from baselines.rules.common.half_spaces import nearest_allowed, set_plane
+from baselines.rules.common.heuristics import margin_for
+from baselines.rules.common.parameters import REACH, TIME, MarginParameters, tunable
+from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.vectors import (
     FORWARD,
     UP,
     Vector,
@@ -27,8 +22,7 @@ from swarm_env.physics.vectors import (
     scale,
     unit,
 )
-from swarm_env.support.jit import inline
-from swarm_env.vision.slots import is_agent, is_wall, read_own, read_slot
+from swarm_env.sensors.slots import is_agent, is_wall, read_own, read_slot
 
 
 class OrcaParameters(MarginParameters):
@@ -59,30 +53,30 @@ def _way_out(
 
 
 @inline
-def _half_spaces(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> int:
+def _half_spaces(row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray) -> int:
     own, kept = read_own(row)[0], 0
     for k in range(count):
         z, u, radius = read_slot(row, k)
         if norm(z) - radius > p.sensing_range:
             continue
-        radii = laws.agent_radius + radius + margin_for(row, k, laws, p)
+        radii = params.agent_radius + radius + margin_for(row, k, params, p)
         if is_wall(row, k):
-            fastest = greater(norm(z) - radii, 0.0) / greater(p.obstacle_horizon, laws.dt)
+            fastest = greater(norm(z) - radii, 0.0) / greater(p.obstacle_horizon, params.dt)
             set_plane(planes, kept, scale(unit(z, FORWARD), -1.0), -fastest, False)
         else:
             agent = is_agent(row, k)
             horizon, share = (p.horizon, p.responsibility) if agent else (p.obstacle_horizon, 1.0)
-            normal, way = _way_out(z, scale(u, -1.0), radii, horizon, laws.dt)
+            normal, way = _way_out(z, scale(u, -1.0), radii, horizon, params.dt)
             set_plane(planes, kept, normal, dot(normal, own) + share * way, True)
         kept += 1
     return kept
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, planes: np.ndarray) -> Vector:
-    preferred = preferred_velocity(row, count, laws, p)
+def _wanted(row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray) -> Vector:
+    preferred = preferred_velocity(row, count, params, p)
     return nearest_allowed(
-        planes, _half_spaces(row, count, laws, p, planes), preferred, laws.max_speed
+        planes, _half_spaces(row, count, params, p, planes), preferred, params.max_speed
     )
 
 

@@ -2,19 +2,16 @@
 
 import numpy as np
 
-from baselines.rules.aims import preferred_velocity
-from baselines.rules.compiled import CompiledRule
-from baselines.rules.parameters import (
-    CruiseParameters,
-)
-from swarm_env.physics.state import Record
-from swarm_env.physics.vectors import Vector
-from swarm_env.support.jit import inline
+from baselines.rules.common.aims import preferred_velocity
+from baselines.rules.common.compiled import CompiledRule
+from baselines.rules.common.parameters import CruiseParameters
+from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.vectors import Vector
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
-    return preferred_velocity(row, count, laws, p)
+def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
+    return preferred_velocity(row, count, params, p)
 
 
 class Straight(CompiledRule):

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from baselines.rules import RULES
-from baselines.rules.parameters import Scales, rescaled
+from baselines.rules.common.parameters import Scales, rescaled
 from swarm_env.adapters.registration import RULE_VERSION
+from swarm_env.presets import level_of, settings_for, units_of
 from swarm_env.settings import Settings
-from swarm_env.tasks import level_of, settings_for, task_id
+from swarm_env.tasks import task_id
 from swarm_env.tasks.base import Task
-from swarm_env.tasks.units import units_of
 
 TUNED = Path(__file__).parent / "tuned"
 # In version 0, a task with no values borrows those of the task with the same kind of goal.

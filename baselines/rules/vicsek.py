@@ -6,35 +6,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from baselines.rules.aims import preferred_velocity
-from baselines.rules.compiled import CompiledRule
-from baselines.rules.parameters import (
-    REACH,
-    SIZE,
-    SPEED,
-    STEPS,
-    CruiseParameters,
-    tunable,
-)
-from baselines.rules.plain_arrays import evaluate_term, numbers, points
-from baselines.rules.remedies import agreement, steered
-from swarm_env.physics.state import HEADING, NO_GOAL, Record
-from swarm_env.physics.vectors import (
+from baselines.rules.common.aims import preferred_velocity
+from baselines.rules.common.compiled import CompiledRule
+from baselines.rules.common.heuristics import agreement, steered
+from baselines.rules.common.parameters import REACH, SIZE, SPEED, STEPS, CruiseParameters, tunable
+from baselines.rules.common.plain_arrays import evaluate_term, numbers, points
+from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.vectors import (
     FORWARD,
     ZERO,
     Vector,
     add,
     add_scaled,
     clip,
+    lengths,
     lesser,
     norm,
     scale,
     unit,
 )
-from swarm_env.settings import check
-from swarm_env.support.jit import inline
-from swarm_env.tasks.measures import lengths
-from swarm_env.vision.slots import is_agent, read_own, read_slot
+from swarm_env.sensors.slots import is_agent, read_own, read_slot
+from swarm_env.support.checked import check
+from swarm_env.world.state import HEADING, NO_GOAL
 
 
 class VicsekParameters(CruiseParameters):
@@ -51,34 +44,34 @@ class VicsekParameters(CruiseParameters):
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, laws: Record, p: Record, _: np.ndarray) -> Vector:
+def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
     own = read_own(row)[0]
-    step_time, diameter = laws.dt * p.headway, 2 * laws.agent_radius + p.margin
+    step_time, diameter = params.dt * p.headway, 2 * params.agent_radius + p.margin
     total, push, least_gap = own, ZERO, np.inf
     for k in range(count):
         z, u, radius = read_slot(row, k)
         if is_agent(row, k) and norm(z) <= p.radius:
             total = add(total, add(own, u))  # (3)
-        gap = norm(z) - radius - laws.agent_radius - p.margin
+        gap = norm(z) - radius - params.agent_radius - p.margin
         least_gap = lesser(least_gap, gap)
         # An obstacle or a wall counts as an agent just under its surface.
-        closeness = 1 - (gap + diameter) / (2 * laws.max_speed * step_time + diameter)
+        closeness = 1 - (gap + diameter) / (2 * params.max_speed * step_time + diameter)
         if closeness > 0:
             push = add_scaled(push, unit(z, ZERO), -p.repulsion * math.exp(-1 / closeness))  # (7)
 
-    speed = laws.max_speed
-    if laws.goal_mode != NO_GOAL or laws.has_walls:  # otherwise the aim is the rule's own
-        preferred = preferred_velocity(row, count, laws, p)
+    speed = params.max_speed
+    if params.goal_mode != NO_GOAL or params.has_walls:  # otherwise the aim is the rule's own
+        preferred = preferred_velocity(row, count, params, p)
         total, speed = add_scaled(total, preferred, p.homing), norm(preferred)
     else:
         total = (
-            steered(unit(total, FORWARD), np.inf, row, count, laws, p)
+            steered(unit(total, FORWARD), np.inf, row, count, params, p)
             if p.detour + p.unjam > 0
             else total
         )
         speed *= agreement(row, count, p)
-    if laws.vehicle == HEADING:
-        speed = laws.max_speed
+    if params.vehicle == HEADING:
+        speed = params.max_speed
     elif p.adaptive_speed:
         speed = clip(least_gap / (2 * step_time), 0.0, speed)  # (4)
     direction = unit(total, FORWARD)

@@ -5,7 +5,7 @@ from pathlib import Path
 from PIL import Image
 
 import baselines
-from swarm_env.rendering.painter import Painter
+from swarm_env.rendering.drawing.painter import Painter
 
 SCENES = {
     "crossing": ("gyroscopic", 17),

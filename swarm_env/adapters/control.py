@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 
 from swarm_env.batch import BatchEnv, Info, Step
+from swarm_env.engine.actions import as_commands
+from swarm_env.episodes.options import reset_mask
 from swarm_env.errors import unknown
-from swarm_env.support.hooks import make_policy, tell_of_restart
-from swarm_env.world.actions import as_commands
-from swarm_env.world.options import reset_mask
+from swarm_env.policies import make_policy, tell_of_restart
 
 
 class WholeSwarm:

@@ -13,13 +13,13 @@ from swarm_env.adapters.control import controller
 from swarm_env.adapters.registration import NAMES_VERSION
 from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv, Info
+from swarm_env.episodes.options import reset_mask
 from swarm_env.errors import InputError, unknown, whole_number
+from swarm_env.policies import pinned
 from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.rendering.display import Display
-from swarm_env.support.hooks import pinned
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
-from swarm_env.world.options import reset_mask
 
 Others = str | Callable[..., Any]
 

@@ -11,11 +11,11 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv, Info
+from swarm_env.engine.actions import agent_name, as_commands
 from swarm_env.errors import InputError, unknown
 from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
-from swarm_env.world.actions import agent_name, as_commands
 
 ByAgent = dict[str, Any]
 _INFO_KEYS = "collided", "achieved", "success", "alive", "shielded", "gap"

@@ -5,7 +5,8 @@ from typing import Any, TypeVar
 import gymnasium
 import pettingzoo
 
-from swarm_env.tasks import add_task, task_id
+from swarm_env.presets import settings_for
+from swarm_env.tasks import add_task, check_name, task_id
 from swarm_env.tasks.base import Task
 
 #: Of the rules' newest tuned values.
@@ -39,6 +40,8 @@ def gym_id(task: Task) -> str:
 def register_task(task_type: TaskType) -> TaskType:
     """Make a Task subclass available by its name in every view. Also works as a decorator."""
     task = task_type()
+    check_name(task)
+    settings_for(task, {})
     add_task(task)
     if gym_id(task) == SCENE_ID:  # a user's task that is called "scene" keeps its id
         gymnasium.registry.pop(SCENE_ID, None)

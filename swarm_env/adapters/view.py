@@ -3,10 +3,10 @@
 from typing import Any, cast
 
 from swarm_env.batch import BatchEnv
+from swarm_env.engine.changes import SettingsAsAttributes
+from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
-from swarm_env.tasks.swarm import swarm_of
-from swarm_env.vision.layout import ObservationLayout
-from swarm_env.world.changes import SettingsAsAttributes
+from swarm_env.world.swarm import swarm_of
 
 
 class View(SettingsAsAttributes):

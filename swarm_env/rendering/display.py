@@ -7,7 +7,7 @@ import numpy as np
 from swarm_env.errors import unknown
 from swarm_env.rendering import RENDER_MODES, SIZE, TRAIL
 from swarm_env.rendering.recording import Recorder
-from swarm_env.tasks.swarm import Swarm
+from swarm_env.world.swarm import Swarm
 
 
 class Display:
@@ -40,14 +40,14 @@ class Display:
         return None
 
     def _current_painter(self) -> Any:
-        from swarm_env.rendering.painter import Painter
+        from swarm_env.rendering.drawing.painter import Painter
 
         assert self._recorder is not None
         self._painter = Painter(self._recorder.recording(), earlier=self._painter)
         return self._painter
 
     def _show(self, seconds: float) -> None:
-        from swarm_env.rendering.window import Window
+        from swarm_env.rendering.outputs.window import Window
 
         self._window = self._window or Window()
         if self._window.is_open:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 
 from swarm_env.errors import InputError, whole_number
-from swarm_env.rendering import SIZE, films
+from swarm_env.rendering import SIZE
+from swarm_env.rendering.outputs import films
+from swarm_env.rendering.outputs.table import write_table
 from swarm_env.rendering.recording import Recording
-from swarm_env.rendering.table import write_table
 from swarm_env.support.writing import PathLike, ending_of, replacing
 
 ENDINGS = (".gif", ".mp4", ".png", ".html", ".npz", ".csv")
@@ -39,8 +40,8 @@ def render(
     """
     from PIL import Image
 
-    from swarm_env.rendering.page import page
-    from swarm_env.rendering.painter import paint_all, side_by_side, timeline
+    from swarm_env.rendering.drawing.painter import paint_all, side_by_side, timeline
+    from swarm_env.rendering.outputs.page import page
 
     episodes = [recordings] if isinstance(recordings, Recording) else list(recordings)
     ending, every = check_request(path, len(episodes), size), whole_number("every", every)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.settings import Settings, check
+from swarm_env.settings import Settings
+from swarm_env.support.checked import check
 from swarm_env.support.files import (
     PathLike,
     checking,
@@ -21,7 +22,7 @@ from swarm_env.support.files import (
 )
 from swarm_env.support.npz import Declared
 from swarm_env.tasks import task_id
-from swarm_env.tasks.swarm import Swarm, swarm_of
+from swarm_env.world.swarm import Swarm, swarm_of
 
 _KIND, _VERSION = "recording", 2
 _VECTORS = "positions", "velocities", "headings", "goals"

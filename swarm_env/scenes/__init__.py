@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from swarm_env.errors import InputError, unknown
-from swarm_env.scenes.draft import Draft, build
-from swarm_env.scenes.read_csv import read_csv
-from swarm_env.scenes.read_dynobench import read_dynobench
-from swarm_env.scenes.read_lsc import read_lsc
-from swarm_env.scenes.read_toml import from_table, read_toml
+from swarm_env.scenes.readers.csv import read_csv
+from swarm_env.scenes.readers.draft import Draft, build
+from swarm_env.scenes.readers.dynobench import read_dynobench
+from swarm_env.scenes.readers.lsc import read_lsc
+from swarm_env.scenes.readers.toml import from_table, read_toml
 from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
 from swarm_env.support.text import printable

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.physics.shapes import clearances, new_trees
-from swarm_env.physics.state import laws_of
+from swarm_env.kernels.vectors import lengths
+from swarm_env.layouts.scenery import shape_rows
+from swarm_env.navigation.roadmap import TooManyCorners, roadmaps
+from swarm_env.navigation.routes import route_lengths
 from swarm_env.settings import Settings
-from swarm_env.tasks.measures import lengths
-from swarm_env.tasks.roadmap import TooManyCorners, roadmaps
-from swarm_env.tasks.routes import route_lengths
-from swarm_env.tasks.scenery import shape_rows
+from swarm_env.shapes.tree import clearances, new_trees
+from swarm_env.world.state import params_of
 
 _ROUNDING = 1 - 2e-9  # bodies that only graze do not touch
 _MOST_ROUTES = 5000  # that are checked for each size of agent; each takes up to a millisecond
@@ -64,11 +64,11 @@ def _to_obstacles(
     spheres: np.ndarray,
 ) -> dict[str, np.ndarray]:
     """The distance to the nearest of each kind, where that is under an agent's radius."""
-    found, flat, laws = {}, points.reshape(-1, 3), laws_of(settings, "none")
+    found, flat, params = {}, points.reshape(-1, 3), params_of(settings, "none")
     for kind, parts in (("box", (boxes, cylinders[:0])), ("cylinder", (boxes[:0], cylinders))):
         if len(rows := shape_rows(*parts, settings.planar)):
             found[kind] = np.full(points.shape[:2], settings.agent_radius)
-            clearances(laws, new_trees(rows[None])[0], flat, found[kind].reshape(-1))
+            clearances(params, new_trees(rows[None])[0], flat, found[kind].reshape(-1))
     if len(spheres):
         centres, reach = spheres[:, :3] * settings.axes, spheres[:, 3] + settings.agent_radius
         sphere, point = _pairs(settings, centres, flat, reach, np.ones(3))

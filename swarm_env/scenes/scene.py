@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError
+from swarm_env.layouts.sampler import Sampler
+from swarm_env.layouts.scenery import as_boxes, as_cylinders, as_spheres
+from swarm_env.presets import BY_THE_SECOND, REWARD_WEIGHTS, settings_for, sizes_of
 from swarm_env.scenes.checks import check_places, flight_lengths
 from swarm_env.scenes.places import as_places, walls_at
 from swarm_env.scenes.saving import VERSION, parts_table, save_table
-from swarm_env.settings import Settings, check
+from swarm_env.settings import Settings
+from swarm_env.support.checked import check
 from swarm_env.support.text import printable
 from swarm_env.support.writing import PathLike
-from swarm_env.tasks import BY_THE_SECOND, REWARD_WEIGHTS, settings_for, sizes_of
 from swarm_env.tasks.base import Layout, Task
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.tasks.scenery import as_boxes, as_cylinders, as_spheres
 
 DEFAULT_RADIUS = 0.25
 MOST_OBSTACLES = 100_000

@@ -1,1 +1,1 @@
-"""What knows nothing of swarms: compiling, threads, files, and hooks into policies."""
+"""Checked values, text, files and the memory limit."""

@@ -1,55 +1,22 @@
-"""The tasks, by name, and the settings that each one resolves to."""
+"""One module for each task, and the tasks by name."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
 
 from swarm_env.errors import InputError, unknown
-from swarm_env.physics.airframe import most_lift
-from swarm_env.physics.state import laws_of
-from swarm_env.settings import Settings, check
 from swarm_env.tasks.base import Task
-from swarm_env.tasks.units import units_of
-
-REWARD_WEIGHTS = {
-    "success": 20.0,
-    "progress": 0.2,
-    "time": 0.1,
-    "arrival": 1.0,
-    "collision": 2.0,
-    "contact": 1.0,
-    "proximity": 0.0,
-    "effort": 0.01,
-    "imitation": 0.0,
-    "forfeit": 1.0,
-}
-
-#: What level="hard" adds to the dense level, besides the drone.
-HARD = {
-    "occlusion": True,
-    "vision_half_angle": 90.0,
-    "position_noise": 0.03,
-    "velocity_noise": 0.05,
-    "dropout": 0.05,
-    "delay": 0.1,
-}
-BY_THE_SECOND = "time", "contact", "proximity", "effort", "imitation"
-_SHARES = {"agent_radius": "radius_shares", "max_speed": "speed_shares"}
-_TAU_HORIZON = 10.0
-_MOST_LAPS = 1000  # of a periodic box in one step, each of which a sweep follows
 
 _tasks: dict[str, dict[int, Task]] = {}
 
 
-def add_task(task: Task) -> None:
+def check_name(task: Task) -> None:
     if not re.fullmatch(r"[a-z][a-z0-9_]*", getattr(task, "name", "")):
         raise InputError(f"{type(task).__name__} needs a `name` in lower case, such as 'tunnel'.")
     known = _tasks.get(task.name, {}).get(task.version)
     if known is not None and type(known).__qualname__ != type(task).__qualname__:
         raise InputError(f"The task {task_id(task)} exists. Choose another name or version.")
-    settings_for(task, {})
+
+
+def add_task(task: Task) -> None:
     _tasks.setdefault(task.name, {})[task.version] = task
 
 
@@ -73,108 +40,3 @@ def find_task(name: str | Task) -> Task:
     if name in pinned:
         return pinned[name]
     raise unknown("task", name, pinned if "-v" in str(name) else _tasks)
-
-
-def sizes_of(name: str, value: Any, most_axes: int) -> np.ndarray:
-    """A setting that has a value for each agent, as an array."""
-    try:
-        each = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        each = np.empty(0)
-    if each.size == 0 or each.ndim > most_axes:
-        raise InputError(f"{name} must be a number, or a list of one for each agent.")
-    wrong = ~((each >= 1e-6) & (each <= 1e6))
-    if wrong.any():
-        whose = f" of agent {np.argwhere(wrong)[0][-1]}" if each.ndim else ""
-        raise InputError(f"{name}{whose} must be from 1e-06 up to 1000000, not {each[wrong][0]:g}.")
-    return each
-
-
-def _with_shares(given: Mapping[str, Any]) -> dict[str, Any]:
-    """A radius or a speed for each agent becomes the greatest, and each agent's share of it."""
-    values = dict(given)
-    for name, shares in _SHARES.items():
-        if isinstance(values.get(name), list | tuple) or np.ndim(values.get(name, 0)) > 0:
-            each = sizes_of(name, values[name], most_axes=1)
-            values[name], values[shares] = each.max(), each / each.max()
-            values.setdefault("n_agents", len(each))
-    return values
-
-
-def _over_level(task: Task, given: Mapping[str, Any]) -> Settings:
-    level = check(Settings, {"level": given.get("level", "default")}).level
-    given = _with_shares(given)
-    preset = _with_shares(task._preset(level, given))
-    if level == "hard":
-        has_thrust = preset.get("vehicle", "acceleration") == "acceleration"
-        preset |= HARD | ({"vehicle": "drone"} if has_thrust else {})
-    settings = check(task.settings_type, {**preset, **given})
-    if settings.size is not None:
-        return settings
-    return check(task.settings_type, {**dict(settings), "size": task.size(settings)})
-
-
-def level_of(task: Task, settings: Settings) -> Settings:
-    """The task's own settings at the same level."""
-    return _over_level(task, {"level": settings.level})
-
-
-def settings_for(task: Task, given: Mapping[str, Any]) -> Settings:
-    """What the user gave, over the level's preset, over the task's defaults."""
-    settings = _over_level(task, given)
-    length, time = units_of(settings, level_of(task, settings))
-    weights = {**REWARD_WEIGHTS, **task.reward_weights}
-    weights["progress"] /= length
-    for term in {*BY_THE_SECOND, *task.reward_ranges}:
-        weights[term] /= time
-    for term in settings.reward_weights:
-        if term not in weights:
-            raise unknown("reward term", term, weights)
-    resolved = {
-        "reward_weights": {**weights, **settings.reward_weights},
-        "tau_horizon": settings.tau_horizon or _TAU_HORIZON * time,
-    }
-    settings = check(task.settings_type, {**dict(settings), **resolved})
-    _check_together(task, settings)
-    task._check(settings)
-    return settings
-
-
-def laws_for(task: Task, settings: Settings) -> np.ndarray:
-    def step_lengths(s: Settings) -> np.ndarray:
-        return s.max_speed * s.dt / np.array([s.agent_radius, s.goal_radius])
-
-    shipped = step_lengths(level_of(task, settings))
-    as_shipped = np.allclose(step_lengths(settings), shipped, rtol=1e-6, atol=0)
-    return laws_of(
-        settings, task.goal, task._judges_step_ends and as_shipped and settings.level != "hard"
-    )
-
-
-def _check_together(task: Task, settings: Settings) -> None:
-    for name, shares in _SHARES.items():
-        count = len(getattr(settings, shares) or range(settings.n_agents))
-        if count != settings.n_agents:
-            raise InputError(f"{name} has {count} values, but n_agents is {settings.n_agents}.")
-    if settings.wind_speed > 0 and settings.vehicle != "drone":
-        raise InputError("wind needs vehicle='drone'.")
-    if settings.vehicle == "drone" and most_lift(settings) <= settings.gravity:
-        raise InputError("This drone cannot hover. Raise drone_max_thrust, or lower drone_mass.")
-    periodic = settings.axes_that_are("periodic")
-    if any(settings.centre) and not task._is_exact:
-        raise InputError("Only a scene can have a centre other than the origin.")
-    if np.any(settings.centre, where=periodic):
-        raise InputError("On a periodic axis, the box must lie evenly round the origin.")
-    if settings.guidance == "route" and (task.goal != "fixed" or periodic.any()):
-        raise InputError("guidance='route' needs fixed goals, and a world that is not periodic.")
-    if settings.reference is None and (settings.residual or settings.reward_weights["imitation"]):
-        raise InputError(
-            "residual and the imitation reward need a rule: set reference='orca', say."
-        )
-    if settings.residual and not settings.continuous_actions:
-        raise InputError("residual needs continuous_actions=True.")
-    if settings.shield and settings.vehicle == "heading":
-        raise InputError("The shield must be able to brake, and the heading vehicle cannot.")
-    step = max(settings.speed_ceiling, settings.obstacle_speed) * settings.dt
-    if (step > _MOST_LAPS * settings.box[settings.axes_that_are("periodic")]).any():
-        raise InputError(f"A step may cross a periodic box {_MOST_LAPS} times at most. Lower dt.")

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from swarm_env.layouts.sampler import Sampler
 from swarm_env.settings import Settings
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.tasks.swarm import Swarm
+from swarm_env.world.swarm import Swarm
 
 
 @dataclass

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from swarm_env.layouts.sampler import Sampler
+from swarm_env.layouts.scenery import loose_obstacles, spheres
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
-from swarm_env.tasks.measures import least_distance
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.tasks.scenery import loose_obstacles, spheres
-from swarm_env.tasks.swarm import Swarm
+from swarm_env.world.metrics import least_distance
+from swarm_env.world.swarm import Swarm
 
 _LINED_UP = np.cos(np.radians(15))
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from swarm_env.kernels.vectors import lengths
+from swarm_env.layouts.sampler import Sampler, no_room
+from swarm_env.layouts.scenery import loose_obstacles
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
-from swarm_env.tasks.measures import energy, lengths
-from swarm_env.tasks.sampler import Sampler, no_room
-from swarm_env.tasks.scenery import loose_obstacles
-from swarm_env.tasks.swarm import Swarm
+from swarm_env.world.metrics import energy
+from swarm_env.world.swarm import Swarm
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 

@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import Field
 
 from swarm_env.errors import InputError
+from swarm_env.layouts.sampler import Sampler
+from swarm_env.layouts.scenery import loose_obstacles
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.tasks.scenery import loose_obstacles
 
 
 class DoorwaySettings(Settings):

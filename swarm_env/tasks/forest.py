@@ -3,10 +3,10 @@
 import numpy as np
 from pydantic import Field
 
+from swarm_env.layouts.sampler import Sampler
+from swarm_env.layouts.scenery import loose_obstacles
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.tasks.scenery import loose_obstacles
 
 _LEAST_GAP = 2.6  # between two trunks, in an agent's radii, so that every gap can be flown
 

@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import Field
 
+from swarm_env.layouts.sampler import Sampler
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
-from swarm_env.tasks.measures import lyapunov
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.tasks.swarm import Swarm
+from swarm_env.world.metrics import lyapunov
+from swarm_env.world.swarm import Swarm
 
 # Weights of the reported V: the middle of the paper's ranges, with β and ω scaled by the square
 # of the agent's radius, which is 10 there.

@@ -2,10 +2,11 @@
 
 from pydantic import Field
 
-from swarm_env.settings import Positive, Settings
+from swarm_env.layouts.sampler import Sampler
+from swarm_env.layouts.scenery import loose_obstacles, spheres
+from swarm_env.settings import Settings
+from swarm_env.support.checked import Positive
 from swarm_env.tasks.base import Layout, Task
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.tasks.scenery import loose_obstacles, spheres
 
 
 class TrafficSettings(Settings):

@@ -1,9 +1,9 @@
 """Random starts and goals in a room, as in the benchmarks of trajectory planners."""
 
+from swarm_env.layouts.sampler import Sampler
+from swarm_env.layouts.scenery import loose_obstacles, spheres
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
-from swarm_env.tasks.sampler import Sampler
-from swarm_env.tasks.scenery import loose_obstacles, spheres
 
 
 class Transit(Task):

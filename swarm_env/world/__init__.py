@@ -1,1 +1,1 @@
-"""All worlds at once: their arrays, their starts, and the order and threading of kernels."""
+"""The state of all worlds, their edges, how bodies move in them, and what they touch."""

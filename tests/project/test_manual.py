@@ -6,7 +6,8 @@ from support import ROOT, run_python
 import swarm_env
 from baselines.rules import RULES
 from swarm_cli.main import main
-from swarm_env.tasks import REWARD_WEIGHTS, find_task
+from swarm_env.presets import REWARD_WEIGHTS
+from swarm_env.tasks import find_task
 from training.recipe import Recipe
 
 PAGES = {

@@ -10,7 +10,8 @@ from support import ROOT, run_python
 
 import baselines
 import swarm_env
-from baselines.evaluation import blocks, tuning
+from baselines.evaluation import blocks
+from baselines.tuning import search as tuning
 from swarm_cli.main import main
 
 TINY_TASK = """

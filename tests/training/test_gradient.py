@@ -114,7 +114,7 @@ def test_slopes_are_carried_back_as_autograd_does(world):
     task, settings = WORLDS[world]
     open_space = {"boundary": "open"}  # a wall stops a centre, which the slopes ignore
     _, _, (batch, flight, cost), states = flown(task, settings | open_space)
-    s, laws, n = batch.settings, batch.arrays.laws[0], batch.settings.n_agents
+    s, params, n = batch.settings, batch.arrays.params[0], batch.settings.n_agents
     tops, discount = torch.tensor(batch.max_speeds[0])[:, None], 1 - 1 / cost.horizon
     actions = torch.tensor(flight.steps["action"].copy(), requires_grad=True)
     p, v = (torch.tensor(states[0][k][:n].copy()) for k in ("position", "velocity"))
@@ -125,9 +125,9 @@ def test_slopes_are_carried_back_as_autograd_does(world):
             v = tops * action
         else:
             turns = s.vehicle == "heading"
-            push = action * (tops * laws["max_turn"] if turns else s.max_acceleration * s.dt)
-            kept = 1 - laws["friction"] * s.dt
-            follows = s.dt / (laws["lag"] + 1.5 * s.dt) if s.vehicle == "drone" else 1
+            push = action * (tops * params["max_turn"] if turns else s.max_acceleration * s.dt)
+            kept = 1 - params["friction"] * s.dt
+            follows = s.dt / (params["lag"] + 1.5 * s.dt) if s.vehicle == "drone" else 1
             pushed = pushed + follows * (push - pushed)
             v = kept * v + pushed
             if s.vehicle != "acceleration":  # a simpler model, taken along the true flight
@@ -142,7 +142,7 @@ def test_slopes_are_carried_back_as_autograd_does(world):
     total.backward()
     slopes = np.empty(actions.shape)
     gradient.carry_back(
-        batch.arrays.laws, batch.max_speeds[0].copy(), discount, flight.steps, slopes
+        batch.arrays.params, batch.max_speeds[0].copy(), discount, flight.steps, slopes
     )
     expected = actions.grad.numpy() / discount ** np.arange(len(slopes))[:, None, None]
     np.testing.assert_allclose(slopes, expected, rtol=1e-7, atol=1e-9)

@@ -4,8 +4,8 @@ from support import ALL_TASKS, ROOT, in_units
 
 import baselines
 import swarm_env
-from baselines.evaluation.recipes import Transition
 from baselines.names import makers
+from baselines.suite.recipes import Transition
 
 WITH_GOALS = [task for task in ALL_TASKS if task not in ("corridor", "flocking")]
 

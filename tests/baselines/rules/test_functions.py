@@ -12,7 +12,7 @@ from support import placed
 
 import baselines
 import swarm_env
-from swarm_env.tasks.measures import lyapunov
+from swarm_env.world.metrics import lyapunov
 
 CASES = [
     (path.stem, case)

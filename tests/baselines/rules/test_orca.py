@@ -7,7 +7,7 @@ from support import placed
 
 import baselines
 from baselines.rules import orca
-from baselines.rules.half_spaces import nearest_allowed
+from baselines.rules.common.half_spaces import nearest_allowed
 
 ASKED = {"vehicle": "velocity", "vision_half_angle": 180, "vision_range": 50, "n_slots": 20}
 PARAMETERS = {"tuned": False, "sensing_range": 50, "approach_time": 1}
@@ -59,8 +59,8 @@ def test_in_space_it_agrees_with_a_general_solver_on_the_same_half_spaces():
         _, batch, observations, policy = scene(
             seed, False, spheres=spheres, boundary="walled", size=6
         )
-        seen, laws = batch.observation_layout.fields(observations[0]), batch.arrays.laws
-        records = laws.view(np.recarray)[0], policy.parameters
+        seen, params = batch.observation_layout.fields(observations[0]), batch.arrays.params
+        records = params.view(np.recarray)[0], policy.parameters
         for i, row in enumerate(observations[0]):
             planes = np.zeros((20, 5))
             count = orca._half_spaces(row, int(seen.present[i].sum()), *records, planes)

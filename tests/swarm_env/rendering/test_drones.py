@@ -4,8 +4,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import swarm_env
-from swarm_env.rendering import rotors, sight
-from swarm_env.rendering.painter import Painter
+from swarm_env.rendering.drawing import field_of_view as sight
+from swarm_env.rendering.drawing import rotors
+from swarm_env.rendering.drawing.painter import Painter
 
 
 def flown():

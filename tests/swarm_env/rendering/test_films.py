@@ -15,8 +15,8 @@ from PIL import Image, ImageSequence
 
 import baselines
 import swarm_env
-from swarm_env.rendering import window
-from swarm_env.rendering.painter import side_by_side
+from swarm_env.rendering.drawing.painter import side_by_side
+from swarm_env.rendering.outputs import window
 
 SMALL = {"size": (160, 64)}
 

@@ -13,8 +13,8 @@ from support import TASKS, placed, run_python
 import baselines
 import swarm_env
 from swarm_env import InputError, Recorder, Recording
-from swarm_env.rendering import sight
-from swarm_env.rendering.painter import Painter, unbroken
+from swarm_env.rendering.drawing import field_of_view as sight
+from swarm_env.rendering.drawing.painter import Painter, unbroken
 from swarm_env.rendering.palette import rgb
 
 SMALL = {"size": (160, 120)}

@@ -9,11 +9,11 @@ from support import placed
 
 import swarm_env
 from swarm_env import Recorder, Scene
-from swarm_env.rendering import sight
-from swarm_env.rendering.camera import Camera, Orbit
-from swarm_env.rendering.painter import Painter
+from swarm_env.rendering.drawing import field_of_view as sight
+from swarm_env.rendering.drawing.camera import Camera, Orbit
+from swarm_env.rendering.drawing.painter import Painter
+from swarm_env.rendering.drawing.solids import ground_below
 from swarm_env.rendering.palette import rgb
-from swarm_env.rendering.solids import ground_below
 
 SIZE = (320, 240)
 ROOM = np.array([(-6, -4, 0), (6, 4, 4)])

@@ -1,0 +1,1 @@
+"""What the rules share: parameters, goal seeking, deadlock heuristics, and their kernels."""

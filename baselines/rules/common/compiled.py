@@ -1,0 +1,210 @@
+"""Running a rule that is written once, over one agent's neighbours, on either kind of sensing.
+
+A term is `term(row, count, params, parameters, scratch) -> Vector`: an observation and its number
+of filled slots in, a vector in the body frame out.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from baselines.policy import Rule
+from baselines.rules.common.aims import preferred_velocity
+from baselines.rules.common.half_spaces import nearest_allowed
+from baselines.rules.common.heuristics import filtered, look_ahead
+from baselines.rules.common.own_body import TOP, become, own_bodies, stretched_back
+from baselines.rules.common.parameters import Parameters
+from swarm_env.kernels.jit import kernel, of_world
+from swarm_env.kernels.threads import share_out, worthwhile
+from swarm_env.kernels.vectors import ZERO, Vector, store
+from swarm_env.navigation.goals import way_to_goal
+from swarm_env.sensors.layout import ObservationLayout
+from swarm_env.sensors.privileged import look_all_round
+from swarm_env.sensors.slots import count_slots, read_own
+from swarm_env.support.checked import check
+from swarm_env.world.space import WALLS
+from swarm_env.world.state import NO_GOAL, Arrays
+
+Term = Callable[..., Vector]
+_SCRATCH_COLUMNS = 8
+_PRIVILEGED_COST = 4  # in agent-steps, roughly
+_SHARED = (
+    preferred_velocity,
+    filtered,
+    become,
+    nearest_allowed,
+)  # what terms call in this folder's other files
+
+
+@functools.cache
+def _over_observations(term: Term) -> Callable[..., None]:
+    def run(
+        params: np.ndarray,
+        parameters: np.ndarray,
+        selves: np.ndarray | None,  # in a mixed or tall swarm; params and rows are then changed
+        rows: np.ndarray,
+        scratch: np.ndarray,
+        speeds: np.ndarray,
+        out: np.ndarray,
+    ) -> None:
+        for i in range(len(rows)):
+            row, count = rows[i], count_slots(rows[i], params[0].n_slots)
+            speeds[i] = read_own(row)[0][0]
+            if selves is not None:
+                become(selves[i], params[0], row, count)
+            wanted = term(row, count, params[0], parameters[0], scratch)
+            wanted = filtered(wanted, row, count, params[0], parameters[0])
+            store(
+                out[i], wanted if selves is None else stretched_back(selves[i], params[0], wanted)
+            )
+
+    return kernel(run, term, *_SHARED)
+
+
+@functools.cache
+def _over_state(term: Term) -> Callable[..., None]:
+    def run(
+        params: np.ndarray,
+        parameters: np.ndarray,
+        selves: np.ndarray | None,
+        bodies: np.ndarray,
+        agents: np.ndarray,
+        trees: np.ndarray | None,
+        route_trees: np.ndarray | None,
+        routes: np.ndarray | None,
+        reach: float,
+        chosen: np.ndarray,
+        row: np.ndarray,
+        scratch: np.ndarray,
+        speeds: np.ndarray,
+        out: np.ndarray,
+    ) -> None:
+        for i in range(len(chosen)):
+            w, me = divmod(chosen[i], agents.shape[1])
+            route = of_world(route_trees, w), of_world(routes, w)
+            to_goal = way_to_goal(params[0], bodies[w, me], agents[w, me], me, route[0], route[1])
+            to_goal = ZERO if params[0].goal_mode == NO_GOAL else to_goal
+            tree = of_world(trees, w)
+            count = look_all_round(row, params[0], bodies[w], tree, agents[w], me, to_goal, reach)
+            speeds[i] = read_own(row)[0][0]
+            if selves is not None:
+                become(selves[i], params[0], row, count)
+            wanted = term(row, count, params[0], parameters[0], scratch)
+            wanted = filtered(wanted, row, count, params[0], parameters[0])
+            store(
+                out[i], wanted if selves is None else stretched_back(selves[i], params[0], wanted)
+            )
+
+    return kernel(run, term, *_SHARED)
+
+
+def as_record(parameters: Parameters) -> np.ndarray:
+    """Parameters as a kernel reads them. A choice of words becomes its place among them."""
+    record = np.zeros(1, [(name, float) for name in type(parameters).model_fields])
+    for name, value in parameters:
+        words = getattr(type(parameters).model_fields[name].annotation, "__args__", ())
+        record[name] = words.index(value) if isinstance(value, str) else value
+    return record
+
+
+def apply_to_state(
+    term: Term,
+    state: Arrays,
+    parameters: np.ndarray,
+    reach: float,
+    chosen: np.ndarray,  # agents, numbered through all worlds
+    threads: int = 1,
+    selves: np.ndarray | None = None,
+    routes: tuple[np.ndarray | None, np.ndarray | None] = (None, None),
+) -> tuple[np.ndarray, np.ndarray]:
+    """The speed of each chosen agent, and the term over all that is within its reach."""
+    speeds, out = np.empty(len(chosen)), np.empty((len(chosen), 3))
+    most = state.bodies.shape[1] + WALLS + state.boxes.shape[1] + state.cylinders.shape[1]
+
+    def work(_: int, mine: slice) -> None:
+        room = np.empty(ObservationLayout(most).size), np.empty((most, _SCRATCH_COLUMNS))
+        own = state.params.copy(), parameters, None if selves is None else selves[mine]
+        seen = state.bodies, state.agents, state.trees, *routes, float(reach), chosen[mine]
+        _over_state(term)(*own, *seen, *room, speeds[mine], out[mine])
+
+    share_out(
+        work, len(chosen), worthwhile(threads, _PRIVILEGED_COST * len(chosen)), _PRIVILEGED_COST
+    )
+    return speeds, out
+
+
+class CompiledRule(Rule):
+    """A rule whose wanted velocity is a Numba term."""
+
+    term: ClassVar[Term]
+    parameters_type: ClassVar[type[Parameters]]
+
+    def __init__(self, env: Any, *, privileged: bool = False, **parameters: Any) -> None:
+        super().__init__(env)
+        self.privileged = privileged
+        self.parameters: Any = check(self.parameters_type, parameters, "parameter")
+        self._record = as_record(self.parameters)
+
+    def reach(self) -> float:
+        """How far privileged sensing has to look."""
+        return np.inf
+
+    def _reach_of_aim(self) -> float:
+        """The aim and its remedies draw on what is in sight, however short the rule's own range."""
+        p, settings = self.parameters, self.settings
+        if self._batch.task.goal == "none" or (
+            p.detour + p.dodge > 0 and self._batch.has_obstacles
+        ):
+            return settings.vision_range
+        gaps = (
+            p.keep_right_range * (p.keep_right > 0),
+            p.make_way,
+            8 * settings.agent_radius * (p.unjam > 0),
+        )
+        gap = max(*gaps, max(p.brake_time, getattr(p, "crowd_time", 0)) * settings.max_speed)
+        return min(gap + settings.agent_radius, settings.vision_range) if gap > 0 else 0.0
+
+    def _selves(self, chosen: Callable[[], np.ndarray]) -> np.ndarray | None:
+        """Each agent's own body, where the settings do not tell it."""
+        tall = self.settings.agent_aspect > 1 and not self.settings.planar
+        if not (tall or self._batch.is_mixed):
+            return None
+        return own_bodies(self._batch.sensed, chosen(), getattr(self.parameters, "margin", 0.0))
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        selves = self._selves(lambda: self._whose(len(observations)))
+        rows = np.require(observations, np.float32, ["C", "W"])
+        rows = rows if selves is None and not self.parameters.foresight else rows.copy()
+        if self.parameters.foresight:
+            look_ahead(rows, self.settings.n_slots, self.parameters.foresight)
+        speeds, wanted = np.empty(len(rows)), np.empty((len(rows), 3))
+        run, params = _over_observations(type(self).term), self._batch.arrays.params
+
+        def work(_: int, mine: slice) -> None:
+            scratch = np.empty((self.settings.n_slots, _SCRATCH_COLUMNS))
+            own = (params, None) if selves is None else (params.copy(), selves[mine])
+            run(own[0], self._record, own[1], rows[mine], scratch, speeds[mine], wanted[mine])
+
+        share_out(work, len(rows), worthwhile(self.settings.threads, len(rows) // 2))
+        return self._actions_for(speeds, wanted, None if selves is None else selves[:, TOP].copy())
+
+    def act_on_state(self, chosen: np.ndarray | None = None) -> np.ndarray:
+        """Privileged actions in float64: of all agents, (worlds, agents, 3), or the chosen."""
+        batch, agents = self._batch, self._batch.sensed.agents
+        if chosen is None:
+            return self.act_on_state(np.arange(agents.size)).reshape(*agents.shape, 3)
+        batch.require_reset()
+        reach = max(self.reach(), self._reach_of_aim()) * self.settings.agent_aspect
+        selves = self._selves(lambda: chosen)
+        sensing = self._record, reach, chosen, self.settings.threads, selves, batch.routes
+        speeds, wanted = apply_to_state(type(self).term, batch.sensed, *sensing)
+        return self._actions_for(speeds, wanted, None if selves is None else selves[:, TOP].copy())
+
+    def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
+        if not self.privileged:
+            return super()._act_for(observations, agents)
+        if agents is not None:
+            return self.act_on_state(np.array([self._number(agent) for agent in agents]))
+        return self.act_on_state(self._whose(observations.size // observations.shape[-1]))

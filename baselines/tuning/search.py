@@ -1,0 +1,162 @@
+"""A repeatable search of a rule's parameters, with the same budget for every rule.
+
+CMA-ES runs briefly from several starts, and then restarts from the best that they found. The
+candidates of a generation fly the same fresh episodes.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.rules import RULES
+from baselines.rules.common.parameters import REMEDIES, Scales, rescaled
+from baselines.rules.tuned_values import general_parameters, tuned_parameters, versioned_rules
+from baselines.tuning.mixture import mixture
+from baselines.tuning.search_space import SearchSpace, what_it_has
+from swarm_env.adapters.registration import RULE_VERSION
+from swarm_env.batch import BatchEnv
+from swarm_env.errors import unknown, whole_number
+from swarm_env.policies import tell_of_restart
+from swarm_env.support.writing import PathLike
+from swarm_env.tasks.base import Task
+
+TUNING_SEEDS = 2**40  # far above any seed that an evaluation uses
+GENERATIONS = 50
+_CANDIDATES = 12
+_AGENTS_PER_TRIAL = 384
+_STANDARD = Scales(1, 1, 1, 1)
+# Success comes first: the whole length of an episode is worth this share of agents.
+_WORTH_OF_TIME = 0.005
+_WORTH_OF_NEARLY = 0.1
+
+
+def tune(
+    rule: str,
+    task: PathLike | Task = "crossing",
+    *,
+    generations: int = GENERATIONS,
+    seed: int = 0,
+    privileged: bool = False,
+    after_generation: Callable[[], object] = lambda: None,
+    **settings: Any,
+) -> dict[str, Any]:
+    """The parameters with the most success, and then the least time, in the world's units.
+
+    They are ready for `make(rule, env, **parameters)`.
+    """
+    if rule not in RULES:
+        raise unknown("rule", rule, RULES)
+    like = BatchEnv.for_view(task, 1, None, settings)
+    n_worlds = max(1, _AGENTS_PER_TRIAL // like.settings.n_agents)
+    kind, scales = RULES[rule].parameters_type, Scales.of(like.settings)
+    shipped = [tuned_parameters(rule, RULE_VERSION, like.task, like.settings, privileged)]
+    shipped += [general_parameters(rule, RULE_VERSION, like.settings)]
+    shipped += [shipped[-1] | dict.fromkeys(REMEDIES, 0.0)]
+    if f"{rule}-v0" in versioned_rules():
+        shipped += [tuned_parameters(rule, 0, like.task, like.settings)]
+    starts = [rescaled(kind, values, _STANDARD.over(scales)) for values in shipped]
+    search = _Search(
+        rule, [BatchEnv.for_view(like.task, n_worlds, None, settings)], starts, privileged
+    )
+    return _rounded(rescaled(kind, search.run(generations, seed, after_generation), scales))
+
+
+def tune_general(
+    rule: str,
+    *,
+    generations: int = GENERATIONS,
+    seed: int = 0,
+    after_generation: Callable[[], object] = lambda: None,
+) -> dict[str, Any]:
+    """One set of parameters for a mixture of scenes, in the scales of `crossing`."""
+    crossing = BatchEnv().settings
+    search = _Search(rule, mixture(), [general_parameters(rule, RULE_VERSION, crossing)], False)
+    return _rounded(search.run(generations, seed, after_generation))
+
+
+def _rounded(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: v if isinstance(v, str) else float(f"{v:.3g}") for name, v in values.items()}
+
+
+class _Search:
+    def __init__(
+        self,
+        rule: str,
+        worlds: Sequence[BatchEnv],
+        starts: Sequence[Mapping[str, Any]],
+        privileged: bool,
+    ) -> None:
+        self._name, self._rule, self._worlds = rule, RULES[rule], worlds
+        self._privileged = privileged
+        has = set().union(*map(what_it_has, worlds))
+        self._space = SearchSpace(self._rule.parameters_type, has, starts[0])
+        self._starts = np.unique([self._space.point_of(each) for each in starts], axis=0)
+
+    def run(self, generations: int, seed: int, after: Callable[[], object]) -> dict[str, Any]:
+        generations = whole_number("generations", generations)
+        self._random, self._after = np.random.default_rng(whole_number("seed", seed, 0)), after
+        drawn = self._random.random((generations, len(self._space)))
+        starts = self._ranked([*self._starts, self._ranked(drawn)[0]], repeats=2)[:3]
+        brief = generations // 7
+        found = [self._evolve(start, 0.2, brief)[-1] for start in starts]
+        best = self._ranked([*found, *self._starts], repeats=3)[0]
+        means = self._evolve(best, 0.12, generations - brief * len(starts))
+        # Means are less lucky than candidates, and the last is not always the best.
+        finalists = self._ranked([*means[:: -max(1, len(means) // 6)], *self._starts], repeats=4)
+        winner = self._ranked(finalists[:3], repeats=max(1, generations // 3))[0]
+        if names := self._space.on_an_edge(winner):
+            warnings.warn(
+                f"{self._name}: {', '.join(names)} ended on the edge of the search range, so "
+                "better values may lie outside it.",
+                stacklevel=3,
+            )
+        return self._space.values_at(winner)
+
+    def _evolve(self, start: np.ndarray, spread: float, generations: int) -> list[np.ndarray]:
+        """The mean of the distribution before each generation, and after the last."""
+        from cmaes import CMA
+
+        seed = int(self._random.integers(2**31))
+        strategy, means = CMA(start.copy(), spread, seed=seed, population_size=_CANDIDATES), [start]
+        for _ in range(generations):
+            points = np.array([strategy.ask() for _ in range(_CANDIDATES)])
+            # Outside the cube all is flat, so a slight slope leads back.
+            outside = 0.01 * ((points - points.clip(0, 1)) ** 2).sum(axis=1)
+            strategy.tell(list(zip(points, outside - self._merits(points), strict=True)))
+            means.append(strategy.mean.clip(0, 1))
+            self._after()
+        return means
+
+    def _ranked(self, points: Any, repeats: int = 1) -> np.ndarray:
+        merits = np.sum([self._merits(points) for _ in range(repeats)], axis=0)
+        return np.array(points)[np.argsort(-merits, kind="stable")]
+
+    def _merits(self, points: Any) -> np.ndarray:
+        """Of each point, on episodes that are new and the same for all."""
+        seed, kind = TUNING_SEEDS + int(self._random.integers(2**39)), self._rule.parameters_type
+        merits = np.zeros(len(points))
+        for batch in self._worlds:
+            for k, point in enumerate(points):
+                values = rescaled(kind, self._space.values_at(point), Scales.of(batch.settings))
+                merits[k] += _merit(
+                    batch, self._rule(batch, privileged=self._privileged, **values), seed
+                )
+        return merits / len(self._worlds)
+
+
+def _merit(batch: BatchEnv, policy: Callable[..., Any], seed: int) -> float:
+    """Time counts for every agent, touched or not, so that moving beats standing still."""
+    observations, info = batch.reset(seed)
+    tell_of_restart(policy, batch, np.ones(batch.n_worlds, bool))
+    achieved = np.zeros(info["achieved"].shape)
+    for _ in range(batch.settings.max_cycles):
+        observations, _, _, _, info = batch.step(policy(observations))
+        achieved += info["achieved"]
+    merit = info["success"].mean() + _WORTH_OF_TIME * achieved.mean() / batch.settings.max_cycles
+    if batch.task.goal != "waypoints":
+        return merit
+    # Where none succeeds yet, those that came near without a contact show the way.
+    share = batch.arrays.agents["arrivals"] / batch.arrays.params["arrivals_needed"]
+    return merit + _WORTH_OF_NEARLY * (np.minimum(share, 1) ** 4 * ~batch.touched).mean()

@@ -1,0 +1,75 @@
+"""A rule's parameters as a point of the unit cube, in a world's own scales."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from baselines.rules.common.parameters import Parameters, extras_of, limits_of
+from swarm_env.batch import BatchEnv
+
+_EDGE = 0.01
+
+
+def what_it_has(batch: BatchEnv) -> set[str | None]:
+    """Which needs of parameters a world meets. Those with other needs would change nothing."""
+    settings, goal = batch.settings, batch.task.goal != "none"
+    has = {
+        "goal": goal,
+        "no goal": not goal,
+        "no goal and walls": not goal and settings.axes_that_are("walled").any(),
+        "obstacles": batch.has_obstacles,
+        "inertia": settings.vehicle != "velocity",
+        "no inertia": settings.vehicle == "velocity",
+        "moving obstacles": settings.n_obstacles > 1 and settings.obstacle_speed > 0,
+        "delay": settings.delay > 0 or settings.vehicle == "drone",
+        "brakes": settings.vehicle != "heading",
+    }
+    return {None, *(need for need, met in has.items() if met)}
+
+
+class SearchSpace:
+    """Values are in the scales of `crossing`. Those that are not searched stay as in `base`."""
+
+    def __init__(
+        self, kind: type[Parameters], has: Iterable[str | None], base: Mapping[str, Any]
+    ) -> None:
+        extras = extras_of(kind)
+        self._kind = kind
+        self._base = {name: base.get(name, kind.model_fields[name].default) for name in extras}
+        self._ranges = {n: e["search"] for n, e in extras.items() if e.get("needs") in set(has)}
+
+    def __len__(self) -> int:
+        return len(self._ranges)
+
+    def values_at(self, point: np.ndarray) -> dict[str, Any]:
+        pairs = zip(self._ranges.items(), point.clip(0, 1), strict=True)
+        return self._base | {name: _value(x, *ends) for (name, ends), x in pairs}
+
+    def point_of(self, values: Mapping[str, Any]) -> np.ndarray:
+        values = {**self._base, **values}
+        return np.array([_place(values[name], *ends) for name, ends in self._ranges.items()])
+
+    def on_an_edge(self, point: np.ndarray) -> list[str]:
+        """The parameters at an end of their range, unless they can go no farther."""
+        names = []
+        for (name, ends), x in zip(self._ranges.items(), point, strict=True):
+            end = ends[int(x > 0.5)]
+            if not (isinstance(end, str) or _EDGE < x < 1 - _EDGE):
+                names += [name] * (end not in limits_of(self._kind, name))
+        return names
+
+
+def _value(x: float, low: Any, high: Any) -> Any:
+    if isinstance(low, str):
+        return high if x >= 0.5 else low
+    # From 0, a square gives small values their share of the range.
+    return float(low * (high / low) ** x if low > 0 else high * x * x)
+
+
+def _place(value: Any, low: Any, high: Any) -> float:
+    if isinstance(low, str):
+        return 0.75 if value == high else 0.25
+    if low == 0:
+        return min(value / high, 1) ** 0.5
+    return float(np.clip(np.log((value or high) / low) / np.log(high / low), 0, 1))  # 0 is no limit

@@ -1,0 +1,83 @@
+"""Writing the parts of a start into the arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from swarm_env.episodes.options import Parts
+from swarm_env.kernels.vectors import lengths
+from swarm_env.layouts.scenery import shape_rows
+from swarm_env.settings import Settings
+from swarm_env.shapes.tree import new_trees
+from swarm_env.world.state import Arrays
+
+
+def shapes_in(parts: Parts) -> tuple[np.ndarray, np.ndarray]:
+    """The boxes and the cylinders, of which there may be none."""
+    n_worlds = len(parts["positions"])
+    boxes = parts.get("boxes", np.empty((n_worlds, 0, 2, 3)))
+    return boxes, parts.get("cylinders", np.empty((n_worlds, 0, 5)))
+
+
+def count_shapes(parts: Parts) -> tuple[int, int]:
+    boxes, cylinders = shapes_in(parts)
+    return boxes.shape[1], cylinders.shape[1]
+
+
+def trees_of(parts: Parts, settings: Settings) -> np.ndarray:
+    return new_trees(shape_rows(*shapes_in(parts), settings.planar))
+
+
+def radii_in(parts: Parts, settings: Settings) -> Any:
+    return parts.get("agent_radii", np.multiply(settings.radius_shares or 1, settings.agent_radius))
+
+
+def place(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
+    _place_agents(arrays, settings, rows, parts)
+    _place_obstacles(arrays, settings, rows, parts)
+    if arrays.drones is not None:  # level, and hovering
+        arrays.drones.view(np.uint8)[rows] = 0
+        arrays.drones["velocity"][rows] = arrays.bodies["velocity"][rows, : settings.n_agents]
+        arrays.drones["axis"][rows], arrays.drones["lift"][rows] = (0, 0, 1), settings.gravity
+    if arrays.trees is not None:
+        arrays.boxes[rows], arrays.cylinders[rows] = shapes_in(parts)
+        arrays.trees[rows] = trees_of(parts, settings)
+
+
+def directions(vectors: np.ndarray, fallback: Any) -> np.ndarray:
+    length = lengths(vectors)[..., None]
+    return np.where(length > 1e-12, vectors / np.maximum(length, 1e-12), fallback)
+
+
+def _place_agents(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
+    positions = settings.wrapped(parts["positions"])
+    goals = settings.wrapped(parts.get("goals", positions))
+    facing = parts["headings"] if "headings" in parts else settings.wrapped(goals - positions)
+    headings = directions(facing, [1.0, 0.0, 0.0])
+    if "velocities" in parts:
+        headings = directions(parts["velocities"], headings)
+    tops = parts.get("max_speeds", np.multiply(settings.speed_shares or 1, settings.max_speed))
+    velocities = parts.get("velocities", 0.0)
+    if settings.vehicle == "heading":
+        velocities = headings * tops[..., None]
+    elif "velocities" in parts and tops.min() < settings.max_speed:
+        velocities = headings * np.minimum(lengths(parts["velocities"]), tops)[..., None]
+
+    bodies = arrays.bodies[:, : settings.n_agents]
+    bodies["position"][rows] = positions
+    bodies["velocity"][rows] = velocities
+    bodies["radius"][rows], bodies["present"][rows] = radii_in(parts, settings), True
+    arrays.agents.view(np.uint8)[rows] = 0
+    arrays.agents["heading"][rows], arrays.agents["goal"][rows] = headings, goals
+    arrays.agents["max_speed"][rows] = tops
+
+
+def _place_obstacles(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
+    bodies = arrays.bodies[:, settings.n_agents :]
+    bodies["position"][rows] = settings.wrapped(parts.get("obstacle_positions", 0.0))
+    bodies["velocity"][rows] = parts.get("obstacle_velocities", 0.0)
+    bodies["radius"][rows] = parts.get("obstacle_radii", settings.obstacle_radius)
+    bodies["present"][rows] = True
+    arrays.worlds["largest_radius"][rows] = bodies["radius"][rows].max(
+        axis=1, initial=settings.agent_radius
+    )

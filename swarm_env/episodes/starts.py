@@ -1,0 +1,134 @@
+"""Starting episodes: the task's layout, under what the user gave, made fit to fly."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from swarm_env.episodes.options import Parts, checked_part
+from swarm_env.episodes.placing import count_shapes, directions, place, radii_in, trees_of
+from swarm_env.errors import InputError
+from swarm_env.kernels.random import LAYOUT_STREAM, branch
+from swarm_env.kernels.vectors import lengths
+from swarm_env.layouts.sampler import NoRoom, Sampler
+from swarm_env.settings import Settings
+from swarm_env.tasks.base import Task
+from swarm_env.world.state import Arrays
+
+Start = tuple[np.ndarray, Parts]  # some worlds, and the parts of their start
+_FIRST = np.zeros(1, dtype=np.uint64)
+_REDRAWS = 12
+
+
+def _episode_keys(seeds: np.ndarray, episodes: np.ndarray) -> np.ndarray:
+    return branch(branch(seeds, _FIRST), episodes)
+
+
+def _layout_keys(episode_keys: np.ndarray) -> np.ndarray:
+    return branch(episode_keys, _FIRST + LAYOUT_STREAM)
+
+
+_TRIAL_KEY = _layout_keys(_episode_keys(_FIRST, _FIRST))
+
+
+def try_layout(task: Task, settings: Settings) -> Parts:
+    """Refuse a swarm that cannot be placed. This layout is the last resort of every episode."""
+    return _draw(task, settings, _TRIAL_KEY, _FIRST, {})
+
+
+def start_episodes(
+    arrays: Arrays,
+    task: Task,
+    settings: Settings,
+    starts: list[Start],
+    seeds: np.ndarray | None = None,
+    seeded: np.ndarray | None = None,
+) -> None:
+    """Lay out worlds as their next episode, or if `seeded` as the first. Checks come first."""
+    planned, shapes = [], (arrays.boxes.shape[1], arrays.cylinders.shape[1])
+    for chosen, parts in starts:
+        worlds = arrays.worlds[chosen]
+        worlds["episode"] += 1
+        if seeds is not None and seeded is not None:
+            anew = seeded[chosen]
+            worlds["seed"][anew], worlds["episode"][anew] = seeds[chosen][anew], 0
+        worlds["key"], worlds["step"] = _episode_keys(worlds["seed"], worlds["episode"]), 0
+        # A start that is given whole needs no layout, which may not fit the user's box.
+        whole = "velocities" in parts and _is_complete(parts, task, settings)
+        if not whole or any(shapes) or task._is_exact:
+            keys, numbers = _layout_keys(worlds["key"]), worlds["seed"] + worlds["episode"]
+            parts = _draw_until_placed(task, settings, keys, numbers, parts)
+        if count_shapes(parts) != shapes:
+            raise InputError(
+                f"Every episode here needs {shapes[0]} boxes and {shapes[1]} cylinders. "
+                "For others, make a Scene."
+            )
+        planned.append((chosen, worlds, parts))
+    for chosen, worlds, parts in planned:
+        arrays.worlds[chosen] = worlds
+        place(arrays, settings, slice(None) if len(chosen) == len(arrays.worlds) else chosen, parts)
+
+
+def _draw_until_placed(
+    task: Task, settings: Settings, keys: np.ndarray, numbers: np.ndarray, given: Parts
+) -> Parts:
+    """Near a jam, a layout fails by chance. That world alone then draws again."""
+
+    def alone(w: int) -> Parts:
+        its_own = {name: part[w : w + 1] for name, part in given.items()}
+        return _draw_until_placed(task, settings, keys[w : w + 1], numbers[w : w + 1], its_own)
+
+    with suppress(NoRoom):
+        return _draw(task, settings, keys, numbers, given)
+    if len(keys) > 1:
+        each = [alone(w) for w in range(len(keys))]
+        return {name: np.concatenate([parts[name] for parts in each]) for name in each[0]}
+    for key in branch(keys, np.arange(_REDRAWS) + 2**32):
+        with suppress(NoRoom):
+            return _draw(task, settings, key[None], numbers, given)
+    return _draw(task, settings, _TRIAL_KEY, _FIRST, given)
+
+
+def _draw(
+    task: Task, settings: Settings, keys: np.ndarray, numbers: np.ndarray, given: Parts
+) -> Parts:
+    sampler, parts = Sampler(keys, settings, numbers), dict(given)
+    for name, value in vars(task.layout(sampler, settings)).items():
+        if value is not None and name not in given:
+            parts[name] = checked_part(name, value, settings, len(keys))
+    if not _is_complete(parts, task, settings):
+        raise InputError(f"The layout of {task.name} lacks its goals or its obstacle_positions.")
+    if "headings" in given and "velocities" in parts and "velocities" not in given:
+        speeds = lengths(parts["velocities"])[..., None]
+        parts["velocities"] = directions(given["headings"], [1.0, 0.0, 0.0]) * speeds
+    if (settings.n_obstacles > 0 or any(count_shapes(parts))) and not task._is_exact:
+        _keep_out_of_obstacles(parts, given, sampler, task, settings)
+    return parts
+
+
+def _is_complete(parts: Mapping[str, np.ndarray], task: Task, settings: Settings) -> bool:
+    return (
+        "positions" in parts
+        and ("goals" in parts or task.goal not in ("fixed", "waypoints"))
+        and ("obstacle_positions" in parts or settings.n_obstacles == 0)
+    )
+
+
+def _keep_out_of_obstacles(
+    parts: Parts, given: Parts, sampler: Sampler, task: Task, settings: Settings
+) -> None:
+    """What was drawn gives way to what the user gave, and a drawn start or goal to an obstacle."""
+    places = ["positions", "goals"] if task.goal in ("fixed", "waypoints") else ["positions"]
+    radius, radii = settings.agent_radius, parts.get("obstacle_radii", settings.obstacle_radius)
+    centres = parts.get("obstacle_positions", np.empty((0, 3)))
+    fixed = [given[name] for name in places if name in given]
+    if fixed and settings.n_obstacles > 0 and "obstacle_positions" not in given:
+        avoid = np.concatenate(fixed, axis=1), radius
+        centres = parts["obstacle_positions"] = sampler._clear_of(
+            centres, radii, avoid, apart=False
+        )
+    trees = trees_of(parts, settings) if any(count_shapes(parts)) else None
+    for name in places:
+        if name not in given:
+            asked = parts[name], radii_in(parts, settings), (centres, radii)
+            parts[name] = sampler._clear_of(*asked, apart=name == "positions", trees=trees)

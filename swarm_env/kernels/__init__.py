@@ -1,0 +1,1 @@
+"""What every Numba kernel is built from: the compiler's options, vectors, SIMD, random numbers."""

@@ -1,0 +1,1 @@
+"""What a task draws its starts, goals and obstacles with."""

@@ -1,0 +1,1 @@
+"""Goals, and the routes to them round fixed obstacles."""

@@ -1,0 +1,91 @@
+"""The straight links between the corners of fixed obstacles, worked out once for a scene."""
+
+import functools
+
+import numpy as np
+
+from swarm_env.errors import InputError
+from swarm_env.navigation.corners import corners_of
+from swarm_env.navigation.routes import mark_free, route_lengths, shorten, straight_lengths
+from swarm_env.settings import Settings
+from swarm_env.shapes.tree import new_trees
+
+MOST_CORNERS = 2000
+_WANTED_CORNERS = 600
+_MOST_SHAPES = 500
+_CLEARANCES = 1.5, 1.03  # of a corner, in radii: the second where the first has no room
+_MOST_RADII = 6
+
+
+class TooManyCorners(InputError):
+    def __init__(self) -> None:
+        super().__init__(
+            f"A route can pass {_MOST_SHAPES} fixed obstacles, with {MOST_CORNERS:,} corners, at "
+            "most. Use guidance='straight': small obstacles need no route."
+        )
+
+
+class Roadmap:
+    """For agents of one radius. `shapes` are rows of a centre, half sides and a kind."""
+
+    def __init__(self, shapes: np.ndarray, walls: np.ndarray, radius: float, planar: bool) -> None:
+        if len(shapes) > _MOST_SHAPES:
+            raise TooManyCorners
+        self.tree, self._radius = new_trees(shapes[None])[0], radius
+        extent = 2 * shapes[:, 3:6].max(initial=0)
+        for spacing in (*np.maximum(extent / np.array([32, 12, 4]), 2 * radius), np.inf):
+            self._corners = self._free(*corners_of(shapes, walls, radius, spacing, planar), walls)
+            if len(self._corners) <= _WANTED_CORNERS:
+                break
+        if len(self._corners) > MOST_CORNERS:
+            raise TooManyCorners
+        self._links = self._straight(self._corners)
+
+    def _free(self, points: np.ndarray, offsets: np.ndarray, walls: np.ndarray) -> np.ndarray:
+        corners, found = np.empty_like(points), np.zeros(len(points), bool)
+        for clearance in _CLEARANCES:
+            tried, free = points + clearance * self._radius * offsets, np.empty(len(points), bool)
+            mark_free(self.tree, tried, self._radius, free)
+            free &= ((tried - walls[0] >= self._radius) & (walls[1] - tried >= self._radius)).all(1)
+            corners[free & ~found] = tried[free & ~found]
+            found |= free
+        return np.unique(corners[found], axis=0)
+
+    def _straight(self, starts: np.ndarray) -> np.ndarray:
+        lengths = np.empty((len(starts), len(self._corners)))
+        straight_lengths(self.tree, starts, self._corners, self._radius, lengths)
+        return lengths
+
+    def routes(self, goals: np.ndarray) -> np.ndarray:
+        """For each goal, every corner and the length of the way on: (goals, corners, 4)."""
+        distinct, which = np.unique(goals, axis=0, return_inverse=True)
+        routes = np.empty((len(distinct), len(self._corners), 4))
+        onward = self._straight(distinct)
+        shorten(self._links, onward, np.empty(len(self._corners), bool))
+        routes[..., :3], routes[..., 3] = self._corners, onward
+        return routes[which.ravel()]
+
+    def lengths(self, starts: np.ndarray, goals: np.ndarray) -> np.ndarray:
+        """Of the way from each start to its goal; infinite where there is none."""
+        lengths = np.empty(len(starts))
+        route_lengths(self.tree, self.routes(goals), starts, goals, self._radius, lengths)
+        return lengths
+
+
+def roadmaps(
+    shapes: np.ndarray, settings: Settings, radii: np.ndarray, *, round_up: bool = True
+) -> list[tuple[Roadmap, np.ndarray]]:
+    """A roadmap for each size of agent, with a mask of the agents that use it.
+
+    Many sizes share a few roadmaps, each made for the largest among them, or else the least.
+    """
+    sizes = np.unique(radii)
+    groups = np.array_split(sizes, min(len(sizes), _MOST_RADII))
+    scene = shapes.tobytes(), settings.walls.tobytes(), settings.planar
+    return [(_roadmap(*scene, float(g[-1 if round_up else 0])), np.isin(radii, g)) for g in groups]
+
+
+@functools.lru_cache(16)
+def _roadmap(shapes: bytes, walls: bytes, planar: bool, radius: float) -> Roadmap:
+    arrays = np.frombuffer(shapes).reshape(-1, 7).copy(), np.frombuffer(walls).reshape(2, 3)
+    return Roadmap(*arrays, radius, planar)

@@ -1,0 +1,155 @@
+"""Reading the shortest way round fixed obstacles, inside the step's kernel.
+
+An agent's route is a table of corners, each with the length of the way from there to its goal.
+Obstacles are grown by the agent's radius, with their edges kept sharp.
+"""
+
+import math
+
+import numpy as np
+
+from swarm_env.kernels.jit import Record, helper, inline, kernel
+from swarm_env.kernels.vectors import Vector, dot, greater, lesser, load, norm, scale, sub
+from swarm_env.shapes.tree import BOX, BRANCH, CYLINDER, beyond, within_bounds
+
+ONWARD = 3  # the column after a corner's position
+
+
+@inline
+def _room(shape: Record, p: Vector) -> float:
+    """By how much a shape can grow before it holds the offset p."""
+    x, y, z = beyond(shape, p)
+    if shape.kind == BOX:
+        return greater(greater(x, y), z)
+    if shape.kind == CYLINDER:
+        return greater(norm((p[0], p[1], 0.0)) - shape.half[0], z)
+    return norm(p) - shape.half[0]
+
+
+@inline
+def _blocks(shape: Record, start: Vector, end: Vector, radius: float) -> bool:
+    p, move = sub(start, load(shape.centre)), sub(end, start)
+    # From a place nearer than the radius, there must still be a way out.
+    grown = lesser(
+        radius, 0.98 * lesser(_room(shape, p), _room(shape, sub(end, load(shape.centre))))
+    )
+    first, last = within_bounds(shape, p, move, grown, 1.0)
+    if grown < 0 or first >= last:
+        return False
+    if shape.kind == BOX:
+        return True
+    if shape.kind == CYLINDER:
+        p, move = (p[0], p[1], 0.0), (move[0], move[1], 0.0)
+    share = lesser(greater(-dot(p, move) / greater(dot(move, move), 1e-300), first), last)
+    return norm(sub(p, scale(move, -share))) < shape.half[0] + grown
+
+
+@helper
+def _blocker(tree: np.ndarray, start: Vector, end: Vector, radius: float, likely: int) -> int:
+    """A shape in the way of a straight flight, or −1. The `likely` one is tried first."""
+    if likely >= 0 and _blocks(tree[likely], start, end, radius):
+        return likely
+    at, move = 0, sub(end, start)
+    while at < len(tree):
+        node = tree[at]
+        if node.kind == BRANCH:
+            first, last = within_bounds(node, sub(start, load(node.centre)), move, radius, 1.0)
+            at = at + 1 if first < last else node.end
+        elif _blocks(node, start, end, radius):
+            return at
+        else:
+            at += 1
+    return -1
+
+
+@helper
+def along_route(
+    tree: np.ndarray, route: np.ndarray, position: Vector, goal: Vector, radius: float
+) -> tuple[Vector, bool]:
+    """The first leg's direction times the whole length, and whether there is a way.
+
+    With none, it is the straight offset.
+    """
+    way, blocker = sub(goal, position), _blocker(tree[: _size(tree)], position, goal, radius, -1)
+    if blocker < 0:
+        return way, True
+    shortest = np.inf
+    for corner in route:
+        leg = sub(load(corner), position)
+        length = norm(leg)
+        if length + corner[ONWARD] < shortest and length > 1e-3 * radius:
+            found = _blocker(tree[: _size(tree)], position, load(corner), radius, blocker)
+            if found < 0:
+                shortest = length + corner[ONWARD]
+                way = scale(leg, shortest / length)
+            else:
+                blocker = found
+    return way, shortest < np.inf
+
+
+@inline
+def _size(tree: np.ndarray) -> int:
+    """Worlds differ in their fixed spheres, so a tree may end before its row does."""
+    return tree[0].end if len(tree) > 0 else 0
+
+
+@kernel
+def route_lengths(
+    tree: np.ndarray,
+    routes: np.ndarray,
+    starts: np.ndarray,
+    goals: np.ndarray,
+    radius: float,
+    out: np.ndarray,
+) -> None:
+    for i in range(len(starts)):
+        way, found = along_route(tree, routes[i], load(starts[i]), load(goals[i]), radius)
+        out[i] = norm(way) if found else np.inf
+
+
+@kernel
+def straight_lengths(
+    tree: np.ndarray, starts: np.ndarray, ends: np.ndarray, radius: float, out: np.ndarray
+) -> None:
+    """From each start to each end; infinite where a shape is in the way."""
+    for i in range(len(starts)):
+        start, likely = load(starts[i]), -1
+        for j in range(len(ends)):
+            found = _blocker(tree, start, load(ends[j]), radius, likely)
+            out[i, j] = norm(sub(load(ends[j]), start)) if found < 0 else math.inf
+            likely = likely if found < 0 else found
+
+
+@kernel
+def shorten(links: np.ndarray, onward: np.ndarray, settled: np.ndarray) -> None:
+    """Dijkstra's search from each goal, whose row of `onward` comes with the straight lengths.
+
+    Nearly all corners are linked, so a plain table is several times as fast as SciPy's heap.
+    """
+    for lengths in onward:
+        for k in range(len(links)):
+            settled[k] = False
+        while True:
+            nearest, least = -1, np.inf
+            for k in range(len(links)):
+                if lengths[k] < least and not settled[k]:
+                    nearest, least = k, lengths[k]
+            if nearest < 0:
+                break
+            settled[nearest] = True
+            for k in range(len(links)):
+                lengths[k] = lesser(lengths[k], least + links[nearest, k])
+
+
+@kernel
+def mark_free(tree: np.ndarray, points: np.ndarray, radius: float, out: np.ndarray) -> None:
+    """Whether each point is outside every grown shape."""
+    for i in range(len(points)):
+        at, out[i] = 0, True
+        while at < len(tree) and out[i]:
+            node = tree[at]
+            p = sub(load(points[i]), load(node.centre))
+            if node.kind == BRANCH:
+                at = at + 1 if max(beyond(node, p)) < radius else node.end
+            else:
+                at, out[i] = at + 1, _room(node, p) >= radius

@@ -1,1 +1,0 @@
-"""Vehicles, neighbour search, contacts and the shield: Numba, arrays in and out."""

@@ -1,0 +1,1 @@
+"""From one frame of a recording to an image."""

@@ -1,0 +1,101 @@
+"""Shapes in the world, gathered, sorted by depth and painted."""
+
+from typing import Any
+
+import numpy as np
+
+from swarm_env.rendering.drawing import raster
+from swarm_env.rendering.drawing.camera import Camera
+from swarm_env.rendering.drawing.depth_peeling import Veil
+from swarm_env.rendering.palette import rgb
+
+BEHIND = 1e12  # a depth offset for scenery that hides nothing
+_PADDED = np.array([[0, 0, 0], [0, 1, 1], [0, 1, 2]])  # three corners from one, two or three
+
+
+class Sketch:
+    """Colours, opacities and radii broadcast over the shapes of a call."""
+
+    def __init__(self, camera: Camera, size: tuple[int, int]) -> None:
+        self.camera, self._size = camera, size
+        self._shapes: list[np.ndarray] = []
+        self._depths: list[np.ndarray] = []
+        self._veil: Veil | None = None
+        self._slopes: list[np.ndarray] = []
+
+    def solids(self, veil: Veil) -> None:
+        """They cover all that was drawn so far. What follows is before or behind them by pixel."""
+        self._veil = veil
+        self._slopes = [np.zeros((len(each), 3)) for each in self._shapes]
+
+    def spheres(self, centres: np.ndarray, radii: Any, colour: Any, opacity: Any = 1.0) -> None:
+        self._add(raster.SPHERE, centres[:, None], colour, opacity, radius=radii, least=1.0)
+
+    def rings(self, centres: np.ndarray, radii: Any, colour: Any, opacity: Any = 1.0) -> None:
+        self._add(raster.RING, centres[:, None], colour, opacity, radius=radii, least=1.5)
+
+    def hulls(self, centres: np.ndarray, radii: np.ndarray, aspect: float, colour: Any) -> None:
+        """Faint upright ellipsoids, `aspect` times as tall as wide."""
+        self._add(raster.HULL, centres[:, None], colour, 0.55, radii, least=1.0)
+        hulls, upright = self._shapes[-1], self.camera.axes[1, 2]
+        taller = hulls["radius"] * (np.sqrt(1 + (aspect**2 - 1) * upright**2) - 1)
+        hulls["corners"][:, 1:, 1] += np.outer(taller, [-1, 1])
+
+    def shadows(self, centres: np.ndarray, radii: Any, colour: Any = "shadow") -> None:
+        self._add(raster.SHADOW, centres[:, None], colour, 0.4, radii, offset=BEHIND / 2)
+
+    def lines(self, starts: Any, ends: Any, colour: Any, opacity: Any, **style: Any) -> None:
+        """Thin, unless given a `radius` in the world or a `least` radius in pixels."""
+        corners = np.stack(np.broadcast_arrays(starts, ends), axis=-2).reshape(-1, 2, 3)
+        self._add(raster.LINE, corners, colour, opacity, **style)
+
+    def triangles(self, corners: np.ndarray, colour: Any, opacity: float, **style: Any) -> None:
+        self._add(raster.TRIANGLE, corners, colour, opacity, **style)
+
+    def _add(
+        self,
+        kind: int,
+        corners: np.ndarray,  # (shapes, 1 to 3, 3)
+        colour: Any,
+        opacity: Any,
+        radius: Any = 0.0,
+        least: float = 0.5,
+        offset: float = 0.0,
+    ) -> None:
+        pixels, depths, magnified = self.camera.project(corners)
+        depth = depths.mean(axis=1)
+        shapes = np.empty(len(corners), raster.SHAPE)
+        shapes["kind"], shapes["opacity"] = kind, opacity
+        shapes["corners"] = pixels[:, _PADDED[corners.shape[1] - 1]]
+        shapes["radius"] = np.maximum(radius * magnified[:, 0], least)
+        haze = np.clip(1.8 * (depth / self.camera.distance - 1), 0, 0.5)[:, None]
+        colours = np.array(rgb(colour)) if isinstance(colour, str) else colour
+        shapes["colour"] = colours + haze * (rgb("background") - colours)
+        self._shapes.append(shapes)
+        self._depths.append(depth + offset)
+        if self._veil is not None:
+            # A shadow must not sink into the solid that it lies on.
+            lift = 1.5 * np.reshape(radius, (-1, 1)) * (kind == raster.SHADOW)
+            nearness = self.camera.distance / np.maximum(depths - lift, depths / 2)
+            self._slopes.append(_slopes(pixels, nearness))
+
+    def image(self) -> np.ndarray:
+        """(height, width, 3) of uint8."""
+        shapes = np.concatenate([each.view(np.uint8) for each in self._shapes]).view(raster.SHAPE)
+        order = np.argsort(-np.concatenate(self._depths), kind="stable")
+        if self._veil is None:
+            image, layers = raster.blank(self._size, rgb("background")), None
+        else:
+            image, layers = self._veil.image.copy(), self._veil.layers
+        raster.paint(shapes, order, image, layers, np.vstack([np.empty((0, 3)), *self._slopes]))
+        return image
+
+
+def _slopes(pixels: np.ndarray, nearness: np.ndarray) -> np.ndarray:
+    """1/depth is linear on the screen: its value at the first corner, and its change by pixel."""
+    sides, rises = pixels[:, 1:] - pixels[:, :1], nearness[:, 1:] - nearness[:, :1]
+    if sides.shape[1] == 2:
+        slope = (np.linalg.pinv(sides) @ rises[..., None])[..., 0]
+    else:  # a point or a line, of which there are too many to invert
+        slope = (sides * rises[..., None] / ((sides**2).sum(-1, keepdims=True) + 1e-9)).sum(axis=1)
+    return np.column_stack([nearness[:, 0], slope])

@@ -1,0 +1,1 @@
+"""Where a recording goes: a film, a web page, a table or a window."""

@@ -1,0 +1,1 @@
+"""The safety filter that stands between an action and the vehicle."""

@@ -1,0 +1,266 @@
+"""The shield: change each action as little as needed so that nothing can be touched.
+
+Acceleration vehicle. An agent's braking path is the straight segment that it covers if it
+brakes from now on. While all paths are clear of each other, a plane separates each pair, and
+both agents work out the same plane. An action is allowed if the new path stays on the agent's
+own side of every plane. Braking is always allowed: its path is part of the old one.
+"""
+
+import numpy as np
+
+from swarm_env.kernels.jit import Record, Records, helper, inline, kernel
+from swarm_env.kernels.vectors import (
+    FORWARD,
+    TINY,
+    ZERO,
+    Frame,
+    Vector,
+    add_scaled,
+    body_frame,
+    clip,
+    dot,
+    greater,
+    lesser,
+    limit,
+    load,
+    norm,
+    scale,
+    store,
+    sub,
+    to_body,
+    to_world,
+    unit,
+)
+from swarm_env.shapes.tree import closest_along, next_near, surface
+from swarm_env.vehicles.point_mass import action_for, next_velocity, usable
+from swarm_env.world.cells import INDEX, RADIUS, X, Y, Z, gather, rings_for
+from swarm_env.world.space import WALLS, offset, squashed, wall_from
+from swarm_env.world.state import VELOCITY
+
+_MARGIN = 1e-4  # of the agent's radius, kept clear so that rounding never closes a gap
+_PROJECTIONS = 8
+_BISECTIONS = 10
+_ROOM = RADIUS  # the scratch table is reused for planes: a normal in X, Y, Z and the room along it
+
+
+@kernel
+def shield(
+    all_params: np.ndarray,
+    worlds: np.ndarray,
+    all_bodies: np.ndarray,
+    agents: Records,
+    trees: np.ndarray | None,
+    order: np.ndarray,
+    starts: np.ndarray,
+    scratch: np.ndarray,
+    actions: np.ndarray,
+    chosen: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """Filter `actions` in place, for places `first` to `last` of each world's cell order."""
+    params, n_agents = all_params[0], agents.shape[1]
+    for w in chosen:
+        world, bodies = worlds[w], all_bodies[w]
+        for me in order[w, first:last]:
+            if me >= n_agents or not bodies[me].present:
+                continue
+            position = load(bodies[me].position)
+            rings = rings_for(world, position, sensing_range(params))
+            count = gather(world, bodies, order[w], starts[w], position, rings, scratch)
+            count, agents[w, me].doomed = _find_planes(params, bodies, n_agents, me, scratch, count)
+            if trees is not None:
+                count, doomed = _add_shapes(params, trees[w], bodies[me], scratch, count)
+                agents[w, me].doomed |= doomed
+
+            frame, speed = body_frame(load(agents[w, me].heading)), norm(load(bodies[me].velocity))
+            top = agents[w, me].max_speed
+            wanted = _outcome(params, frame, top, speed, usable(params, load(actions[w, me])))
+            if params.vehicle == VELOCITY:
+                allowed = _slowed(params, wanted, scratch, count)
+            else:
+                allowed = _nearest_allowed(params, frame, top, speed, wanted, scratch, count)
+            agents[w, me].shielded = allowed != wanted
+            if allowed != wanted:
+                store(
+                    actions[w, me],
+                    action_for(params, top, speed, to_body(frame, allowed), params.dt),
+                )
+
+
+@inline
+def sensing_range(params: Record) -> float:
+    """Surfaces farther than this from an agent's centre cannot matter in this step."""
+    paths = 3 * _path_length(params, params.speed_ceiling)
+    return 1.01 * params.agent_aspect * (params.agent_radius + paths) + _overhang(params)
+
+
+@inline
+def _overhang(params: Record) -> float:
+    return (params.agent_aspect - 1) * params.agent_radius
+
+
+@inline
+def _outcome(params: Record, frame: Frame, top: float, speed: float, action: Vector) -> Vector:
+    return to_world(frame, next_velocity(params, top, speed, action))
+
+
+@inline
+def _braking_distance(params: Record, speed: float) -> float:
+    """The sum of the remaining moves when each step sheds as much speed as it can.
+
+    A drone first flies on for twice its lag.
+    """
+    if params.vehicle == VELOCITY:
+        return 0.0
+    shed = params.max_acceleration * params.dt
+    steps = np.floor(speed / shed)
+    return params.dt * steps * (speed - shed * (steps + 1) / 2) + 2 * params.lag * speed
+
+
+@inline
+def _path_length(params: Record, speed: float) -> float:
+    """One step at this speed, then braking."""
+    return speed * params.dt + _braking_distance(params, speed)
+
+
+@inline
+def _braking_path(params: Record, body: Record) -> Vector:
+    velocity = load(body.velocity)
+    return scale(unit(velocity, ZERO), _braking_distance(params, norm(velocity)))
+
+
+@helper
+def _closest_points(a: Vector, z: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """The closest points of the segments from 0 to `a` and from `z` to `z + b`."""
+    aa, bb, ab = greater(dot(a, a), TINY**2), greater(dot(b, b), TINY**2), dot(a, b)
+    az, bz = dot(a, z), dot(b, z)
+    skew = aa * bb - ab * ab
+    s = clip((az * bb - bz * ab) / skew, 0.0, 1.0) if skew > TINY * aa * bb else 0.0
+    t = clip((s * ab - bz) / bb, 0.0, 1.0)
+    s = clip((t * ab + az) / aa, 0.0, 1.0)
+    return scale(a, s), add_scaled(z, b, t)
+
+
+@helper
+def _find_planes(
+    params: Record, bodies: np.ndarray, n_agents: int, me: int, scratch: np.ndarray, count: int
+) -> tuple[int, bool]:
+    """Replace the gathered candidates by the planes that bound this agent's path.
+
+    Returns their count, and whether the path already meets something, as after an unsafe start.
+    """
+    position, my_path = load(bodies[me].position), _braking_path(params, bodies[me])
+    reach, margin, planes = sensing_range(params), _MARGIN * params.agent_radius, 0
+    radius, doomed = bodies[me].radius, False
+    for k in range(count):
+        j = int(scratch[INDEX, k])
+        other = bodies[j]
+        z = offset(params, position, load(other.position))
+        if j == me or dot(z, z) > (reach + other.radius) ** 2:
+            continue
+        its_path = _braking_path(params, other) if j < n_agents else ZERO
+        aspect, my_share = (params.agent_aspect, 0.5) if j < n_agents else (1.0, 1.0)
+        paths = squashed(my_path, aspect), squashed(z, aspect), squashed(its_path, aspect)
+        mine, its = _closest_points(*paths)
+        normal = unit(sub(its, mine), FORWARD)
+        gap = norm(sub(its, mine)) - radius - other.radius - margin
+        doomed |= gap < -margin
+        room = dot(normal, mine) + my_share * gap
+        if aspect > 1:  # the same plane, back in the true space
+            normal = squashed(normal, aspect)
+            normal, room = unit(normal, FORWARD), room / norm(normal)
+        planes = _add_plane(scratch, planes, normal, room)
+    for wall in range(WALLS):
+        normal, distance = wall_from(params, position, wall)
+        if distance < reach:
+            doomed |= distance - greater(dot(normal, my_path), 0.0) < radius
+            planes = _add_plane(scratch, planes, normal, distance - radius - margin)
+    return planes, doomed
+
+
+@helper
+def _add_shapes(
+    params: Record, tree: np.ndarray, mine: Record, scratch: np.ndarray, planes: int
+) -> tuple[int, bool]:
+    """A shape is convex, so all of it lies behind its tangent nearest to the braking path."""
+    position, path, doomed = load(mine.position), _braking_path(params, mine), False
+    reach = 1.01 * (mine.radius + _path_length(params, params.speed_ceiling))
+    at = next_near(params, tree, 0, position, reach)
+    while at < len(tree):
+        start = offset(params, load(tree[at].centre), position)
+        nearest = scale(path, closest_along(tree[at], start, path))
+        distance, outward = surface(tree[at], add_scaled(start, nearest, 1.0))
+        doomed |= distance < mine.radius + params.touching
+        room = distance - mine.radius - _MARGIN * params.agent_radius - dot(outward, nearest)
+        planes = _add_plane(scratch, planes, scale(outward, -1.0), room)
+        at = next_near(params, tree, at + 1, position, reach)
+    return planes, doomed
+
+
+@inline
+def _add_plane(scratch: np.ndarray, k: int, normal: Vector, room: float) -> int:
+    scratch[X, k], scratch[Y, k], scratch[Z, k] = normal
+    scratch[_ROOM, k] = greater(room, 0.0)
+    return k + 1
+
+
+@inline
+def _slowed(params: Record, wanted: Vector, planes: np.ndarray, count: int) -> Vector:
+    """Peng et al.'s equation (4): a step covers at most half the gap to the nearest agent."""
+    room = np.inf
+    for k in range(count):
+        room = lesser(room, planes[_ROOM, k])
+    return limit(wanted, room / params.dt) if norm(wanted) * params.dt > room else wanted
+
+
+@helper
+def _worst_plane(
+    params: Record, velocity: Vector, planes: np.ndarray, count: int
+) -> tuple[float, Vector]:
+    """How far the path of this velocity ends beyond the worst plane, and that plane's normal."""
+    end = scale(unit(velocity, ZERO), _path_length(params, norm(velocity)))
+    worst, worst_normal = 0.0, ZERO
+    for k in range(count):
+        normal = (planes[X, k], planes[Y, k], planes[Z, k])
+        beyond = dot(normal, end) - planes[_ROOM, k]
+        # The normal breaks ties, so that the order of the search does not matter.
+        if (beyond, normal) > (worst, worst_normal) and beyond > 0:
+            worst, worst_normal = beyond, normal
+    return worst, worst_normal
+
+
+@helper
+def _nearest_allowed(
+    params: Record,
+    frame: Frame,
+    top: float,
+    speed: float,
+    wanted: Vector,
+    planes: np.ndarray,
+    count: int,
+) -> Vector:
+    """Slide along the planes if that is enough; else go only part of the way from braking."""
+    tried = wanted
+    for _ in range(_PROJECTIONS):
+        beyond, normal = _worst_plane(params, tried, planes, count)
+        if beyond == 0:
+            return tried
+        seconds_of_path = _path_length(params, norm(tried)) / norm(tried)
+        pushed = add_scaled(tried, normal, -1.02 * beyond / seconds_of_path)
+        tried = _outcome(
+            params,
+            frame,
+            top,
+            speed,
+            action_for(params, top, speed, to_body(frame, pushed), params.dt),
+        )
+
+    allowed = _outcome(params, frame, top, speed, action_for(params, top, speed, ZERO, params.dt))
+    for _ in range(_BISECTIONS):
+        middle = add_scaled(allowed, sub(tried, allowed), 0.5)
+        if _worst_plane(params, middle, planes, count)[0] == 0:
+            allowed = middle
+        else:
+            tried = middle
+    return allowed

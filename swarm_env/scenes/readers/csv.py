@@ -1,0 +1,141 @@
+"""A table with a row for each agent, as spreadsheets and scripts save it."""
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from swarm_env.errors import InputError, shown
+from swarm_env.scenes.places import MOST_STARTS
+from swarm_env.scenes.readers.cases import Agent, case_label, draft_of
+from swarm_env.scenes.readers.columns import columns_of, count_places
+from swarm_env.scenes.readers.draft import Draft
+from swarm_env.scenes.readers.records import as_number
+from swarm_env.support.text import plain_spaces, read_text
+
+_DELIMITERS = ",;\t| "
+_MOST_TITLE_LINES = 100
+_MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[,.]\d{3}")
+_TOTALS = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?")
+
+Rows = list[tuple[int, list[str]]]  # each with its line
+
+
+def read_csv(path: Path) -> Draft:
+    lines = plain_spaces(read_text(path)).split("\n")
+    if len(lines) - lines.count("") > MOST_STARTS + _MOST_TITLE_LINES:
+        raise InputError(f"{path} is too long: a scene has {MOST_STARTS:,} starts at most.")
+    first, delimiter = _find_header(lines, path)
+    lines[first] = lines[first].lstrip("# ")  # NumPy writes the header as a comment
+    (_, headings), *rows = _rows(lines, first, delimiter, path)
+    columns = columns_of(headings, f"{path}, line {first + 1}")
+    rows = [(line, cells) for line, cells in rows if cells != headings]  # files joined end to end
+    _check_widths(rows, headings, delimiter, path)
+    numeric = {name: index for name, index in columns.items() if name not in ("case", "agent")}
+    _check_decimal_marks(rows, list(numeric.values()), delimiter, path)
+    _check_no_totals(rows, list(numeric.values()), path)
+    if "agent" in columns:
+        _check_no_agent_twice(rows, columns, path)
+    axes, agents = "xyz" if "start_z" in columns else "xy", []
+    for line, cells in rows:
+        place = f"{path}, line {line}"
+        row = {name: _number(cells[index], name, place) for name, index in numeric.items()}
+        start, goal = ([row[f"{end}_{axis}"] for axis in axes] for end in ("start", "goal"))
+        case = cells[columns["case"]] or None if "case" in columns else None
+        agents.append(Agent(start, goal, row.get("radius"), row.get("speed"), case, line))
+    return draft_of(agents, path, {})
+
+
+def _find_header(lines: list[str], path: Path) -> tuple[int, str]:
+    """The line that names the most coordinates, and what parts them."""
+    counts = {
+        (index, delimiter): count_places(re.split(f"[{delimiter}]+", line[:100_000]))
+        for index, line in enumerate(lines[:_MOST_TITLE_LINES])
+        for delimiter in _DELIMITERS
+    }
+    # A title or a comment may name the columns too.
+    best = max(counts, key=lambda at: (counts[at], at[1] != " ", lines[at[0]][:1] != "#"))
+    if counts[best] < 2:
+        raise InputError(
+            f"{path} has no header. It needs the columns start_x, start_y, goal_x and goal_y, "
+            "and may have start_z, goal_z, case, radius and speed."
+        )
+    return best
+
+
+def _rows(
+    lines: list[str], first: int, delimiter: str, path: Path
+) -> Iterator[tuple[int, list[str]]]:
+    # Comments are blanked and not dropped, so that lines keep their numbers.
+    comment = re.compile(rf"\s*#([\s#]|[^{delimiter}]*$)")  # and not a cell such as #DIV/0!
+    kept = ("" if comment.match(line) else f"{line}\n" for line in lines[first:])
+    reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if any(cells := [cell.strip() for cell in cells]):
+                yield first + reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {first + reader.line_num}: {error}.") from None
+
+
+def _check_widths(rows: Rows, headings: list[str], delimiter: str, path: Path) -> None:
+    """Empty cells at a row's end do not count."""
+    width = max(index for index, heading in enumerate(headings) if heading) + 1
+    for line, cells in rows:
+        if len(cells) < width or any(cells[width:]):
+            comma = len(cells) > width and delimiter == ","
+            raise InputError(
+                f"{path}, line {line}: The header has {width} cells, and this row {len(cells)}: "
+                f"{shown(delimiter.join(cells))}."
+                + " With decimal commas, part the cells by semicolons."
+                * comma
+            )
+
+
+def _check_decimal_marks(rows: Rows, numeric: list[int], delimiter: str, path: Path) -> None:
+    """A comma or a point is the decimal mark, unless it may part thousands."""
+    cells = [(line, row[index]) for line, row in rows for index in numeric]
+    commas, points = ([each for each in cells if mark in each[1]] for mark in ",.")
+    if commas and points:
+        line, cell = min(commas, points, key=len)[0]
+        raise InputError(
+            f"{path}, line {line}: The table has numbers with commas and with points, such as "
+            f"{shown(cell)}. Use one decimal mark, and nothing between thousands."
+        )
+    unusual = points if delimiter == ";" else commas
+    if unusual and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in unusual):
+        line, cell = unusual[0]
+        whole, rest = re.split("[,.]", cell)
+        raise InputError(
+            f"{path}, line {line}: {shown(cell)} may be a decimal or {whole}{rest}. "
+            f"Write {cell}0 for the first, or {whole}{rest}."
+        )
+
+
+def _check_no_totals(rows: Rows, numeric: list[int], path: Path) -> None:
+    for line, cells in rows[-3:]:
+        for index, cell in enumerate(cells):
+            if index not in numeric and _TOTALS.fullmatch(cell):
+                raise InputError(f"{path}, line {line}: The row {shown(cell)} is no agent.")
+
+
+def _check_no_agent_twice(rows: Rows, columns: dict[str, int], path: Path) -> None:
+    seen: dict[tuple[object, object], int] = {}
+    for line, cells in rows:
+        agent, case = cells[columns["agent"]], cells[columns["case"]] if "case" in columns else ""
+        if agent and (first := seen.setdefault((case_label(case), agent), line)) != line:
+            advice = "" if "case" in columns else " Several cases need a column named case."
+            raise InputError(
+                f"{path}, line {line}: The agent {shown(agent)} is in line {first} too.{advice}"
+            )
+
+
+def _number(cell: str, name: str, place: str) -> float:
+    number = as_number(cell.replace(",", "."))
+    if number is None:
+        raise InputError(
+            f"{place}: {name} must be a number, not {shown(cell) if cell else 'empty'}."
+        )
+    if number <= 0 and name in ("radius", "speed"):
+        raise InputError(f"{place}: {name} must be above 0, not {cell}.")
+    return number

@@ -1,0 +1,81 @@
+"""The YAML of dynobench and db-CBS."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from swarm_env.errors import shown, unknown
+from swarm_env.scenes.readers.cases import Agent, draft_of
+from swarm_env.scenes.readers.draft import Draft
+from swarm_env.scenes.readers.records import Record
+
+# The robots that are point masses there too. Their limits are for each axis; ours fit inside.
+_INTEGRATORS = "integrator2_3d_v0", "double_integrator_0"
+_SETTINGS = {
+    "agent_radius": 0.1,
+    "max_speed": 0.5,
+    "max_acceleration": 2.0,
+    "dt": 0.1,
+    "vision_half_angle": 180.0,
+}
+
+
+def read_dynobench(path: Path) -> Draft:
+    from swarm_env.scenes.readers.safe_yaml import read_yaml  # PyYAML is slow to import
+
+    def record(table: Any, *keys: str) -> Record:
+        line = getattr(table, "line", None)
+        place = f"{path}, line {line}" if line else path
+        return Record(table, place, {"centre": "center"}).without_typos(*keys)
+
+    top = record(read_yaml(path), "environment", "robots")
+    top.place = f"{path}, read as a dynobench scene"
+    world = record(top.get("environment"), "min", "max", "obstacles")
+    low = world.vector("min", 2, 3)
+    axes, high = len(low), world.vector("max", len(low))
+    if any(a > b for a, b in zip(low, high, strict=True)):
+        raise world.error(f"min must be below max, but they are {low} and {high}.")
+    shapes = _shapes([record(t, "type", "center", "size") for t in world.items("obstacles")], axes)
+    agents, others, moving = [], set(), False
+    for table in top.items("robots"):
+        robot = record(table, "type", "start", "goal")
+        start, goal = (_state(robot, key, axes) for key in ("start", "goal"))
+        agents.append(Agent(start[:axes], goal[:axes], line=table.line))
+        if robot.word("type") in _INTEGRATORS:
+            moving |= any(start[axes:])
+        else:
+            others.add(robot.word("type"))
+    draft = draft_of(agents, path, _SETTINGS)
+    draft.shapes, draft.bounds, draft.bounds_limit_centres = shapes, [low, high], True
+    if others:
+        kinds = ", ".join(map(shown, sorted(others)[:5]))
+        warnings.warn(f"{path}: Robots of type {kinds} fly here as point masses.", stacklevel=3)
+    if moving:
+        warnings.warn(f"{path}: Robots start at rest here, not at their velocity.", stacklevel=3)
+    return draft
+
+
+def _state(robot: Record, key: str, axes: int) -> list[float]:
+    state = robot.vector(key)
+    # A position and a velocity of other axes than the world's would be cut in the wrong place.
+    lengths = (axes, 2 * axes) if robot.word("type") in _INTEGRATORS else range(axes, 1000)
+    if len(state) not in lengths:
+        raise robot.error(f"{key} has {len(state)} numbers, which is no state in {axes}D.")
+    return state
+
+
+def _shapes(obstacles: list[Record], axes: int) -> dict[str, list[Any]]:
+    shapes: dict[str, list[Any]] = {"boxes": [], "spheres": []}
+    for each in obstacles:
+        kind = each.word("type")
+        if kind == "box":
+            shapes["boxes"].append((each.vector("center", axes), each.sizes("size", axes)))
+        elif kind == "sphere":
+            is_list = isinstance(each.get("size"), list)
+            radius = each.sizes("size", 1)[0] if is_list else each.size("size")
+            shapes["spheres"].append((each.vector("center", axes), radius))
+        elif kind == "octomap":
+            raise each.error("An octomap cannot be read. Give its obstacles as boxes or spheres.")
+        else:
+            raise each.error(unknown("shape", kind, ["box", "sphere"]))
+    return shapes

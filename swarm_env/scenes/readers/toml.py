@@ -1,0 +1,157 @@
+"""Our own format: settings as in a config file, with agents and obstacles beside them."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from swarm_env.errors import InputError, shown, unknown
+from swarm_env.scenes.readers.cases import Agent, draft_of
+from swarm_env.scenes.readers.draft import Draft
+from swarm_env.scenes.readers.records import Record, as_number, look_alike
+from swarm_env.scenes.saving import MOST_BYTES, VERSION
+from swarm_env.settings import Settings
+from swarm_env.support.checked import as_typed
+from swarm_env.support.files import with_anchored
+from swarm_env.support.text import parse_toml, plain_spaces, read_text
+
+_SHAPES = {
+    "boxes": ("centre", "sides"),
+    "cylinders": ("centre", "radius", "height"),
+    "spheres": ("centre", "radius"),
+}
+_KEYS = "version", "name", "agents", "starts", "goals", "bounds", "training", *_SHAPES
+_SPELLINGS = {"center": "centre"}
+_HEADING = re.compile(r"""\s*\[\[\s*["']?(\w+)""")
+
+Lines = dict[str, list[int]]
+
+
+def read_toml(path: Path) -> Draft:
+    text, lines = read_text(path, MOST_BYTES), Lines()
+    table = parse_toml(text, path)
+    for number, line in enumerate(plain_spaces(text).split("\n"), start=1):
+        if heading := _HEADING.match(line):
+            lines.setdefault(heading[1].lower(), []).append(number)
+    draft = from_table(table, path, lines)
+    # Weights that are not in the current folder are looked for beside the file.
+    draft.settings = with_anchored(draft.settings, "reference", [path.parent])
+    draft.training = with_anchored(draft.training, "warm_start", [path.parent])
+    return draft
+
+
+def from_table(table: dict[str, Any], source: object, lines: Lines | None = None) -> Draft:
+    top, lines = Record(table, source, _SPELLINGS), lines or {}
+    settings = _settings(top, lines)
+    if "agents" in top and ("starts" in top or "goals" in top):
+        raise top.error("Give [[agents]], or starts and goals, but not both.")
+    if "agents" in top:
+        draft = draft_of(_agents(top, lines), source, settings)
+    elif "starts" in top or "goals" in top:
+        draft = Draft(source, _points(top, "starts"), _points(top, "goals"), settings)
+    else:
+        raise top.error(
+            "A scene needs [[agents]], or starts and goals, above any other table. "
+            "A file of settings alone goes after --config."
+        )
+    axes = (2, 3) if settings.get("planar") is True else (len(_first_point(draft.starts)),)
+    for kind in _SHAPES:
+        draft.shapes[kind] = [_shape(kind, each, axes) for each, _ in _tables(top, kind, lines)]
+    if "bounds" in top:
+        draft.bounds = _bounds(top, axes)
+    if "training" in top:
+        draft.training = Record(top.get("training"), f"{source}, [training]").values
+    draft.name = str(top.get("name")) if "name" in top else None
+    return draft
+
+
+def _settings(top: Record, lines: Lines) -> dict[str, Any]:
+    version = top.values.get("version", VERSION)
+    if as_number(version) != VERSION:
+        raise top.error(f"It has version = {shown(version)}; this swarm-env reads {VERSION}.")
+    valid = [*_KEYS, *Settings.model_fields]
+    for key in top.values:
+        if key in lines and key not in valid and not look_alike(key, ["agents"]):
+            raise InputError(f"{top.place}, line {lines[key][0]}: {unknown('shape', key, _SHAPES)}")
+    top.only(*valid)
+    try:
+        return as_typed(Settings, {k: v for k, v in top.values.items() if k not in _KEYS})
+    except InputError as error:
+        raise top.error(error) from None
+
+
+def _tables(top: Record, kind: str, lines: Lines) -> Iterator[tuple[Record, int | None]]:
+    if isinstance(top.values.get(kind), dict):
+        raise top.error(f"Write [[{kind}]], in double brackets, above each one.")
+    tables, numbers = top.items(kind), lines.get(kind, [])
+    spellings = _SPELLINGS | ({"size": "sides"} if kind == "boxes" else {})
+    if kind == "agents":
+        spellings = {"agent_radius": "radius", "max_speed": "speed"}
+    keys = "name", *_SHAPES.get(kind, ("start", "goal", "radius", "speed", "case"))
+    for index, table in enumerate(tables):
+        line = numbers[index] if len(numbers) == len(tables) else None
+        place = f"line {line}" if line else f"{kind}[{index}]"
+        record = Record(table, f"{top.place}, {place}", spellings)
+        # TOML takes a setting that is typed below a table as a part of that table.
+        for key in (*record.values, *table):
+            misplaced = key in Settings.model_fields or key in _KEYS
+            if misplaced and key not in (*keys, "size"):
+                own = f" One agent's own is {spellings[key]}." if key in spellings else ""
+                raise record.error(f"{key} belongs above the file's first table.{own}")
+        yield record.only(*keys), line
+
+
+def _agents(top: Record, lines: Lines) -> list[Agent]:
+    agents: list[Agent] = []
+    for each, line in _tables(top, "agents", lines):
+        start = each.vector("start", *([len(agents[0].start)] if agents else [2, 3]))
+        radius, speed = (each.size(key) if key in each else None for key in ("radius", "speed"))
+        goal, case = each.vector("goal", len(start)), each.values.get("case")
+        agents.append(Agent(start, goal, radius, speed, case, line))
+    return agents
+
+
+def _first_point(points: Any) -> list[Any]:
+    while points and isinstance(points[0], list):
+        points = points[0]
+    return points
+
+
+def _points(top: Record, key: str) -> Any:
+    """Lists of any depth, in which the one that is out of step is named."""
+    points = top.items(key) or top.get(key)
+    axes = len(_first_point(points))
+
+    def checked(value: Any, like: Any, name: str) -> Any:
+        if not (like and isinstance(like[0], list)):
+            lengths = [axes] if axes in (2, 3) else [2, 3]
+            return Record({name: value}, top.place).vector(name, *lengths)
+        if not isinstance(value, list) or len(value) != len(like):
+            raise top.error(f"All cases need as many agents, but {name} has not {len(like)}.")
+        return [checked(each, like[0], f"{name}[{i}]") for i, each in enumerate(value)]
+
+    return checked(points, points, key)
+
+
+def _shape(kind: str, shape: Record, axes: tuple[int, ...]) -> tuple[Any, ...]:
+    axes = (2, 3) if axes == (2,) else axes  # in a plane, z is ignored
+    centre = shape.vector("centre", *axes)
+    if kind == "boxes":
+        return centre, shape.sizes("sides", *axes)
+    if kind == "spheres":
+        return centre, shape.size("radius")
+    height = 1.0 if len(centre) == 2 and "height" not in shape else shape.size("height")
+    return centre, shape.size("radius"), height
+
+
+def _bounds(top: Record, axes: tuple[int, ...]) -> list[list[float]]:
+    if "size" in top or "centre" in top:
+        raise top.error("Give bounds, or size and centre, but not both.")
+    corners = top.get("bounds")
+    if isinstance(corners, list) and len(corners) == 2:
+        corners = dict(zip(("min", "max"), corners, strict=True))
+    if not isinstance(corners, dict):
+        raise top.error("Write bounds = [[x, y, z], [x, y, z]], the least and the greatest corner.")
+    record = Record(corners, f"{top.place}, bounds").only("min", "max")
+    low = record.vector("min", *{*axes, 3})
+    return [low, record.vector("max", len(low))]

@@ -1,0 +1,143 @@
+"""What an observation holds, and where."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarm_env.errors import InputError
+from swarm_env.kernels.random import FARTHEST_QUANTILE
+from swarm_env.settings import Settings
+from swarm_env.vehicles.airframe import most_lift
+
+OWN_FIELDS = {"speed": 1, "goal_direction": 3, "goal_distance": 1}
+SLOT_FIELDS = {
+    "present": 1,
+    "kind": 3,
+    "position": 3,
+    "velocity": 3,
+    "radius": 1,
+    "tau": 1,
+    "miss_distance": 1,
+}
+EXTRA_FIELDS = {"up": 3, "agent_radius": 1, "max_speed": 1, "thrust": 3, "time_left": 1}
+AGENT_KIND, OBSTACLE_KIND, WALL_KIND = range(3)
+FARTHEST_GOAL = 1e10
+
+
+def _starts(fields: dict[str, int]) -> list[int]:
+    return list(accumulate(fields.values(), initial=0))
+
+
+SPEED, GOAL_DIRECTION, GOAL_DISTANCE, OWN_SIZE = _starts(OWN_FIELDS)
+PRESENT, KIND, POSITION, VELOCITY, SLOT_RADIUS, TAU, MISS_DISTANCE, SLOT_SIZE = _starts(SLOT_FIELDS)
+
+
+class Fields(NamedTuple):
+    """Views into observations, in the observer's body frame and the world's units."""
+
+    speed: Any  # (...)
+    goal_direction: Any  # (..., 3)
+    goal_distance: Any  # (...)
+    present: Any  # (..., slots)
+    kind: Any  # (..., slots, 3): one-hot agent, obstacle, wall
+    position: Any  # (..., slots, 3): of its centre, relative
+    velocity: Any  # (..., slots, 3): relative
+    radius: Any  # (..., slots)
+    tau: Any  # (..., slots): seconds to the closest approach
+    miss_distance: Any  # (..., slots): between centres at that time
+
+
+class MoreFields(Fields):
+    """With `rays` and the extra fields as further attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"These observations have no field {name!r}.")
+
+
+@dataclass(frozen=True)
+class ObservationLayout:
+    """Names the parts of a flat observation."""
+
+    n_slots: int
+    n_rays: int = 0
+    extra_fields: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, settings: Settings) -> "ObservationLayout":
+        return cls(settings.n_slots, settings.n_rays, settings.extra_fields)
+
+    @property
+    def slots_end(self) -> int:
+        return OWN_SIZE + self.n_slots * SLOT_SIZE
+
+    @cached_property
+    def further(self) -> dict[str, slice]:
+        """Where the fields after the slots lie."""
+        widths = {"rays": self.n_rays} if self.n_rays else {}
+        widths |= {name: EXTRA_FIELDS[name] for name in self.extra_fields}
+        ends = [self.slots_end + at for at in _starts(widths)]
+        return {name: slice(*span) for name, span in zip(widths, pairwise(ends), strict=True)}
+
+    @cached_property
+    def size(self) -> int:
+        return max((span.stop for span in self.further.values()), default=self.slots_end)
+
+    def fields(self, observations: Any) -> Fields:
+        """Split a NumPy array or torch tensor with any leading axes, without copying."""
+        self.check(observations.shape)
+        slots = observations[..., OWN_SIZE : self.slots_end]
+        slots = slots.reshape(*slots.shape[:-1], self.n_slots, SLOT_SIZE)
+        parts = *_split(observations, OWN_FIELDS), *_split(slots, SLOT_FIELDS)
+        if not self.further:
+            return Fields(*parts)
+        seen = MoreFields(*parts)
+        for name, span in self.further.items():
+            setattr(
+                seen, name, observations[..., span.start if EXTRA_FIELDS.get(name) == 1 else span]
+            )
+        return seen
+
+    def check(self, shape: tuple[int, ...]) -> None:
+        if tuple(shape[-1:]) != (self.size,):
+            raise InputError(
+                f"Observations must end in an axis of {self.size} features "
+                f"({self.n_slots} slots), not have shape {tuple(shape)}."
+            )
+
+    def bounds(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest value of each feature."""
+        low, high = np.zeros((2, self.size), dtype=np.float32)
+        lows, highs = self.fields(low), self.fields(high)
+        radius = max(settings.agent_radius, settings.obstacle_radius)
+        reach = settings.vision_range + radius
+        fastest = settings.speed_ceiling
+        closing = fastest + max(fastest, settings.obstacle_speed)
+        farthest_error = 3**0.5 * FARTHEST_QUANTILE
+        closing += farthest_error * settings.velocity_noise * settings.max_speed
+        reach *= 1 + farthest_error * settings.position_noise
+        reach += closing * min(settings.delay, settings.dt)
+        horizon = settings.tau_horizon
+        limits = Fields(fastest, 1, FARTHEST_GOAL, 1, 1, reach, closing, radius, horizon, reach)
+        for field, most in zip(highs, limits, strict=True):
+            field[...] = most
+        for name in ("goal_direction", "position", "velocity"):
+            getattr(lows, name)[...] = -getattr(limits, name)
+        further = {
+            "rays": settings.vision_range,
+            "up": 1,
+            "agent_radius": settings.agent_radius,
+            "max_speed": settings.max_speed,
+            "thrust": most_lift(settings) / settings.gravity,
+            "time_left": 1,
+        }
+        for name, span in self.further.items():
+            low[span], high[span] = -further[name] * (EXTRA_FIELDS.get(name) == 3), further[name]
+        return low * np.float32(1.0001), high * np.float32(1.0001)  # room for rounding
+
+
+def _split(array: Any, fields: dict[str, int]) -> list[Any]:
+    spans = zip(_starts(fields), fields.values(), strict=False)
+    return [array[..., at] if width == 1 else array[..., at : at + width] for at, width in spans]

@@ -1,0 +1,44 @@
+"""The extra fields: more of an agent's own state."""
+
+import numpy as np
+
+from swarm_env.kernels.jit import kernel
+from swarm_env.kernels.vectors import UP, body_frame, load, scale, store_at, to_body
+from swarm_env.sensors.layout import EXTRA_FIELDS, ObservationLayout
+
+
+def places_of(layout: ObservationLayout) -> tuple[int, ...]:
+    """Where each extra field starts, or −1."""
+    return tuple(layout.further.get(name, slice(-1, 0)).start for name in EXTRA_FIELDS)
+
+
+@kernel
+def write_own_state(
+    params: np.ndarray,
+    worlds: np.ndarray,
+    bodies: np.ndarray,
+    agents: np.ndarray,
+    drones: np.ndarray | None,
+    gravity: float,
+    places: tuple[int, ...],
+    chosen: np.ndarray,
+    observations: np.ndarray,
+) -> None:
+    up, radius, max_speed, thrust, time_left = places
+    for w in chosen:
+        for i in range(agents.shape[1]):
+            if not bodies[w, i].present:
+                continue
+            row, frame = observations[w, i], body_frame(load(agents[w, i].heading))
+            if up >= 0:
+                store_at(row, up, to_body(frame, UP))
+            if radius >= 0:
+                row[radius] = bodies[w, i].radius
+            if max_speed >= 0:
+                row[max_speed] = agents[w, i].max_speed
+            if time_left >= 0:
+                row[time_left] = max(1 - worlds[w].step / params[0].max_cycles, 0.0)
+            if drones is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
+                if thrust >= 0:
+                    lift = scale(load(drones[w, i].axis), drones[w, i].lift / gravity)
+                    store_at(row, thrust, to_body(frame, lift))

@@ -1,0 +1,245 @@
+"""Boxes and upright cylinders, in a tree of bounding boxes.
+
+Nodes lie in depth-first order, and each says where its subtree ends. So a search needs no stack,
+and a long wall is one leaf like any other.
+"""
+
+import math
+
+import numpy as np
+
+from swarm_env.kernels.jit import Record, helper, inline, kernel
+from swarm_env.kernels.vectors import (
+    FORWARD,
+    Vector,
+    add_scaled,
+    along,
+    dot,
+    greater,
+    lesser,
+    load,
+    norm,
+    scale,
+    unit,
+)
+from swarm_env.world.space import next_image, offset, to_next_image
+
+# Only the trees of routes hold spheres; to the rest of the step they are bodies.
+BRANCH, BOX, CYLINDER, SPHERE = range(4)
+NODE = np.dtype(
+    [
+        ("centre", float, 3),
+        ("half", float, 3),  # of the sides of its bounding box
+        ("kind", np.int32),
+        ("end", np.int32),  # the first node past its subtree
+        ("first", np.int32),  # of its shapes, while the tree is built
+    ],
+    align=True,
+)
+_BISECTIONS = 40
+
+
+def new_trees(shapes: np.ndarray) -> np.ndarray:
+    """A tree for each world, from (worlds, shapes, 7): a centre, half sides and a kind."""
+    n_worlds, count, _ = shapes.shape
+    trees = np.zeros((n_worlds, max(2 * count - 1, 0)), NODE)
+    if count > 0:
+        _build(np.ascontiguousarray(shapes, dtype=float), np.arange(count), trees)
+    return trees
+
+
+@kernel
+def _build(all_shapes: np.ndarray, order: np.ndarray, trees: np.ndarray) -> None:
+    """Each branch halves its shapes along the axis on which their centres spread most."""
+    for w in range(len(trees)):
+        tree, shapes = trees[w], all_shapes[w]
+        for k in range(len(order)):
+            order[k] = k
+        tree[0].first, tree[0].end = 0, len(tree)
+        for at in range(len(tree)):
+            node, count = tree[at], (tree[at].end - at + 1) // 2
+            mine = order[node.first : node.first + count]
+            if count == 1:
+                node.kind = int(shapes[mine[0], 6])
+                for axis in range(3):
+                    node.centre[axis], node.half[axis] = (
+                        shapes[mine[0], axis],
+                        shapes[mine[0], 3 + axis],
+                    )
+                continue
+            left = count // 2
+            _select(mine, left, shapes[:, _bound(node, shapes, mine)])
+            tree[at + 1].first, tree[at + 1].end = node.first, at + 2 * left
+            tree[at + 2 * left].first, tree[at + 2 * left].end = node.first + left, node.end
+
+
+@helper
+def _bound(node: Record, shapes: np.ndarray, mine: np.ndarray) -> int:
+    """Fit a branch round its shapes. Returns the axis to split."""
+    widest, widest_axis = -1.0, 0
+    for axis in range(3):
+        low = first = np.inf
+        high = last = -np.inf
+        for k in mine:
+            centre, half = shapes[k, axis], shapes[k, 3 + axis]
+            low, high = lesser(low, centre - half), greater(high, centre + half)
+            first, last = lesser(first, centre), greater(last, centre)
+        # A little wider, so that rounding never hides a leaf.
+        node.centre[axis] = (low + high) / 2
+        node.half[axis] = (high - low) / 2 + 1e-15 * (abs(low) + abs(high))
+        if last - first > widest:
+            widest, widest_axis = last - first, axis
+    return widest_axis
+
+
+@helper
+def _select(order: np.ndarray, count: int, values: np.ndarray) -> None:
+    """Hoare's selection: bring the `count` least to the front."""
+    low, high = 0, len(order) - 1
+    while low < high:
+        pivot, i, j = values[order[(low + high) // 2]], low, high
+        while i <= j:
+            while values[order[i]] < pivot:
+                i += 1
+            while values[order[j]] > pivot:
+                j -= 1
+            if i <= j:
+                order[i], order[j] = order[j], order[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < count else low, j if count < i else high
+
+
+@inline
+def beyond(node: Record, p: Vector) -> Vector:
+    """How far an offset from a node's centre lies outside its bounding box, on each axis."""
+    return abs(p[0]) - node.half[0], abs(p[1]) - node.half[1], abs(p[2]) - node.half[2]
+
+
+@inline
+def next_near(params: Record, tree: np.ndarray, at: int, position: Vector, reach: float) -> int:
+    """The first shape from node `at` on whose bounding box is within reach, or else len(tree)."""
+    while at < len(tree):
+        node = tree[at]
+        x, y, z = beyond(node, offset(params, load(node.centre), position))
+        outside = greater(x, 0.0), greater(y, 0.0), greater(z, 0.0)
+        if dot(outside, outside) > reach * reach:
+            at = node.end
+        elif node.kind == BRANCH:
+            at += 1
+        else:
+            break
+    return at
+
+
+@helper
+def surface(shape: Record, p: Vector) -> tuple[float, Vector]:
+    """The distance of an offset from the centre to the surface, negative inside, and the normal."""
+    x, y, z = beyond(shape, p)
+    along_x, along_y = (
+        scale(along(0), math.copysign(1, p[0])),
+        scale(along(1), math.copysign(1, p[1])),
+    )
+    along_z = scale(along(2), math.copysign(1, p[2]))
+    if shape.kind == CYLINDER:
+        level = p[0], p[1], 0.0
+        x, y, along_x = norm(level) - shape.half[0], -np.inf, unit(level, FORWARD)
+    deepest = greater(greater(x, y), z)
+    if deepest <= 0:
+        return deepest, along_x if x == deepest else along_y if y == deepest else along_z
+    outward = add_scaled(scale(along_x, greater(x, 0.0)), along_y, greater(y, 0.0))
+    outward = add_scaled(outward, along_z, greater(z, 0.0))
+    return norm(outward), scale(outward, 1 / norm(outward))
+
+
+@inline
+def surface_from(params: Record, shape: Record, position: Vector) -> tuple[float, Vector]:
+    return surface(shape, offset(params, load(shape.centre), position))
+
+
+@helper
+def closest_along(shape: Record, p: Vector, move: Vector) -> float:
+    """The share of a move from the offset p at which a shape is nearest.
+
+    The distance to a convex shape is convex along a line, so its slope changes sign once.
+    """
+    if dot(surface(shape, p)[1], move) >= 0:
+        return 0.0
+    if dot(surface(shape, add_scaled(p, move, 1.0))[1], move) < 0:
+        return 1.0
+    early, late = 0.0, 1.0
+    for _ in range(_BISECTIONS):
+        middle = (early + late) / 2
+        if dot(surface(shape, add_scaled(p, move, middle))[1], move) < 0:
+            early = middle
+        else:
+            late = middle
+    return late
+
+
+@helper
+def swept_distance(
+    params: Record, shape: Record, position: Vector, velocity: Vector, duration: float
+) -> float:
+    """The least distance of a point from a shape over the last `duration`."""
+    p, least = offset(params, load(shape.centre), position), np.inf
+    while True:
+        piece, crossed = to_next_image(params, p, velocity, duration)
+        back = scale(velocity, -piece)
+        least = lesser(least, surface(shape, add_scaled(p, back, closest_along(shape, p, back)))[0])
+        if crossed < 0:
+            return least
+        p, duration = next_image(params, p, velocity, piece, crossed), duration - piece
+
+
+@helper
+def clearance(params: Record, tree: np.ndarray, position: Vector, reach: float) -> float:
+    """The distance from a point to the nearest shape, or `reach` if that is less."""
+    least, at = reach, next_near(params, tree, 0, position, reach)
+    while at < len(tree):
+        least = lesser(least, surface_from(params, tree[at], position)[0])
+        at = next_near(params, tree, at + 1, position, reach)
+    return least
+
+
+@kernel
+def clearances(params: np.ndarray, tree: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+    """`out` comes with the reach of each point."""
+    for i in range(len(points)):
+        out[i] = clearance(params[0], tree, load(points[i]), out[i])
+
+
+@inline
+def is_clear(params: Record, tree: np.ndarray | None, position: Vector, radius: float) -> bool:
+    if tree is None:
+        return True
+    return clearance(params, tree, position, radius) >= radius
+
+
+@inline
+def within_bounds(
+    node: Record, p: Vector, move: Vector, grown: float, most: float
+) -> tuple[float, float]:
+    """The multiples of a move, up to `most`, between which it is in a node's grown bounding box."""
+    first, last = 0.0, most
+    for axis in range(3):
+        half = node.half[axis] + grown
+        if move[axis] != 0:
+            a, b = (-half - p[axis]) / move[axis], (half - p[axis]) / move[axis]
+            first, last = greater(first, lesser(a, b)), lesser(last, greater(a, b))
+        elif abs(p[axis]) >= half:
+            last = -1.0
+    return first, last
+
+
+@inline
+def ray_to(shape: Record, p: Vector, ray: Vector) -> float:
+    """How far a ray from the offset p goes before it meets a shape: 0 inside, else maybe never."""
+    first, last = within_bounds(shape, p, ray, 0.0, np.inf)
+    if shape.kind == CYLINDER and first < last:
+        level = greater(ray[0] * ray[0] + ray[1] * ray[1], 1e-300)
+        middle = -(p[0] * ray[0] + p[1] * ray[1]) / level
+        x, y = p[0] + middle * ray[0], p[1] + middle * ray[1]
+        inside = shape.half[0] ** 2 - x * x - y * y
+        half_chord = math.sqrt(inside / level) if inside > 0 else -np.inf
+        first, last = greater(first, middle - half_chord), lesser(last, middle + half_chord)
+    return first if first < last else np.inf

@@ -1,1 +1,0 @@
-"""The cone, encounter geometry and the layout of an observation."""

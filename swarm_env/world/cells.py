@@ -1,0 +1,222 @@
+"""The cell list. All-pairs search is the same code with a single cell.
+
+Cell indices wrap around on every axis, periodic or not, so a far-away body lands in some cell
+like any other. A cell only proposes candidates; true distances decide.
+"""
+
+import numpy as np
+
+from swarm_env.kernels.jit import Record, helper, inline, kernel
+from swarm_env.kernels.vectors import Vector, greater, lesser, load, norm
+from swarm_env.world.space import offset
+
+# Rows of a thread's scratch table, which has a column for each candidate.
+X, Y, Z, RADIUS, INDEX, DISTANCE, RANK, PICKED, SCRATCH_ROWS = range(9)
+
+Cell = tuple[int, int, int]
+_BODIES_FOR_EACH_SLOT = {2: 1.0, 3: 0.55}  # in a cell, by the number of dimensions
+VECTOR_WIDTH = 8
+SAMPLE = 256  # bodies that a plan looks at
+
+
+def new_scratch(n_bodies: int) -> np.ndarray:
+    """Rows start on cache lines, so that no vector straddles two. Spare columns hold walls."""
+    columns = (n_bodies // VECTOR_WIDTH + 4) * VECTOR_WIDTH
+    room = np.zeros(SCRATCH_ROWS * columns + VECTOR_WIDTH)
+    return room[-room.ctypes.data % 64 // 8 :][: SCRATCH_ROWS * columns].reshape(-1, columns)
+
+
+def most_cells(n_bodies: int) -> int:
+    return 2 * n_bodies + 64
+
+
+def plan_cells(
+    params: Record, sample: np.ndarray, n_bodies: int, radius: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cell sizes and counts, both (worlds, 3), such that 27 cells usually fill the slots.
+
+    The plan affects speed only. It rests on quartiles, which a stray agent does not move.
+    """
+    period = params["period"]
+    dimensions = 2 if params["planar"] else 3
+    sample = np.sort(sample, axis=1)
+    quartile = sample.shape[1] // 4
+    spread = np.maximum(
+        2 * (sample[:, -1 - quartile] - sample[:, quartile]), params["contact_reach"]
+    )
+    spread = np.where(period > 0, np.minimum(spread, period), spread)
+    room_each = spread[:, :dimensions].prod(axis=1) / n_bodies
+    side = (_BODIES_FOR_EACH_SLOT[dimensions] * params["n_slots"] * room_each) ** (1 / dimensions)
+    side = (
+        np.maximum(np.minimum(side, params["vision_range"]), params["contact_reach"]) + radius / 2
+    )
+    side = np.maximum(side, params["contact_reach"] + radius)[:, None]
+
+    cells = np.ceil(np.minimum(spread / side, n_bodies))
+    cells[:, dimensions:] = 1
+    while True:
+        # A periodic axis must hold a whole number of copies of the grid.
+        fitting = np.maximum(period // side, 1)
+        copies = np.maximum(np.rint(fitting / cells), 1)
+        counts = np.where(period > 0, fitting // copies, cells)
+        too_many = counts.prod(axis=1) > most_cells(n_bodies)
+        if not too_many.any():
+            return np.where(period > 0, period / (counts * copies), side), counts
+        cells[too_many] = np.ceil(cells[too_many] / 2)
+
+
+@inline
+def _wrapped(cell: float, count: int) -> int:
+    # Half a cell keeps the quotient clear of whole numbers, where rounding could tip it.
+    return int(cell - count * np.floor((cell + 0.5) / count))
+
+
+@inline
+def cell_of(world: Record, position: Vector) -> Cell:
+    return (
+        _wrapped(np.floor(position[0] / world.cell_size[0]), world.cells[0]),
+        _wrapped(np.floor(position[1] / world.cell_size[1]), world.cells[1]),
+        _wrapped(np.floor(position[2] / world.cell_size[2]), world.cells[2]),
+    )
+
+
+@inline
+def _number(world: Record, cell: Cell) -> int:
+    return (cell[2] * world.cells[1] + cell[1]) * world.cells[0] + cell[0]
+
+
+@kernel
+def locate(
+    worlds: np.ndarray,
+    bodies: np.ndarray,
+    homes: np.ndarray,  # (worlds, bodies): the number of each body's cell
+    chosen: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    for w in chosen:
+        for i in range(first, last):
+            homes[w, i] = _number(worlds[w], cell_of(worlds[w], load(bodies[w, i].position)))
+
+
+@kernel
+def sort_into_cells(
+    worlds: np.ndarray,
+    homes: np.ndarray,
+    order: np.ndarray,  # (worlds, bodies): body indices, cell by cell
+    starts: np.ndarray,  # (worlds, cells + 1): where each cell begins in `order`
+    chosen: np.ndarray,
+) -> None:
+    """A counting sort."""
+    for w in chosen:
+        start, home, cells = starts[w], homes[w], worlds[w].cells
+        n_cells = cells[0] * cells[1] * cells[2]
+        for cell in range(n_cells + 1):
+            start[cell] = 0
+        for i in range(len(home)):
+            start[home[i]] += 1
+        for cell in range(n_cells):
+            start[cell + 1] += start[cell]
+        for i in range(len(home) - 1, -1, -1):
+            start[home[i]] -= 1
+            order[w, start[home[i]]] = i
+
+
+@helper
+def gather(
+    world: Record,
+    bodies: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+    position: Vector,
+    rings: int,
+    scratch: np.ndarray,
+) -> int:
+    """Copy the bodies within `rings` cells of a position into the scratch table; count them."""
+    home, width = cell_of(world, position), 2 * rings + 1
+    nx, ny, nz = world.cells[0], world.cells[1], world.cells[2]
+    count = 0
+    first_x, first_y = _first(home[0], rings, nx), _first(home[1], rings, ny)
+    first_z = _first(home[2], rings, nz)
+    last_x = first_x + min(width, nx)
+    for z in range(first_z, first_z + min(width, nz)):
+        for y in range(first_y, first_y + min(width, ny)):
+            row = _number(world, (0, y - ny * (y >= ny), z - nz * (z >= nz)))
+            # Cells along x lie side by side in `order`: one run, and a second if it wraps.
+            run = order[starts[row + first_x] : starts[row + min(last_x, nx)]]
+            count = _copy(bodies, run, scratch, count)
+            if last_x > nx:
+                count = _copy(
+                    bodies, order[starts[row] : starts[row + last_x - nx]], scratch, count
+                )
+    return count
+
+
+@inline
+def _first(home: int, rings: int, cells: int) -> int:
+    return 0 if 2 * rings + 1 >= cells else home - rings + cells * (home < rings)
+
+
+@inline
+def _copy(bodies: np.ndarray, run: np.ndarray, scratch: np.ndarray, count: int) -> int:
+    for j in run:
+        body, column = bodies[j], np.uint64(count)  # unsigned indices need no wrap-around check
+        scratch[X, column], scratch[Y, column], scratch[Z, column] = load(body.position)
+        scratch[RADIUS, column], scratch[INDEX, column] = body.radius, j
+        count += body.present
+    return count
+
+
+@helper
+def is_in_obstacle(
+    params: Record,
+    world: Record,
+    bodies: np.ndarray,
+    order: np.ndarray,
+    starts: np.ndarray,
+    position: Vector,
+) -> bool:
+    """Whether an agent there would touch a sphere. The cells next to it hold all that could."""
+    if len(bodies) == params.n_agents:
+        return False
+    home = cell_of(world, position)
+    nx, ny, nz = world.cells[0], world.cells[1], world.cells[2]
+    for x in range(min(3, nx)):
+        for y in range(min(3, ny)):
+            for z in range(min(3, nz)):
+                near = (home[0] + x - 1) % nx, (home[1] + y - 1) % ny, (home[2] + z - 1) % nz
+                cell = _number(world, near)
+                for j in order[starts[cell] : starts[cell + 1]]:
+                    apart = norm(offset(params, position, load(bodies[j].position)))
+                    if j >= params.n_agents and apart < bodies[j].radius + params.agent_radius:
+                        return True
+    return False
+
+
+@inline
+def covered(world: Record, position: Vector, rings: int) -> float:
+    """Every surface nearer than this belongs to a body that `gather` found."""
+    distance = np.inf
+    for axis in range(3):
+        if world.cells[axis] > 2 * rings + 1:
+            across = position[axis] / world.cell_size[axis]
+            across -= np.floor(across)
+            to_edge = greater(0.0, lesser(across, 1 - across))
+            distance = lesser(distance, (rings + to_edge - 1e-4) * world.cell_size[axis])
+    return distance - world.largest_radius
+
+
+@inline
+def rings_for(world: Record, position: Vector, reach: float) -> int:
+    """How many rings of cells cover a reach."""
+    rings = 1
+    while covered(world, position, rings) < reach:
+        rings += 1
+    return rings
+
+
+@inline
+def lead_of_search(world: Record, n_bodies: int) -> int:
+    """How far ahead in `order` a search first meets a body: a layer of cells and a few rows."""
+    layer = n_bodies // world.cells[2]
+    return layer * (world.cells[2] > 1) + 3 * layer // world.cells[1]

@@ -1,0 +1,171 @@
+"""The records that kernels read and write."""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from swarm_env.settings import Settings
+from swarm_env.vehicles.airframe import lag_of
+
+#: None in a plain world: a small one with six slots, round agents, perfect sight, and no walls,
+#: shapes or waypoints. Numba then compiles none of the code for those.
+Extras: TypeAlias = bool | None
+
+ACCELERATION, VELOCITY, HEADING = range(3)
+# To all but the kernel that flies it, a drone is an acceleration vehicle with drag and a lag.
+VEHICLES = {
+    "acceleration": ACCELERATION,
+    "velocity": VELOCITY,
+    "heading": HEADING,
+    "drone": ACCELERATION,
+}
+
+NO_GOAL, FIXED_GOAL, WAYPOINTS, CENTROID = range(4)
+GOAL_MODES = ("none", "fixed", "waypoints", "centroid")
+
+KERNEL_TERMS = ("progress", "time", "arrival", "collision", "contact", "proximity", "effort")
+
+
+def _record(**fields: Any) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+_VECTOR = (np.float64, 3)
+
+# What others can see of an agent or an obstacle: one cache line. Agents come first in a world.
+BODY = _record(position=_VECTOR, velocity=_VECTOR, radius=float, present=bool)
+
+AGENT = _record(
+    heading=_VECTOR,
+    goal=_VECTOR,
+    goal_distance=float,
+    max_speed=float,
+    effort=float,  # squared length of the last action
+    contacts=np.int32,  # things touched during the last step
+    arrivals=np.int32,
+    touched=bool,  # at any time in this episode
+    shielded=bool,
+    doomed=bool,  # the shield found its braking path blocked
+)
+
+WORLD = _record(
+    seed=np.uint64,
+    episode=np.uint64,
+    key=np.uint64,  # of this episode's random numbers
+    step=np.int64,
+    centroid=_VECTOR,
+    largest_radius=float,
+    cell_size=_VECTOR,
+    cells=(np.int64, 3),
+)
+
+_COPIED = (
+    *("dt", "agent_radius", "max_speed", "max_acceleration", "friction", "noise"),
+    *(
+        "vision_range",
+        "goal_radius",
+        "personal_space",
+        "agent_aspect",
+        "position_noise",
+        "velocity_noise",
+        "dropout",
+    ),
+)
+
+PARAMS = _record(
+    **dict.fromkeys(_COPIED, float),
+    **dict.fromkeys((f"{term}_weight" for term in KERNEL_TERMS), float),
+    speed_ceiling=float,
+    lag=float,
+    response_time=float,  # in which the inverse of the vehicle asks for a velocity
+    max_turn=float,  # in one step
+    cone_cosine=float,
+    tau_horizon=float,
+    contact_reach=float,  # a surface farther than this from an agent's centre was not touched
+    arrival_reach=float,  # a goal's rim farther than this was not crossed
+    touching=float,  # a gap below this is a contact; bodies that graze within rounding have none
+    delay_steps=np.int64,
+    delay_rest=float,  # seconds beyond those steps
+    leg=float,
+    centre=_VECTOR,
+    half_box=_VECTOR,
+    period=_VECTOR,  # 0 where an axis is not periodic
+    inverse_period=_VECTOR,
+    walled=(np.uint8, 3),
+    has_walls=bool,
+    wraps=bool,
+    planar=bool,
+    occlusion=bool,
+    terminate=bool,
+    short_steps=bool,  # arrivals and new contacts are told from the ends of steps alone
+    vehicle=np.int64,
+    goal_mode=np.int64,
+    arrivals_needed=np.int64,
+    n_agents=np.int64,
+    n_slots=np.int64,
+    max_cycles=np.int64,
+)
+
+
+class Arrays(NamedTuple):
+    """The state of all worlds."""
+
+    params: np.ndarray  # (1,) of PARAMS
+    worlds: np.ndarray  # (worlds,) of WORLD
+    bodies: np.ndarray  # (worlds, agents + obstacles) of BODY
+    agents: np.ndarray  # (worlds, agents) of AGENT
+    boxes: np.ndarray = np.empty((0, 0, 2, 3))  # (worlds, boxes, 2, 3): a centre and sides
+    cylinders: np.ndarray = np.empty((0, 0, 5))  # (worlds, cylinders, 5): centre, radius, height
+    # (worlds, nodes) of shapes.NODE. Given None, Numba compiles a kernel with no code for shapes.
+    trees: np.ndarray | None = None
+    drones: np.ndarray | None = None  # (worlds, agents) of drone.DRONE
+
+
+def steps_of_delay(settings: Settings) -> int:
+    return int(settings.delay / settings.dt + 1e-9)
+
+
+def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np.ndarray:
+    """The settings as kernels need them: an array of one PARAMS record."""
+    params = np.zeros(1, PARAMS)
+    for name in (*_COPIED, "planar", "occlusion", "n_agents", "n_slots", "max_cycles"):
+        params[name] = getattr(settings, name)
+    for term in KERNEL_TERMS:
+        params[f"{term}_weight"] = settings.reward_weights[term]
+    ceiling = params["speed_ceiling"] = settings.speed_ceiling
+    closing_speed = ceiling + max(ceiling, settings.obstacle_speed)
+    params["lag"] = lag_of(settings)
+    params["response_time"] = settings.dt + 1.5 * lag_of(
+        settings
+    )  # any sooner, and a drone would swing
+    if settings.vehicle == "drone":
+        params["friction"] = settings.drone_drag[0] / settings.drone_mass
+    periodic = settings.axes_that_are("periodic")
+    all_round = settings.vision_half_angle == 180
+    params["max_turn"] = min(settings.max_turn_rate * settings.dt, math.pi)
+    # -2 rather than -1, so that rounding cannot hide what is dead astern.
+    params["cone_cosine"] = -2 if all_round else math.cos(math.radians(settings.vision_half_angle))
+    above = (2 * settings.agent_aspect - 1) * settings.agent_radius
+    params["contact_reach"] = above + closing_speed * settings.dt
+    params["tau_horizon"] = settings.tau_horizon or math.inf
+    params["delay_steps"] = steps_of_delay(settings)
+    params["delay_rest"] = max(settings.delay - steps_of_delay(settings) * settings.dt, 0)
+    params["touching"] = -4e-9 * settings.agent_radius
+    swept = params["contact_reach"] + closing_speed * settings.dt
+    swept += max(settings.agent_radius, settings.obstacle_radius * (settings.n_obstacles > 0))
+    short_steps &= settings.agent_aspect == 1 and settings.vehicle != "drone"
+    params["short_steps"] = short_steps and (settings.box[periodic] > 2 * swept).all()
+    params["arrival_reach"] = ceiling * settings.dt * ~params["short_steps"]
+    params["centre"], params["half_box"] = settings.centre, settings.box / 2
+    params["period"] = periodic * settings.box
+    params["inverse_period"] = periodic / settings.box
+    params["walled"] = settings.axes_that_are("walled")
+    params["has_walls"] = params["walled"].any()
+    params["wraps"] = periodic.any()
+    params["terminate"] = settings.on_collision == "terminate"
+    params["vehicle"] = VEHICLES[settings.vehicle]
+    params["goal_mode"] = GOAL_MODES.index(goal_mode)
+    params["arrivals_needed"] = getattr(settings, "waypoints", 1)
+    params["leg"] = min(getattr(settings, "leg", 0.0), 0.45 * settings.box[settings.axes > 0].min())
+    return params

@@ -1,0 +1,208 @@
+"""Reading the true state of a batch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from swarm_env.settings import Settings
+from swarm_env.world.state import Arrays
+
+
+def _frozen(values: np.ndarray) -> np.ndarray:
+    """A copy that refuses writes, since they would not reach the world."""
+    # NumPy copies rows of three twice as fast when it takes each as one item.
+    is_vectors = values.shape[2:] == (3,) and values.dtype == float and values.size > 300
+    copy = values.view("V24").copy().view(float) if is_vectors else values.copy()
+    copy.setflags(write=False)
+    return copy
+
+
+class Swarm:
+    """The state of all worlds. A property gives a read-only copy, which later steps leave alone."""
+
+    settings: Settings
+    task: Any
+    _arrays: Arrays
+    _achieved: np.ndarray
+    _started = False
+    _sight: Mapping[str, np.ndarray] = {}
+
+    def require_reset(self) -> None:
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("Call reset() first.")
+
+    @property
+    def arrays(self) -> Arrays:
+        """The live records, not copies, for compiled rules to read."""
+        return self._arrays
+
+    def world(self, index: int) -> "Swarm":
+        """A live view of one world, whose properties copy no other."""
+        one, rows, params = Swarm(), slice(index, index + 1), self._arrays.params
+        each_world: Any = self._arrays[1:]
+        one.settings, one.task, one._started = self.settings, self.task, self._started
+        mine: Any = [None if each is None else each[rows] for each in each_world]
+        one._arrays = Arrays(params, *mine)
+        one._sight = {name: each[rows] for name, each in self._sight.items()}
+        one._achieved = self._achieved[rows]
+        return one
+
+    def first_world(self) -> "Swarm":
+        return self.world(0)
+
+    def _of_agents(self, field: str) -> np.ndarray:
+        return _frozen(self._arrays.bodies[field][:, : self.settings.n_agents])
+
+    def _of_obstacles(self, field: str) -> np.ndarray:
+        return _frozen(self._arrays.bodies[field][:, self.settings.n_agents :])
+
+    @property
+    def positions(self) -> np.ndarray:
+        """(worlds, agents, 3)"""
+        return self._of_agents("position")
+
+    @property
+    def velocities(self) -> np.ndarray:
+        """(worlds, agents, 3)"""
+        return self._of_agents("velocity")
+
+    @property
+    def headings(self) -> np.ndarray:
+        """Unit vectors, (worlds, agents, 3). An agent at rest keeps its last heading."""
+        return _frozen(self._arrays.agents["heading"])
+
+    @property
+    def goals(self) -> np.ndarray:
+        """(worlds, agents, 3). In a task without goals, these are the starting positions."""
+        return _frozen(self._arrays.agents["goal"])
+
+    @property
+    def alive(self) -> np.ndarray:
+        """False for agents that were taken out, (worlds, agents)."""
+        return _frozen(
+            ~(self._arrays.agents["touched"] & (self.settings.on_collision == "terminate"))
+        )
+
+    @property
+    def present(self) -> np.ndarray:
+        """Who can be seen: the living, and those that this step took out, (worlds, agents)."""
+        return self._of_agents("present")
+
+    @property
+    def collided(self) -> np.ndarray:
+        """Who touched something during the last step, (worlds, agents)."""
+        return _frozen((self._arrays.agents["contacts"] > 0) & self.present)
+
+    @property
+    def touched(self) -> np.ndarray:
+        """Who has touched something in this episode, (worlds, agents)."""
+        return _frozen(self._arrays.agents["touched"])
+
+    @property
+    def achieved(self) -> np.ndarray:
+        """Who met the aim in the last step of this episode, (worlds, agents)."""
+        return _frozen(self._achieved & (self.steps > 0)[:, None])
+
+    @property
+    def efforts(self) -> np.ndarray:
+        """The squared length of the last action that was applied, (worlds, agents)."""
+        return _frozen(self._arrays.agents["effort"])
+
+    @property
+    def obstacle_positions(self) -> np.ndarray:
+        """(worlds, obstacles, 3)"""
+        return self._of_obstacles("position")
+
+    @property
+    def obstacle_velocities(self) -> np.ndarray:
+        """(worlds, obstacles, 3)"""
+        return self._of_obstacles("velocity")
+
+    @property
+    def obstacle_radii(self) -> np.ndarray:
+        """(worlds, obstacles)"""
+        return self._of_obstacles("radius")
+
+    @property
+    def agent_radii(self) -> np.ndarray:
+        """(worlds, agents)"""
+        return self._of_agents("radius")
+
+    @property
+    def max_speeds(self) -> np.ndarray:
+        """(worlds, agents)"""
+        return _frozen(self._arrays.agents["max_speed"])
+
+    @property
+    def tilts(self) -> np.ndarray:
+        """A drone's roll and pitch in radians, (worlds, agents, 2). Other vehicles have 0."""
+        drones = self._arrays.drones
+        return _frozen(np.zeros((*self._achieved.shape, 2)) if drones is None else drones["tilt"])
+
+    @property
+    def sight(self) -> dict[str, np.ndarray]:
+        """The last offsets in `slots` and depths of `rays`, where the state does not tell them.
+
+        The slot of a wall is left at 0.
+        """
+        sight = dict(self._sight)
+        if sight:
+            sight["slots"] = sight["slots"] * sight.pop("kinds")[..., :2].any(-1, keepdims=True)
+        return {name: _frozen(each) for name, each in sight.items()}
+
+    @property
+    def boxes(self) -> np.ndarray:
+        """The centre and the sides of each, (worlds, boxes, 2, 3)."""
+        return _frozen(self._arrays.boxes)
+
+    @property
+    def cylinders(self) -> np.ndarray:
+        """The centre, radius and height of each, (worlds, cylinders, 5)."""
+        return _frozen(self._arrays.cylinders)
+
+    @property
+    def has_obstacles(self) -> bool:
+        """Spheres, boxes or cylinders."""
+        shapes = self._arrays.boxes.size + self._arrays.cylinders.size
+        return self.settings.n_obstacles + shapes > 0
+
+    @property
+    def steps(self) -> np.ndarray:
+        """Steps taken in each world's episode, (worlds,)."""
+        return _frozen(self._arrays.worlds["step"])
+
+    @property
+    def seeds(self) -> np.ndarray:
+        """The seed that each world was last given, (worlds,)."""
+        return _frozen(self._arrays.worlds["seed"])
+
+    @property
+    def episodes(self) -> np.ndarray:
+        """Restarts of each world since that seed, (worlds,)."""
+        return _frozen(self._arrays.worlds["episode"])
+
+    def state(self) -> np.ndarray:
+        """Each world as one float32 vector, for centralised critics.
+
+        Position, velocity, heading, goal and alive for each agent; then position, velocity and
+        radius for each obstacle.
+        """
+        agents = self.positions, self.velocities, self.headings, self.goals, self.alive[..., None]
+        spheres = self.obstacle_positions, self.obstacle_velocities, self.obstacle_radii[..., None]
+        tables = [np.concatenate(columns, axis=-1) for columns in (agents, spheres)]
+        return np.concatenate([t.reshape(len(t), -1) for t in tables], axis=1, dtype=np.float32)
+
+    def world_state_space(self) -> gymnasium.spaces.Box:
+        """A new space for one world's state. Open space has no edge, so the bounds are wide."""
+        return gymnasium.spaces.Box(-1e16, 1e16, self.state().shape[1:], np.float32)
+
+
+def swarm_of(env: object) -> Swarm:
+    """The state behind any view, however it is wrapped."""
+    inner = getattr(env, "unwrapped", env)
+    swarm = getattr(inner, "batch", inner)
+    if not isinstance(swarm, Swarm):
+        raise TypeError(f"Expected a swarm-env environment, not {type(env).__name__}.")
+    return swarm

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+import swarm_env
+from baselines import Report
+from baselines.evaluation import tables
+from baselines.evaluation.report import percent
+from baselines.leaderboard import chart
+from baselines.leaderboard import page as leaderboard
+from baselines.leaderboard.standings import Arena, Standings
+
+BATCH = swarm_env.batch_env()
+SPREAD = np.linspace(0.3, 0.9, 20)
+
+
+def report(policy, success, time=5.0, mean_return=0.0):
+    success = np.broadcast_to(success, 20)
+    figures = {"success_rate": success, "collision_rate": 1 - success}
+    figures |= {"time_to_goal": np.where(success > 0, time, np.nan)}
+    figures |= {"swarm_success_rate": success // 1, "mean_return": np.full(20, mean_return)}
+    made = Report(policy, BATCH.task, BATCH.settings, 0, figures)
+    made._yardsticks = 0.0, 1.0
+    return made
+
+
+def standings(*reports):
+    return Standings(Arena("crossing", "default", False), reports)
+
+
+@pytest.mark.parametrize(
+    ("share", "shown"),
+    [
+        *[(1, "100.0"), (0, "0.0"), (0.5, "50.0"), (0.999, "99.9"), (0.001, "0.1")],
+        *[(0.9995, "99.95"), (0.0004, "0.04"), (0.99996, "99.996"), (1e-7, "0.00001")],
+    ],
+)
+def test_only_all_is_100_and_only_none_is_0(share, shown):
+    assert percent(share) == shown
+
+
+def test_every_table_and_the_repr_show_a_near_miss():
+    nearly = report("orca", [1] * 19 + [0.99])
+    assert "success 99.95%, collision 0.05%" in repr(nearly)
+    names = "success_rate", "collision_rate", "swarm_success_rate"
+    assert tables.cells([nearly], names, "{mean}")[1] == [["orca", "99.95", "0.05", "95.0"]]
+    assert "| **99.95** |" in leaderboard.page([standings(nearly)], "a.png", "a.csv")
+
+
+def test_the_best_rule_goes_by_success_then_time_and_never_by_return():
+    board = standings(
+        report("mcma", 0),
+        report("boids", 0.8, time=1, mean_return=99),
+        report("orca", 0.9, time=6),
+        report("cbf", 0.9, time=5),
+        report("straight", 1),
+    )
+    assert [each.policy for each in board.ranked()] == ["straight", "cbf", "orca", "boids", "mcma"]
+    assert board.best_rule().policy == "cbf"
+
+
+@pytest.mark.parametrize(
+    ("learned", "result"),
+    [
+        (SPREAD + 0.01, "win"),  # which only pairing can tell
+        (SPREAD - 0.01, "**loss**"),
+        (SPREAD[::-1] + 0.01, "no clear winner"),
+        (SPREAD, "no clear winner"),
+        (None, "no weights"),
+    ],
+)
+def test_learned_meets_the_best_rule_episode_by_episode(learned, result):
+    reports = [report("orca", SPREAD)] + ([] if learned is None else [report("learned", learned)])
+    assert f"| {result} |\n" in leaderboard.page([standings(*reports)], "a.png", "a.csv")
+
+
+def test_the_chart_puts_each_policy_at_its_time_and_success():
+    board = standings(report("orca", 0.9, 6), report("learned", 0.99, 4), report("random", 0))
+    (panel,) = chart.chart([board]).axes
+    ticks = {label.get_text(): label.get_position()[1] for label in panel.get_yticklabels()}
+    points = {line.get_label(): tuple(line.get_xydata()[0]) for line in panel.lines}
+    expected = {"orca": (6, ticks["90"]), "learned": (4, ticks["99"])}
+    assert points == {name: pytest.approx(point) for name, point in expected.items()}
+    assert "0%: random" in [text.get_text() for text in panel.texts]
