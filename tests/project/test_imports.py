@@ -1,4 +1,4 @@
-"""What may import what. docs/architecture.md says the same in words."""
+"""What may import what. docs/reference/architecture.md says the same in words."""
 
 import ast
 import graphlib

@@ -16,7 +16,7 @@ PAGES = {
 }
 
 
-WALKTHROUGH = "docs/paper.md"
+WALKTHROUGH = "docs/start/paper.md"
 
 
 @pytest.mark.parametrize(
@@ -53,11 +53,13 @@ def test_every_setting_term_parameter_and_option_is_described():
     settings = {
         n for task in swarm_env.task_names() for n in find_task(task).settings_type.model_fields
     }
-    names = {"settings": {*settings, *REWARD_WEIGHTS}, "training": set(Recipe.model_fields)}
-    names |= {
-        f"rules/{name}": set(rule.parameters_type.model_fields) for name, rule in RULES.items()
+    expected = {
+        ("reference/settings", "guides/drone-and-sensing"): {*settings, *REWARD_WEIGHTS},
+        ("guides/training",): set(Recipe.model_fields),
     }
-    for page, expected in names.items():
-        text = PAGES[f"docs/{page}.md"] + PAGES["docs/rules/README.md"] * page.startswith("rules")
-        text += PAGES["docs/drone-and-sensing.md"] * (page == "settings")
-        assert {name for name in expected if f"`{name}`" not in text} == set(), page
+    for name, rule in RULES.items():
+        pages = f"reference/rules/{name}", "reference/rules/README"
+        expected[pages] = set(rule.parameters_type.model_fields)
+    for pages, names in expected.items():
+        text = "".join(PAGES[f"docs/{page}.md"] for page in pages)
+        assert {name for name in names if f"`{name}`" not in text} == set(), pages
