@@ -12,7 +12,7 @@ from swarm_env.engine.actions import nearest_discrete
 from swarm_env.errors import InputError
 from swarm_env.sensors.layout import Fields
 from swarm_env.settings import Settings
-from swarm_env.vehicles.point_mass import DISCRETE_ACTIONS, actions_for
+from swarm_env.vehicles.actions import DISCRETE_ACTIONS, actions_for
 
 
 class Policy:

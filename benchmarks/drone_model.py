@@ -28,7 +28,7 @@ batch.reset(0, {"positions": 0})
 state, tilts, errors = np.array([0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 9.81 * PER_LIFT]), [], []
 for action in np.repeat(np.random.default_rng(0).normal(size=(10, 3)), 3, axis=0):
     batch.step([[9 * action]])  # full thrust, in a new direction every 0.3 s
-    roll, pitch, lift = batch.arrays.drones["command"][0, 0]
+    roll, pitch, lift = batch.arrays.vehicle_states["command"][0, 0]
     command = np.array([roll * PER_RADIAN, pitch * PER_RADIAN, 0, lift * PER_LIFT])
     state = solve_ivp(slope, (0, 0.1), state, args=(command,), rtol=1e-6).y[:, -1]
     tilts.append(np.abs(batch.tilts).max())

@@ -28,8 +28,7 @@ from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
-from swarm_env.vehicles.point_mass import DISCRETE_ACTIONS
-from swarm_env.world.motion import frames_to_world
+from swarm_env.vehicles.actions import DISCRETE_ACTIONS, frames_to_world
 from swarm_env.world.state import Arrays
 from swarm_env.world.swarm import Swarm
 

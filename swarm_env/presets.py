@@ -10,7 +10,8 @@ from swarm_env.errors import InputError, unknown
 from swarm_env.settings import Settings
 from swarm_env.support.checked import check
 from swarm_env.tasks.base import Task
-from swarm_env.vehicles.airframe import most_lift
+from swarm_env.vehicles import vehicle_of
+from swarm_env.vehicles.base import TURN_RATE
 from swarm_env.world.state import params_of
 
 REWARD_WEIGHTS = {
@@ -121,10 +122,10 @@ def _check_together(task: Task, settings: Settings) -> None:
         count = len(getattr(settings, shares) or range(settings.n_agents))
         if count != settings.n_agents:
             raise InputError(f"{name} has {count} values, but n_agents is {settings.n_agents}.")
-    if settings.wind_speed > 0 and settings.vehicle != "drone":
+    vehicle = vehicle_of(settings)
+    if settings.wind_speed > 0 and not vehicle.feels_wind:
         raise InputError("wind needs vehicle='drone'.")
-    if settings.vehicle == "drone" and most_lift(settings) <= settings.gravity:
-        raise InputError("This drone cannot hover. Raise drone_max_thrust, or lower drone_mass.")
+    vehicle.check()
     periodic = settings.axes_that_are("periodic")
     if any(settings.centre) and not task._is_exact:
         raise InputError("Only a scene can have a centre other than the origin.")
@@ -138,8 +139,10 @@ def _check_together(task: Task, settings: Settings) -> None:
         )
     if settings.residual and not settings.continuous_actions:
         raise InputError("residual needs continuous_actions=True.")
-    if settings.shield and settings.vehicle == "heading":
-        raise InputError("The shield must be able to brake, and the heading vehicle cannot.")
+    if settings.shield and vehicle.command == TURN_RATE:
+        raise InputError(
+            f"The shield must be able to brake, and the {settings.vehicle} vehicle cannot."
+        )
     step = max(settings.speed_ceiling, settings.obstacle_speed) * settings.dt
     if (step > _MOST_LAPS * settings.box[settings.axes_that_are("periodic")]).any():
         raise InputError(f"A step may cross a periodic box {_MOST_LAPS} times at most. Lower dt.")

@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from swarm_env.support.checked import Checked, NonNegative, Positive, Signed
+from swarm_env.vehicles import VEHICLES, VehicleName, VehicleSettings, vehicle_of
+from swarm_env.vehicles.base import ACCELERATION
 
 Place = Annotated[float, Field(ge=-1e9, le=1e9)]
 Shares = tuple[Annotated[float, Field(gt=0, le=1)], ...] | None
-Constant = Annotated[float, Field(ge=1e-12, le=1e12)]
 ExtraField = Literal["up", "agent_radius", "max_speed", "thrust", "time_left"]
 Boundary = Literal["open", "walled", "periodic"]
 
@@ -32,9 +33,7 @@ class _Weights(dict[str, float]):
         return _Weights, (dict(self),)
 
 
-class Settings(Checked):
-    """The settings that all tasks share. A task changes some defaults and may add its own."""
-
+class _Common(Checked):
     level: Literal["default", "dense", "hard"] = Field("default", description="Preset of the task")
     n_agents: int = Field(16, ge=1, le=10_000_000, description="Agents in each world")
     max_cycles: int = Field(120, ge=1, le=10**9, description="Steps in an episode")
@@ -52,9 +51,7 @@ class Settings(Checked):
     obstacle_radius: Positive = Field(1.0, description="Radius of the largest sphere")
     obstacle_speed: NonNegative = Field(0.0, description="Speed of the moving spheres")
 
-    vehicle: Literal["acceleration", "velocity", "heading", "drone"] = Field(
-        "acceleration", description="What an action commands"
-    )
+    vehicle: VehicleName = Field("acceleration", description="What an action commands")
     agent_radius: Positive = Field(0.25, description="Radius of an agent's body")
     max_speed: Positive = Field(2.0, description="Top speed; the `heading` vehicle's only speed")
     radius_shares: Shares = Field(None, description="Each agent's share of `agent_radius`")
@@ -71,22 +68,7 @@ class Settings(Checked):
     continuous_actions: bool = Field(True, description="False gives seven discrete actions")
     shield: bool = Field(False, description="Filter actions so that nothing is touched")
 
-    # The identified model of a Crazyflie 2 (so_rpy_rotor_drag, cf2x_L250), in SI units.
-    drone_mass: Constant = Field(0.0319, description="In kg")
-    drone_max_thrust: Constant = Field(0.48, description="Of all rotors together, in N")
-    drone_thrust_gain: Constant = Field(0.98325, description="Share of that thrust which lifts")
-    drone_thrust_lag: Constant = Field(0.12116, description="Time constant of the thrust")
-    drone_tilt_stiffness: Constant = Field(
-        245.67, description="Of roll and pitch, per second squared"
-    )
-    drone_tilt_damping: Constant = Field(17.32, description="Of roll and pitch, per second")
-    drone_max_tilt: float = Field(
-        35.0, gt=0, le=75, description="Most that is commanded, in degrees"
-    )
-    drone_drag: tuple[NonNegative, NonNegative] = Field(
-        (0.01472, 0.01278), description="Sideways and along the rotors' axis, in kg/s"
-    )
-    gravity: Constant = Field(9.81, description="That the drone flies against")
+    gravity: float = Field(9.81, ge=1e-12, le=1e12, description="That the drone flies against")
     wind: NonNegative | tuple[Signed, Signed, Signed] = Field(
         0.0, description="A velocity, or a speed in a level direction drawn for each episode"
     )
@@ -144,6 +126,10 @@ class Settings(Checked):
         "auto", description="Changes speed only, never results"
     )
 
+
+class Settings(VehicleSettings, _Common):
+    """The settings that all tasks share. A task changes some defaults and may add its own."""
+
     @property
     def box(self) -> np.ndarray:
         """The sides of the box, (3,)."""
@@ -157,7 +143,7 @@ class Settings(Checked):
     @property
     def has_inertia(self) -> bool:
         """Whether an action is an acceleration."""
-        return self.vehicle in ("acceleration", "drone")
+        return VEHICLES[self.vehicle].command == ACCELERATION
 
     @property
     def sees_imperfectly(self) -> bool:
@@ -172,9 +158,7 @@ class Settings(Checked):
     @property
     def speed_ceiling(self) -> float:
         """What no agent exceeds. A drone can overshoot its top speed, or be blown past it."""
-        if self.vehicle != "drone":
-            return self.max_speed
-        return 1.25 * self.max_speed + self.wind_speed * (1 + 2 * self.gustiness)
+        return vehicle_of(self).speed_ceiling
 
     @property
     def ray_directions(self) -> np.ndarray:

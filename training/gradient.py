@@ -42,9 +42,10 @@ from swarm_env.kernels.vectors import (
 )
 from swarm_env.sensors.layout import GOAL_DIRECTION, GOAL_DISTANCE
 from swarm_env.shapes.tree import closest_along, next_near, surface
-from swarm_env.vehicles.point_mass import usable
+from swarm_env.vehicles import vehicle_of
+from swarm_env.vehicles.base import TURN_RATE, usable
 from swarm_env.world.space import WALLS, offset, squashed, wall_from
-from swarm_env.world.state import ACCELERATION, HEADING, WAYPOINTS
+from swarm_env.world.state import WAYPOINTS
 from training.layers import Inputs, Layers, Pass, inputs_of
 from training.optimiser import Soap
 
@@ -305,25 +306,20 @@ def _against_shapes(
 # 3. Back through time
 
 
-@inline
-def _response(params: Record, top: float) -> tuple[float, float]:
-    """Every vehicle as v ← cap(kept · v + push · action). Returns kept and push."""
-    if params.vehicle == ACCELERATION:
-        return greater(0.0, 1 - params.friction * params.dt), params.max_acceleration * params.dt
-    if params.vehicle == HEADING:  # to first order in the turn
-        return 1.0, top * params.max_turn
-    return 0.0, top
-
-
 @kernel
 def carry_back(
-    all_params: np.ndarray, tops: np.ndarray, discount: float, steps: np.ndarray, slopes: np.ndarray
+    all_params: np.ndarray,
+    tops: np.ndarray,
+    jacobians: np.ndarray,
+    discount: float,
+    steps: np.ndarray,
+    slopes: np.ndarray,
 ) -> None:
     """Write the slope of all costs to come by each action. A drone's push follows with a lag."""
     params = all_params[0]
     follows = params.dt / (params.lag + 1.5 * params.dt) if params.lag > 0 else 1.0
     for i in range(steps.shape[1]):
-        kept, push = _response(params, tops[i])
+        kept, push = jacobians[i, 0], jacobians[i, 1]  # v ← cap(kept · v + push · action)
         by_position = by_velocity = by_push = ZERO
         for t in range(len(steps) - 1, -1, -1):
             step = steps[t, i]
@@ -333,7 +329,7 @@ def carry_back(
             by_velocity = add_scaled(by_velocity, by_position, params.dt)
             pushed = scale(to_world(frame, load(step.action)), push)
             uncapped = add_scaled(pushed, load(step.velocity), kept)
-            if params.vehicle == HEADING or (kept > 0 and norm(uncapped) > tops[i]):
+            if params.command == TURN_RATE or (kept > 0 and norm(uncapped) > tops[i]):
                 along = unit(uncapped, ZERO)
                 sideways = add_scaled(by_velocity, along, -dot(by_velocity, along))
                 by_velocity = scale(sideways, tops[i] / greater(norm(uncapped), tops[i]))
@@ -345,8 +341,11 @@ def slopes_of(batch: BatchEnv, flight: Flight, cost: Cost) -> np.ndarray:
     """By each action, in units in which a lone agent's pull to its goal is about 1."""
     params, tops = batch.arrays.params, batch.max_speeds.ravel()
     slopes = np.empty(flight.meant.shape, np.float32)
-    carry_back(params, tops, 1 - 1 / cost.horizon, flight.steps, slopes)
-    kept, push = _response(params.view(np.recarray)[0], tops.mean())
+    jacobians = np.stack(
+        np.broadcast_arrays(*vehicle_of(batch.settings).jacobian(tops), tops)[:2], axis=1
+    )
+    carry_back(params, tops, jacobians, 1 - 1 / cost.horizon, flight.steps, slopes)
+    kept, push = jacobians.mean(axis=0)
     return slopes / np.float32(push * batch.settings.dt * cost.horizon ** (2 if kept else 1))
 
 

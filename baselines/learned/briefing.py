@@ -9,7 +9,8 @@ import numpy as np
 from baselines.learned.arithmetic import Number
 from swarm_env.batch import BatchEnv
 from swarm_env.settings import Settings
-from swarm_env.vehicles.airframe import lag_of
+from swarm_env.vehicles import vehicle_of
+from swarm_env.vehicles.base import TURN_RATE, VELOCITY
 
 #: A briefed network reads this many of the nearest slots at most.
 MOST_SLOTS = 10
@@ -44,18 +45,18 @@ class Brief(NamedTuple):
 
 
 def brief_of(settings: Settings, goal: str) -> Brief:
-    s, turns = settings, settings.vehicle == "heading"
+    s, vehicle = settings, vehicle_of(settings)
+    turns, drag = vehicle.command == TURN_RATE, vehicle.friction
     thrust = min(s.max_acceleration, 2 * s.max_speed**2 / s.agent_radius, s.max_speed / s.dt)
     turn_rate = min(s.max_turn_rate, 1 / s.dt)
     gain = thrust / s.max_acceleration if s.has_inertia else 1.0
-    drag = s.drone_drag[0] / s.drone_mass if s.vehicle == "drone" else s.friction
     return Brief(
         dt=s.dt,
         inverse_thrust=s.has_inertia / thrust,
         inverse_turn_rate=turns / turn_rate,
         gain=turn_rate / s.max_turn_rate if turns else gain,
         friction=drag * s.has_inertia,
-        lag=lag_of(s),
+        lag=vehicle.lag,
         buffeting=s.wind_speed * drag * 2 * s.agent_radius / s.max_speed
         + math.sqrt(2 * s.noise * s.dt),
         flattening=(1 - 1 / s.agent_aspect) * (not s.planar),
@@ -68,7 +69,7 @@ def brief_of(settings: Settings, goal: str) -> Brief:
         delay=s.delay,
         occlusion=float(s.occlusion),
         planar=float(s.planar),
-        sets_velocity=float(s.vehicle == "velocity"),
+        sets_velocity=float(vehicle.command == VELOCITY),
         sets_heading=float(turns),
         has_waypoints=float(goal == "waypoints"),
         gathers=float(goal == "centroid"),

@@ -32,8 +32,8 @@ from swarm_env.scenes.scene import Scene
 from swarm_env.sensors.layout import SPEED
 from swarm_env.settings import Settings
 from swarm_env.support.files import PathLike, damaged
-from swarm_env.vehicles.point_mass import translate_actions
-from swarm_env.world.state import VEHICLES
+from swarm_env.vehicles import VEHICLES, vehicle_of
+from swarm_env.vehicles.actions import translate_actions
 
 
 class Learned(Policy):
@@ -70,10 +70,10 @@ class Learned(Policy):
         self._briefed_on: Settings | None = None
         self._conversion = conversion(self.header, self._batch)
         self._rule = self._stored_rule()
-        trained = self.header["settings"]
-        self._vehicle, self._friction = trained["vehicle"], float(trained["friction"])
-        if self._vehicle == "drone":
-            self._friction = trained["drone_drag"][0] / trained["drone_mass"]
+        trained = vehicle_of(Settings.model_construct(**self.header["settings"]))
+        self._vehicle, self._friction = trained.settings.vehicle, float(trained.friction)
+        # Where either vehicle has a drag of its own, that is made up for, or put back.
+        self._swaps_drag = trained.lag + vehicle_of(self.settings).lag > 0
         if self._weights.is_general():
             self._vehicle = self.settings.vehicle
 
@@ -144,8 +144,9 @@ class Learned(Policy):
         # The actions were meant for another vehicle: ask for the velocity that they gave there.
         params = self._batch.arrays.params
         trained_params = params.copy()
-        trained_params["vehicle"] = VEHICLES[self._vehicle]
-        if "drone" in (self._vehicle, self.settings.vehicle):  # drag is made up for, or put back
+        trained_params["vehicle"] = list(VEHICLES).index(self._vehicle)
+        trained_params["command"] = VEHICLES[self._vehicle].command
+        if self._swaps_drag:
             trained_params["friction"] = self._friction
         speeds = self._batch.observation_layout.fields(rows).speed.astype(float)
         translate_actions(trained_params, params, speeds, actions)

@@ -25,7 +25,7 @@ from swarm_env.kernels.vectors import (
     unit,
 )
 from swarm_env.sensors.slots import is_agent, read_own, read_slot
-from swarm_env.world.state import HEADING, VELOCITY
+from swarm_env.vehicles.base import TURN_RATE, VELOCITY
 
 
 class CbfParameters(MarginParameters):
@@ -54,7 +54,7 @@ class CbfParameters(MarginParameters):
 @inline
 def _thrust(params: Record) -> float:
     """α: the acceleration that the vehicle has."""
-    if params.vehicle == HEADING:
+    if params.command == TURN_RATE:
         return params.max_speed * params.max_turn / params.dt
     return params.max_acceleration
 
@@ -119,7 +119,7 @@ def _half_spaces(row: np.ndarray, count: int, params: Record, p: Record, planes:
     for k in range(count):
         z, _, radius = read_slot(row, k)
         if norm(z) - radius <= p.sensing_range:
-            if params.vehicle == VELOCITY:
+            if params.command == VELOCITY:
                 most = _speed_towards(row, k, params, p)
             else:
                 most = _acceleration_towards(row, k, params, p)
@@ -133,7 +133,7 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, planes: np.n
     own, kept = read_own(row)[0], _half_spaces(row, count, params, p, planes)
     error = sub(preferred_velocity(row, count, params, p), own)
     nominal = scale(error, 1 / greater(p.response_time, params.response_time))
-    if params.vehicle == VELOCITY:
+    if params.command == VELOCITY:
         return nearest_allowed(planes, kept, add_scaled(own, nominal, params.dt), params.max_speed)
     thrust = _thrust(params)
     return add_scaled(

@@ -24,7 +24,7 @@ from swarm_env.kernels.vectors import (
 )
 from swarm_env.sensors.slots import is_wall, read_slot
 from swarm_env.support.checked import check
-from swarm_env.world.state import HEADING
+from swarm_env.vehicles.base import TURN_RATE
 
 _HALF_TURN = math.pi - 1e-6  # just short, so that the side of the turn survives
 
@@ -66,7 +66,7 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, scratch: np.
     rate = add_scaled(rate, unit(sideways, LEFT), p.homing * off_course)
     angle = lesser(norm(rate) * params.response_time, _HALF_TURN)
     heading = add_scaled(scale(FORWARD, math.cos(angle)), unit(rate, ZERO), math.sin(angle))
-    return scale(heading, params.max_speed if params.vehicle == HEADING else norm(preferred))
+    return scale(heading, params.max_speed if params.command == TURN_RATE else norm(preferred))
 
 
 class Mcma(CompiledRule):

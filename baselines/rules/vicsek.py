@@ -27,7 +27,8 @@ from swarm_env.kernels.vectors import (
 )
 from swarm_env.sensors.slots import is_agent, read_own, read_slot
 from swarm_env.support.checked import check
-from swarm_env.world.state import HEADING, NO_GOAL
+from swarm_env.vehicles.base import TURN_RATE
+from swarm_env.world.state import NO_GOAL
 
 
 class VicsekParameters(CruiseParameters):
@@ -70,7 +71,7 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarra
             else total
         )
         speed *= agreement(row, count, p)
-    if params.vehicle == HEADING:
+    if params.command == TURN_RATE:
         speed = params.max_speed
     elif p.adaptive_speed:
         speed = clip(least_gap / (2 * step_time), 0.0, speed)  # (4)

@@ -7,6 +7,8 @@ import numpy as np
 
 from baselines.rules.common.parameters import Parameters, extras_of, limits_of
 from swarm_env.batch import BatchEnv
+from swarm_env.vehicles import vehicle_of
+from swarm_env.vehicles.base import TURN_RATE, VELOCITY
 
 _EDGE = 0.01
 
@@ -14,16 +16,17 @@ _EDGE = 0.01
 def what_it_has(batch: BatchEnv) -> set[str | None]:
     """Which needs of parameters a world meets. Those with other needs would change nothing."""
     settings, goal = batch.settings, batch.task.goal != "none"
+    vehicle = vehicle_of(settings)
     has = {
         "goal": goal,
         "no goal": not goal,
         "no goal and walls": not goal and settings.axes_that_are("walled").any(),
         "obstacles": batch.has_obstacles,
-        "inertia": settings.vehicle != "velocity",
-        "no inertia": settings.vehicle == "velocity",
+        "inertia": vehicle.command != VELOCITY,
+        "no inertia": vehicle.command == VELOCITY,
         "moving obstacles": settings.n_obstacles > 1 and settings.obstacle_speed > 0,
-        "delay": settings.delay > 0 or settings.vehicle == "drone",
-        "brakes": settings.vehicle != "heading",
+        "delay": settings.delay > 0 or vehicle.lag > 0,
+        "brakes": vehicle.command != TURN_RATE,
     }
     return {None, *(need for need, met in has.items() if met)}
 

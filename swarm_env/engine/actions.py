@@ -7,7 +7,7 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.kernels.jit import kernel
-from swarm_env.vehicles.point_mass import DISCRETE_ACTIONS
+from swarm_env.vehicles.actions import DISCRETE_ACTIONS
 
 
 def agent_name(index: int) -> str:

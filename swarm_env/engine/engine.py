@@ -23,10 +23,9 @@ from swarm_env.sensors.small_world import KEPT
 from swarm_env.settings import Settings
 from swarm_env.shapes.tree import NODE
 from swarm_env.support.memory import require_memory
-from swarm_env.vehicles.airframe import airframe_of
-from swarm_env.vehicles.drone import DRONE
+from swarm_env.vehicles import vehicle_of
 from swarm_env.world import cells, state
-from swarm_env.world.motion import count_step, move, move_drones
+from swarm_env.world.motion import count_step, mover, point_mass_step
 
 _ALL_PAIRS_UP_TO = 150
 _STEPS_BETWEEN_PLANS = 20
@@ -51,7 +50,7 @@ def refuse_if_too_large(settings: Settings, n_worlds: int, n_shapes: int = 0) ->
     per_body = state.BODY.itemsize + 16 + 8 * cells.SCRATCH_ROWS
     # At a restart three observations are alive: the last, the final and the new.
     per_agent = state.AGENT.itemsize + 3 * 4 * ObservationLayout.of(settings).size + 200
-    per_agent += DRONE.itemsize * (settings.vehicle == "drone")
+    per_agent += getattr(vehicle_of(settings).state_type, "itemsize", 0)
     per_agent += 4 * math.prod(_history_shape(settings)) * settings.sees_imperfectly
     per_shape = 4 * NODE.itemsize + 200
     needed = n_worlds * (n_bodies * per_body + n_agents * per_agent + n_shapes * per_shape)
@@ -82,8 +81,12 @@ class Engine:
         trees = np.zeros((n_worlds, max(2 * sum(shapes) - 1, 0)), NODE)
         self._trees = trees if any(shapes) or follows_route else None
         tables = np.zeros((n_worlds, shapes[0], 2, 3)), np.zeros((n_worlds, shapes[1], 5))
-        self._drones = np.zeros(self.agents.shape, DRONE) if settings.vehicle == "drone" else None
-        self.arrays = state.Arrays(*self._records, *tables, self._trees, self._drones)
+        vehicle = vehicle_of(settings)
+        self._mover = mover(vehicle.step or point_mass_step)
+        self._states = (
+            None if vehicle.state_type is None else np.zeros(self.agents.shape, vehicle.state_type)
+        )
+        self.arrays = state.Arrays(*self._records, *tables, self._trees, self._states)
         self.histories: np.ndarray | None = None
         self._observations = Recycler((n_worlds, self.n_agents, self._features))
         self.all_worlds = np.arange(n_worlds)
@@ -117,9 +120,7 @@ class Engine:
         rays = settings.ray_directions
         self._rays = (np.ascontiguousarray(rays.T), sieve_for(rays)) if settings.n_rays else None
         places = places_of(ObservationLayout.of(settings))
-        self._own_state = (settings.gravity, places) if settings.extra_fields else None
-        if self._drones is not None:
-            self._airframe = airframe_of(settings)
+        self._own_state = places if settings.extra_fields else None
         if settings.sees_imperfectly and self.histories is None:
             self.histories = np.zeros((*self.agents.shape, *_history_shape(settings)), np.float32)
         self._extras: state.Extras = None if self._is_plain() else True
@@ -184,10 +185,7 @@ class Engine:
         shield(*self._records, self._trees, self._order, self._starts, scratch, actions, *span)
 
     def _move(self, actions: np.ndarray, span: Span, scratch: np.ndarray) -> None:
-        if self._drones is None:
-            move(*self._records, actions, *span)
-        else:
-            move_drones(*self._records, self._airframe, self._drones, actions, *span)
+        self._mover(*self._records, self._states, actions, *span)
         self._locate(span, scratch)
 
     def _locate(self, span: Span, _: np.ndarray) -> None:
@@ -210,8 +208,13 @@ class Engine:
     def _add_own_state(self, chosen: np.ndarray, outputs: Outputs) -> None:
         if self._own_state is not None:
             write_own_state(
-                *self._records, self._drones, *self._own_state, chosen, outputs.observations
+                *self._records, self._thrusts(), self._own_state, chosen, outputs.observations
             )
+
+    def _thrusts(self) -> Any:
+        if self._states is None or "thrust" not in self.settings.extra_fields:
+            return None
+        return vehicle_of(self.settings).thrusts(self._states)
 
     def _plan(self, chosen: np.ndarray) -> None:
         positions = self.bodies["position"][:, :: max(1, self.n_bodies // cells.SAMPLE)][chosen]

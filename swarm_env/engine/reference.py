@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.policies import has_memory, tell_of_restart
-from swarm_env.vehicles.point_mass import DISCRETE_ACTIONS
+from swarm_env.vehicles.actions import DISCRETE_ACTIONS
 from swarm_env.world.swarm import Swarm
 
 

@@ -14,6 +14,8 @@ from swarm_env.kernels.vectors import lengths
 from swarm_env.layouts.scenery import as_boxes, as_cylinders
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
+from swarm_env.vehicles import vehicle_of
+from swarm_env.vehicles.base import TURN_RATE
 
 Parts = dict[str, np.ndarray]
 _FARTHEST = 1e9
@@ -111,11 +113,12 @@ def _unapplied(name: str, value: Any, parts: Parts, task: Task, settings: Settin
     is_vector = name not in _SIZES and name not in _SHAPES
     if settings.planar and is_vector and np.ndim(value) and (part != value).any():
         return f"The z of {name} is ignored, since the world is planar."
-    if name == "velocities" and settings.vehicle == "heading":
+    only_turns = vehicle_of(settings).command == TURN_RATE
+    if name == "velocities" and only_turns:
         speeds = lengths(part)
         if not np.allclose(speeds[speeds > 0], settings.max_speed, rtol=1e-3):
-            return "The heading vehicle takes only the direction of velocities."
-    if name == "headings" and "velocities" in parts and settings.vehicle != "heading":
+            return f"The {settings.vehicle} vehicle takes only the direction of velocities."
+    if name == "headings" and "velocities" in parts and not only_turns:
         speeds, along = lengths(parts["velocities"]), (part * parts["velocities"]).sum(axis=-1)
         if (along < 0.999 * speeds * lengths(part)).any():
             return "An agent in motion faces along its velocity, whatever headings says."

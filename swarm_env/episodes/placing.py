@@ -9,6 +9,8 @@ from swarm_env.kernels.vectors import lengths
 from swarm_env.layouts.scenery import shape_rows
 from swarm_env.settings import Settings
 from swarm_env.shapes.tree import new_trees
+from swarm_env.vehicles import vehicle_of
+from swarm_env.vehicles.base import TURN_RATE
 from swarm_env.world.state import Arrays
 
 
@@ -35,10 +37,11 @@ def radii_in(parts: Parts, settings: Settings) -> Any:
 def place(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
     _place_agents(arrays, settings, rows, parts)
     _place_obstacles(arrays, settings, rows, parts)
-    if arrays.drones is not None:  # level, and hovering
-        arrays.drones.view(np.uint8)[rows] = 0
-        arrays.drones["velocity"][rows] = arrays.bodies["velocity"][rows, : settings.n_agents]
-        arrays.drones["axis"][rows], arrays.drones["lift"][rows] = (0, 0, 1), settings.gravity
+    if arrays.vehicle_states is not None:
+        arrays.vehicle_states.view(np.uint8)[rows] = 0
+        velocities = arrays.bodies["velocity"][rows, : settings.n_agents]
+        for name, value in vehicle_of(settings).at_start(velocities).items():
+            arrays.vehicle_states[name][rows] = value
     if arrays.trees is not None:
         arrays.boxes[rows], arrays.cylinders[rows] = shapes_in(parts)
         arrays.trees[rows] = trees_of(parts, settings)
@@ -58,7 +61,7 @@ def _place_agents(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -
         headings = directions(parts["velocities"], headings)
     tops = parts.get("max_speeds", np.multiply(settings.speed_shares or 1, settings.max_speed))
     velocities = parts.get("velocities", 0.0)
-    if settings.vehicle == "heading":
+    if vehicle_of(settings).command == TURN_RATE:
         velocities = headings * tops[..., None]
     elif "velocities" in parts and tops.min() < settings.max_speed:
         velocities = headings * np.minimum(lengths(parts["velocities"]), tops)[..., None]

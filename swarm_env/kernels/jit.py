@@ -5,7 +5,7 @@ import gc
 import hashlib
 import inspect
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -45,6 +45,20 @@ def inline(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """A larger helper, which LLVM is free to leave as a call."""
     return register_jitable(**_OPTIONS)(function)
+
+
+def dispatch(field: str, functions: Sequence[Function]) -> Function:
+    """One inline function that calls `functions[record[field]]`, for its first argument."""
+    *earlier, last = functions
+    if not earlier:
+        return last
+    others, number = dispatch(field, earlier), len(earlier)
+
+    def chosen(record: Record, *arguments: Any) -> Any:
+        return last(record, *arguments) if record[field] == number else others(record, *arguments)
+
+    chosen.__qualname__ = f"{last.__qualname__}_{field}_{number}"
+    return cast(Function, inline(chosen))
 
 
 def kernel(function: Function, *callees: Callable[..., Any]) -> Function:

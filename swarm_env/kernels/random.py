@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from swarm_env.kernels.jit import inline
-from swarm_env.kernels.vectors import FORWARD, Vector, unit
+from swarm_env.kernels.jit import Record, helper, inline
+from swarm_env.kernels.vectors import FORWARD, Vector, add_scaled, unit
 
 Key: TypeAlias = Any  # a uint64, or an array of them
 
@@ -50,3 +50,12 @@ def quick_gaussian(key: Key, planar: bool) -> Vector:
 @inline
 def direction(key: Key, planar: bool) -> Vector:
     return unit(gaussian(key, planar), FORWARD)
+
+
+@helper
+def brownian_kick(params: Record, world: Record, me: int, velocity: Vector) -> Vector:
+    """An agent's velocity after this step's process noise."""
+    key = branch(branch(branch(world.key, NOISE_STREAM), world.step), me)
+    return add_scaled(
+        velocity, gaussian(key, params.planar), math.sqrt(2 * params.noise * params.dt)
+    )

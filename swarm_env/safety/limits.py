@@ -13,7 +13,7 @@ _MOST_SAG = 0.1  # of a radius
 def warn_of_limits(settings: Settings, params: np.ndarray) -> None:
     notes = _of_the_shield(settings, params) if settings.shield else []
     sag = settings.max_acceleration * settings.dt**2 / 8
-    if settings.vehicle == "drone" and sag > _MOST_SAG * settings.agent_radius:
+    if params["lag"][0] > 0 and sag > _MOST_SAG * settings.agent_radius:
         notes += [
             f"Contacts are swept along straight lines, from which a drone can stray by {sag:.2g} "
             "in one step. Lower dt."
@@ -31,7 +31,7 @@ def _of_the_shield(settings: Settings, params: np.ndarray) -> list[str]:
         "With noise, the shield cannot rule out contacts.": settings.noise > 0,
         "The shield cannot keep moving obstacles off an agent.": settings.n_obstacles > 0
         and settings.obstacle_speed > 0,
-        "The shield leaves room for a drone's lag, but cannot rule out contacts.": settings.vehicle
-        == "drone",
+        "The shield leaves room for a drone's lag, but cannot rule out contacts.": params["lag"][0]
+        > 0,
     }
     return [note for note, holds in notes.items() if holds]

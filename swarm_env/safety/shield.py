@@ -32,10 +32,11 @@ from swarm_env.kernels.vectors import (
     unit,
 )
 from swarm_env.shapes.tree import closest_along, next_near, surface
-from swarm_env.vehicles.point_mass import action_for, next_velocity, usable
+from swarm_env.vehicles import next_velocity
+from swarm_env.vehicles.actions import best_action
+from swarm_env.vehicles.base import VELOCITY, usable
 from swarm_env.world.cells import INDEX, RADIUS, X, Y, Z, gather, rings_for
 from swarm_env.world.space import WALLS, offset, squashed, wall_from
-from swarm_env.world.state import VELOCITY
 
 _MARGIN = 1e-4  # of the agent's radius, kept clear so that rounding never closes a gap
 _PROJECTIONS = 8
@@ -76,7 +77,7 @@ def shield(
             frame, speed = body_frame(load(agents[w, me].heading)), norm(load(bodies[me].velocity))
             top = agents[w, me].max_speed
             wanted = _outcome(params, frame, top, speed, usable(params, load(actions[w, me])))
-            if params.vehicle == VELOCITY:
+            if params.command == VELOCITY:
                 allowed = _slowed(params, wanted, scratch, count)
             else:
                 allowed = _nearest_allowed(params, frame, top, speed, wanted, scratch, count)
@@ -84,7 +85,7 @@ def shield(
             if allowed != wanted:
                 store(
                     actions[w, me],
-                    action_for(params, top, speed, to_body(frame, allowed), params.dt),
+                    best_action(params, top, speed, to_body(frame, allowed), params.dt),
                 )
 
 
@@ -111,7 +112,7 @@ def _braking_distance(params: Record, speed: float) -> float:
 
     A drone first flies on for twice its lag.
     """
-    if params.vehicle == VELOCITY:
+    if params.command == VELOCITY:
         return 0.0
     shed = params.max_acceleration * params.dt
     steps = np.floor(speed / shed)
@@ -253,10 +254,10 @@ def _nearest_allowed(
             frame,
             top,
             speed,
-            action_for(params, top, speed, to_body(frame, pushed), params.dt),
+            best_action(params, top, speed, to_body(frame, pushed), params.dt),
         )
 
-    allowed = _outcome(params, frame, top, speed, action_for(params, top, speed, ZERO, params.dt))
+    allowed = _outcome(params, frame, top, speed, best_action(params, top, speed, ZERO, params.dt))
     for _ in range(_BISECTIONS):
         middle = add_scaled(allowed, sub(tried, allowed), 0.5)
         if _worst_plane(params, middle, planes, count)[0] == 0:

@@ -10,7 +10,7 @@ import numpy as np
 from swarm_env.errors import InputError
 from swarm_env.kernels.random import FARTHEST_QUANTILE
 from swarm_env.settings import Settings
-from swarm_env.vehicles.airframe import most_lift
+from swarm_env.vehicles.drone import Drone
 
 OWN_FIELDS = {"speed": 1, "goal_direction": 3, "goal_distance": 1}
 SLOT_FIELDS = {
@@ -130,7 +130,7 @@ class ObservationLayout:
             "up": 1,
             "agent_radius": settings.agent_radius,
             "max_speed": settings.max_speed,
-            "thrust": most_lift(settings) / settings.gravity,
+            "thrust": Drone(settings).most_lift / settings.gravity,
             "time_left": 1,
         }
         for name, span in self.further.items():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarm_env.kernels.jit import kernel
-from swarm_env.kernels.vectors import UP, body_frame, load, scale, store_at, to_body
+from swarm_env.kernels.vectors import UP, body_frame, load, store_at, to_body
 from swarm_env.sensors.layout import EXTRA_FIELDS, ObservationLayout
 
 
@@ -18,8 +18,7 @@ def write_own_state(
     worlds: np.ndarray,
     bodies: np.ndarray,
     agents: np.ndarray,
-    drones: np.ndarray | None,
-    gravity: float,
+    thrusts: np.ndarray | None,  # (worlds, agents, 3)
     places: tuple[int, ...],
     chosen: np.ndarray,
     observations: np.ndarray,
@@ -38,7 +37,5 @@ def write_own_state(
                 row[max_speed] = agents[w, i].max_speed
             if time_left >= 0:
                 row[time_left] = max(1 - worlds[w].step / params[0].max_cycles, 0.0)
-            if drones is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
-                if thrust >= 0:
-                    lift = scale(load(drones[w, i].axis), drones[w, i].lift / gravity)
-                    store_at(row, thrust, to_body(frame, lift))
+            if thrusts is not None:
+                store_at(row, thrust, to_body(frame, load(thrusts[w, i])))

@@ -6,20 +6,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from swarm_env.settings import Settings
-from swarm_env.vehicles.airframe import lag_of
+from swarm_env.vehicles import VEHICLES, vehicle_of
 
 #: None in a plain world: a small one with six slots, round agents, perfect sight, and no walls,
 #: shapes or waypoints. Numba then compiles none of the code for those.
 Extras: TypeAlias = bool | None
 
-ACCELERATION, VELOCITY, HEADING = range(3)
-# To all but the kernel that flies it, a drone is an acceleration vehicle with drag and a lag.
-VEHICLES = {
-    "acceleration": ACCELERATION,
-    "velocity": VELOCITY,
-    "heading": HEADING,
-    "drone": ACCELERATION,
-}
 
 NO_GOAL, FIXED_GOAL, WAYPOINTS, CENTROID = range(4)
 GOAL_MODES = ("none", "fixed", "waypoints", "centroid")
@@ -61,16 +53,9 @@ WORLD = _record(
 )
 
 _COPIED = (
-    *("dt", "agent_radius", "max_speed", "max_acceleration", "friction", "noise"),
-    *(
-        "vision_range",
-        "goal_radius",
-        "personal_space",
-        "agent_aspect",
-        "position_noise",
-        "velocity_noise",
-        "dropout",
-    ),
+    *("dt", "agent_radius", "agent_aspect", "max_speed", "max_acceleration", "noise"),
+    *("vision_range", "position_noise", "velocity_noise", "dropout"),
+    *("goal_radius", "personal_space"),
 )
 
 PARAMS = _record(
@@ -78,6 +63,7 @@ PARAMS = _record(
     **dict.fromkeys((f"{term}_weight" for term in KERNEL_TERMS), float),
     speed_ceiling=float,
     lag=float,
+    friction=float,
     response_time=float,  # in which the inverse of the vehicle asks for a velocity
     max_turn=float,  # in one step
     cone_cosine=float,
@@ -99,12 +85,14 @@ PARAMS = _record(
     occlusion=bool,
     terminate=bool,
     short_steps=bool,  # arrivals and new contacts are told from the ends of steps alone
-    vehicle=np.int64,
+    vehicle=np.int64,  # its place in VEHICLES
+    command=np.int64,
     goal_mode=np.int64,
     arrivals_needed=np.int64,
     n_agents=np.int64,
     n_slots=np.int64,
     max_cycles=np.int64,
+    **{name: kind for each in VEHICLES.values() for name, kind in each.constant_types.items()},
 )
 
 
@@ -119,7 +107,7 @@ class Arrays(NamedTuple):
     cylinders: np.ndarray = np.empty((0, 0, 5))  # (worlds, cylinders, 5): centre, radius, height
     # (worlds, nodes) of shapes.NODE. Given None, Numba compiles a kernel with no code for shapes.
     trees: np.ndarray | None = None
-    drones: np.ndarray | None = None  # (worlds, agents) of drone.DRONE
+    vehicle_states: np.ndarray | None = None  # (worlds, agents) of the vehicle's `state_type`
 
 
 def steps_of_delay(settings: Settings) -> int:
@@ -135,12 +123,12 @@ def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> 
         params[f"{term}_weight"] = settings.reward_weights[term]
     ceiling = params["speed_ceiling"] = settings.speed_ceiling
     closing_speed = ceiling + max(ceiling, settings.obstacle_speed)
-    params["lag"] = lag_of(settings)
-    params["response_time"] = settings.dt + 1.5 * lag_of(
-        settings
-    )  # any sooner, and a drone would swing
-    if settings.vehicle == "drone":
-        params["friction"] = settings.drone_drag[0] / settings.drone_mass
+    vehicle = vehicle_of(settings)
+    params["vehicle"], params["command"] = list(VEHICLES).index(settings.vehicle), vehicle.command
+    params["lag"], params["friction"] = vehicle.lag, vehicle.friction
+    params["response_time"] = settings.dt + 1.5 * vehicle.lag  # any sooner, and it would swing
+    for name, value in vehicle.constants().items():
+        params[name] = value
     periodic = settings.axes_that_are("periodic")
     all_round = settings.vision_half_angle == 180
     params["max_turn"] = min(settings.max_turn_rate * settings.dt, math.pi)
@@ -154,7 +142,7 @@ def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> 
     params["touching"] = -4e-9 * settings.agent_radius
     swept = params["contact_reach"] + closing_speed * settings.dt
     swept += max(settings.agent_radius, settings.obstacle_radius * (settings.n_obstacles > 0))
-    short_steps &= settings.agent_aspect == 1 and settings.vehicle != "drone"
+    short_steps &= settings.agent_aspect == 1 and vehicle.lag == 0
     params["short_steps"] = short_steps and (settings.box[periodic] > 2 * swept).all()
     params["arrival_reach"] = ceiling * settings.dt * ~params["short_steps"]
     params["centre"], params["half_box"] = settings.centre, settings.box / 2
@@ -164,7 +152,6 @@ def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> 
     params["has_walls"] = params["walled"].any()
     params["wraps"] = periodic.any()
     params["terminate"] = settings.on_collision == "terminate"
-    params["vehicle"] = VEHICLES[settings.vehicle]
     params["goal_mode"] = GOAL_MODES.index(goal_mode)
     params["arrivals_needed"] = getattr(settings, "waypoints", 1)
     params["leg"] = min(getattr(settings, "leg", 0.0), 0.45 * settings.box[settings.axes > 0].min())

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 from swarm_env.settings import Settings
+from swarm_env.vehicles import vehicle_of
 from swarm_env.world.state import Arrays
 
 
@@ -138,8 +139,8 @@ class Swarm:
     @property
     def tilts(self) -> np.ndarray:
         """A drone's roll and pitch in radians, (worlds, agents, 2). Other vehicles have 0."""
-        drones = self._arrays.drones
-        return _frozen(np.zeros((*self._achieved.shape, 2)) if drones is None else drones["tilt"])
+        tilts = vehicle_of(self.settings).tilts(self._arrays.vehicle_states)
+        return _frozen(np.broadcast_to(tilts, (*self._achieved.shape, 2)))
 
     @property
     def sight(self) -> dict[str, np.ndarray]:

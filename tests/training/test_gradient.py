@@ -10,6 +10,7 @@ from baselines.learned.briefing import brief_of
 from baselines.learned.forward import Forward
 from baselines.learned.inputs import BRIEFED_SLOT_INPUTS
 from baselines.learned.network import briefed_inputs, pool
+from swarm_env.vehicles import vehicle_of
 from training import gradient, mixture
 from training.layers import as_arrays, new_layers
 from training.optimiser import Soap
@@ -141,9 +142,9 @@ def test_slopes_are_carried_back_as_autograd_does(world):
         total = total + discount**t * ((by_position * p).sum() + (by_velocity * v).sum())
     total.backward()
     slopes = np.empty(actions.shape)
-    gradient.carry_back(
-        batch.arrays.params, batch.max_speeds[0].copy(), discount, flight.steps, slopes
-    )
+    tops = batch.max_speeds[0].copy()
+    jacobians = np.array([vehicle_of(s).jacobian(top) for top in tops])
+    gradient.carry_back(batch.arrays.params, tops, jacobians, discount, flight.steps, slopes)
     expected = actions.grad.numpy() / discount ** np.arange(len(slopes))[:, None, None]
     np.testing.assert_allclose(slopes, expected, rtol=1e-7, atol=1e-9)
     assert capped > 0 or s.vehicle == "velocity"

@@ -35,7 +35,8 @@ from swarm_env.sensors.slots import (
     slot_start,
     time_to_closest,
 )
-from swarm_env.world.state import HEADING, NO_GOAL
+from swarm_env.vehicles.base import TURN_RATE
+from swarm_env.world.state import NO_GOAL
 
 _CREEP = 0.02  # the share of speed that is always left, since only a moving agent turns its cone
 
@@ -175,7 +176,7 @@ def _sidestep(row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
 @inline
 def _braked(velocity: Vector, row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
     """Slow down, without turning: into what the cone has not seen, and before a short gap."""
-    if (p.brake_time == 0 and p.glance == 0) or params.vehicle == HEADING:
+    if (p.brake_time == 0 and p.glance == 0) or params.command == TURN_RATE:
         return velocity
     own = read_own(row)[0]
     allowed = (

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from swarm_env.settings import Settings
 from swarm_env.support.checked import Checked
-from swarm_env.vehicles.airframe import lag_of
+from swarm_env.vehicles import vehicle_of
+from swarm_env.vehicles.base import ACCELERATION, TURN_RATE, VELOCITY
 
 _GREATEST = 1e30
 
@@ -25,13 +26,13 @@ class Scales(NamedTuple):
     def of(cls, settings: Settings) -> "Scales":
         """Time is that of the slowest of a step, passing a body, and stopping or turning."""
         size, speed, step = settings.agent_radius / 0.25, settings.max_speed / 2, settings.dt / 0.1
+        vehicle = vehicle_of(settings)
         response = {
-            "acceleration": 2 * settings.max_speed / settings.max_acceleration,
-            "drone": max(2 * settings.max_speed / settings.max_acceleration, 8 * lag_of(settings)),
-            "heading": 4 / settings.max_turn_rate,
-            "velocity": 0.0,
-        }
-        return cls(size, speed, max(step, size / speed, response[settings.vehicle]), step)
+            ACCELERATION: 2 * settings.max_speed / settings.max_acceleration,
+            TURN_RATE: 4 / settings.max_turn_rate,
+            VELOCITY: 0.0,
+        }[vehicle.command]
+        return cls(size, speed, max(step, size / speed, response, 8 * vehicle.lag), step)
 
     def over(self, other: "Scales") -> "Scales":
         return Scales(*(mine / its for mine, its in zip(self, other, strict=True)))

@@ -102,7 +102,7 @@ print("threads", torch.get_num_threads())"""
 
 KERNEL = """
 import numpy as np
-from swarm_env.vehicles.point_mass import actions_for
+from swarm_env.vehicles.actions import actions_for
 from swarm_env.world.state import PARAMS
 params, out = np.zeros(1, PARAMS), np.zeros((1, 3))
 params["vehicle"], params["max_speed"] = 1, 1

@@ -58,7 +58,7 @@ def test_wind_carries_it_and_gusts_have_their_stated_size():
     gusts = []
     for _ in range(21):
         gusty.step(np.zeros((1, 3000, 3)))
-        gusts.append(gusty.arrays.drones["gust"].ravel().copy())
+        gusts.append(gusty.arrays.vehicle_states["gust"].ravel().copy())
     assert np.std(gusts[0]) == pytest.approx(0.45, rel=0.03)
     assert np.corrcoef(gusts[0], gusts[20])[0, 1] == pytest.approx(np.exp(-1), abs=0.03)
 

@@ -1,0 +1,107 @@
+"""What a vehicle is."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.vectors import (
+    Vector,
+    clip,
+    limit,
+)
+from swarm_env.support.checked import Checked
+
+#: What an action can command. Rules, networks and the shield go by this, never by a name.
+ACCELERATION, VELOCITY, TURN_RATE = range(3)
+
+
+class Vehicle:
+    """The dynamics of an agent, under given settings.
+
+    The compiled functions work in the body frame, where the velocity is (speed, 0, 0). `top` is
+    the agent's top speed.
+    """
+
+    command: ClassVar[int]
+    #: Compiled: `(params, top, speed, action)` to the velocity after one step.
+    next_velocity: ClassVar[Callable[..., Vector]]
+    #: Compiled, its inverse: `(params, top, speed, wanted, seconds)` to the action that comes
+    #: nearest to a wanted velocity in that time.
+    action_for: ClassVar[Callable[..., Vector]]
+
+    #: Settings of its own, which `Settings` takes in.
+    settings_type: ClassVar[type[Checked]] = Checked
+    #: The types of the `constants` that its compiled functions read from `params`.
+    constant_types: ClassVar[dict[str, Any]] = {}
+
+    #: An agent's state besides its position and velocity, if it has any.
+    state_type: ClassVar[np.dtype | None] = None
+    #: Compiled, for a vehicle with such a state, in place of `motion.point_mass_step`.
+    #: `next_velocity` is then only the model that the shield and the policies plan with.
+    step: ClassVar[Callable[..., Vector] | None] = None
+    feels_wind: ClassVar[bool] = False
+
+    def __init__(self, settings: Any) -> None:
+        self.settings = settings
+
+    def jacobian(self, top: Any) -> tuple[Any, Any]:
+        """The next velocity's derivatives by the velocity and by the action, as two factors.
+
+        The gradient method adds the speed limit and the lag.
+        """
+        raise NotImplementedError
+
+    @property
+    def lag(self) -> float:
+        """Seconds by which it follows a command."""
+        return 0.0
+
+    @property
+    def friction(self) -> float:
+        """Its drag, per second."""
+        return self.settings.friction
+
+    @property
+    def speed_ceiling(self) -> float:
+        """What no agent ever exceeds."""
+        return self.settings.max_speed
+
+    def check(self) -> None:
+        """Refuse settings that it cannot fly with."""
+
+    def constants(self) -> dict[str, Any]:
+        return {}
+
+    def at_start(self, velocities: np.ndarray) -> dict[str, Any]:
+        """The fields of its state that an episode does not start at 0."""
+        return {}
+
+    def tilts(self, states: Any) -> Any:
+        """Roll and pitch in radians."""
+        return 0.0
+
+    def thrusts(self, states: Any) -> Any:
+        """In the world's axes, as a share of its weight."""
+        return 0.0
+
+
+@inline
+def usable(params: Record, action: Vector) -> Vector:
+    """The action clipped to [−1, 1], less the parts that do nothing, and at most 1 long."""
+    forward = 0.0 if params.command == TURN_RATE else clip(action[0], -1.0, 1.0)
+    up = 0.0 if params.planar else clip(action[2], -1.0, 1.0)
+    return limit((forward, clip(action[1], -1.0, 1.0), up), 1.0)
+
+
+@inline
+def within_walls(params: Record, position: Vector, velocity: Vector) -> Vector:
+    """The velocity, cut so that no centre leaves through a wall."""
+
+    def along(axis: int) -> float:
+        half, x = params.half_box[axis], position[axis] - params.centre[axis]
+        cut = clip(velocity[axis], (-half - x) / params.dt, (half - x) / params.dt)
+        return cut if params.walled[axis] else velocity[axis]
+
+    return (along(0), along(1), along(2)) if params.has_walls else velocity
