@@ -16,8 +16,7 @@ def describe(scene: Scene, given: dict[str, Any]) -> None:
     settings = settings_for(scene, given)
     cases, agents, _ = scene.starts.shape
     ways = scene._flight_lengths(settings)
-    shapes = {"boxes": scene.boxes, "cylinders": scene.cylinders, "spheres": scene.spheres}
-    obstacles = [f"{kind}: {len(each):,}" for kind, each in shapes.items() if len(each)]
+    obstacles = [f"{kind}: {len(each):,}" for kind, each in scene._obstacles.items() if len(each)]
     turns = "; episode e flies case e, so --seed picks the first" * (cases > 1)
     facts = {
         "agents": f"{agents:,}, in {'a plane' if settings.planar else '3D'}",

@@ -14,7 +14,7 @@ from swarm_env.engine.engine import Engine, Outputs, refuse_if_too_large
 from swarm_env.engine.external_state import Onlooker, as_vectors
 from swarm_env.engine.reference import Reference
 from swarm_env.episodes.options import given_starts, reset_mask, seeded_worlds, world_seeds
-from swarm_env.episodes.placing import count_shapes, place
+from swarm_env.episodes.placing import place, shapes_in
 from swarm_env.episodes.starts import start_episodes, try_layout
 from swarm_env.errors import InputError, whole_number
 from swarm_env.policies import make_policy
@@ -61,7 +61,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self.observation_layout = ObservationLayout.of(self.settings)
         refuse_if_too_large(self.settings, self.n_worlds)
         trial, params = try_layout(self.task, self.settings), params_for(self.task, self.settings)
-        self._engine = Engine(self.settings, params, self.n_worlds, count_shapes(trial))
+        self._engine = Engine(self.settings, params, self.n_worlds, shapes_in(trial).shape[1])
         self._onlooker: Onlooker | None = None
         self._sensed = self._engine
         self._arrays = self._engine.arrays

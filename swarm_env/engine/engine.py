@@ -63,10 +63,9 @@ def refuse_if_too_large(settings: Settings, n_worlds: int, n_shapes: int = 0) ->
 
 class Engine:
     def __init__(
-        self, settings: Settings, params: np.ndarray, n_worlds: int, shapes: tuple[int, int]
+        self, settings: Settings, params: np.ndarray, n_worlds: int, n_shapes: int
     ) -> None:
-        """`shapes` counts the boxes and the cylinders of a world."""
-        refuse_if_too_large(settings, n_worlds, sum(shapes))
+        refuse_if_too_large(settings, n_worlds, n_shapes)
         self.n_agents = settings.n_agents
         self.n_bodies = settings.n_agents + settings.n_obstacles
         self._features = ObservationLayout.of(settings).size
@@ -78,15 +77,15 @@ class Engine:
         follows_route = settings.guidance == "route"
         self.guidance = Guidance(n_worlds, self.n_agents) if follows_route else None
         # With routes but no shapes, empty trees spare a further compilation.
-        trees = np.zeros((n_worlds, max(2 * sum(shapes) - 1, 0)), NODE)
-        self._trees = trees if any(shapes) or follows_route else None
-        tables = np.zeros((n_worlds, shapes[0], 2, 3)), np.zeros((n_worlds, shapes[1], 5))
+        trees = np.zeros((n_worlds, max(2 * n_shapes - 1, 0)), NODE)
+        self._trees = trees if n_shapes or follows_route else None
+        shapes = np.zeros((n_worlds, n_shapes, 7))
         vehicle = vehicle_of(settings)
         self._mover = mover(vehicle.step or point_mass_step)
         self._states = (
             None if vehicle.state_type is None else np.zeros(self.agents.shape, vehicle.state_type)
         )
-        self.arrays = state.Arrays(*self._records, *tables, self._trees, self._states)
+        self.arrays = state.Arrays(*self._records, shapes, self._trees, self._states)
         self.histories: np.ndarray | None = None
         self._observations = Recycler((n_worlds, self.n_agents, self._features))
         self.all_worlds = np.arange(n_worlds)
@@ -111,7 +110,7 @@ class Engine:
         self._starts[:, 0] = 0
         most_threads = worthwhile(self._threads, n_worlds * self.n_agents)
         picks = TOGETHER * room_for_picks(settings.n_slots)
-        columns = max(self.n_bodies + sum(shapes), settings.n_rays, picks)
+        columns = max(self.n_bodies + n_shapes, settings.n_rays, picks)
         self._scratch = [cells.new_scratch(columns) for _ in range(most_threads)]
 
     def adopt(self, settings: Settings) -> None:

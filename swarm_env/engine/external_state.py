@@ -33,7 +33,7 @@ class Onlooker:
     """A second engine, with the scene and goals of the first, and the agents as they are given."""
 
     def __init__(self, engine: Engine, settings: Settings) -> None:
-        shapes = engine.arrays.boxes.shape[1], engine.arrays.cylinders.shape[1]
+        shapes = engine.arrays.shapes.shape[1]
         self._source = engine
         self.engine = Engine(settings, engine.params, len(engine.worlds), shapes)
 

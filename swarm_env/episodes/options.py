@@ -11,8 +11,9 @@ import numpy as np
 
 from swarm_env.errors import InputError, whole_number
 from swarm_env.kernels.vectors import lengths
-from swarm_env.layouts.scenery import as_boxes, as_cylinders
 from swarm_env.settings import Settings
+from swarm_env.shapes import SHAPES
+from swarm_env.shapes.tables import as_table
 from swarm_env.tasks.base import Layout, Task
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import TURN_RATE
@@ -27,7 +28,6 @@ _SIZES = {
     "agent_radii": "agent_radius",
     "max_speeds": "max_speed",
 }
-_SHAPES = {"boxes": (as_boxes, 2), "cylinders": (as_cylinders, 1)}  # a reader, and the axes of one
 
 
 def world_seeds(seed: Any, n_worlds: int) -> np.ndarray:
@@ -110,7 +110,7 @@ def _unapplied(name: str, value: Any, parts: Parts, task: Task, settings: Settin
         return f"The option {name} is ignored, since n_obstacles is 0."
     if name == "goals" and task.goal not in ("fixed", "waypoints"):
         return f"The option goals has no effect: {task.name} does not fly to given goals."
-    is_vector = name not in _SIZES and name not in _SHAPES
+    is_vector = name not in _SIZES and name not in SHAPES
     if settings.planar and is_vector and np.ndim(value) and (part != value).any():
         return f"The z of {name} is ignored, since the world is planar."
     only_turns = vehicle_of(settings).command == TURN_RATE
@@ -126,9 +126,8 @@ def _unapplied(name: str, value: Any, parts: Parts, task: Task, settings: Settin
 
 
 def checked_part(name: str, value: Any, settings: Settings, n_worlds: int) -> np.ndarray:
-    if name in _SHAPES:
-        read, each = _SHAPES[name]
-        table = read(value)
+    if name in SHAPES:
+        table, each = as_table(name, value), len(SHAPES[name].array_shape)
         if table.shape[: -each - 1] not in ((), (1,), (n_worlds,)):
             raise InputError(f"{name} must be one list, or one for each of {n_worlds} worlds.")
         return np.broadcast_to(table, (n_worlds, *table.shape[-each - 1 :]))

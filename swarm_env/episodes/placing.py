@@ -6,28 +6,25 @@ import numpy as np
 
 from swarm_env.episodes.options import Parts
 from swarm_env.kernels.vectors import lengths
-from swarm_env.layouts.scenery import shape_rows
 from swarm_env.settings import Settings
+from swarm_env.shapes import SHAPES
+from swarm_env.shapes.tables import as_flown, rows_of
 from swarm_env.shapes.tree import new_trees
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import TURN_RATE
 from swarm_env.world.state import Arrays
 
 
-def shapes_in(parts: Parts) -> tuple[np.ndarray, np.ndarray]:
-    """The boxes and the cylinders, of which there may be none."""
-    n_worlds = len(parts["positions"])
-    boxes = parts.get("boxes", np.empty((n_worlds, 0, 2, 3)))
-    return boxes, parts.get("cylinders", np.empty((n_worlds, 0, 5)))
+def shapes_in(parts: Parts) -> np.ndarray:
+    return rows_of(parts, len(parts["positions"]))
 
 
-def count_shapes(parts: Parts) -> tuple[int, int]:
-    boxes, cylinders = shapes_in(parts)
-    return boxes.shape[1], cylinders.shape[1]
+def count_shapes(parts: Parts) -> dict[str, int]:
+    return {name: parts[name].shape[1] if name in parts else 0 for name in SHAPES}
 
 
 def trees_of(parts: Parts, settings: Settings) -> np.ndarray:
-    return new_trees(shape_rows(*shapes_in(parts), settings.planar))
+    return new_trees(as_flown(shapes_in(parts), settings.planar))
 
 
 def radii_in(parts: Parts, settings: Settings) -> Any:
@@ -43,7 +40,7 @@ def place(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
         for name, value in vehicle_of(settings).at_start(velocities).items():
             arrays.vehicle_states[name][rows] = value
     if arrays.trees is not None:
-        arrays.boxes[rows], arrays.cylinders[rows] = shapes_in(parts)
+        arrays.shapes[rows] = shapes_in(parts)
         arrays.trees[rows] = trees_of(parts, settings)
 
 

@@ -12,6 +12,8 @@ from swarm_env.kernels.random import LAYOUT_STREAM, branch
 from swarm_env.kernels.vectors import lengths
 from swarm_env.layouts.sampler import NoRoom, Sampler
 from swarm_env.settings import Settings
+from swarm_env.shapes import SHAPES
+from swarm_env.shapes.tables import table_of
 from swarm_env.tasks.base import Task
 from swarm_env.world.state import Arrays
 
@@ -45,7 +47,7 @@ def start_episodes(
     seeded: np.ndarray | None = None,
 ) -> None:
     """Lay out worlds as their next episode, or if `seeded` as the first. Checks come first."""
-    planned, shapes = [], (arrays.boxes.shape[1], arrays.cylinders.shape[1])
+    planned, shapes = [], {name: table_of(name, arrays.shapes[:1]).shape[1] for name in SHAPES}
     for chosen, parts in starts:
         worlds = arrays.worlds[chosen]
         worlds["episode"] += 1
@@ -55,14 +57,12 @@ def start_episodes(
         worlds["key"], worlds["step"] = _episode_keys(worlds["seed"], worlds["episode"]), 0
         # A start that is given whole needs no layout, which may not fit the user's box.
         whole = "velocities" in parts and _is_complete(parts, task, settings)
-        if not whole or any(shapes) or task._is_exact:
+        if not whole or arrays.shapes.size or task._is_exact:
             keys, numbers = _layout_keys(worlds["key"]), worlds["seed"] + worlds["episode"]
             parts = _draw_until_placed(task, settings, keys, numbers, parts)
         if count_shapes(parts) != shapes:
-            raise InputError(
-                f"Every episode here needs {shapes[0]} boxes and {shapes[1]} cylinders. "
-                "For others, make a Scene."
-            )
+            needed = " and ".join(f"{count} {name}" for name, count in shapes.items())
+            raise InputError(f"Every episode here needs {needed}. For others, make a Scene.")
         planned.append((chosen, worlds, parts))
     for chosen, worlds, parts in planned:
         arrays.worlds[chosen] = worlds
@@ -101,7 +101,7 @@ def _draw(
     if "headings" in given and "velocities" in parts and "velocities" not in given:
         speeds = lengths(parts["velocities"])[..., None]
         parts["velocities"] = directions(given["headings"], [1.0, 0.0, 0.0]) * speeds
-    if (settings.n_obstacles > 0 or any(count_shapes(parts))) and not task._is_exact:
+    if (settings.n_obstacles > 0 or any(count_shapes(parts).values())) and not task._is_exact:
         _keep_out_of_obstacles(parts, given, sampler, task, settings)
     return parts
 
@@ -127,7 +127,7 @@ def _keep_out_of_obstacles(
         centres = parts["obstacle_positions"] = sampler._clear_of(
             centres, radii, avoid, apart=False
         )
-    trees = trees_of(parts, settings) if any(count_shapes(parts)) else None
+    trees = trees_of(parts, settings) if any(count_shapes(parts).values()) else None
     for name in places:
         if name not in given:
             asked = parts[name], radii_in(parts, settings), (centres, radii)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.layouts.scenery import shape_rows
 from swarm_env.navigation.roadmap import roadmaps
 from swarm_env.settings import Settings
+from swarm_env.shapes.tables import as_flown, rows_of
 from swarm_env.shapes.tree import NODE
 from swarm_env.support.memory import require_memory
 from swarm_env.world.state import Arrays
@@ -25,7 +25,8 @@ class Guidance:
             spheres = arrays.bodies[world, settings.n_agents :]
             spheres = spheres[~spheres["velocity"].any(axis=1)]
             fixed = np.column_stack([spheres["position"], spheres["radius"]])
-            rows = shape_rows(arrays.boxes[world], arrays.cylinders[world], settings.planar, fixed)
+            rows = np.vstack([arrays.shapes[world], rows_of({"spheres": fixed})])
+            rows = as_flown(rows, settings.planar)
             radii = arrays.bodies["radius"][world, : settings.n_agents]
             alike.setdefault(np.append(radii, rows).tobytes(), []).append(world)
         for key, worlds in alike.items():

@@ -9,39 +9,21 @@ import math
 import numpy as np
 
 from swarm_env.kernels.jit import Record, helper, inline, kernel
-from swarm_env.kernels.vectors import Vector, dot, greater, lesser, load, norm, scale, sub
-from swarm_env.shapes.tree import BOX, BRANCH, CYLINDER, beyond, within_bounds
+from swarm_env.kernels.vectors import Vector, lesser, load, norm, scale, sub
+from swarm_env.shapes import crossing, room
+from swarm_env.shapes.base import beyond, within_bounds
+from swarm_env.shapes.tree import BRANCH
 
 ONWARD = 3  # the column after a corner's position
-
-
-@inline
-def _room(shape: Record, p: Vector) -> float:
-    """By how much a shape can grow before it holds the offset p."""
-    x, y, z = beyond(shape, p)
-    if shape.kind == BOX:
-        return greater(greater(x, y), z)
-    if shape.kind == CYLINDER:
-        return greater(norm((p[0], p[1], 0.0)) - shape.half[0], z)
-    return norm(p) - shape.half[0]
 
 
 @inline
 def _blocks(shape: Record, start: Vector, end: Vector, radius: float) -> bool:
     p, move = sub(start, load(shape.centre)), sub(end, start)
     # From a place nearer than the radius, there must still be a way out.
-    grown = lesser(
-        radius, 0.98 * lesser(_room(shape, p), _room(shape, sub(end, load(shape.centre))))
-    )
-    first, last = within_bounds(shape, p, move, grown, 1.0)
-    if grown < 0 or first >= last:
-        return False
-    if shape.kind == BOX:
-        return True
-    if shape.kind == CYLINDER:
-        p, move = (p[0], p[1], 0.0), (move[0], move[1], 0.0)
-    share = lesser(greater(-dot(p, move) / greater(dot(move, move), 1e-300), first), last)
-    return norm(sub(p, scale(move, -share))) < shape.half[0] + grown
+    grown = lesser(radius, 0.98 * lesser(room(shape, p), room(shape, sub(end, load(shape.centre)))))
+    first, last = crossing(shape, p, move, grown, 1.0)
+    return grown >= 0 and first < last
 
 
 @helper
@@ -152,4 +134,4 @@ def mark_free(tree: np.ndarray, points: np.ndarray, radius: float, out: np.ndarr
             if node.kind == BRANCH:
                 at = at + 1 if max(beyond(node, p)) < radius else node.end
             else:
-                at, out[i] = at + 1, _room(node, p) >= radius
+                at, out[i] = at + 1, room(node, p) >= radius

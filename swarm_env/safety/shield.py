@@ -31,7 +31,8 @@ from swarm_env.kernels.vectors import (
     to_world,
     unit,
 )
-from swarm_env.shapes.tree import closest_along, next_near, surface
+from swarm_env.shapes import surface
+from swarm_env.shapes.tree import closest_along, next_near
 from swarm_env.vehicles import next_velocity
 from swarm_env.vehicles.actions import best_action
 from swarm_env.vehicles.base import VELOCITY, usable

@@ -6,10 +6,11 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.kernels.vectors import lengths
-from swarm_env.layouts.scenery import shape_rows
 from swarm_env.navigation.roadmap import TooManyCorners, roadmaps
 from swarm_env.navigation.routes import route_lengths
 from swarm_env.settings import Settings
+from swarm_env.shapes import SHAPES
+from swarm_env.shapes.tables import as_flown, rows_of
 from swarm_env.shapes.tree import clearances, new_trees
 from swarm_env.world.state import params_of
 
@@ -43,7 +44,7 @@ def check_places(
     starts: np.ndarray,
     goals: np.ndarray,
     radii: np.ndarray,
-    obstacles: tuple[np.ndarray, np.ndarray, np.ndarray],  # boxes, cylinders, spheres
+    obstacles: dict[str, np.ndarray],
 ) -> None:
     # A goal may be near a surface, so long as the agent can come within goal_radius of it.
     needed = np.maximum(radii * _ROUNDING - settings.goal_radius, 0)
@@ -51,25 +52,21 @@ def check_places(
         low, high = settings.walls
         to_walls = np.minimum(points - low, high - points).min(axis=-1)
         refuse_first(to_walls < room, f"The {place} of {{}} is in or beyond a wall.")
-        for kind, distances in _to_obstacles(settings, points, *obstacles).items():
+        for kind, distances in _to_obstacles(settings, points, obstacles).items():
             refuse_first(distances < room, f"The {place} of {{}} is inside an obstacle, a {kind}.")
     _check_apart(settings, starts, radii)
 
 
 def _to_obstacles(
-    settings: Settings,
-    points: np.ndarray,
-    boxes: np.ndarray,
-    cylinders: np.ndarray,
-    spheres: np.ndarray,
+    settings: Settings, points: np.ndarray, obstacles: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """The distance to the nearest of each kind, where that is under an agent's radius."""
     found, flat, params = {}, points.reshape(-1, 3), params_of(settings, "none")
-    for kind, parts in (("box", (boxes, cylinders[:0])), ("cylinder", (boxes[:0], cylinders))):
-        if len(rows := shape_rows(*parts, settings.planar)):
-            found[kind] = np.full(points.shape[:2], settings.agent_radius)
-            clearances(params, new_trees(rows[None])[0], flat, found[kind].reshape(-1))
-    if len(spheres):
+    for name, shape in SHAPES.items():
+        if len(rows := as_flown(rows_of({name: obstacles[name]}), settings.planar)):
+            found[shape.noun] = np.full(points.shape[:2], settings.agent_radius)
+            clearances(params, new_trees(rows[None])[0], flat, found[shape.noun].reshape(-1))
+    if len(spheres := obstacles["spheres"]):
         centres, reach = spheres[:, :3] * settings.axes, spheres[:, 3] + settings.agent_radius
         sphere, point = _pairs(settings, centres, flat, reach, np.ones(3))
         gaps = lengths(settings.wrapped(flat[point] - centres[sphere])) - spheres[sphere, 3]
@@ -129,15 +126,14 @@ def flight_lengths(
     starts: np.ndarray,
     goals: np.ndarray,
     radii: np.ndarray,
-    obstacles: tuple[np.ndarray, np.ndarray, np.ndarray],
+    obstacles: dict[str, np.ndarray],
 ) -> np.ndarray:
     """Of each agent's way round the obstacles, (cases, agents). One that has none is refused.
 
     Where there are too many obstacles to tell, or space is periodic, it is the straight one.
     """
     found = lengths(settings.wrapped(goals - starts))
-    boxes, cylinders, spheres = obstacles
-    shapes = shape_rows(boxes, cylinders, settings.planar, spheres * [*settings.axes, 1])
+    shapes = as_flown(rows_of(obstacles), settings.planar)
     if len(shapes) == 0 or settings.axes_that_are("periodic").any():
         return found
     blocked = _blocked(shapes, starts, goals, radii)

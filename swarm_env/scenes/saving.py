@@ -1,38 +1,37 @@
 """Writing a scene's table as TOML that reads back to the same numbers."""
 
-import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from swarm_env.errors import InputError
+from swarm_env.shapes import OBSTACLES
+from swarm_env.shapes.tables import flattened
 from swarm_env.support.files import write_text
 from swarm_env.support.writing import PathLike, ending_of
 
 VERSION = 1
 MOST_BYTES = 16 * 2**20
+_LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
 
 def parts_table(
-    starts: np.ndarray,
-    goals: np.ndarray,
-    boxes: np.ndarray,
-    cylinders: np.ndarray,
-    spheres: np.ndarray,
+    starts: np.ndarray, goals: np.ndarray, obstacles: Mapping[str, np.ndarray]
 ) -> dict[str, Any]:
     cases: Any = 0 if len(starts) == 1 else slice(None)
-    parts = {
-        "starts": starts[cases].tolist(),
-        "goals": goals[cases].tolist(),
-        "boxes": [{"centre": centre, "sides": sides} for centre, sides in boxes.tolist()],
-        "cylinders": [
-            {"centre": c[:3], "radius": c[3], "height": c[4]} for c in cylinders.tolist()
-        ],
-        "spheres": [{"centre": s[:3], "radius": s[3]} for s in spheres.tolist()],
-    }
+    parts = {"starts": starts[cases].tolist(), "goals": goals[cases].tolist()}
+    for name, table in obstacles.items():
+        parts[name] = [_named(name, iter(row)) for row in flattened(name, table).tolist()]
     return {key: value for key, value in parts.items() if value}
+
+
+def _named(name: str, numbers: Iterator[float]) -> dict[str, Any]:
+    counts = {"centre": 3, **OBSTACLES[name].sizes}
+    return {k: list(islice(numbers, n)) if n > 1 else next(numbers) for k, n in counts.items()}
 
 
 def save_table(table: Mapping[str, Any], path: PathLike) -> None:
@@ -41,30 +40,10 @@ def save_table(table: Mapping[str, Any], path: PathLike) -> None:
 
 
 def as_toml(table: Mapping[str, Any]) -> str:
-    plain, below = [], []
-    for key, value in table.items():
-        if isinstance(value, list) and isinstance(value[0], dict):
-            below += [f"\n[[{key}]]\n{_pairs(each)}" for each in value]
-        elif isinstance(value, dict):
-            below.append(f"\n[{key}]\n{_pairs(value)}")
-        else:
-            plain.append(_pairs({key: value}))
-    text = "".join([*plain, *below])
+    # tomli-w gives each number a line of its own, and a point reads better on one.
+    text = _LIST_OF_NUMBERS.sub(
+        lambda m: f"[{' '.join(m[1].split())[:-1]}]", tomli_w.dumps(table, indent=2)
+    )
     if len(text.encode(errors="replace")) > MOST_BYTES:
         raise InputError(f"This scene is too large for a file: the limit is {MOST_BYTES:,} bytes.")
     return text
-
-
-def _pairs(table: Mapping[str, Any]) -> str:
-    return "".join(
-        f"{key if re.fullmatch('[a-z_]+', key) else _value(key)} = {_value(value)}\n"
-        for key, value in table.items()
-    )
-
-
-def _value(value: Any, indent: str = "") -> str:
-    if isinstance(value, list) and value and isinstance(value[0], list):
-        rows = "".join(f"{indent}  {_value(each, indent + '  ')},\n" for each in value)
-        return f"[\n{rows}{indent}]"
-    # JSON spells numbers, lists and text as TOML does, but for this one character.
-    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")

@@ -10,12 +10,13 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.layouts.sampler import Sampler
-from swarm_env.layouts.scenery import as_boxes, as_cylinders, as_spheres
 from swarm_env.presets import BY_THE_SECOND, REWARD_WEIGHTS, settings_for, sizes_of
 from swarm_env.scenes.checks import check_places, flight_lengths
 from swarm_env.scenes.places import as_places, walls_at
 from swarm_env.scenes.saving import VERSION, parts_table, save_table
 from swarm_env.settings import Settings
+from swarm_env.shapes import OBSTACLES, SHAPES
+from swarm_env.shapes.tables import as_table, flattened
 from swarm_env.support.checked import check
 from swarm_env.support.text import printable
 from swarm_env.support.writing import PathLike
@@ -48,6 +49,10 @@ class Scene(Task):
     #: A file's [training] table.
     _training: dict[str, Any] = {}
 
+    boxes: np.ndarray
+    cylinders: np.ndarray
+    spheres: np.ndarray
+
     def __init__(
         self,
         starts: Any,
@@ -66,11 +71,12 @@ class Scene(Task):
             raise InputError("A scene has one level, so it takes no level='dense'.")
         self.starts, flat = as_places("start", starts)
         self.goals, flat_goals = as_places("goal", goals, like=self.starts)
-        self.boxes, self.cylinders = as_boxes(boxes), as_cylinders(cylinders)
-        self.spheres = as_spheres(spheres)
-        if (self.boxes.ndim, self.cylinders.ndim, self.spheres.ndim) != (3, 2, 2):
-            raise InputError("All cases of a scene share one list of each kind of obstacle.")
-        if len(self.boxes) + len(self.cylinders) + len(self.spheres) > MOST_OBSTACLES:
+        asked = {"boxes": boxes, "cylinders": cylinders, "spheres": spheres}
+        for kind in OBSTACLES:
+            setattr(self, kind, as_table(kind, asked.get(kind, self.given.pop(kind, ()))))
+            if flattened(kind, getattr(self, kind)).ndim != 2:
+                raise InputError("All cases of a scene share one list of each kind of obstacle.")
+        if sum(map(len, self._obstacles.values())) > MOST_OBSTACLES:
             raise InputError(f"A scene has {MOST_OBSTACLES:,} obstacles at most.")
         if flat != flat_goals and not self.given.get("planar"):
             raise InputError("starts and goals must both have a z, or both have none.")
@@ -108,12 +114,16 @@ class Scene(Task):
         """Write a TOML file from which `load_scene` makes exactly this scene again."""
         save_table(self._table(), path)
 
+    @property
+    def _obstacles(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in OBSTACLES}
+
     def _table(self) -> dict[str, Any]:
         settings = {name: self.given[name] for name in self._told}
         for name, each in (("agent_radius", self.radii), ("max_speed", self.max_speeds)):
             if name in settings and each.min() < each.max():
                 settings[name] = (each[0] if (each == each[0]).all() else each).tolist()
-        parts = parts_table(self.starts, self.goals, self.boxes, self.cylinders, self.spheres)
+        parts = parts_table(self.starts, self.goals, self._obstacles)
         training = {"training": self._training} if self._training else {}
         return {"version": VERSION, "name": self.name, **settings, **parts, **training}
 
@@ -195,7 +205,7 @@ class Scene(Task):
     def _geometry(self, settings: Settings) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
         radii = _scaled(self.radii, settings.agent_radius, settings.radius_shares)
         places = self.starts * settings.axes, self.goals * settings.axes
-        return *places, radii, (self.boxes, self.cylinders, self.spheres)
+        return *places, radii, self._obstacles
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
         cases = (sample.episodes % np.uint64(len(self.starts))).astype(int)
@@ -206,8 +216,7 @@ class Scene(Task):
             max_speeds=_scaled(self.max_speeds, settings.max_speed, settings.speed_shares)[cases],
             obstacle_positions=self.spheres[:, :3],
             obstacle_radii=self.spheres[:, 3],
-            boxes=self.boxes,
-            cylinders=self.cylinders,
+            **{name: getattr(self, name) for name in SHAPES},
         )
 
 

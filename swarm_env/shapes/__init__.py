@@ -1,1 +1,17 @@
-""""""
+"""One module for each shape of obstacle, and the tree that holds a world's shapes."""
+
+from swarm_env.kernels.jit import dispatch
+from swarm_env.shapes.base import Shape
+from swarm_env.shapes.box import Box
+from swarm_env.shapes.cylinder import Cylinder
+from swarm_env.shapes.sphere import Sphere
+
+#: By the name that a layout, a scene and a scene's file give them.
+SHAPES: dict[str, type[Shape]] = {"boxes": Box, "cylinders": Cylinder}
+#: A shape's `kind` is its place here.
+OBSTACLES: dict[str, type[Shape]] = {**SHAPES, "spheres": Sphere}
+
+#: Inside a kernel: those of the shape's own kind.
+surface = dispatch("kind", [each.surface for each in SHAPES.values()])
+crossing = dispatch("kind", [each.crossing for each in OBSTACLES.values()])
+room = dispatch("kind", [each.room for each in OBSTACLES.values()])

@@ -1,31 +1,27 @@
-"""Boxes and upright cylinders, in a tree of bounding boxes.
+"""A world's shapes, in a tree of bounding boxes.
 
 Nodes lie in depth-first order, and each says where its subtree ends. So a search needs no stack,
 and a long wall is one leaf like any other.
 """
 
-import math
-
 import numpy as np
 
 from swarm_env.kernels.jit import Record, helper, inline, kernel
 from swarm_env.kernels.vectors import (
-    FORWARD,
     Vector,
     add_scaled,
-    along,
     dot,
     greater,
     lesser,
     load,
-    norm,
     scale,
-    unit,
+    store,
 )
+from swarm_env.shapes import crossing, surface
+from swarm_env.shapes.base import beyond
 from swarm_env.world.space import next_image, offset, to_next_image
 
-# Only the trees of routes hold spheres; to the rest of the step they are bodies.
-BRANCH, BOX, CYLINDER, SPHERE = range(4)
+BRANCH = -1  # the kind of a node that is no shape
 NODE = np.dtype(
     [
         ("centre", float, 3),
@@ -67,7 +63,7 @@ def _build(all_shapes: np.ndarray, order: np.ndarray, trees: np.ndarray) -> None
                         shapes[mine[0], 3 + axis],
                     )
                 continue
-            left = count // 2
+            node.kind, left = BRANCH, count // 2
             _select(mine, left, shapes[:, _bound(node, shapes, mine)])
             tree[at + 1].first, tree[at + 1].end = node.first, at + 2 * left
             tree[at + 2 * left].first, tree[at + 2 * left].end = node.first + left, node.end
@@ -110,12 +106,6 @@ def _select(order: np.ndarray, count: int, values: np.ndarray) -> None:
 
 
 @inline
-def beyond(node: Record, p: Vector) -> Vector:
-    """How far an offset from a node's centre lies outside its bounding box, on each axis."""
-    return abs(p[0]) - node.half[0], abs(p[1]) - node.half[1], abs(p[2]) - node.half[2]
-
-
-@inline
 def next_near(params: Record, tree: np.ndarray, at: int, position: Vector, reach: float) -> int:
     """The first shape from node `at` on whose bounding box is within reach, or else len(tree)."""
     while at < len(tree):
@@ -129,26 +119,6 @@ def next_near(params: Record, tree: np.ndarray, at: int, position: Vector, reach
         else:
             break
     return at
-
-
-@helper
-def surface(shape: Record, p: Vector) -> tuple[float, Vector]:
-    """The distance of an offset from the centre to the surface, negative inside, and the normal."""
-    x, y, z = beyond(shape, p)
-    along_x, along_y = (
-        scale(along(0), math.copysign(1, p[0])),
-        scale(along(1), math.copysign(1, p[1])),
-    )
-    along_z = scale(along(2), math.copysign(1, p[2]))
-    if shape.kind == CYLINDER:
-        level = p[0], p[1], 0.0
-        x, y, along_x = norm(level) - shape.half[0], -np.inf, unit(level, FORWARD)
-    deepest = greater(greater(x, y), z)
-    if deepest <= 0:
-        return deepest, along_x if x == deepest else along_y if y == deepest else along_z
-    outward = add_scaled(scale(along_x, greater(x, 0.0)), along_y, greater(y, 0.0))
-    outward = add_scaled(outward, along_z, greater(z, 0.0))
-    return norm(outward), scale(outward, 1 / norm(outward))
 
 
 @inline
@@ -216,30 +186,15 @@ def is_clear(params: Record, tree: np.ndarray | None, position: Vector, radius: 
 
 
 @inline
-def within_bounds(
-    node: Record, p: Vector, move: Vector, grown: float, most: float
-) -> tuple[float, float]:
-    """The multiples of a move, up to `most`, between which it is in a node's grown bounding box."""
-    first, last = 0.0, most
-    for axis in range(3):
-        half = node.half[axis] + grown
-        if move[axis] != 0:
-            a, b = (-half - p[axis]) / move[axis], (half - p[axis]) / move[axis]
-            first, last = greater(first, lesser(a, b)), lesser(last, greater(a, b))
-        elif abs(p[axis]) >= half:
-            last = -1.0
-    return first, last
-
-
-@inline
 def ray_to(shape: Record, p: Vector, ray: Vector) -> float:
     """How far a ray from the offset p goes before it meets a shape: 0 inside, else maybe never."""
-    first, last = within_bounds(shape, p, ray, 0.0, np.inf)
-    if shape.kind == CYLINDER and first < last:
-        level = greater(ray[0] * ray[0] + ray[1] * ray[1], 1e-300)
-        middle = -(p[0] * ray[0] + p[1] * ray[1]) / level
-        x, y = p[0] + middle * ray[0], p[1] + middle * ray[1]
-        inside = shape.half[0] ** 2 - x * x - y * y
-        half_chord = math.sqrt(inside / level) if inside > 0 else -np.inf
-        first, last = greater(first, middle - half_chord), lesser(last, middle + half_chord)
+    first, last = crossing(shape, p, ray, 0.0, np.inf)
     return first if first < last else np.inf
+
+
+@kernel
+def to_nearest_points(shapes: np.ndarray, offsets: np.ndarray) -> None:
+    """Turn a point's offset from each shape's centre into the one from it to that shape."""
+    for k in range(len(shapes)):
+        distance, normal = surface(shapes[k], load(offsets[k]))
+        store(offsets[k], scale(normal, -greater(distance, 0.0)))

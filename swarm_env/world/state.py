@@ -103,8 +103,7 @@ class Arrays(NamedTuple):
     worlds: np.ndarray  # (worlds,) of WORLD
     bodies: np.ndarray  # (worlds, agents + obstacles) of BODY
     agents: np.ndarray  # (worlds, agents) of AGENT
-    boxes: np.ndarray = np.empty((0, 0, 2, 3))  # (worlds, boxes, 2, 3): a centre and sides
-    cylinders: np.ndarray = np.empty((0, 0, 5))  # (worlds, cylinders, 5): centre, radius, height
+    shapes: np.ndarray = np.empty((0, 0, 7))  # (worlds, shapes, 7): a centre, half sides, a kind
     # (worlds, nodes) of shapes.NODE. Given None, Numba compiles a kernel with no code for shapes.
     trees: np.ndarray | None = None
     vehicle_states: np.ndarray | None = None  # (worlds, agents) of the vehicle's `state_type`

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 from swarm_env.settings import Settings
+from swarm_env.shapes.tables import table_of
 from swarm_env.vehicles import vehicle_of
 from swarm_env.world.state import Arrays
 
@@ -156,18 +157,17 @@ class Swarm:
     @property
     def boxes(self) -> np.ndarray:
         """The centre and the sides of each, (worlds, boxes, 2, 3)."""
-        return _frozen(self._arrays.boxes)
+        return _frozen(table_of("boxes", self._arrays.shapes))
 
     @property
     def cylinders(self) -> np.ndarray:
         """The centre, radius and height of each, (worlds, cylinders, 5)."""
-        return _frozen(self._arrays.cylinders)
+        return _frozen(table_of("cylinders", self._arrays.shapes))
 
     @property
     def has_obstacles(self) -> bool:
         """Spheres, boxes or cylinders."""
-        shapes = self._arrays.boxes.size + self._arrays.cylinders.size
-        return self.settings.n_obstacles + shapes > 0
+        return self.settings.n_obstacles + self._arrays.shapes.size > 0
 
     @property
     def steps(self) -> np.ndarray:

@@ -121,7 +121,7 @@ def apply_to_state(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The speed of each chosen agent, and the term over all that is within its reach."""
     speeds, out = np.empty(len(chosen)), np.empty((len(chosen), 3))
-    most = state.bodies.shape[1] + WALLS + state.boxes.shape[1] + state.cylinders.shape[1]
+    most = state.bodies.shape[1] + WALLS + state.shapes.shape[1]
 
     def work(_: int, mine: slice) -> None:
         room = np.empty(ObservationLayout(most).size), np.empty((most, _SCRATCH_COLUMNS))

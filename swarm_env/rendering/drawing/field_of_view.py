@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from swarm_env.kernels.vectors import body_frame, lengths
-from swarm_env.layouts.scenery import shape_rows
 from swarm_env.rendering.recording import Recording
 from swarm_env.settings import Settings
-from swarm_env.shapes.tree import BRANCH, CYLINDER, new_trees
+from swarm_env.shapes import SHAPES
+from swarm_env.shapes.tables import as_flown, rows_of
+from swarm_env.shapes.tree import BRANCH, new_trees, to_nearest_points
 
 _DISTANCE_STEPS = 2.0**27  # in the range of vision; as for slots, less than one is a tie
 
@@ -78,12 +79,10 @@ def ray_ends(
 
 def _to_shapes(recording: Recording, settings: Settings, position: np.ndarray) -> np.ndarray:
     """The offset to the nearest point of each, in the order of their tree, which breaks ties."""
-    if recording.boxes.size + recording.cylinders.size == 0:
-        return np.empty((0, 3))
-    tree = new_trees(shape_rows(recording.boxes, recording.cylinders, settings.planar)[None])[0]
+    rows = rows_of({name: getattr(recording, name) for name in SHAPES})
+    tree = new_trees(as_flown(rows, settings.planar)[None])[0]
     shapes = tree[tree["kind"] != BRANCH]
-    p, half = settings.wrapped(position - shapes["centre"]), shapes["half"]
-    nearest, is_round = np.clip(p, -half, half), shapes["kind"] == CYLINDER
-    level, radii = p[is_round, :2], half[is_round, :1]
-    nearest[is_round, :2] = level * (radii / np.maximum(np.hypot(*level.T)[:, None], radii))
-    return nearest - p
+    offsets = settings.wrapped(position - shapes["centre"])
+    if len(shapes):
+        to_nearest_points(shapes, offsets)
+    return offsets

@@ -11,15 +11,12 @@ from swarm_env.scenes.readers.draft import Draft
 from swarm_env.scenes.readers.records import Record, as_number, look_alike
 from swarm_env.scenes.saving import MOST_BYTES, VERSION
 from swarm_env.settings import Settings
+from swarm_env.shapes import OBSTACLES
 from swarm_env.support.checked import as_typed
 from swarm_env.support.files import with_anchored
 from swarm_env.support.text import parse_toml, plain_spaces, read_text
 
-_SHAPES = {
-    "boxes": ("centre", "sides"),
-    "cylinders": ("centre", "radius", "height"),
-    "spheres": ("centre", "radius"),
-}
+_SHAPES = {name: ("centre", *shape.sizes) for name, shape in OBSTACLES.items()}
 _KEYS = "version", "name", "agents", "starts", "goals", "bounds", "training", *_SHAPES
 _SPELLINGS = {"center": "centre"}
 _HEADING = re.compile(r"""\s*\[\[\s*["']?(\w+)""")
@@ -136,12 +133,10 @@ def _points(top: Record, key: str) -> Any:
 def _shape(kind: str, shape: Record, axes: tuple[int, ...]) -> tuple[Any, ...]:
     axes = (2, 3) if axes == (2,) else axes  # in a plane, z is ignored
     centre = shape.vector("centre", *axes)
-    if kind == "boxes":
-        return centre, shape.sizes("sides", *axes)
-    if kind == "spheres":
-        return centre, shape.size("radius")
-    height = 1.0 if len(centre) == 2 and "height" not in shape else shape.size("height")
-    return centre, shape.size("radius"), height
+    if len(centre) == 2 and "height" not in shape:
+        shape.values["height"] = 1.0
+    sizes = OBSTACLES[kind].sizes.items()
+    return centre, *(shape.sizes(key, *axes) if n > 1 else shape.size(key) for key, n in sizes)
 
 
 def _bounds(top: Record, axes: tuple[int, ...]) -> list[list[float]]:

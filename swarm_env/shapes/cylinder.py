@@ -1,0 +1,64 @@
+"""An upright cylinder."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.vectors import (
+    FORWARD,
+    Vector,
+    greater,
+    norm,
+    unit,
+)
+from swarm_env.shapes.base import (
+    CLEARS_CHORD,
+    FLAT,
+    RING,
+    Corners,
+    Shape,
+    beyond,
+    facing,
+    outside_of,
+    within_bounds,
+    within_radius,
+)
+
+
+class Cylinder(Shape):
+    noun, sizes, array_shape = "cylinder", {"radius": 1, "height": 1}, (5,)
+    sides = [0, 0, 1], [2, 2, 1]
+
+    @staticmethod
+    @inline
+    def surface(shape: Record, p: Vector) -> tuple[float, Vector]:
+        level = p[0], p[1], 0.0
+        past = norm(level) - shape.half[0], -np.inf, beyond(shape, p)[2]
+        return outside_of(past, (unit(level, FORWARD), facing(p, 1), facing(p, 2)))
+
+    @staticmethod
+    @inline
+    def crossing(
+        shape: Record, p: Vector, move: Vector, grown: float, most: float
+    ) -> tuple[float, float]:
+        span = within_bounds(shape, p, move, grown, most)
+        if span[0] >= span[1]:
+            return span
+        return within_radius(
+            (p[0], p[1], 0.0), (move[0], move[1], 0.0), shape.half[0] + grown, span
+        )
+
+    @staticmethod
+    @inline
+    def room(shape: Record, p: Vector) -> float:
+        return greater(norm((p[0], p[1], 0.0)) - shape.half[0], beyond(shape, p)[2])
+
+    @staticmethod
+    def corners(
+        centre: np.ndarray, half: np.ndarray, along: Callable[..., np.ndarray]
+    ) -> list[Corners]:
+        ring, up = CLEARS_CHORD * RING, np.array([0.0, 0.0, 1.0])
+        rim = centre + half[0] * ring
+        ends = [(rim + side * half[2] * up, ring + side * up) for side in (-1, 1)]
+        return [*ends, *((rim * FLAT + height * up, ring) for height in along(2))]
