@@ -3,7 +3,6 @@
 import sys
 
 from baselines.catalogue import make
-from baselines.catalogue import pinned as _pinned  # noqa: F401 (swarm_env looks it up)
 from baselines.evaluation import cluster, demonstrations, report, tables
 from baselines.evaluation.comparison import compare, evaluate
 from baselines.evaluation.episodes import record
@@ -13,8 +12,6 @@ from baselines.names import policy_names, register
 from baselines.policy import Policy, Rule
 from baselines.rules import boids, gyroscopic, lbcs, mcma, mean_field, orca, vicsek
 from baselines.tuning.search import tune
-
-_SWARM_ENV = True  # tells this package from a user's own `baselines`
 
 # Programs and stored files name these modules by their short paths, as in `baselines.cluster`.
 _RULE_FILES = boids, gyroscopic, lbcs, mcma, mean_field, orca, vicsek

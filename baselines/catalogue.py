@@ -1,4 +1,4 @@
-"""Policies by name."""
+"""Policies by name. The environment finds this module by an entry point."""
 
 import importlib
 import inspect
@@ -21,6 +21,9 @@ from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
 from swarm_env.policies import seed_policy
 from swarm_env.support.checked import check
+
+#: Rises when a policy's bare name gets new values or weights.
+VERSION = 2
 
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
 makers["pilot"] = Pilot  # not reserved, since a program may have registered its own
@@ -86,6 +89,8 @@ def _over_tuned(
 
 def pinned(policy: Any, version: int) -> Any:
     """What a policy's bare name meant while `version` was the newest. Anything else stays."""
+    if version >= VERSION:
+        return policy
     if policy == "learned" and version < 2:
         return "learned-v0"
     name = f"{policy}-v{version}"

@@ -3,7 +3,11 @@
 import importlib
 import sys
 from collections.abc import Mapping
+from importlib.metadata import EntryPoint
 from types import ModuleType
+
+#: For a checkout that is not installed, or was installed before it had this entry point.
+CATALOGUE = EntryPoint("baselines", "baselines.catalogue", "")
 
 
 def alias_modules(moved: Mapping[str, str]) -> None:

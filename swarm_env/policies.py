@@ -1,33 +1,51 @@
-"""What the environment asks of a policy. One is found by name late, so as not to import it."""
+"""What the environment asks of a policy, and of the package that makes policies by name."""
 
-import importlib
+import functools
 import inspect
+import sys
 import warnings
 from collections.abc import Callable
-from typing import Any
+from importlib.metadata import entry_points
+from typing import Any, Protocol
 
 import numpy as np
 
+from swarm_env import compat
 
-def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any]:
-    """What `baselines.make` gives for a name; a callable is taken as it is."""
-    return policy if callable(policy) else _baselines(policy).make(policy, env)
-
-
-def pinned(policy: Any, version: int) -> Any:
-    """The name that gives a rule the tuned values of that version."""
-    return _baselines(policy)._pinned(policy, version) if isinstance(policy, str) else policy
+_ENTRY_POINTS = "swarm_env.policies"
 
 
-def _baselines(policy: object) -> Any:
-    package = importlib.import_module("baselines")
-    if not getattr(package, "_SWARM_ENV", False):
+class Catalogue(Protocol):
+    """What the entry point names. `baselines` fills it."""
+
+    #: Rises when a bare name, such as "orca", gets new values or weights.
+    VERSION: int
+
+    def make(self, policy: str, env: Any) -> Callable[..., Any]: ...
+
+    def pinned(self, policy: str, version: int) -> str:
+        """The name of what `policy` meant at that version."""
+
+
+@functools.cache
+def catalogue() -> Catalogue:
+    entry = next(iter(entry_points(group=_ENTRY_POINTS)), compat.CATALOGUE)
+    try:
+        return entry.load()
+    except ModuleNotFoundError as error:
+        if error.name != entry.module:
+            raise
+        package = sys.modules[entry.module.partition(".")[0]]
         place = getattr(package, "__file__", None) or next(iter(package.__path__))
         raise ImportError(
-            f"The 'baselines' at {place} hides the one that comes with swarm-env, "
-            f"so the policy {policy!r} cannot be loaded. Rename or uninstall it."
-        )
-    return package
+            f"The {package.__name__!r} at {place} hides the one that comes with swarm-env, "
+            "so no policy can be made by name. Rename or uninstall it."
+        ) from None
+
+
+def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any]:
+    """A callable is taken as it is."""
+    return policy if callable(policy) else catalogue().make(policy, env)
 
 
 def seed_policy(policy: Any, seed: Any) -> None:

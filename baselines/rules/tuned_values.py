@@ -12,12 +12,13 @@ from typing import Any
 
 from baselines.rules import RULES
 from baselines.rules.common.parameters import Scales, rescaled
-from swarm_env.adapters.registration import RULE_VERSION
 from swarm_env.presets import level_of, settings_for, units_of
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
 from swarm_env.tasks.base import Task
 
+#: The newest.
+RULE_VERSION = 1
 TUNED = Path(__file__).parent / "tuned"
 # In version 0, a task with no values borrows those of the task with the same kind of goal.
 _LIKE = {"fixed": "crossing-v0", "waypoints": "traffic-v0", "centroid": "gathering-v0"}

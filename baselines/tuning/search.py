@@ -12,10 +12,14 @@ import numpy as np
 
 from baselines.rules import RULES
 from baselines.rules.common.parameters import REMEDIES, Scales, rescaled
-from baselines.rules.tuned_values import general_parameters, tuned_parameters, versioned_rules
+from baselines.rules.tuned_values import (
+    RULE_VERSION,
+    general_parameters,
+    tuned_parameters,
+    versioned_rules,
+)
 from baselines.tuning.mixture import mixture
 from baselines.tuning.search_space import SearchSpace, what_it_has
-from swarm_env.adapters.registration import RULE_VERSION
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import unknown, whole_number
 from swarm_env.policies import tell_of_restart

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
@@ -10,12 +11,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from swarm_env.adapters.control import controller
-from swarm_env.adapters.registration import NAMES_VERSION
 from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv, Info
 from swarm_env.episodes.options import reset_mask
 from swarm_env.errors import InputError, unknown, whole_number
-from swarm_env.policies import pinned
+from swarm_env.policies import catalogue
 from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.rendering.display import Display
 from swarm_env.support.writing import PathLike
@@ -24,7 +24,33 @@ from swarm_env.tasks.base import Task
 Others = str | Callable[..., Any]
 
 
-class SwarmGymEnv(View, gymnasium.Env):
+class _GymView(View):
+    """Its spec makes the same environment again in any later release."""
+
+    _spec_kwargs: dict[str, Any] = {}
+
+    def _pinned(
+        self, version: int | None, others: Any, settings: dict[str, Any]
+    ) -> tuple[Any, dict[str, Any]]:
+        """A policy's name means the values of a `version`, or of the newest."""
+        named = {"others": others, "reference": settings.get("reference")}
+        for key, name in named.items():
+            if isinstance(name, str):
+                version = catalogue().VERSION if version is None else version
+                named[key], self._spec_kwargs = (
+                    catalogue().pinned(name, version),
+                    {"rule_version": version},
+                )
+        others, reference = named.values()
+        return others, settings | ({"reference": reference} if reference else {})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "spec" and value is not None:
+            value = replace(value, kwargs=value.kwargs | self._spec_kwargs)
+        super().__setattr__(name, value)
+
+
+class SwarmGymEnv(_GymView, gymnasium.Env):
     """One learner among scripted `others`, or with control="all" the whole swarm."""
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 10}
@@ -35,11 +61,11 @@ class SwarmGymEnv(View, gymnasium.Env):
         *,
         control: str = "one",
         others: Others | None = None,
-        rule_version: int = 0,
+        rule_version: int | None = 0,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        others, settings = _with_rules_of(rule_version, others, settings)
+        others, settings = self._pinned(rule_version, others, settings)
         self._time_limit = _time_limit_of_make(self)
         self.batch = BatchEnv.for_view(task, 1, render_mode, _limited(settings, self._time_limit))
         self.metadata = {**self.metadata, "render_fps": frames_per_second(self.settings)}
@@ -90,16 +116,6 @@ def _time_limit_of_make(env: SwarmGymEnv) -> Any:
     return frame.f_locals["env_spec"].max_episode_steps if asked is None else asked
 
 
-def _with_rules_of(
-    version: int, others: Any, settings: dict[str, Any]
-) -> tuple[Any, dict[str, Any]]:
-    """In a spec that an earlier release stored, a policy's name means the values of its day."""
-    if version >= NAMES_VERSION:
-        return others, settings
-    reference = pinned(settings.get("reference"), version)
-    return pinned(others, version), settings | ({"reference": reference} if reference else {})
-
-
 def _limited(settings: dict[str, Any], max_episode_steps: Any) -> dict[str, Any]:
     """To Gymnasium, −1 means that it adds no limit."""
     if max_episode_steps in (None, -1):
@@ -111,7 +127,7 @@ def _first_world(info: Info) -> dict[str, Any]:
     return {name: each[0] if each.ndim > 1 else each.item() for name, each in info.items()}
 
 
-class SwarmVectorEnv(View, VectorEnv):
+class SwarmVectorEnv(_GymView, VectorEnv):
     """`num_envs` copies of SwarmGymEnv on one batch, in any of the three autoreset modes."""
 
     metadata = SwarmGymEnv.metadata
@@ -123,7 +139,7 @@ class SwarmVectorEnv(View, VectorEnv):
         *,
         control: str = "one",
         others: Others | None = None,
-        rule_version: int = 0,
+        rule_version: int | None = 0,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
@@ -132,7 +148,7 @@ class SwarmVectorEnv(View, VectorEnv):
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise unknown("autoreset_mode", autoreset_mode, modes)
-        others, settings = _with_rules_of(rule_version, others, settings)
+        others, settings = self._pinned(rule_version, others, settings)
         settings = _limited(settings, max_episode_steps)
         self.num_envs = whole_number("num_envs", num_envs)
         self.batch = BatchEnv.for_view(task, num_envs, render_mode, settings)

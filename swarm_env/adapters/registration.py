@@ -9,14 +9,10 @@ from swarm_env.presets import settings_for
 from swarm_env.tasks import add_task, check_name, task_id
 from swarm_env.tasks.base import Task
 
-#: Of the rules' newest tuned values.
-RULE_VERSION = 1
-#: Rises when a policy's bare name gets new values or weights. A spec holds it as `rule_version`,
-#: so that a stored one keeps its traffic.
-NAMES_VERSION = 2
-
 TaskType = TypeVar("TaskType", bound=type[Task])
 
+# An environment's own spec gets the number, so that a stored one keeps its traffic.
+_NEWEST_POLICIES: dict[str, Any] = {"rule_version": None}
 SCENE_ID = "swarm_env/Scene-v0"
 
 
@@ -27,7 +23,7 @@ def register_scenes() -> None:
             SCENE_ID,
             entry_point="swarm_env.adapters.gymnasium_scenes:SceneGymEnv",
             vector_entry_point="swarm_env.adapters.gymnasium_scenes:SceneVectorEnv",
-            kwargs={"rule_version": NAMES_VERSION},
+            kwargs=dict(_NEWEST_POLICIES),
         )
 
 
@@ -52,7 +48,7 @@ def register_task(task_type: TaskType) -> TaskType:
         gym_id(task),
         entry_point="swarm_env.adapters.gymnasium:SwarmGymEnv",
         vector_entry_point="swarm_env.adapters.gymnasium:SwarmVectorEnv",
-        kwargs={**kwargs, "rule_version": NAMES_VERSION},
+        kwargs=kwargs | _NEWEST_POLICIES,
     )
     if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27
         name = f"swarm_env/{task_id(task)}"

@@ -8,8 +8,7 @@ import baselines
 import swarm_env
 from baselines.rules import RULES as KINDS
 from baselines.rules.common.parameters import REMEDIES
-from baselines.rules.tuned_values import general_parameters
-from swarm_env.adapters.registration import RULE_VERSION
+from baselines.rules.tuned_values import RULE_VERSION, general_parameters
 
 HERE, FAR = [0, 0, 0], [10, 0, 0]
 SPHERE = {"obstacle_positions": [[3, 0, 0]], "obstacle_radii": 1.0}
