@@ -16,7 +16,6 @@ from baselines.rules import RULES
 from swarm_cli import options as o
 from swarm_cli.output import notes, print_table, progress_bar
 from swarm_env.errors import InputError
-from swarm_env.scenes.scene import Scene
 from swarm_env.support.writing import check_writable, descriptor_of
 
 _HEADLINE = "success_rate", "collision_rate", "time_to_goal", "mean_return"
@@ -81,7 +80,7 @@ def run(
     piped = out is not None and descriptor_of(out) == 1  # the report alone goes down the pipe
     with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):
         _print(reports, score, more)
-    if isinstance(found, Scene) and not parameters and RULES.keys() & policies:
+    if found._n_cases and not parameters and RULES.keys() & policies:
         notes.print("The rules are not tuned for this scene; `swarm-env tune` can help them a lot.")
     if out is not None:
         tables.write(reports, out)

@@ -7,9 +7,9 @@ import numpy as np
 from swarm_cli.output import print_table
 from swarm_env.kernels.vectors import lengths
 from swarm_env.presets import settings_for
-from swarm_env.scenes import title_of
 from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
+from swarm_env.tasks import title_of
 
 
 def describe(scene: Scene, given: dict[str, Any]) -> None:

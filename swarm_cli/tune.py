@@ -13,7 +13,6 @@ from baselines.tuning.search import GENERATIONS, tune_general
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import InputError, unknown
-from swarm_env.scenes.scene import Scene
 from swarm_env.support.files import stamp, with_anchored, write_text
 from swarm_env.support.writing import check_writable
 from swarm_env.tasks import task_id
@@ -63,8 +62,8 @@ def run(
             "settings": with_anchored(settings, "reference"),
             "seed": seed,
         }
-        if isinstance(tuned_on, Scene):
-            asked["scene_file"] = str(tuned_on.path)
+        if tuned_on._scene_file:
+            asked["scene_file"] = str(tuned_on._scene_file)
         result = {
             **stamp("tuning", 1),
             **asked,

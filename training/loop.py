@@ -14,12 +14,11 @@ from baselines.learned.weights_file import Weights
 from baselines.rules import RULES
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
-from swarm_env.scenes import label_of, task_or_scene, title_of
+from swarm_env.scenes import label_of, task_or_scene
 from swarm_env.scenes.readers.draft import refuse_code
-from swarm_env.scenes.scene import Scene
 from swarm_env.support.checked import as_typed
 from swarm_env.support.files import PathLike
-from swarm_env.tasks import task_names
+from swarm_env.tasks import task_names, title_of
 from swarm_env.tasks.base import Task
 from training import run_folder, validation
 from training.board import Board
@@ -59,18 +58,17 @@ def train(
     given = dict(options or {})
     if method is not None:  # a task of the user's own may have a setting of this name
         (settings if "method" in task.settings_type.model_fields else given)["method"] = method
-    if isinstance(task, Scene):
-        if "warm_start" not in given:
-            refuse_code(task._training.get("warm_start"), title_of(task))
-        given = as_typed(Recipe, task._training) | given
-        if given.get("method") == "gradient":
-            given.setdefault("warm_start", "pilot")
-    else:
+    if "warm_start" not in given:
+        refuse_code(task._training_options.get("warm_start"), title_of(task))
+    given = as_typed(Recipe, task._training_options) | given
+    if not task._n_cases:
         settings = {"level": "dense", **settings}
+    elif given.get("method") == "gradient":
+        given.setdefault("warm_start", "pilot")
     batch = BatchEnv.for_view(task, 1, None, settings)
     if batch.settings.residual:  # the rule is already in the sum
         given.setdefault("warm_start", None)
-    name = "" if isinstance(task, Scene) else task.name
+    name = "" if task._n_cases else task.name
     recipe = recipe_for(name, given)
     _check(batch, recipe, options or {})
     start = _start_of(batch, recipe, given)

@@ -8,7 +8,6 @@ import numpy as np
 import baselines
 from baselines.evaluation.episodes import play
 from swarm_env.presets import settings_for
-from swarm_env.scenes.scene import Scene
 from swarm_env.support.files import PathLike
 from training import mixture
 from training.run_folder import Run
@@ -27,8 +26,8 @@ def episodes_for(run: Run, agents: int = AGENTS) -> int:
     agents = min(agents, _MOST_AGENT_STEPS // s.max_cycles)
     episodes = max(1, math.ceil(agents / max(s.n_agents, 16)))
     is_random = s.noise or s.wind_speed or s.position_noise or s.velocity_noise or s.dropout
-    if isinstance(run.task, Scene) and not is_random:  # a case goes the same way every time
-        return min(episodes, len(run.task.starts))
+    if run.task._n_cases and not is_random:  # a case goes the same way every time
+        return min(episodes, run.task._n_cases)
     return episodes
 
 

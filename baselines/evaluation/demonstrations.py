@@ -15,10 +15,11 @@ import gymnasium
 from baselines.catalogue import make
 from swarm_env.adapters.registration import gym_id
 from swarm_env.errors import InputError, require_extra, whole_number
-from swarm_env.scenes import label_of, task_or_scene, title_of
+from swarm_env.scenes import label_of, task_or_scene
 from swarm_env.scenes.scene import Scene
 from swarm_env.support.files import PathLike, anchored, check_writable, with_anchored
 from swarm_env.support.text import printable
+from swarm_env.tasks import title_of
 from swarm_env.tasks.base import Task
 
 _ROOT = "MINARI_DATASETS_PATH"

@@ -9,10 +9,8 @@ import numpy as np
 
 from baselines.evaluation.score_references import Yardsticks
 from swarm_env.errors import InputError, unknown
-from swarm_env.scenes import title_of
-from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
-from swarm_env.tasks import task_id
+from swarm_env.tasks import title_of
 from swarm_env.tasks.base import Task
 
 _RESAMPLES, _AT_ONCE = 2000, 200
@@ -43,11 +41,6 @@ def percent(share: float) -> str:
     margin = round(100 * min(abs(share), abs(1 - share)), 10)
     decimals = math.ceil(-math.log10(margin)) if 0 < margin < 0.1 else 1
     return f"{100 * share:z.{decimals}f}"
-
-
-def _identity(task: Task) -> str:
-    """A scene is known by what it holds, whatever its name."""
-    return f"scene {task._digest()}" if isinstance(task, Scene) else task_id(task)
 
 
 def _mean_of(name: str) -> Any:
@@ -93,7 +86,7 @@ class Report:
 
     def difference(self, other: "Report", name: str = "mean_return") -> tuple[float, float, float]:
         """This policy's lead over another on the same episodes: mean, low and high (paired)."""
-        mine, its = [(_identity(r.task), r.seed, r.episodes) for r in (self, other)]
+        mine, its = [(r.task._identity(), r.seed, r.episodes) for r in (self, other)]
         if mine != its:
             raise InputError(f"Task, seed and episodes must be the same, not {mine} and {its}.")
         lead = self._values(name) - other._values(name)

@@ -11,13 +11,11 @@ from typing import Any
 
 from baselines.evaluation.report import Report, percent
 from swarm_env import __version__
-from swarm_env.scenes import title_of
-from swarm_env.scenes.scene import Scene
 from swarm_env.support.files import PathLike, anchored, stamp, with_anchored, write_text
 from swarm_env.support.spreadsheets import spreadsheet_cell
 from swarm_env.support.text import printable
 from swarm_env.support.writing import ending_of
-from swarm_env.tasks import task_id
+from swarm_env.tasks import task_id, title_of
 
 _VERSION = 1
 _PERCENT = "%"
@@ -42,7 +40,7 @@ _COLUMNS = {
 
 def caption(report: Report) -> str:
     task, settings = report.task, report.settings
-    level = "" if isinstance(task, Scene) else f"{settings.level} level, "
+    level = "" if task._n_cases else f"{settings.level} level, "
     return (
         f"{title_of(task)}, {level}{settings.n_agents:,} agents, "
         f"{report.episodes} episode{'s' * (report.episodes != 1)} from seed {report.seed}"
@@ -51,7 +49,7 @@ def caption(report: Report) -> str:
 
 
 def _cases_flown(report: Report) -> str:
-    cases = len(report.task.starts) if isinstance(report.task, Scene) else 1
+    cases = report.task._n_cases or 1
     if cases == 1:
         return ""
     if report.episodes >= cases:
@@ -128,8 +126,8 @@ def summary(report: Report) -> dict[str, Any]:
         "task": task_id(report.task),
         "level": report.settings.level,
     }
-    if isinstance(report.task, Scene) and report.task.path:
-        names["scene_file"] = str(report.task.path)
+    if report.task._scene_file:
+        names["scene_file"] = str(report.task._scene_file)
     counts = {
         "n_agents": report.settings.n_agents,
         "episodes": report.episodes,

@@ -27,11 +27,10 @@ from baselines.rules import RULES
 from baselines.rules.common.parameters import Scales, rescaled
 from swarm_env.errors import InputError
 from swarm_env.policies import has_memory, seed_policy, tell_of_restart
-from swarm_env.scenes import title_of
-from swarm_env.scenes.scene import Scene
 from swarm_env.sensors.layout import SPEED
 from swarm_env.settings import Settings
 from swarm_env.support.files import PathLike, damaged
+from swarm_env.tasks import title_of
 from swarm_env.vehicles import VEHICLES, vehicle_of
 from swarm_env.vehicles.actions import translate_actions
 
@@ -57,7 +56,7 @@ class Learned(Policy):
         task = self._batch.task
         path = weights_for(task, self.settings.level, self._version)
         if not path.exists():
-            name = str(task.path or "SCENE.toml") if isinstance(task, Scene) else task.name
+            name = task._scene_file or ("SCENE.toml" if task._n_cases else task.name)
             raise InputError(
                 f"No weights are shipped for {title_of(task)}. Fly `pilot`, or run "
                 f"`swarm-env train {name}` and give the policy.npz that it writes as the policy."

@@ -52,18 +52,12 @@ def scene_from_table(table: Mapping[str, Any], settings: Mapping[str, Any]) -> S
 
 def label_of(task: Task | str) -> str:
     """What names a task's or a scene's run and datasets. A scene's file need not be read for it."""
-    if isinstance(task, Scene):
-        name = task.path.stem if task.path else task.name
-    elif isinstance(task, str) and is_scene_file(task):
+    if isinstance(task, str) and is_scene_file(task):
         name = Path(task).stem
     else:
-        return find_task(task).name
+        found = find_task(task)
+        name = found._scene_file.stem if found._scene_file else found.name
     return re.sub(r"[^-\w]", "_", name)[:_LONGEST_LABEL] or "scene"
-
-
-def title_of(task: Task) -> str:
-    """What reports call it: a scene goes by its file."""
-    return printable(task.path.name) if isinstance(task, Scene) and task.path else task.name
 
 
 def is_scene_file(name: object) -> bool:

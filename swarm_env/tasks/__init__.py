@@ -3,6 +3,7 @@
 import re
 
 from swarm_env.errors import InputError, unknown
+from swarm_env.support.text import printable
 from swarm_env.tasks.base import Task
 
 _tasks: dict[str, dict[int, Task]] = {}
@@ -26,8 +27,7 @@ def task_names() -> list[str]:
 
 
 def task_id(task: Task) -> str:
-    """A scene's never equals a task's, whatever its file is called."""
-    return f"{'scene ' * task._is_exact}{task.name}-v{task.version}"
+    return task._stored_id()
 
 
 def find_task(name: str | Task) -> Task:
@@ -40,3 +40,8 @@ def find_task(name: str | Task) -> Task:
     if name in pinned:
         return pinned[name]
     raise unknown("task", name, pinned if "-v" in str(name) else _tasks)
+
+
+def title_of(task: Task) -> str:
+    """What reports call it: a scene goes by its file."""
+    return printable(task._scene_file.name) if task._scene_file else task.name

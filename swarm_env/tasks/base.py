@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -53,6 +54,19 @@ class Task:
 
     #: Its layouts are in a file's own coordinates, were checked, and are never moved.
     _is_exact = False
+    #: How many given layouts take turns; None where they are drawn at random.
+    _n_cases: int | None = None
+    #: The file that it was read from, and that file's training options.
+    _scene_file: Path | None = None
+    _training_options: dict[str, Any] = {}
+
+    def _stored_id(self) -> str:
+        """What stored files call it."""
+        return f"{self.name}-v{self.version}"
+
+    def _identity(self) -> str:
+        """Equal for tasks that give the same episodes."""
+        return self._stored_id()
 
     def _preset(self, level: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """The settings that the user's own go over."""

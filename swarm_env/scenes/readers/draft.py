@@ -70,7 +70,7 @@ def _scene(draft: Draft, name: str, over: Mapping[str, Any]) -> Scene:
         settings.setdefault("max_cycles", math.ceil(draft.seconds / dt - 1e-9))
     arguments = {**draft.shapes, "bounds": bounds, "name": name, **settings}
     scene = Scene(draft.starts, draft.goals, **arguments)
-    scene._training = draft.training
+    scene._training_options = draft.training
     return scene
 
 
