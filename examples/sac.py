@@ -1,4 +1,4 @@
-"""Stock Stable-Baselines3 on the Gymnasium view: one SAC learner among scripted agents.
+"""Stock Stable-Baselines3 on the Gymnasium interface: one SAC learner among scripted agents.
 
 python examples/sac.py [STEPS]
 """
