@@ -9,7 +9,10 @@ _LONGEST = 200
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used. Nothing was changed."""
+    """An argument, setting or file cannot be used. The message names the cause.
+
+    It is a `ValueError`, and the call that raised it changed nothing.
+    """
 
 
 def shown(value: object) -> str:

@@ -54,10 +54,10 @@ class _Common(Checked):
     vehicle: VehicleName = Field("acceleration", description="What an action commands")
     agent_radius: Positive = Field(0.25, description="Radius of an agent's body")
     max_speed: Positive = Field(2.0, description="Top speed; the `heading` vehicle's only speed")
-    radius_shares: Shares = Field(None, description="Each agent's share of `agent_radius`")
-    speed_shares: Shares = Field(None, description="Each agent's share of `max_speed`")
+    radius_shares: Shares = Field(None, description="Each agent's fraction of `agent_radius`")
+    speed_shares: Shares = Field(None, description="Each agent's fraction of `max_speed`")
     agent_aspect: float = Field(
-        1.0, ge=1, le=100, description="Between agents, a body's height over its width"
+        1.0, ge=1, le=100, description="Downwash: a body's height over its width, between agents"
     )
     max_acceleration: Positive = Field(4.0, description="Thrust of the `acceleration` vehicle")
     friction: NonNegative = Field(0.0, description="Drag of the `acceleration` vehicle, per second")
@@ -66,55 +66,57 @@ class _Common(Checked):
     )
     noise: NonNegative = Field(0.0, description="ν in the Brownian term sqrt(2ν) dB on velocity")
     continuous_actions: bool = Field(True, description="False gives seven discrete actions")
-    shield: bool = Field(False, description="Filter actions so that nothing is touched")
+    shield: bool = Field(False, description="Pass actions through the safety filter")
 
-    gravity: float = Field(9.81, ge=1e-12, le=1e12, description="That the drone flies against")
+    gravity: float = Field(9.81, ge=1e-12, le=1e12, description="Gravitational acceleration")
     wind: NonNegative | tuple[Signed, Signed, Signed] = Field(
-        0.0, description="A velocity, or a speed in a level direction drawn for each episode"
+        0.0, description="A velocity, or a speed in a horizontal direction drawn for each episode"
     )
     gustiness: float = Field(
         0.3,
         ge=0,
         le=10,
-        description="Deviation of gusts on each axis, as a share of the wind's speed",
+        description="Standard deviation of gusts on each axis, as a fraction of the wind speed",
     )
-    gust_time: Positive = Field(2.0, description="Seconds in which a gust fades")
+    gust_time: Positive = Field(2.0, description="Correlation time of gusts, in seconds")
 
-    vision_range: Positive = Field(4.0, description="From an agent's centre to a seen surface")
-    vision_half_angle: float = Field(120.0, gt=0, le=180, description="Of the cone, in degrees")
+    vision_range: Positive = Field(4.0, description="Sensing range, from centre to surface")
+    vision_half_angle: float = Field(
+        120.0, gt=0, le=180, description="Half the field of view, in degrees"
+    )
     tau_horizon: Positive | None = Field(
         None, description="Ceiling of `tau`; 10 s in the task's units"
     )
-    n_slots: int = Field(6, ge=1, le=256, description="Nearest things that an observation holds")
+    n_slots: int = Field(6, ge=1, le=256, description="Nearest objects in an observation")
     occlusion: bool = Field(False, description="Bodies and obstacles hide what is behind them")
     position_noise: float = Field(
         0.0,
         ge=0,
         le=10,
-        description="Deviation of a slot's position on each axis, as a share of its distance",
+        description="Standard deviation of an observed position, as a fraction of its distance",
     )
     velocity_noise: float = Field(
-        0.0, ge=0, le=10, description="The same for its velocity, as a share of `max_speed`"
+        0.0, ge=0, le=10, description="The same for its velocity, as a fraction of `max_speed`"
     )
     dropout: float = Field(
-        0.0, ge=0, le=1, description="Chance that a seen thing is missed in a step"
+        0.0, ge=0, le=1, description="Probability that a visible object is missed in a step"
     )
-    delay: NonNegative = Field(0.0, description="Seconds by which slots are late")
+    delay: NonNegative = Field(0.0, description="Sensing latency, in seconds")
     n_rays: int = Field(
-        0, ge=0, le=16_384, description="Depth rays spread over the cone, as the field `rays`"
+        0, ge=0, le=16_384, description="Depth rays over the field of view, as the field `rays`"
     )
     extra_fields: Annotated[tuple[ExtraField, ...], BeforeValidator(_each_once)] = Field(
         (), description="More of the agent's own state"
     )
 
-    goal_radius: Positive = Field(0.5, description="An agent this near its goal is there")
+    goal_radius: Positive = Field(0.5, description="Distance to the goal that counts as arrival")
     guidance: Literal["straight", "route"] = Field(
-        "straight", description="`route`: the goal is seen along the way round fixed obstacles"
+        "straight", description="`route`: the goal direction follows a path round static obstacles"
     )
     on_collision: Literal["continue", "terminate"] = Field(
-        "continue", description="Whether an agent that touches something is taken out"
+        "continue", description="Whether an agent that collides is removed"
     )
-    personal_space: Positive = Field(0.25, description="Gap below which `proximity` costs")
+    personal_space: Positive = Field(0.25, description="Clearance below which `proximity` costs")
     reward_weights: Annotated[dict[str, float], AfterValidator(_Weights)] = Field(
         default_factory=dict, description="Weights of named reward terms, over the task's own"
     )
@@ -128,7 +130,11 @@ class _Common(Checked):
 
 
 class Settings(VehicleSettings, _Common):
-    """The settings that all tasks share. A task changes some defaults and may add its own."""
+    """The settings that all tasks share, validated and immutable.
+
+    Each is an attribute here, and a keyword of every environment's constructor. A task changes some
+    defaults, and may add settings in a subclass. The properties below are derived from them.
+    """
 
     @property
     def box(self) -> np.ndarray:
@@ -147,24 +153,26 @@ class Settings(VehicleSettings, _Common):
 
     @property
     def sees_imperfectly(self) -> bool:
+        """Whether there is any occlusion, sensor noise, dropout or latency."""
         return self.occlusion or any(
             (self.position_noise, self.velocity_noise, self.dropout, self.delay)
         )
 
     @property
     def wind_speed(self) -> float:
+        """The mean wind's speed, in lengths per second."""
         return float(np.linalg.norm(self.wind))
 
     @property
     def speed_ceiling(self) -> float:
-        """What no agent exceeds. A drone can overshoot its top speed, or be blown past it."""
+        """The speed that no agent exceeds. A drone can overshoot `max_speed`, or be blown past."""
         return vehicle_of(self).speed_ceiling
 
     @property
     def ray_directions(self) -> np.ndarray:
         """In the body frame, (rays, 3): a fan from right to left in a plane, or else a spiral.
 
-        Each stands for an equal part of the cone.
+        Each stands for an equal part of the field of view.
         """
         half, k = np.radians(self.vision_half_angle), np.arange(self.n_rays)
         share = (k + 0.5) / max(self.n_rays, 1)
@@ -182,12 +190,12 @@ class Settings(VehicleSettings, _Common):
         return np.add(self.centre, [-half, half])
 
     def axes_that_are(self, boundary: Boundary) -> np.ndarray:
-        """Which axes have this boundary, (3,). The z axis of a plane has none."""
+        """A mask of the axes that have this `boundary`, (3,). A planar world's z axis has none."""
         x, y, z = _each_axis(self.boundary)
         return np.array([x == boundary, y == boundary, z == boundary and not self.planar])
 
     def wrapped(self, vectors: Any) -> Any:
-        """Offsets as their shortest periodic images, which also puts positions in the box."""
+        """The shortest periodic images of `vectors`, (..., 3). Positions end up inside the box."""
         periodic = self.axes_that_are("periodic")
         if not periodic.any():
             return vectors

@@ -1,4 +1,4 @@
-"""The Gymnasium views: one world, or many as a native vector environment."""
+"""The Gymnasium interfaces: one world, or many as a native vector environment."""
 
 import inspect
 from collections.abc import Callable
@@ -51,7 +51,19 @@ class _GymView(View):
 
 
 class SwarmGymEnv(_GymView, gymnasium.Env):
-    """One learner among scripted `others`, or with control="all" the whole swarm."""
+    """One world as a single-agent environment; `gym.make("swarm_env/Crossing-v0")` returns it.
+
+    Args:
+        task: A task's name, a `Task` or `Scene`, or the path of a scene file.
+        control: With "one", the learner is `agent_0`: observations are (features,) and actions
+            (3,). With "all", it controls the swarm: both have a leading axis of agents, and the
+            reward is the agents' mean.
+        others: The policy of the other agents, as a name or a callable. The default is the task's.
+        rule_version: Which version an unversioned policy name means in `others` and `reference`.
+            `gym.make` passes the newest.
+        render_mode: "human" for a window, "rgb_array" for frames, or None.
+        **settings: Settings that override the task's.
+    """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 10}
 
@@ -78,25 +90,45 @@ class SwarmGymEnv(_GymView, gymnasium.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: Seeds the world. None continues its random stream.
+            options: Overrides parts of the initial state, as in `BatchEnv.reset`.
+
+        Returns:
+            The observation and the info.
+        """
         observations, info = self._controller.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         return observations[0], _first_world(info)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Advance by `dt` seconds.
+
+        Args:
+            action: In the body frame, from `action_space`.
+
+        Returns:
+            The observation, reward, terminated, truncated and info.
+        """
         observations, rewards, terminated, truncated, info = self._controller.step([action])
         ended = bool(terminated[0]), bool(truncated[0])
         return observations[0], float(rewards[0]), *ended, _first_world(info)
 
     def change_settings(self, **changes: Any) -> None:
+        """Apply `changes` from the next step. `max_cycles` cannot exceed `max_episode_steps`."""
         limit = self._time_limit
         if limit not in (None, -1) and changes.get("max_cycles", limit) > limit:
             raise InputError(f"max_cycles cannot exceed gym.make's max_episode_steps={limit}.")
         super().change_settings(**changes)
 
     def render(self) -> Any:
+        """A uint8 frame, (height, width, 3), in "rgb_array" mode; otherwise None."""
         return self.batch.render()
 
     def close(self) -> None:
+        """Release the batch's resources, such as its window."""
         self.batch.close()
 
 
@@ -128,7 +160,19 @@ def _first_world(info: Info) -> dict[str, Any]:
 
 
 class SwarmVectorEnv(_GymView, VectorEnv):
-    """`num_envs` copies of SwarmGymEnv on one batch, in any of the three autoreset modes."""
+    """Many copies of `SwarmGymEnv`, vectorised over one batch; `gym.make_vec` returns it.
+
+    Args:
+        num_envs: The number of worlds.
+        task: A task's name, a `Task` or `Scene`, or the path of a scene file.
+        control: "one" or "all", as in `SwarmGymEnv`.
+        others: The policy of the other agents, as in `SwarmGymEnv`.
+        rule_version: Which version an unversioned policy name means, as in `SwarmGymEnv`.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", or Gymnasium's `AutoresetMode`.
+        render_mode: "human" for a window, "rgb_array" for frames, or None.
+        max_episode_steps: Sets `max_cycles`.
+        **settings: Settings that override the task's.
+    """
 
     metadata = SwarmGymEnv.metadata
 
@@ -169,6 +213,15 @@ class SwarmVectorEnv(_GymView, VectorEnv):
         self._displays: list[Display] = []  # of all worlds but the first, which the batch draws
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start new episodes.
+
+        Args:
+            seed: World w gets `seed + w`; or a list with a seed for each world.
+            options: As in `BatchEnv.reset`. A `reset_mask` selects the worlds to reset.
+
+        Returns:
+            The observations and the info, with a leading axis of `num_envs`.
+        """
         observations, info = self._controller.reset(seed, options)
         if np.ndim(seed) == 0 and seed is not None:
             super().reset(seed=int(seed))
@@ -180,6 +233,15 @@ class SwarmVectorEnv(_GymView, VectorEnv):
         return observations, self._masked(info, restarted)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Advance every world by `dt` seconds, and reset finished ones as `autoreset_mode` says.
+
+        Args:
+            actions: One for each world, from `action_space`.
+
+        Returns:
+            Observations, rewards, terminated, truncated and info, each with a leading axis of
+                `num_envs`.
+        """
         if self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any():
             raise gymnasium.error.ResetNeeded(
                 f"Worlds {np.flatnonzero(self._ended)} have ended. Pass them in a reset_mask."
@@ -230,21 +292,23 @@ class SwarmVectorEnv(_GymView, VectorEnv):
         return first, *(display.render() for display in self._displays)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The attribute `name`, repeated for each environment."""
         return self.call(name)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Calls once, since all environments share one batch."""
+        """Call the method `name` once with `args` and `kwargs`, and repeat its result per world."""
         if name == "render":
             return self.render() or (None,) * self.num_envs
         found = getattr(self, name)
         return (found(*args, **kwargs) if callable(found) else found,) * self.num_envs
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Change a setting. A list or tuple has a value for each environment, all the same."""
+        """Set the setting `name` to `values`: one value, or a list of `num_envs` equal ones."""
         each = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(each) != self.num_envs or any(np.any(value != each[0]) for value in each):
             raise InputError(f"All {self.num_envs} environments share one {name}; got {values}.")
         self.change_settings(**{name: each[0]})
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Release the batch's resources. Gymnasium's `close` calls this; `kwargs` are ignored."""
         self.batch.close()

@@ -1,4 +1,4 @@
-"""The Gymnasium views behind `swarm_env/Scene-v0`."""
+"""The Gymnasium interfaces behind `swarm_env/Scene-v0`."""
 
 import os
 from collections.abc import Mapping

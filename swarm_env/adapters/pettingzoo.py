@@ -22,7 +22,15 @@ _INFO_KEYS = "collided", "achieved", "success", "alive", "shielded", "gap"
 
 
 class SwarmParallelEnv(View, ParallelEnv):
-    """All agents act at once, through dicts keyed `agent_0`, `agent_1`, ..."""
+    """One world as a PettingZoo `ParallelEnv`, in which all agents act at once.
+
+    Dicts are keyed by `agent_0`, `agent_1` and so on.
+
+    Args:
+        task: A task's name, a `Task` or `Scene`, or the path of a scene file.
+        render_mode: "human" for a window, "rgb_array" for frames, or None.
+        **settings: Settings that override the task's.
+    """
 
     def __init__(
         self, task: PathLike | Task = "crossing", *, render_mode: str | None = None, **settings: Any
@@ -44,11 +52,13 @@ class SwarmParallelEnv(View, ParallelEnv):
 
     # Spaces are made on demand: a large swarm would spend seconds on them.
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
+        """The observation space of `agent`: a float32 `Box` of shape (features,)."""
         if agent not in self._observation_spaces:
             self._observation_spaces[self._known(agent)] = self.batch.agent_observation_space()
         return self._observation_spaces[agent]
 
     def action_space(self, agent: str) -> gymnasium.Space[Any]:
+        """The action space of `agent`: a `Box` in [−1, 1] of shape (3,), or `Discrete(7)`."""
         if agent not in self._action_spaces:
             self._action_spaces[self._known(agent)] = self.batch.agent_action_space()
         return self._action_spaces[agent]
@@ -56,6 +66,15 @@ class SwarmParallelEnv(View, ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
+        """Start an episode.
+
+        Args:
+            seed: Seeds the world. None continues its random stream.
+            options: Overrides parts of the initial state, as in `BatchEnv.reset`.
+
+        Returns:
+            Observations, each (features,), and infos, both by agent.
+        """
         observations, info = self.batch.reset(seed, options)
         self.agents = self.possible_agents[:]
         infos = self._by_agent(split_by_agent(info))
@@ -66,6 +85,15 @@ class SwarmParallelEnv(View, ParallelEnv):
         return self._by_agent(observations[0]), infos
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        """Advance by `dt` seconds. Agents whose episode ends are dropped from `agents`.
+
+        Args:
+            actions: For each agent in `agents`, three numbers in [−1, 1] in its body frame, or
+                an integer from 0 to 6 if actions are discrete.
+
+        Returns:
+            Observations, rewards, terminations, truncations and infos, each by agent.
+        """
         if not self.agents:
             self.batch.require_reset()
             return {}, {}, {}, {}, {}
@@ -108,12 +136,15 @@ class SwarmParallelEnv(View, ParallelEnv):
         return agent
 
     def state(self) -> np.ndarray:
+        """The global state for a centralised critic, as a float32 vector; see `Swarm.state`."""
         return self.batch.state()[0]
 
     def render(self) -> np.ndarray | None:
+        """A uint8 frame, (height, width, 3), in "rgb_array" mode; otherwise None."""
         return self.batch.render()
 
     def close(self) -> None:
+        """Release the batch's resources, such as its window."""
         self.batch.close()
 
 
@@ -152,7 +183,7 @@ class _TurnByTurn(parallel_to_aec_wrapper):
         super().step(action)
 
     def __getattr__(self, name: str) -> Any:
-        if _is_the_views(self, name):
+        if _belongs_to_adapter(self, name):
             return getattr(self.env, name)
         raise AttributeError(name)
 
@@ -161,7 +192,7 @@ class _InOrder(OrderEnforcingWrapper):
     """PettingZoo's wrapper, but an assignment to a setting reaches the world."""
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if _is_the_views(self, name):
+        if _belongs_to_adapter(self, name):
             setattr(self.unwrapped, name, value)
         else:
             super().__setattr__(name, value)
@@ -170,7 +201,7 @@ class _InOrder(OrderEnforcingWrapper):
         return str(self.env)
 
 
-def _is_the_views(wrapper: Any, name: str) -> bool:
+def _belongs_to_adapter(wrapper: Any, name: str) -> bool:
     if "env" not in vars(wrapper):
         return False
     shared = (
@@ -185,5 +216,13 @@ def _is_the_views(wrapper: Any, name: str) -> bool:
 
 
 def aec_env(task: PathLike | Task = "crossing", **settings: Any) -> AECEnv:
-    """Agents choose in turn, and the world moves once the last has chosen."""
+    """One world as a PettingZoo `AECEnv`: agents act in turn, and the world steps after the last.
+
+    Args:
+        task: A task's name, a `Task` or `Scene`, or the path of a scene file.
+        **settings: Settings that override the task's, and `render_mode`.
+
+    Returns:
+        The environment, with the same spaces and rewards as `parallel_env`.
+    """
     return _InOrder(_TurnByTurn(SwarmParallelEnv(task, **settings)))

@@ -34,7 +34,15 @@ def gym_id(task: Task) -> str:
 
 
 def register_task(task_type: TaskType) -> TaskType:
-    """Make a Task subclass available by its name in every view. Also works as a decorator."""
+    """Make a task available by name in every interface. Also works as a class decorator.
+
+    Args:
+        task_type: A subclass of `Task`. A task named "landing" gets the Gymnasium id
+            `swarm_env/Landing-v0`.
+
+    Returns:
+        The same class.
+    """
     task = task_type()
     check_name(task)
     settings_for(task, {})

@@ -1,4 +1,4 @@
-"""What every view of a batch offers."""
+"""What every adapter of a batch offers."""
 
 from typing import Any, cast
 
@@ -10,18 +10,27 @@ from swarm_env.world.swarm import swarm_of
 
 
 class View(SettingsAsAttributes):
+    """What the PettingZoo, Gymnasium and RLlib interfaces have in common.
+
+    Attributes:
+        batch: The `BatchEnv` behind the interface, which holds the true state.
+    """
+
     batch: BatchEnv
 
     @property
     def settings(self) -> Settings:
+        """The current settings, which are immutable; see `change_settings`."""
         return self.batch.settings
 
     @property
     def observation_layout(self) -> ObservationLayout:
+        """Splits this environment's observations into named fields."""
         return self.batch.observation_layout
 
     @property
     def render_mode(self) -> str | None:
+        """One of "human", "rgb_array" and None. It can be assigned."""
         return self.batch.render_mode
 
     @render_mode.setter
@@ -30,21 +39,21 @@ class View(SettingsAsAttributes):
             self.batch.render_mode = mode
 
     def change_settings(self, **changes: Any) -> None:
-        """Change settings from the next step on, or raise and change none."""
+        """Apply `changes`, by setting name, from the next step on; or raise and apply none."""
         self.batch.change_settings(**changes)
 
     def set_goals(self, goals: Any) -> None:
-        """Give all agents new goals in flight. The next step's observations have them."""
+        """Give the agents new `goals`, (agents, 3) or (worlds, agents, 3), from the next step."""
         self.batch.set_goals(goals)
 
     def _settings_so_far(self) -> Settings | None:
         return self.batch.settings if "batch" in vars(self) else None
 
     def set_reward_weights(self, **weights: float) -> None:
-        """Change some reward weights from the next step on, as when annealing one."""
+        """Change the `weights` of some reward terms from the next step on, as when annealing."""
         self.batch.set_reward_weights(**weights)
 
 
 def batch_of(env: object) -> BatchEnv:
-    """The batch behind any view, however it is wrapped."""
+    """The batch behind any interface, however it is wrapped."""
     return cast(BatchEnv, swarm_of(env))

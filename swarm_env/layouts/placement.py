@@ -1,4 +1,4 @@
-"""Dart throwing: random positions that keep their distance, at a cost linear in their number."""
+"""Poisson-disc sampling by dart throwing: separated random positions, in linear time."""
 
 import numpy as np
 

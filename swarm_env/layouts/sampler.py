@@ -11,7 +11,7 @@ from swarm_env.layouts.placement import move_clear, throw_darts
 from swarm_env.settings import Settings
 from swarm_env.world.state import PARAMS, params_of
 
-# Dart throwing jams when about this share of the room is taken.
+# Rejection sampling (dart throwing) jams at about this packing density.
 _JAMMED = {2: 0.54, 3: 0.38}
 _NO_PARAMS = np.zeros(1, PARAMS)
 
@@ -21,13 +21,22 @@ class NoRoom(InputError):
 
 
 class Sampler:
-    """Draws for several worlds at once, each from its own stream."""
+    """Random numbers and collision-free placement, for `Task.layout`.
+
+    It draws for several worlds at once, each from its own stream, so every result has the worlds
+    as its first axis. The environment creates it.
+
+    Args:
+        keys: The key of each world's random stream, (worlds,).
+        settings: The environment's settings.
+        episodes: The number of each world's episode, (worlds,): its seed plus its resets since.
+            It is kept as the attribute `episodes`.
+    """
 
     def __init__(
         self, keys: np.ndarray, settings: Settings, episodes: np.ndarray | None = None
     ) -> None:
         self._keys, self._settings, self._draws = keys, settings, 0
-        #: The number of each world's episode: its seed, plus its restarts since.
         self.episodes = np.zeros_like(keys) if episodes is None else episodes
 
     def _next_keys(self) -> np.ndarray:
@@ -35,12 +44,21 @@ class Sampler:
         return branch(self._keys, np.array([self._draws]))
 
     def uniform(self, low: Any, high: Any, *shape: int) -> np.ndarray:
-        """Numbers in [low, high), (worlds, *shape)."""
+        """Draw uniform random numbers.
+
+        Args:
+            low: The lower bound, which broadcasts against the result.
+            high: The upper bound, which is excluded.
+            *shape: The shape of each world's draw.
+
+        Returns:
+            An array, (worlds, *shape).
+        """
         draws = uniform(self._next_keys()[:, None], np.arange(math.prod(shape)))
         return low + np.subtract(high, low) * draws.reshape(len(self._keys), *shape)
 
     def directions(self, count: int) -> np.ndarray:
-        """Unit vectors, level if the world is planar, (worlds, count, 3)."""
+        """Draw `count` unit vectors, (worlds, count, 3). In a planar world they are horizontal."""
         angle = self.uniform(0, 2 * np.pi, count)
         z = self.uniform(-1, 1, count) * (not self._settings.planar)
         level = np.sqrt(1 - z * z)
@@ -56,13 +74,24 @@ class Sampler:
         gap: float | None = None,
         avoid: tuple[Any, Any] | None = None,
     ) -> np.ndarray:
-        """Centres between two corners, for spheres that keep `gap` apart, (worlds, count, 3).
+        """Place spheres at random in a box, clear of each other and of the walls.
 
-        `radius` and `gap` default to the agent's radius. `avoid` gives the centres and radii of
-        spheres that are already there. Centres keep clear of walls.
+        Args:
+            count: The number of spheres in each world.
+            low: The box's lower corner, (3,).
+            high: Its upper corner, (3,).
+            radius: Of each sphere. By default they are agents, with their radius and downwash.
+            gap: The least clearance between surfaces. By default, the agents' radius.
+            avoid: The centres, (worlds, n, 3), and radii of spheres that are already there.
+
+        Returns:
+            The centres, (worlds, count, 3).
+
+        Raises:
+            InputError: If there is no room for them.
         """
         settings, n_worlds = self._settings, len(self._keys)
-        # Agents are thrown in a space that is squashed until they are round.
+        # Agents with downwash are placed in a space that is scaled so that they are spheres.
         squash = np.array([1, 1, settings.agent_aspect if radius is None else 1])
         radius = settings.agent_radius if radius is None else radius
         gap = settings.agent_radius if gap is None else gap
@@ -118,7 +147,7 @@ class Sampler:
         return positions[:, n_fixed:]
 
     def _share_taken(self, count: int, radius: float, extent: np.ndarray) -> float:
-        """1 where dart throwing would jam."""
+        """The packing density, as a fraction of that at which rejection sampling jams."""
         dimensions = 2 if self._settings.planar else 3
         each = math.pi * radius**2 * (1 if dimensions == 2 else 4 / 3 * radius)
         room = np.prod(extent[:dimensions] + 2 * radius)

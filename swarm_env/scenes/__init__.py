@@ -29,9 +29,18 @@ _READERS = {
 
 
 def load_scene(path: PathLike, **settings: Any) -> Scene:
-    """Read our own TOML, a CSV table, dynobench's YAML or LSC's JSON.
+    """Read a scene from a file.
 
-    `settings` go over the file's before the scene is checked.
+    Args:
+        path: Its extension selects the format: `.toml` for this project's own, `.csv`, `.tsv` or
+            `.txt` for a table, `.yaml` or `.yml` for dynobench, and `.json` for LSC.
+        **settings: Settings that override the file's, before the scene is checked.
+
+    Returns:
+        The scene, which is accepted wherever a task's name is.
+
+    Raises:
+        InputError: If the file is malformed, or its starts or goals are infeasible.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load_scene takes the path of a file, not {type(path).__name__}.")

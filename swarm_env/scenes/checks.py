@@ -1,4 +1,4 @@
-"""Refusing a scene that cannot be flown, with the agent that is at fault."""
+"""Refusing a scene that is infeasible, with the agent that is at fault."""
 
 from typing import Any
 
@@ -128,7 +128,7 @@ def flight_lengths(
     radii: np.ndarray,
     obstacles: dict[str, np.ndarray],
 ) -> np.ndarray:
-    """Of each agent's way round the obstacles, (cases, agents). One that has none is refused.
+    """Of each agent's path round the obstacles, (cases, agents). One that has none is refused.
 
     Where there are too many obstacles to tell, or space is periodic, it is the straight one.
     """

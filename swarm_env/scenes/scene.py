@@ -24,7 +24,7 @@ from swarm_env.tasks.base import Layout, Task
 
 DEFAULT_RADIUS = 0.25
 MOST_OBSTACLES = 100_000
-# The settings on which it depends whether a scene can be flown.
+# The settings that decide whether a scene is feasible.
 _GEOMETRY = (
     *("planar", "size", "centre", "boundary", "goal_radius"),
     *("agent_radius", "radius_shares", "agent_aspect"),
@@ -36,9 +36,22 @@ _OPTIONAL = "size", "tau_horizon", "radius_shares", "speed_shares", "reference"
 class Scene(Task):
     """Fly from given starts to given goals.
 
-    `starts` and `goals` are (agents, 3), or (agents, 2) for a plane; a leading axis gives several
-    cases, and episode e flies case e. `bounds` are the least and the greatest corner of the walls.
-    The rest are settings, of which `agent_radius` and `max_speed` may have a value for each agent.
+    A scene is a deterministic task, in your own units and coordinates, with z up. Settings that
+    you leave out are derived from the agents' size and speed.
+
+    Args:
+        starts: (agents, 3), or (agents, 2) for a planar scene. A leading axis gives several
+            cases, and episode e runs case e.
+        goals: In the same shape, or one goal for all agents.
+        boxes: Axis-aligned boxes, each as (centre, side lengths).
+        cylinders: Upright cylinders, each as (centre, radius, height).
+        spheres: Each as (centre, radius).
+        bounds: The lower and upper corner of the walls. Without them, space is open.
+        name: What reports call the scene.
+        **settings: Any settings. `agent_radius` and `max_speed` may have a value for each agent.
+
+    Raises:
+        InputError: If a start overlaps something, or a goal cannot be reached.
     """
 
     name = "scene"
@@ -108,7 +121,7 @@ class Scene(Task):
 
     @property
     def path(self) -> Path | None:
-        """Of the file that it was read from."""
+        """The file that the scene was read from, or None."""
         return self._scene_file
 
     @path.setter
@@ -123,7 +136,7 @@ class Scene(Task):
         return f"scene {self._digest()}"
 
     def save(self, path: PathLike) -> None:
-        """Write a TOML file from which `load_scene` makes exactly this scene again."""
+        """Write a TOML file at `path`, from which `load_scene` restores exactly this scene."""
         save_table(self._table(), path)
 
     @property
@@ -162,7 +175,7 @@ class Scene(Task):
             raise InputError(f"{name} has shape {each.shape}, for {count} agents.") from None
 
     def _preset(self, level: str, given: Mapping[str, Any]) -> dict[str, Any]:
-        """What is left out stands to the agents' size and speed as it does in `crossing`."""
+        """Defaults that scale with the agents' size and speed, in the proportions of `crossing`."""
         asked = check(
             Settings, {k: v for k, v in {**self.given, **given}.items() if k != "n_agents"}
         )
@@ -173,7 +186,7 @@ class Scene(Task):
         dt = told.get("dt", float(f"{0.8 * least / speed:.2g}"))
         to_stop = speed**2 / thrust * (asked.vehicle == "acceleration")
         reach = max(4 * radius, to_stop, 5 * speed * dt)
-        # Four times the longest flight, and time besides to get going and to clear a jam.
+        # Four times the longest flight, and time besides to get going and to clear a deadlock.
         seconds = (4 * self._longest + 24 * reach) / speed
         derived = {
             "dt": dt,
@@ -220,6 +233,7 @@ class Scene(Task):
         return *places, radii, self._obstacles
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
+        """The case that each world of `sample` is due to run, with its agents' `settings`."""
         cases = (sample.episodes % np.uint64(len(self.starts))).astype(int)
         return Layout(
             self.starts[cases],

@@ -36,18 +36,34 @@ PRESENT, KIND, POSITION, VELOCITY, SLOT_RADIUS, TAU, MISS_DISTANCE, SLOT_SIZE = 
 
 
 class Fields(NamedTuple):
-    """Views into observations, in the observer's body frame and the world's units."""
+    """The named parts of observations, in the observer's body frame (forward, left, up).
 
-    speed: Any  # (...)
-    goal_direction: Any  # (..., 3)
-    goal_distance: Any  # (...)
-    present: Any  # (..., slots)
-    kind: Any  # (..., slots, 3): one-hot agent, obstacle, wall
-    position: Any  # (..., slots, 3): of its centre, relative
-    velocity: Any  # (..., slots, 3): relative
-    radius: Any  # (..., slots)
-    tau: Any  # (..., slots): seconds to the closest approach
-    miss_distance: Any  # (..., slots): between centres at that time
+    Each is a slice that shares the observations' memory, and "..." stands for their leading axes.
+    Depth rays and extra fields, if enabled, are further attributes.
+
+    Attributes:
+        speed: The agent's own speed, (...).
+        goal_direction: A unit vector, or zero in a task without goals, (..., 3).
+        goal_distance: The distance to the goal, (...).
+        present: 1 for a filled slot and 0 for padding, (..., slots).
+        kind: One-hot agent, obstacle or wall, (..., slots, 3).
+        position: The neighbour's centre or nearest point, relative to the agent, (..., slots, 3).
+        velocity: The neighbour's relative velocity, (..., slots, 3).
+        radius: The neighbour's radius; 0 for a wall, box or cylinder, (..., slots).
+        tau: The time to closest approach in seconds, (..., slots).
+        miss_distance: The distance between centres at that time, (..., slots).
+    """
+
+    speed: Any
+    goal_direction: Any
+    goal_distance: Any
+    present: Any
+    kind: Any
+    position: Any
+    velocity: Any
+    radius: Any
+    tau: Any
+    miss_distance: Any
 
 
 class MoreFields(Fields):
@@ -59,7 +75,13 @@ class MoreFields(Fields):
 
 @dataclass(frozen=True)
 class ObservationLayout:
-    """Names the parts of a flat observation."""
+    """Where each field lies in a flat observation vector.
+
+    Attributes:
+        n_slots: The number of neighbours that an observation holds.
+        n_rays: The number of depth rays, which follow the slots.
+        extra_fields: The names of the fields that follow the rays.
+    """
 
     n_slots: int
     n_rays: int = 0
@@ -67,15 +89,17 @@ class ObservationLayout:
 
     @classmethod
     def of(cls, settings: Settings) -> "ObservationLayout":
+        """The layout of an environment with these `settings`."""
         return cls(settings.n_slots, settings.n_rays, settings.extra_fields)
 
     @property
     def slots_end(self) -> int:
+        """The index of the first feature after the slots."""
         return OWN_SIZE + self.n_slots * SLOT_SIZE
 
     @cached_property
     def further(self) -> dict[str, slice]:
-        """Where the fields after the slots lie."""
+        """The slice of each field after the slots, by name."""
         widths = {"rays": self.n_rays} if self.n_rays else {}
         widths |= {name: EXTRA_FIELDS[name] for name in self.extra_fields}
         ends = [self.slots_end + at for at in _starts(widths)]
@@ -83,10 +107,18 @@ class ObservationLayout:
 
     @cached_property
     def size(self) -> int:
+        """The number of features in an observation."""
         return max((span.stop for span in self.further.values()), default=self.slots_end)
 
     def fields(self, observations: Any) -> Fields:
-        """Split a NumPy array or torch tensor with any leading axes, without copying."""
+        """Split observations into named fields, without copying.
+
+        Args:
+            observations: A NumPy array or torch tensor, (..., features).
+
+        Returns:
+            The fields, with the same leading axes.
+        """
         self.check(observations.shape)
         slots = observations[..., OWN_SIZE : self.slots_end]
         slots = slots.reshape(*slots.shape[:-1], self.n_slots, SLOT_SIZE)
@@ -101,6 +133,7 @@ class ObservationLayout:
         return seen
 
     def check(self, shape: tuple[int, ...]) -> None:
+        """Raise `InputError` unless the last axis of `shape` has `size` features."""
         if tuple(shape[-1:]) != (self.size,):
             raise InputError(
                 f"Observations must end in an axis of {self.size} features "
@@ -108,7 +141,7 @@ class ObservationLayout:
             )
 
     def bounds(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-        """The least and greatest value of each feature."""
+        """The lower and upper bounds of observations under `settings`, each (features,)."""
         low, high = np.zeros((2, self.size), dtype=np.float32)
         lows, highs = self.fields(low), self.fields(high)
         radius = max(settings.agent_radius, settings.obstacle_radius)

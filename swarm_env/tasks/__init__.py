@@ -22,7 +22,7 @@ def add_task(task: Task) -> None:
 
 
 def task_names() -> list[str]:
-    """The names of all tasks, your own included."""
+    """The names of all registered tasks, your own included, in the order of registration."""
     return list(_tasks)
 
 

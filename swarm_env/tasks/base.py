@@ -15,39 +15,65 @@ from swarm_env.world.swarm import Swarm
 
 @dataclass
 class Layout:
-    """How episodes start. Each part broadcasts to (worlds, count, 3); sizes to (worlds, count)."""
+    """The initial state of an episode, for many worlds at once. Arrays broadcast to these shapes.
+
+    Attributes:
+        positions: The agents' starts, (worlds, agents, 3).
+        goals: Their goals, (worlds, agents, 3), if the task has any.
+        velocities: (worlds, agents, 3). By default, agents start at rest.
+        headings: Of agents at rest, (worlds, agents, 3). By default, towards the goal.
+        obstacle_positions: The centres of the spheres, (worlds, obstacles, 3).
+        obstacle_radii: (worlds, obstacles). By default, the setting `obstacle_radius`.
+        obstacle_velocities: (worlds, obstacles, 3).
+        agent_radii: (worlds, agents), each at most the setting `agent_radius`.
+        max_speeds: (worlds, agents), each at most the setting `max_speed`.
+        boxes: A centre and side lengths, (worlds, boxes, 2, 3); as many in every episode.
+        cylinders: A centre, a radius and a height, (worlds, cylinders, 5).
+    """
 
     positions: ArrayLike
     goals: ArrayLike | None = None
-    velocities: ArrayLike | None = None  # at rest by default
-    headings: ArrayLike | None = None  # of agents at rest; towards the goal by default
+    velocities: ArrayLike | None = None
+    headings: ArrayLike | None = None
     obstacle_positions: ArrayLike | None = None
-    obstacle_radii: ArrayLike | None = None  # obstacle_radius by default
+    obstacle_radii: ArrayLike | None = None
     obstacle_velocities: ArrayLike | None = None
-    agent_radii: ArrayLike | None = None  # each up to agent_radius
-    max_speeds: ArrayLike | None = None  # each up to max_speed
-    boxes: Any = None  # (worlds, count, 2, 3): a centre and sides; as many in every episode
-    cylinders: Any = None  # (worlds, count, 5): a centre, a radius and a height
+    agent_radii: ArrayLike | None = None
+    max_speeds: ArrayLike | None = None
+    boxes: Any = None
+    cylinders: Any = None
 
 
 class Task:
-    """A layout, an aim and a reward. Subclass it and call `swarm_env.register_task`."""
+    """A scenario: an initial state, an objective and a reward.
+
+    Subclass it, implement `layout`, and call `swarm_env.register_task`. Keep no state in a task,
+    since all environments share one instance.
+
+    Attributes:
+        name: In lower case, such as "tunnel".
+        version: Raise it with any change that alters results.
+        goal: The kind of objective. "fixed": reach the goal once. "waypoints": a new goal follows
+            each arrival. "centroid": be near the swarm's centroid at the end. "none": `achieved`
+            decides.
+        settings_type: A subclass of `Settings`, to add settings of your own.
+        defaults: The settings of the default level.
+        dense: What `level="dense"` changes.
+        reward_weights: Default weights of the terms in `rewards`, and of the shared terms that
+            this task changes.
+        reward_ranges: The least and greatest value per second of each term in `rewards`. They set
+            the `forfeit` penalty of an agent that is removed.
+        others: The policy of the agents that the learner does not control in `gym.make`.
+    """
 
     name: str
     version = 0
-    #: "fixed": reach it once. "waypoints": a new one follows each arrival. "centroid": be near
-    #: the swarm's centre at the end. "none": `achieved` says what counts.
     goal: Literal["fixed", "waypoints", "centroid", "none"] = "fixed"
-    #: Subclass Settings to add settings of your own.
     settings_type: type[Settings] = Settings
     defaults: dict[str, Any] = {}
-    #: What level="dense" changes.
     dense: dict[str, Any] = {}
-    #: Default weights of the terms in `rewards`, and of shared terms that this task changes.
     reward_weights: dict[str, float] = {}
-    #: The least and greatest value of those terms in a second. It sets the `forfeit` of a crash.
     reward_ranges: dict[str, tuple[float, float]] = {}
-    #: The policy that flies the other agents of the one-learner view.
     others = "gyroscopic-v0"
     #: At the levels' own step length, judge arrivals and new contacts where a step ends.
     _judges_step_ends = False
@@ -69,28 +95,57 @@ class Task:
         return self._stored_id()
 
     def _preset(self, level: str, given: Mapping[str, Any]) -> dict[str, Any]:
-        """The settings that the user's own go over."""
+        """The settings that the user's own override."""
         return {**self.defaults, **({} if level == "default" else self.dense)}
 
     def _check(self, settings: Any) -> None:
-        """Refuse settings that this task cannot be flown with."""
+        """Refuse settings that this task cannot run with."""
 
     def layout(self, sample: Sampler, settings: Any) -> Layout:
-        """Where everything starts, for all the worlds that `sample` draws for."""
+        """Sample the initial state of new episodes.
+
+        Args:
+            sample: The source of all randomness. It draws for many worlds at once.
+            settings: The environment's settings.
+
+        Returns:
+            The initial state of each world that `sample` draws for.
+        """
         raise NotImplementedError
 
     def size(self, settings: Any) -> Any:
-        """The box, where the `size` setting is None."""
+        """The side of the box, or one for each axis, for `settings` whose `size` is None."""
         return self.defaults.get("size") or Settings.model_fields["size"].default
 
     def rewards(self, swarm: Swarm) -> dict[str, np.ndarray]:
-        """This task's own reward terms for the step just taken, each (worlds, agents)."""
+        """Compute this task's own reward terms.
+
+        Args:
+            swarm: The state after the step just taken.
+
+        Returns:
+            Unweighted terms by name, each (worlds, agents). Their weights are in `reward_weights`.
+        """
         return {}
 
     def achieved(self, swarm: Swarm) -> np.ndarray | None:
-        """Which agents meet the aim now, (worlds, agents). None leaves it to the goal."""
+        """Decide which agents meet the objective.
+
+        Args:
+            swarm: The state after the step just taken.
+
+        Returns:
+            Booleans, (worlds, agents); or None, to let arrival at the goal decide.
+        """
         return None
 
     def measures(self, swarm: Swarm) -> dict[str, np.ndarray]:
-        """Figures that evaluation reports for the end of an episode, each (worlds,)."""
+        """Compute the task-specific metrics that evaluation reports.
+
+        Args:
+            swarm: The state at the end of an episode.
+
+        Returns:
+            Metrics by name, each (worlds,).
+        """
         return {}

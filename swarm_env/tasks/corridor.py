@@ -13,7 +13,14 @@ _LINED_UP = np.cos(np.radians(15))
 
 
 class Corridor(Task):
-    """Line up along two walls, either way, at constant speed."""
+    """Line up along two walls, either way, at constant speed.
+
+    - **Start:** 20 agents (64 if dense) with random positions and headings, in a plane between two
+      walls. They use the `heading` vehicle, which cannot slow down.
+    - **Objective:** on the last step, fly within 15° of the walls' direction.
+    - **Reward:** the shared terms, and an `alignment` penalty for the angle to that direction.
+    - **Ending:** truncated after 200 steps (120 if dense).
+    """
 
     name = "corridor"
     _judges_step_ends = True

@@ -25,7 +25,13 @@ def even_points(count: int, planar: bool) -> np.ndarray:
 
 
 class Crossing(Task):
-    """Swap to the opposite point of a sphere (a circle if planar)."""
+    """Swap to the opposite point of a sphere (a circle if planar).
+
+    - **Start:** 16 agents (96 if dense) at rest, spread evenly over a sphere of radius 4.
+    - **Objective:** come within `goal_radius` of the antipodal point.
+    - **Reward:** the shared terms, with their default weights.
+    - **Ending:** truncated after 120 steps.
+    """
 
     name = "crossing"
     _judges_step_ends = True

@@ -13,7 +13,15 @@ _IN_STEP = 0.9
 
 
 class Flocking(Task):
-    """Agree on a direction at full speed in a periodic box."""
+    """Agree on a direction at full speed in a periodic box.
+
+    - **Start:** 32 agents (128 and 4 fixed discs if dense) with random positions and headings, in
+      a periodic plane. They use the `velocity` vehicle.
+    - **Objective:** on the last step, fly at 90% of top speed or more along the mean direction.
+    - **Reward:** the shared terms, with twice the `success` bonus, and an `alignment` penalty for
+      falling short of top speed in that direction.
+    - **Ending:** truncated after 120 steps.
+    """
 
     name = "flocking"
     _judges_step_ends = True

@@ -20,7 +20,14 @@ class GatheringSettings(Settings):
 
 
 class Gathering(Task):
-    """Form one group around pillars."""
+    """Form one group around pillars.
+
+    - **Start:** 20 agents (96 if dense) at rest, scattered among three stacks of spheres. They use
+      the `velocity` vehicle.
+    - **Objective:** on the last step, be within 2 (1.5 if dense) of the swarm's centroid.
+    - **Reward:** the shared terms, with a larger `time` penalty and no `arrival` bonus.
+    - **Ending:** truncated after 120 steps.
+    """
 
     name = "gathering"
     _judges_step_ends = True

@@ -11,7 +11,14 @@ from swarm_env.world.swarm import Swarm
 
 
 class Obstacles(Task):
-    """Reach a shared target through fixed and moving spheres."""
+    """Reach a shared target through fixed and moving spheres.
+
+    - **Start:** 10 agents (48 if dense) at rest, before a field of 8 spheres (32 if dense). Every
+      second sphere moves.
+    - **Objective:** come within 2.5 of the target on the far side.
+    - **Reward:** the shared terms, with their default weights.
+    - **Ending:** truncated after 120 steps.
+    """
 
     name = "obstacles"
     _judges_step_ends = True

@@ -14,11 +14,17 @@ class TrafficSettings(Settings):
         0.08, ge=1e-18, le=1e18, description="Agents per unit of volume, where `size` is None"
     )
     leg: Positive = Field(4.0, description="Between waypoints; at most 0.45 of the box")
-    waypoints: int = Field(3, ge=1, le=10**9, description="Arrivals that meet the aim")
+    waypoints: int = Field(3, ge=1, le=10**9, description="Arrivals needed to succeed")
 
 
 class Traffic(Task):
-    """Fly waypoint after waypoint in a periodic box of fixed density."""
+    """Fly waypoint after waypoint in a periodic box of fixed density.
+
+    - **Start:** 64 agents (256 if dense) at rest, at random in a box that is sized by `density`.
+    - **Objective:** reach 3 waypoints (5 if dense), each `leg` from the last.
+    - **Reward:** the shared terms, with less for `progress` and `arrival`, and no `time` penalty.
+    - **Ending:** truncated after 120 steps.
+    """
 
     name = "traffic"
     _judges_step_ends = True

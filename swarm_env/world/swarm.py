@@ -22,7 +22,14 @@ def _frozen(values: np.ndarray) -> np.ndarray:
 
 
 class Swarm:
-    """The state of all worlds. A property gives a read-only copy, which later steps leave alone."""
+    """The true state of all worlds in a batch, in the world frame.
+
+    Each array property returns a read-only copy, which later steps do not change.
+
+    Attributes:
+        settings: The environment's settings.
+        task: The `Task` or `Scene` that it runs.
+    """
 
     settings: Settings
     task: Any
@@ -32,6 +39,7 @@ class Swarm:
     _sight: Mapping[str, np.ndarray] = {}
 
     def require_reset(self) -> None:
+        """Raise Gymnasium's `ResetNeeded` if no episode has been started."""
         if not self._started:
             raise gymnasium.error.ResetNeeded("Call reset() first.")
 
@@ -41,7 +49,7 @@ class Swarm:
         return self._arrays
 
     def world(self, index: int) -> "Swarm":
-        """A live view of one world, whose properties copy no other."""
+        """The live state of world `index` alone, as a `Swarm` whose arrays have one world."""
         one, rows, params = Swarm(), slice(index, index + 1), self._arrays.params
         each_world: Any = self._arrays[1:]
         one.settings, one.task, one._started = self.settings, self.task, self._started
@@ -52,6 +60,7 @@ class Swarm:
         return one
 
     def first_world(self) -> "Swarm":
+        """The same as `world(0)`."""
         return self.world(0)
 
     def _of_agents(self, field: str) -> np.ndarray:
@@ -62,12 +71,12 @@ class Swarm:
 
     @property
     def positions(self) -> np.ndarray:
-        """(worlds, agents, 3)"""
+        """The agents' centres, (worlds, agents, 3)."""
         return self._of_agents("position")
 
     @property
     def velocities(self) -> np.ndarray:
-        """(worlds, agents, 3)"""
+        """The agents' velocities, in lengths per second, (worlds, agents, 3)."""
         return self._of_agents("velocity")
 
     @property
@@ -82,59 +91,59 @@ class Swarm:
 
     @property
     def alive(self) -> np.ndarray:
-        """False for agents that were taken out, (worlds, agents)."""
+        """False for agents that were removed after a collision, (worlds, agents)."""
         return _frozen(
             ~(self._arrays.agents["touched"] & (self.settings.on_collision == "terminate"))
         )
 
     @property
     def present(self) -> np.ndarray:
-        """Who can be seen: the living, and those that this step took out, (worlds, agents)."""
+        """Which agents can be observed: those alive or only just removed, (worlds, agents)."""
         return self._of_agents("present")
 
     @property
     def collided(self) -> np.ndarray:
-        """Who touched something during the last step, (worlds, agents)."""
+        """Which agents were in contact with something during the last step, (worlds, agents)."""
         return _frozen((self._arrays.agents["contacts"] > 0) & self.present)
 
     @property
     def touched(self) -> np.ndarray:
-        """Who has touched something in this episode, (worlds, agents)."""
+        """Which agents have collided at any time in this episode, (worlds, agents)."""
         return _frozen(self._arrays.agents["touched"])
 
     @property
     def achieved(self) -> np.ndarray:
-        """Who met the aim in the last step of this episode, (worlds, agents)."""
+        """Which agents met the task's objective in the last step, (worlds, agents)."""
         return _frozen(self._achieved & (self.steps > 0)[:, None])
 
     @property
     def efforts(self) -> np.ndarray:
-        """The squared length of the last action that was applied, (worlds, agents)."""
+        """The squared norm of the last applied action, (worlds, agents)."""
         return _frozen(self._arrays.agents["effort"])
 
     @property
     def obstacle_positions(self) -> np.ndarray:
-        """(worlds, obstacles, 3)"""
+        """The centres of the spherical obstacles, (worlds, obstacles, 3)."""
         return self._of_obstacles("position")
 
     @property
     def obstacle_velocities(self) -> np.ndarray:
-        """(worlds, obstacles, 3)"""
+        """The spherical obstacles' velocities, in lengths per second, (worlds, obstacles, 3)."""
         return self._of_obstacles("velocity")
 
     @property
     def obstacle_radii(self) -> np.ndarray:
-        """(worlds, obstacles)"""
+        """The radii of the spherical obstacles, (worlds, obstacles)."""
         return self._of_obstacles("radius")
 
     @property
     def agent_radii(self) -> np.ndarray:
-        """(worlds, agents)"""
+        """Each agent's radius, (worlds, agents)."""
         return self._of_agents("radius")
 
     @property
     def max_speeds(self) -> np.ndarray:
-        """(worlds, agents)"""
+        """Each agent's top speed, in lengths per second, (worlds, agents)."""
         return _frozen(self._arrays.agents["max_speed"])
 
     @property
@@ -145,9 +154,10 @@ class Swarm:
 
     @property
     def sight(self) -> dict[str, np.ndarray]:
-        """The last offsets in `slots` and depths of `rays`, where the state does not tell them.
+        """The last sensor readings, for rendering; empty where they follow from the state.
 
-        The slot of a wall is left at 0.
+        `slots` holds the observed offsets, (worlds, agents, slots, 3), with 0 for a wall. `rays`
+        holds the depths, (worlds, agents, rays).
         """
         sight = dict(self._sight)
         if sight:
@@ -156,17 +166,17 @@ class Swarm:
 
     @property
     def boxes(self) -> np.ndarray:
-        """The centre and the sides of each, (worlds, boxes, 2, 3)."""
+        """The centre and the side lengths of each box, (worlds, boxes, 2, 3)."""
         return _frozen(table_of("boxes", self._arrays.shapes))
 
     @property
     def cylinders(self) -> np.ndarray:
-        """The centre, radius and height of each, (worlds, cylinders, 5)."""
+        """The centre, radius and height of each cylinder, (worlds, cylinders, 5)."""
         return _frozen(table_of("cylinders", self._arrays.shapes))
 
     @property
     def has_obstacles(self) -> bool:
-        """Spheres, boxes or cylinders."""
+        """Whether there are any spheres, boxes or cylinders."""
         return self.settings.n_obstacles + self._arrays.shapes.size > 0
 
     @property
@@ -185,10 +195,12 @@ class Swarm:
         return _frozen(self._arrays.worlds["episode"])
 
     def state(self) -> np.ndarray:
-        """Each world as one float32 vector, for centralised critics.
+        """The global state, for centralised critics.
 
-        Position, velocity, heading, goal and alive for each agent; then position, velocity and
-        radius for each obstacle.
+        Returns:
+            A float32 array, (worlds, 13 × agents + 7 × obstacles). It holds the position, velocity,
+                heading, goal and `alive` of each agent, and then the position, velocity and radius
+                of each spherical obstacle.
         """
         agents = self.positions, self.velocities, self.headings, self.goals, self.alive[..., None]
         spheres = self.obstacle_positions, self.obstacle_velocities, self.obstacle_radii[..., None]
@@ -201,7 +213,7 @@ class Swarm:
 
 
 def swarm_of(env: object) -> Swarm:
-    """The state behind any view, however it is wrapped."""
+    """The state behind any interface, however it is wrapped."""
     inner = getattr(env, "unwrapped", env)
     swarm = getattr(inner, "batch", inner)
     if not isinstance(swarm, Swarm):

@@ -73,7 +73,7 @@ def columns_of(headings: list[str], place: str) -> dict[str, int]:
 
 
 def _may_be(name: str, word: str) -> bool:
-    """start_vx is no slip for start_z."""
+    """start_vx is no typo for start_z."""
     column = _MEANINGS[word]
     return not (column.endswith("_z") and "z" not in name)
 

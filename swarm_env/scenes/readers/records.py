@@ -27,7 +27,7 @@ def as_number(value: object) -> float | None:
 
 
 def look_alike(name: str, names: Collection[str]) -> str | None:
-    """The one of `names` that this may be a slip for."""
+    """The one of `names` that this may be a typo for."""
     return next(iter(difflib.get_close_matches(name[:100], names, 1, 0.78)), None)
 
 
@@ -63,7 +63,7 @@ class Record:
         return self
 
     def without_typos(self, *keys: str) -> "Record":
-        """Other people's formats have keys of no use here, so only a likely slip is refused."""
+        """Other people's formats have keys of no use here, so only a likely typo is refused."""
         missing = [key for key in keys if key not in self.values]
         for key in self.values:
             if missing and key not in keys and (meant := look_alike(key, missing)):
