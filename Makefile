@@ -1,13 +1,17 @@
 # Each target sets up its own virtual environment.
 PYTHON ?= python3
 
-.PHONY: demo test test-heavy benchmark pictures
+.PHONY: demo docs test test-heavy benchmark pictures
 
 demo: .venv-demo/ready
 	.venv-demo/bin/swarm-env evaluate crossing --episodes 32
 	.venv-demo/bin/swarm-env render crossing --policy gyroscopic --out out/crossing.gif
 
-test: .venv/ready
+# The manual and the API reference, in site/. A broken link or anchor fails the build.
+docs: .venv/ready
+	.venv/bin/mkdocs build --strict
+
+test: .venv/ready docs
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy

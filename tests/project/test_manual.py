@@ -49,6 +49,12 @@ def test_links_lead_somewhere(page):
     assert [each for each in targets if not ((ROOT / page).parent / each).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES)
+def test_the_scripts_that_a_page_names_exist(page):
+    paths = re.findall(r"\b(?:examples|benchmarks)/\w+\.\w+", PAGES[page])
+    assert [each for each in paths if not (ROOT / each).exists()] == []
+
+
 def test_every_setting_term_parameter_and_option_is_described():
     settings = {
         n for task in swarm_env.task_names() for n in find_task(task).settings_type.model_fields
