@@ -1,1 +1,1 @@
-"""PettingZoo and Gymnasium: thin views of the batch."""
+"""PettingZoo and Gymnasium: thin adapters over the batch."""

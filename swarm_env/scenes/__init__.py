@@ -77,7 +77,7 @@ def is_scene_file(name: object) -> bool:
 
 
 def task_or_scene(name: PathLike | Task, settings: Mapping[str, Any] | None = None) -> Task:
-    """A task by its name, or the scene in a file, with the `settings` that it is to be flown in."""
+    """A task by its name, or the scene in a file, with the `settings` that it will run with."""
     if isinstance(name, Task):
         return name
     if is_scene_file(name):

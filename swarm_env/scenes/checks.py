@@ -20,7 +20,7 @@ _ROUTES_AT_ONCE = 500  # which bounds the memory
 
 
 class AgentError(InputError):
-    """A fault of one agent, so that a reader can add its line."""
+    """An error about one agent, so that a reader can add its line."""
 
     def __init__(self, message: str, case: int = 0, agent: int = 0) -> None:
         super().__init__(message)
@@ -28,7 +28,7 @@ class AgentError(InputError):
 
 
 class NoRoom(AgentError):
-    """A fault that smaller agents may not have."""
+    """An error that smaller agents may avoid."""
 
 
 def refuse_first(wrong: np.ndarray, problem: str, kind: type[AgentError] = NoRoom) -> None:
@@ -147,7 +147,7 @@ def flight_lengths(
                 found[part] = roadmap.lengths(starts[part], goals[part])
     except TooManyCorners:
         return found
-    refuse_first(np.isinf(found), "The goal of {} is unreachable: no way is wide enough for it.")
+    refuse_first(np.isinf(found), "The goal of {} is unreachable: no path is wide enough for it.")
     return found
 
 

@@ -30,7 +30,7 @@ def public_methods(kind):
     """Methods and properties by name, with those inherited from this project's classes."""
     methods = {}
     for base in filter(is_ours, reversed(kind.__mro__)):
-        for name, member in vars(base).items():
+        for name, member in list(vars(base).items()):  # pydantic adds to it lazily
             if isinstance(member, property):
                 member = member.fget
             elif isinstance(member, cached_property):

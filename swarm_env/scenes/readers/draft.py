@@ -1,4 +1,4 @@
-"""What a reader found in a file, and how it becomes a Scene whose faults name their line."""
+"""What a reader found in a file, and how it becomes a Scene whose errors name their line."""
 
 import math
 from collections.abc import Mapping, Sequence
