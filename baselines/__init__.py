@@ -1,22 +1,18 @@
 """Published rules and trained weights as policies, and their fair comparison."""
 
-import sys
-
 from baselines.catalogue import make
-from baselines.evaluation import cluster, demonstrations, report, tables
+from baselines.compat import MOVED
+from baselines.evaluation import cluster
 from baselines.evaluation.comparison import compare, evaluate
 from baselines.evaluation.episodes import record
 from baselines.evaluation.report import Report
-from baselines.learned import network
 from baselines.names import policy_names, register
 from baselines.policy import Policy, Rule
-from baselines.rules import boids, gyroscopic, lbcs, mcma, mean_field, orca, vicsek
+from baselines.rules import gyroscopic, lbcs, mcma, mean_field, vicsek
 from baselines.tuning.search import tune
+from swarm_env.compat import alias_modules
 
-# Programs and stored files name these modules by their short paths, as in `baselines.cluster`.
-_RULE_FILES = boids, gyroscopic, lbcs, mcma, mean_field, orca, vicsek
-for _module in (*_RULE_FILES, cluster, demonstrations, network, report, tables):
-    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module
+alias_modules(MOVED)
 
 __all__ = [
     "Policy",

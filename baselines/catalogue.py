@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from baselines import compat
 from baselines.learned.policy import FirstLearned, Learned, Pilot
 from baselines.names import add_built_in, makers
 from baselines.policy import Policy, Random
@@ -15,7 +16,7 @@ from baselines.rules import RULES
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.common.parameters import Scales, rescaled
 from baselines.rules.straight import Straight
-from baselines.rules.tuned_values import is_whole_set, tuned_parameters, versioned_rules
+from baselines.rules.tuned_values import tuned_parameters, versioned_rules
 from swarm_env.adapters.view import batch_of
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, unknown
@@ -24,6 +25,7 @@ from swarm_env.support.checked import check
 
 #: Rises when a policy's bare name gets new values or weights.
 VERSION = 2
+pinned = compat.pinned
 
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
 makers["pilot"] = Pilot  # not reserved, since a program may have registered its own
@@ -82,19 +84,11 @@ def _over_tuned(
     if name == "straight":
         return rescaled(Straight.parameters_type, {}, Scales.of(batch.settings)) | given
     rule, version = versioned_rules().get(name, (None, 0))
-    if rule is None or is_whole_set(rule, given):
+    if rule is None or compat.is_whole_set(rule, given):
         return given
+    if version == 0:
+        return compat.v0_parameters(rule, batch.task, batch.settings) | given
     return tuned_parameters(rule, version, batch.task, batch.settings, privileged) | given
-
-
-def pinned(policy: Any, version: int) -> Any:
-    """What a policy's bare name meant while `version` was the newest. Anything else stays."""
-    if version >= VERSION:
-        return policy
-    if policy == "learned" and version < 2:
-        return "learned-v0"
-    name = f"{policy}-v{version}"
-    return name if isinstance(policy, str) and name in versioned_rules() else policy
 
 
 def _find_maker(policy: PolicyLike) -> Callable[..., Any]:

@@ -6,13 +6,12 @@ sensing, and `general.json` for every other world.
 
 import functools
 import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from baselines.rules import RULES
 from baselines.rules.common.parameters import Scales, rescaled
-from swarm_env.presets import level_of, settings_for, units_of
+from swarm_env.presets import level_of, settings_for
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
 from swarm_env.tasks.base import Task
@@ -20,13 +19,11 @@ from swarm_env.tasks.base import Task
 #: The newest.
 RULE_VERSION = 1
 TUNED = Path(__file__).parent / "tuned"
-# In version 0, a task with no values borrows those of the task with the same kind of goal.
-_LIKE = {"fixed": "crossing-v0", "waypoints": "traffic-v0", "centroid": "gathering-v0"}
 _CROWDED = 1.25  # times the default level's crowding, past which the dense level's values serve
 
 
 @functools.cache
-def _values_in(version: int, name: str) -> dict[str, Any]:
+def values_in(version: int, name: str) -> dict[str, Any]:
     path = TUNED / f"v{version}" / f"{name}.json"
     return json.loads(path.read_text())["rules"] if path.exists() else {}
 
@@ -35,29 +32,22 @@ def versioned_rules() -> dict[str, tuple[str, int]]:
     """Each name of a rule, with and without a version, and what it stands for."""
     names = {rule: (rule, RULE_VERSION) for rule in RULES}
     for version in range(RULE_VERSION + 1):
-        tuned = _values_in(version, "crossing-v0-default") or RULES
+        tuned = values_in(version, "crossing-v0-default") or RULES
         names |= {f"{rule}-v{version}": (rule, version) for rule in tuned}
     return names
-
-
-def is_whole_set(rule: str, given: Mapping[str, Any]) -> bool:
-    """Whether these are all the values that a search once gave. Such a set stands alone."""
-    first = _values_in(0, "crossing-v0-default").get(rule)
-    return first is not None and first.keys() <= given.keys()
 
 
 def tuned_parameters(
     rule: str, version: int, task: Task, settings: Settings, privileged: bool = False
 ) -> dict[str, Any]:
-    if version == 0:
-        return _first_values(rule, task, settings)
+    """A rule's values for a world, in its units. Version 0 chooses by `compat.v0_parameters`."""
     level = (
-        _nearest_level(task, settings) if _values_in(version, f"{task_id(task)}-default") else None
+        _nearest_level(task, settings) if values_in(version, f"{task_id(task)}-default") else None
     )
     if level is not None:
         name = f"{task_id(task)}-{level.level}"
-        own_sensing = _values_in(version, f"{name}-privileged") if privileged else {}
-        values = own_sensing.get(rule) or _values_in(version, name).get(rule)
+        own_sensing = values_in(version, f"{name}-privileged") if privileged else {}
+        values = own_sensing.get(rule) or values_in(version, name).get(rule)
         if values:
             by = Scales.of(settings).over(Scales.of(level))
             return rescaled(RULES[rule].parameters_type, values, by)
@@ -65,7 +55,7 @@ def tuned_parameters(
 
 
 def general_parameters(rule: str, version: int, settings: Settings) -> dict[str, Any]:
-    values = _values_in(version, "general").get(rule, {})
+    values = values_in(version, "general").get(rule, {})
     return rescaled(RULES[rule].parameters_type, values, Scales.of(settings))
 
 
@@ -82,12 +72,3 @@ def _nearest_level(task: Task, settings: Settings) -> Settings | None:
     if settings.level == "default" and crowding(settings) > _CROWDED * crowding(level):
         return settings_for(task, {"level": "dense"})
     return level
-
-
-def _first_values(rule: str, task: Task, settings: Settings) -> dict[str, Any]:
-    without_goal = "corridor-v0" if settings.axes_that_are("walled").any() else "flocking-v0"
-    level = "default" if settings.level == "default" else "dense"
-    names = (f"{name}-{level}" for name in (task_id(task), _LIKE.get(task.goal, without_goal)))
-    values = next(filter(None, (_values_in(0, name) for name in names)))[rule]
-    length, time = units_of(settings, level_of(task, settings))
-    return rescaled(RULES[rule].parameters_type, values, Scales(length, length / time, time, time))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.compat import v0_parameters
 from baselines.rules import RULES
 from baselines.rules.common.parameters import REMEDIES, Scales, rescaled
 from baselines.rules.tuned_values import (
@@ -59,7 +60,7 @@ def tune(
     shipped += [general_parameters(rule, RULE_VERSION, like.settings)]
     shipped += [shipped[-1] | dict.fromkeys(REMEDIES, 0.0)]
     if f"{rule}-v0" in versioned_rules():
-        shipped += [tuned_parameters(rule, 0, like.task, like.settings)]
+        shipped += [v0_parameters(rule, like.task, like.settings)]
     starts = [rescaled(kind, values, _STANDARD.over(scales)) for values in shipped]
     search = _Search(
         rule, [BatchEnv.for_view(like.task, n_worlds, None, settings)], starts, privileged

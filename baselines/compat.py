@@ -1,0 +1,48 @@
+"""What exists only for programs and files of earlier releases."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from baselines.rules import RULES
+from baselines.rules.common.parameters import Scales, rescaled
+from baselines.rules.tuned_values import values_in, versioned_rules
+from swarm_env.presets import level_of, units_of
+from swarm_env.settings import Settings
+from swarm_env.tasks import task_id
+from swarm_env.tasks.base import Task
+
+_FOLDERS = {
+    "rules": ("boids", "gyroscopic", "lbcs", "mcma", "mean_field", "orca", "vicsek"),
+    "evaluation": ("cluster", "demonstrations", "report", "tables"),
+    "learned": ("network",),
+}
+MOVED = {
+    f"baselines.{name}": f"baselines.{folder}.{name}"
+    for folder, names in _FOLDERS.items()
+    for name in names
+}
+_TASK_WITH_GOAL = {"fixed": "crossing-v0", "waypoints": "traffic-v0", "centroid": "gathering-v0"}
+
+
+def pinned(policy: Any, version: int) -> Any:
+    """What a policy's bare name meant while `version` was the newest. Anything else stays."""
+    if policy == "learned" and version < 2:
+        return "learned-v0"
+    name = f"{policy}-v{version}"
+    return name if isinstance(policy, str) and name in versioned_rules() else policy
+
+
+def is_whole_set(rule: str, given: Mapping[str, Any]) -> bool:
+    """Whether these are all the values that version 0's search gave. Such a set stands alone."""
+    first = values_in(0, "crossing-v0-default").get(rule)
+    return first is not None and first.keys() <= given.keys()
+
+
+def v0_parameters(rule: str, task: Task, settings: Settings) -> dict[str, Any]:
+    """In version 0, a task with no values borrows those of the task with the same kind of goal."""
+    without_goal = "corridor-v0" if settings.axes_that_are("walled").any() else "flocking-v0"
+    level = "default" if settings.level == "default" else "dense"
+    tasks = task_id(task), _TASK_WITH_GOAL.get(task.goal, without_goal)
+    values = next(filter(None, (values_in(0, f"{name}-{level}") for name in tasks)))[rule]
+    length, time = units_of(settings, level_of(task, settings))
+    return rescaled(RULES[rule].parameters_type, values, Scales(length, length / time, time, time))
