@@ -57,9 +57,9 @@ def make(
 def prepare(
     policy: PolicyLike,
     batch: BatchEnv,
-    privileged: bool,
-    tuned: bool,
-    parameters: Mapping[str, Any] | None,
+    privileged: bool = False,
+    tuned: bool = True,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Callable[..., Any]:
     """What builds the policy, with all its options, for any environment like `batch`."""
     maker, given = _find_maker(policy), dict(parameters or {})

@@ -96,9 +96,9 @@ class Policy:
             return np.array([self._number(agent) for agent in self._named])
         if count not in (n_worlds * n_agents, n_worlds):
             raise InputError(
-                "A rule that is privileged, or flies a mixed or tall swarm, must know its agents. "
-                f"It needs one observation for each of the {n_worlds * n_agents} agents, or for "
-                "each world's agent_0."
+                "A rule that is privileged, or whose swarm is heterogeneous or has downwash, must "
+                f"know its agents. It needs one observation for each of the {n_worlds * n_agents} "
+                "agents, or for each world's agent_0."
             )
         return np.arange(0, n_worlds * n_agents, n_worlds * n_agents // count)
 
@@ -139,7 +139,7 @@ class Rule(Policy):
     def _actions_for(
         self, speeds: np.ndarray, wanted: np.ndarray, tops: np.ndarray | None
     ) -> np.ndarray:
-        """Overwrites `wanted`. `tops` are the top speeds, in a mixed swarm."""
+        """Overwrites `wanted`. `tops` are the top speeds, in a heterogeneous swarm."""
         actions_for(self._batch.arrays.params, speeds, wanted, wanted, tops)
         return wanted
 

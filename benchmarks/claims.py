@@ -1,4 +1,4 @@
-"""The figures in the manual that the leaderboard does not hold.
+"""The results in the manual that the leaderboard does not hold.
 
 python benchmarks/claims.py [sensing] [transfer] [shield] [shapes]
 """
@@ -67,12 +67,12 @@ def shield():
 
 
 def shapes():
-    """Contacts under attack among boxes and trunks, for mixed and tall agents."""
-    mixed = {"agent_radius": np.linspace(0.1, 0.3, 40), "max_speed": np.linspace(3, 1, 40)}
+    """Contacts under attack among boxes and trunks, for heterogeneous agents and with downwash."""
+    unequal = {"agent_radius": np.linspace(0.1, 0.3, 40), "max_speed": np.linspace(3, 1, 40)}
     worlds = [
         {"task": "forest", "level": "dense", "size": (16, 12, 4), "n_trunks": 45},
-        {"task": "forest", "planar": True, **mixed, "size": (24, 16, 4), "n_trunks": 60},
-        {"task": "doorway", "agent_aspect": 2, **mixed},
+        {"task": "forest", "planar": True, **unequal, "size": (24, 16, 4), "n_trunks": 60},
+        {"task": "doorway", "agent_aspect": 2, **unequal},
         {"task": "doorway", "level": "dense", "dt": 0.4, "n_obstacles": 4, "obstacle_radius": 0.5},
     ]
     _ram([{**world, "n_worlds": 50, "guidance": "straight"} for world in worlds], 1100)

@@ -15,7 +15,7 @@ MODEL = drone_models.core.parametrize(dynamics, "cf2x_L250")
 PER_RADIAN, PER_LIFT = 245.67 / 196.18, 0.0319 / 0.98325
 
 
-def slope(_, state, command):
+def derivative(_, state, command):
     position, attitude, velocity, spin, thrust = np.split(state, [3, 7, 10, 13])
     moving, _, *others = MODEL(position, attitude, velocity, spin, command, thrust)
     # Its rate of the quaternion has the scalar first, unlike its state, so that is taken anew.
@@ -30,7 +30,7 @@ for action in np.repeat(np.random.default_rng(0).normal(size=(10, 3)), 3, axis=0
     batch.step([[9 * action]])  # full thrust, in a new direction every 0.3 s
     roll, pitch, lift = batch.arrays.vehicle_states["command"][0, 0]
     command = np.array([roll * PER_RADIAN, pitch * PER_RADIAN, 0, lift * PER_LIFT])
-    state = solve_ivp(slope, (0, 0.1), state, args=(command,), rtol=1e-6).y[:, -1]
+    state = solve_ivp(derivative, (0, 0.1), state, args=(command,), rtol=1e-6).y[:, -1]
     tilts.append(np.abs(batch.tilts).max())
     errors.append(np.linalg.norm(state[:3] - batch.positions[0, 0]))
 print(f"Greatest tilt in radians, and distance in metres: {max(tilts):.2f} {max(errors):.5f}")

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 import baselines
 import swarm_env
-from baselines.evaluation.timing import Flight, best_seconds, timed
+from baselines.evaluation.timing import Rollout, best_seconds, timed
 from baselines.rules import RULES
 from baselines.suite.recipes import Circle
 
@@ -56,11 +56,11 @@ def vmas():
         env.step(actions)
         return lambda: timed(lambda: env.step(actions), 16 * n_envs)
 
-    flights = {worlds: Flight("crossing", worlds, FIRST) for worlds in (2048, 8192)}
+    rollouts = {worlds: Rollout("crossing", worlds, FIRST) for worlds in (2048, 8192)}
     first = "trial = Flight('crossing', {}).stepping(threads=2)"
     sides = {
-        "batch_env": {n: flight.stepping(threads=2) for n, flight in flights.items()},
-        release.NAME: {n: release.trial_of(first.format(n)) for n in flights},
+        "batch_env": {n: rollout.stepping(threads=2) for n, rollout in rollouts.items()},
+        release.NAME: {n: release.trial_of(first.format(n)) for n in rollouts},
         "VMAS": {n: peer(n) for n in (1024, 4096, 16_384)},
         "VMAS, no collisions or lidar": {
             n: peer(n, collisions=False) for n in (2**14, 2**16, 2**18)
@@ -71,7 +71,7 @@ def vmas():
     ours, before, full, bare = (
         min(seconds[f"{side}, {n} worlds"] for n in sizes) for side, sizes in sides.items()
     )
-    print(f"  slots filled: {flights[2048].filled:.0%}; torch threads: {torch.get_num_threads()}")
+    print(f"  slots filled: {rollouts[2048].filled:.0%}; torch threads: {torch.get_num_threads()}")
     ratio("times VMAS", full / ours, "130 or more")
     ratio(f"{release.NAME}, times VMAS", full / before)
     ratio("times VMAS with no collisions or lidar", bare / ours)
@@ -88,7 +88,7 @@ def mpe2():
 
         return lambda: timed(play, 16 * len(actions))
 
-    ours = episode(swarm_env.parallel_env(), [list(a[0]) for a in Flight("crossing", 1).actions])
+    ours = episode(swarm_env.parallel_env(), [list(a[0]) for a in Rollout("crossing", 1).actions])
     peer = simple_spread_v4.parallel_env(N=16)
     theirs = episode(peer, np.random.default_rng(0).integers(5, size=(25, 16)))
     seconds = show(best_seconds({"parallel_env": ours, "MPE2": theirs}, 3 * ROUNDS))
@@ -119,7 +119,7 @@ def rvo2():
 
 
 def tree():
-    large, small = (Flight("traffic", 1, n_agents=count) for count in (100_000, 1000))
+    large, small = (Rollout("traffic", 1, n_agents=count) for count in (100_000, 1000))
     batch = swarm_env.batch_env("traffic", n_agents=100_000)
     batch.reset(seed=0)
     side = batch.settings.size
@@ -140,11 +140,11 @@ def tree():
 
 
 def threads():
-    flights = {f"{count:,} worlds": Flight("crossing", count) for count in (2048, 8192)}
-    flights["one world of 100,000"] = Flight("traffic", 1, n_agents=100_000, max_cycles=40)
-    for name, flight in flights.items():
-        trials = {f"{name}, threads={count}": flight.stepping(threads=count) for count in (1, 2)}
-        trials["copying the outputs"] = flight.copying()
+    rollouts = {f"{count:,} worlds": Rollout("crossing", count) for count in (2048, 8192)}
+    rollouts["one world of 100,000"] = Rollout("traffic", 1, n_agents=100_000, max_cycles=40)
+    for name, rollout in rollouts.items():
+        trials = {f"{name}, threads={count}": rollout.stepping(threads=count) for count in (1, 2)}
+        trials["copying the outputs"] = rollout.copying()
         one, two, _ = show(best_seconds(trials, ROUNDS)).values()
         ratio("two threads against one", one / two, "1.6 or more")
 
@@ -152,13 +152,13 @@ def threads():
 def policies():
     targets = dict.fromkeys(RULES) | {"learned-v0": "4 or less", "pilot": "8 or less"}
     for task, worlds in (("crossing", 1024), ("traffic", 256)):
-        flight, first = Flight(task, worlds, FIRST), f"trial = Flight({task!r}, {worlds})"
+        rollout, first = Rollout(task, worlds, FIRST), f"trial = Flight({task!r}, {worlds})"
         trials = {
-            f"step of {task}": flight.stepping(),
+            f"step of {task}": rollout.stepping(),
             f"{release.NAME}: step": release.trial_of(f"{first}.stepping()"),
             f"{release.NAME}: learned": release.trial_of(f"{first}.deciding('learned')"),
         }
-        trials |= {name: flight.deciding(name) for name in (*targets, "learned")}
+        trials |= {name: rollout.deciding(name) for name in (*targets, "learned")}
         step, step_before, learned_before, *_ = (
             seconds := show(best_seconds(trials, ROUNDS))
         ).values()

@@ -7,7 +7,7 @@ import sys
 
 from matplotlib.figure import Figure
 
-from baselines.evaluation.timing import Flight, best_seconds
+from baselines.evaluation.timing import Rollout, best_seconds
 from swarm_env.rendering.palette import SERIES
 
 SWEEPS = {
@@ -19,9 +19,9 @@ figure = Figure(figsize=(9, 3.4), layout="constrained")
 for axes, (title, sizes) in zip(figure.subplots(1, 2, sharey=True), SWEEPS.items(), strict=True):
     rows = []
     for task, worlds, agents in sizes:
-        flight = Flight(task, worlds, n_agents=agents)
-        trials = {"1 thread": flight.stepping(threads=1), "2 threads": flight.stepping(threads=2)}
-        rows.append(best_seconds({**trials, "copying the outputs": flight.copying()}, 3))
+        rollout = Rollout(task, worlds, n_agents=agents)
+        trials = {"1 thread": rollout.stepping(threads=1), "2 threads": rollout.stepping(threads=2)}
+        rows.append(best_seconds({**trials, "copying the outputs": rollout.copying()}, 3))
         print(task, worlds, agents, {name: round(1e9 * each) for name, each in rows[-1].items()})
     for name, colour in zip(rows[0], SERIES, strict=False):
         totals = [worlds * agents for _, worlds, agents in sizes]

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.evaluation.timing import Flight, best_seconds
+from baselines.evaluation.timing import Rollout, best_seconds
 from swarm_cli import options as o
 from swarm_cli.output import print_table, waiting
 from swarm_env.presets import settings_for
@@ -31,16 +31,16 @@ def run(
     worlds = worlds or max(1, _AGENTS // settings.n_agents)
     o.check_policies(o.listed(policy), found, given)
     with waiting("Timing"):
-        flight = Flight(found, worlds, **given)
+        rollout = Rollout(found, worlds, **given)
         counts = [settings.threads] if "threads" in given else [1, 2]
-        trials = {f"step, threads={count}": flight.stepping(threads=count) for count in counts}
-        trials |= {printable(name): flight.deciding(name) for name in o.listed(policy)}
-        trials["copying the outputs"] = flight.copying()
+        trials = {f"step, threads={count}": rollout.stepping(threads=count) for count in counts}
+        trials |= {printable(name): rollout.deciding(name) for name in o.listed(policy)}
+        trials["copying the outputs"] = rollout.copying()
         rows = [
             (name, f"{1 / seconds:,.0f}", f"{1e9 * seconds:,.0f}")
             for name, seconds in best_seconds(trials, rounds).items()
         ]
     title = (
-        f"{task}, {worlds:,} × {settings.n_agents:,} agents, {flight.filled:.0%} of slots filled"
+        f"{task}, {worlds:,} × {settings.n_agents:,} agents, {rollout.filled:.0%} of slots filled"
     )
     print_table(title, ("", "agent-steps a second", "ns each"), rows, numbers=True)

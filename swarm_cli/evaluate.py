@@ -11,7 +11,7 @@ import typer
 import baselines
 from baselines.evaluation import tables
 from baselines.evaluation.blocks import Job, Runner, run_here
-from baselines.evaluation.episodes import Figures
+from baselines.evaluation.episodes import Metrics
 from baselines.rules import RULES
 from swarm_cli import options as o
 from swarm_cli.output import notes, print_table, progress_bar
@@ -36,9 +36,9 @@ def run(
         Path | None, typer.Option(readable=False, help="Also write a .json or .csv file.")
     ] = None,
     score: Annotated[
-        bool, typer.Option("--score", help="Also fly the seven yardsticks that a score needs.")
+        bool, typer.Option("--score", help="Also run `random` and the rules, which a score needs.")
     ] = False,
-    more: Annotated[bool, typer.Option("--more", help="Show every measure.")] = False,
+    more: Annotated[bool, typer.Option("--more", help="Show every metric.")] = False,
     ray: Annotated[
         str | None,
         typer.Option(metavar="[ADDRESS]", help="Use a Ray cluster; a local one if none is named."),
@@ -64,10 +64,10 @@ def run(
         bar = stack.enter_context(progress_bar())
         row = bar.add_task("Playing")
 
-        def watched(jobs: Sequence[Job]) -> Iterable[Figures]:
+        def watched(jobs: Sequence[Job]) -> Iterable[Metrics]:
             return bar.track(runner(jobs), total=len(jobs), task_id=row)
 
-        # A file holds the score, and with all yardsticks among the policies it costs nothing.
+        # A file holds the score, and with all its references among the policies it costs nothing.
         score = score or out is not None or not policy
         asked["runner"] = watched
         if score:

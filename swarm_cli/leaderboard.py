@@ -12,7 +12,7 @@ import typer
 import swarm_env
 from baselines.evaluation import tables
 from baselines.leaderboard.page import csv_rows, page
-from baselines.leaderboard.standings import Arena, Standings, fly
+from baselines.leaderboard.standings import Condition, Standings, fly
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.support.files import write_text
@@ -37,7 +37,7 @@ def run(
     check_writable(sheet)
     o.import_all(imports)
     jobs = [
-        partial(fly, Arena(task, level, shield), o.all_policies(task), episodes, seed)
+        partial(fly, Condition(task, level, shield), o.all_policies(task), episodes, seed)
         for task in swarm_env.task_names()
         for level in ("default", "dense", "hard")
         for shield in (False, True)

@@ -8,7 +8,7 @@ import typer
 
 import baselines
 from baselines.evaluation import tables
-from baselines.suite import benchmarks as suite
+from baselines.suite.benchmarks import HEADER, benchmarks_named, cells, peers_of
 from swarm_cli import options as o
 from swarm_cli.config import parse_pairs
 from swarm_cli.output import notes, print_table, progress_bar
@@ -40,7 +40,7 @@ def run(
     """Fly `pilot`, `orca` and `cbf`, or the named policies, on other people's benchmarks."""
     o.import_all(imports)
     benchmarks, policies = (
-        suite.benchmarks_named(names or ()),
+        benchmarks_named(names or ()),
         o.listed(policy) or ["pilot", "orca", "cbf"],
     )
     given = as_typed(Settings, parse_pairs(sets or ()))
@@ -57,20 +57,20 @@ def run(
     reports, sections = [], []
     for each in benchmarks:
         count, settings = episodes or each.episodes, each.settings | given
-        flying: list[Any] = [*policies, *suite.peers_of(each, given)]
+        flying: list[Any] = [*policies, *peers_of(each, given)]
         with progress_bar() as bar:
             flown = [
                 baselines.evaluate(one, each.task, count, seed, privileged=privileged, **settings)
                 for one in bar.track(flying, description=each.name)
             ]
         rows, title = (
-            list(map(suite.cells, flown)),
+            list(map(cells, flown)),
             f"{each.name}: {count} episode{'s' * (count > 1)}",
         )
         about = f"Published: {each.published}.\n\nHow the set-ups differ: {each.differences}\n"
-        print_table(title, [h.replace(" ", "\n", 1) for h in suite.HEADER], rows, numbers=True)
+        print_table(title, [h.replace(" ", "\n", 1) for h in HEADER], rows, numbers=True)
         print(*(textwrap.fill(part, 80) for part in about.split("\n\n")), "", sep="\n")
-        sections.append(f"## {title}\n\n{tables.markdown(suite.HEADER, rows)}\n{about}")
+        sections.append(f"## {title}\n\n{tables.markdown(HEADER, rows)}\n{about}")
         reports += flown
     if out is None:
         return

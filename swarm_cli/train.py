@@ -31,7 +31,7 @@ def run(
     seed: Annotated[int | None, typer.Option(min=0, help="0 by default.")] = None,
     steps: Annotated[int | None, typer.Option(min=1, help="Agent-steps of training.")] = None,
     warm_start: Annotated[
-        str | None, typer.Option(help="Weights to go on from, a rule to imitate, or `none`.")
+        str | None, typer.Option(help="Weights to fine-tune, a rule to clone, or `none`.")
     ] = None,
     residual: Annotated[str | None, typer.Option(help="Learn what to add to this rule.")] = None,
     option: Annotated[
@@ -40,7 +40,7 @@ def run(
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with a stopped run.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue a stopped run.")] = False,
 ) -> None:
     """Train a policy; on a task, at the dense level unless --set says otherwise.
 

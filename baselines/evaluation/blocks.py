@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.episodes import Figures, play
+from baselines.evaluation.episodes import Metrics, play
 from swarm_env.batch import BatchEnv
 from swarm_env.episodes.options import world_seeds
 from swarm_env.tasks.base import Task
@@ -15,17 +15,17 @@ from swarm_env.tasks.base import Task
 _AGENTS_IN_BLOCK = 2048
 _EPISODES_IN_BLOCK = 32
 
-Job = Callable[[], Figures]
-Runner = Callable[[Sequence[Job]], Iterable[Figures]]
+Job = Callable[[], Metrics]
+Runner = Callable[[Sequence[Job]], Iterable[Metrics]]
 
 
-def run_here(jobs: Sequence[Job]) -> Iterable[Figures]:
+def run_here(jobs: Sequence[Job]) -> Iterable[Metrics]:
     return (job() for job in jobs)
 
 
 def play_in_blocks(
     maker: Callable[..., Any], like: BatchEnv, episodes: int, seed: int, runner: Runner
-) -> Figures:
+) -> Metrics:
     """Episodes `seed`, `seed` + 1, ... in worlds like those of a batch, under `maker(batch)`."""
     seeds = world_seeds(seed, episodes)
     size = int(np.clip(_AGENTS_IN_BLOCK // like.settings.n_agents, 1, _EPISODES_IN_BLOCK))
@@ -35,6 +35,6 @@ def play_in_blocks(
     return {name: np.concatenate([each[name] for each in results]) for name in results[0]}
 
 
-def _play_block(maker: Any, task: Task, settings: dict[str, Any], seed: int, size: int) -> Figures:
+def _play_block(maker: Any, task: Task, settings: dict[str, Any], seed: int, size: int) -> Metrics:
     batch = BatchEnv.for_view(task, size, None, settings)
     return play(batch, maker(batch), seed)

@@ -6,9 +6,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
 from baselines.evaluation.blocks import Job
-from baselines.evaluation.episodes import Figures
-from baselines.evaluation.worker_payload import Luggage
-from baselines.evaluation.worker_payload import by_value as _own_code_by_value
+from baselines.evaluation.episodes import Metrics
+from baselines.evaluation.worker_payload import WorkerPayload, own_code_by_value
 from swarm_env.errors import InputError, require_extra
 
 # Ray turns 127.0.0.1 into the machine's outward address unless it is told to form no cluster.
@@ -68,17 +67,17 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def __call__(self, jobs: Sequence[Job]) -> Iterable[Figures]:
+    def __call__(self, jobs: Sequence[Job]) -> Iterable[Metrics]:
         import ray
 
         if not ray.is_initialized():  # or Ray would start itself, with its own defaults
             raise InputError("Use the cluster inside its block: `with Cluster() as runner:`.")
         # A job is a pure function of its seeds, so one whose worker died is simply run again.
-        remote = ray.remote(max_retries=_RETRIES)(lambda luggage, job: luggage.run(job))
-        with _own_code_by_value():
-            luggage = Luggage()
-            packed = [luggage.pack(job) for job in jobs]
-        shared = ray.put(luggage)
+        remote = ray.remote(max_retries=_RETRIES)(lambda payload, job: payload.run(job))
+        with own_code_by_value():
+            payload = WorkerPayload()
+            packed = [payload.pack(job) for job in jobs]
+        shared = ray.put(payload)
         pending = [remote.remote(shared, job) for job in packed]
         try:
             yield from map(ray.get, pending)

@@ -6,7 +6,7 @@ from typing import Any
 from baselines.catalogue import PolicyLike, name_of, prepare
 from baselines.evaluation.blocks import Runner, play_in_blocks, run_here
 from baselines.evaluation.report import Report
-from baselines.evaluation.score_references import Yardsticks, yardsticks
+from baselines.evaluation.score_references import ScoreReferences
 from baselines.learned.policy import Learned
 from baselines.rules.common.compiled import CompiledRule
 from swarm_env.batch import BatchEnv
@@ -40,8 +40,8 @@ def evaluate(
     made = maker(trial)
     if isinstance(made, Learned):  # its file may change meanwhile, or be on this machine alone
         maker = made._moved_to
-    figures = play_in_blocks(maker, trial, episodes, seed, runner)
-    report = Report(name_of(policy), trial.task, trial.settings, seed, figures)
+    metrics = play_in_blocks(maker, trial, episodes, seed, runner)
+    report = Report(name_of(policy), trial.task, trial.settings, seed, metrics)
     if isinstance(made, CompiledRule):
         report.options = {"privileged": made.privileged, **dict(made.parameters)}
     return report
@@ -67,9 +67,9 @@ def compare(
     named = [r for r, each in zip(reports, policies, strict=True) if isinstance(each, str)]
     first = reports[0]
     known = {r.policy: r.mean_return for r in named if reusable and not first.settings.residual}
-    shared = Yardsticks(first.task, first.settings, episodes, seed, known)
+    shared = ScoreReferences(first.task, first.settings, episodes, seed, known)
     if runner is not run_here:  # it may be gone by the time a score is asked for
-        shared.ends = yardsticks(first.task, first.settings, episodes, seed, known, runner)
+        shared.ends(runner)
     for report in reports:
-        report._yardsticks = shared
+        report._references = shared
     return reports

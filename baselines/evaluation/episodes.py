@@ -1,4 +1,4 @@
-"""Playing seeded episodes, to keep their figures or a recording."""
+"""Playing seeded episodes, to keep their metrics or a recording."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,11 +13,11 @@ from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 
-Figures = dict[str, np.ndarray]
+Metrics = dict[str, np.ndarray]
 
 
-def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool = True) -> Figures:
-    """One episode in each world of a batch without autoreset. Each figure is (worlds,)."""
+def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool = True) -> Metrics:
+    """One episode in each world of a batch without autoreset. Each metric is (worlds,)."""
     observations, info = batch.reset(seed)
     tell_of_restart(policy, batch, np.ones(batch.n_worlds, bool))
     shortest = straight_flight_times(batch)
@@ -39,7 +39,7 @@ def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool 
     success = info["success"]
     with np.errstate(invalid="ignore"):  # no agent succeeded, so there is no time to goal
         time_to_goal = ((late + 1) * success).sum(axis=1) / success.sum(axis=1)
-    figures = {
+    metrics = {
         "success_rate": success.mean(axis=1),
         "collision_rate": touched.mean(axis=1),
         "timeout_rate": (~success & ~touched).mean(axis=1),
@@ -48,16 +48,16 @@ def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool 
         "effort": effort.sum(axis=1) / steps.sum(axis=1),
         "mean_return": returns.mean(axis=1),
     }
-    figures["swarm_success_rate"] = success.all(axis=1).astype(float)
+    metrics["swarm_success_rate"] = success.all(axis=1).astype(float)
     last = (late.max(axis=1) + 1) * batch.settings.dt
-    figures["last_arrival"] = np.where(success.all(axis=1), last, np.nan)
+    metrics["last_arrival"] = np.where(success.all(axis=1), last, np.nan)
     if shortest is not None:
         with np.errstate(invalid="ignore"):
             extra = ((late + 1) * batch.settings.dt - shortest) * success
-            figures["extra_time"] = extra.sum(axis=1) / success.sum(axis=1)
+            metrics["extra_time"] = extra.sum(axis=1) / success.sum(axis=1)
     if batch.settings.shield:
-        figures["shielded_rate"] = shielded.sum(axis=1) / steps.sum(axis=1)
-    return {**figures, **(batch.task.measures(batch) if measures else {})}
+        metrics["shielded_rate"] = shielded.sum(axis=1) / steps.sum(axis=1)
+    return {**metrics, **(batch.task.measures(batch) if measures else {})}
 
 
 def record(

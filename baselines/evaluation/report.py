@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.score_references import Yardsticks
+from baselines.evaluation.score_references import ScoreReferences
 from swarm_env.errors import InputError, unknown
 from swarm_env.settings import Settings
 from swarm_env.tasks import title_of
@@ -55,7 +55,7 @@ class Report:
     task: Task
     settings: Settings
     seed: int
-    #: Each figure for each episode, (episodes,); NaN where an episode has none.
+    #: Each metric for each episode, (episodes,); NaN where an episode has none.
     per_episode: dict[str, np.ndarray]
     #: The rule's parameters and sensing, if the policy is a rule.
     options: dict[str, Any] = field(default_factory=dict)
@@ -77,7 +77,7 @@ class Report:
         return len(self.per_episode["mean_return"])
 
     def mean(self, name: str) -> float:
-        """The mean of any figure in `per_episode`, the task's own measures included."""
+        """The mean of any metric in `per_episode`, the task's own measures included."""
         return finite_mean(self._values(name))
 
     def interval(self, name: str) -> tuple[float, float]:
@@ -93,8 +93,8 @@ class Report:
         return finite_mean(lead), *bootstrap(lead)
 
     @cached_property
-    def _yardsticks(self) -> Yardsticks:
-        return Yardsticks(self.task, self.settings, self.episodes, self.seed)
+    def _references(self) -> ScoreReferences:
+        return ScoreReferences(self.task, self.settings, self.episodes, self.seed)
 
     @property
     def score(self) -> float:
@@ -106,13 +106,13 @@ class Report:
 
     def _values(self, name: str) -> np.ndarray:
         if name == "score":
-            zero, hundred = self._yardsticks.ends
+            zero, hundred = self._references.ends()
             span = hundred - zero if hundred > zero else np.nan
             return 100 * (self.per_episode["mean_return"] - zero) / span
         if name == "extra_time":
             return self.per_episode.get(name, np.full(self.episodes, np.nan))
         if name not in self.per_episode:
-            raise unknown("figure", name, [*self.per_episode, "score"])
+            raise unknown("metric", name, [*self.per_episode, "score"])
         return self.per_episode[name]
 
     def __repr__(self) -> str:

@@ -1,8 +1,6 @@
 """The two ends of the score's scale."""
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field
 
 from baselines.catalogue import prepare
 from baselines.evaluation.blocks import Runner, play_in_blocks, run_here
@@ -12,32 +10,21 @@ from swarm_env.settings import Settings
 from swarm_env.tasks.base import Task
 
 
-def yardsticks(
-    task: Task,
-    settings: Settings,
-    episodes: int,
-    seed: int,
-    known: Mapping[str, float] | None = None,
-    runner: Runner = run_here,
-) -> tuple[float, float]:
-    """The return of `random` and of the best tuned rule. `known` returns are not flown again."""
-    # A rule is judged on its own, not as a residual on top of another.
-    like = BatchEnv.for_view(task, 1, None, {**dict(settings), "residual": False})
-    returns = dict(known or {})
-    for name in ("random", *RULES):
-        if name not in returns:
-            maker = prepare(name, like, privileged=False, tuned=True, parameters=None)
-            figures = play_in_blocks(maker, like, episodes, seed, runner)
-            returns[name] = float(figures["mean_return"].mean())
-    return returns["random"], max(returns[name] for name in RULES)
+@dataclass
+class ScoreReferences:
+    """Each is run at most once for all the reports that share this, and only when asked for."""
 
+    task: Task
+    settings: Settings
+    episodes: int
+    seed: int
+    returns: dict[str, float] = field(default_factory=dict)
 
-class Yardsticks:
-    """`yardsticks`, flown once for all who share them, and only when a score is asked for."""
-
-    def __init__(self, *arguments: Any) -> None:
-        self._arguments = arguments
-
-    @cached_property
-    def ends(self) -> tuple[float, float]:
-        return yardsticks(*self._arguments)
+    def ends(self, runner: Runner = run_here) -> tuple[float, float]:
+        """The return of `random` and of the best tuned rule."""
+        for name in [name for name in ("random", *RULES) if name not in self.returns]:
+            # A rule is judged on its own, not as a residual on top of another.
+            like = BatchEnv.for_view(self.task, 1, None, {**dict(self.settings), "residual": False})
+            metrics = play_in_blocks(prepare(name, like), like, self.episodes, self.seed, runner)
+            self.returns[name] = float(metrics["mean_return"].mean())
+        return self.returns["random"], max(self.returns[name] for name in RULES)

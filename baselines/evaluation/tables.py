@@ -19,7 +19,7 @@ from swarm_env.tasks import task_id, title_of
 
 _VERSION = 1
 _PERCENT = "%"
-# Heading and format of the figures that every report has.
+# Heading and format of the metrics that every report has.
 MAIN = {
     "score": ("score", ".0f"),
     "mean_return": ("return", ".2f"),
@@ -133,13 +133,13 @@ def summary(report: Report) -> dict[str, Any]:
         "episodes": report.episodes,
         "seed": report.seed,
     }
-    figures: dict[str, float | None] = {}
+    metrics: dict[str, float | None] = {}
     for name in ("score", *report.per_episode):
         values = report.mean(name), *report.interval(name)
-        figures |= {
+        metrics |= {
             name + end: finite(v) for end, v in zip(("", "_low", "_high"), values, strict=True)
         }
-    return {**names, **counts, **figures}
+    return {**names, **counts, **metrics}
 
 
 def finite(value: float) -> float | None:

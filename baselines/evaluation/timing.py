@@ -29,7 +29,7 @@ def timed(work: Callable[[], object], agent_steps: int) -> float:
     return (time.perf_counter() - start) / agent_steps
 
 
-class Flight:
+class Rollout:
     """An episode of a rule, with the restart at its end; cut short for a vast swarm."""
 
     def __init__(

@@ -81,7 +81,7 @@ def _holds_libraries(folder: str) -> bool:
 
 
 @contextmanager
-def by_value() -> Iterator[None]:
+def own_code_by_value() -> Iterator[None]:
     """Within this, Ray's pickles hold whatever they use of the user's code."""
     from ray import cloudpickle
 
@@ -110,7 +110,7 @@ def by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-class Luggage:
+class WorkerPayload:
     """What jobs look up by name, and so no pickle holds: imports, registered policies, files."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ from swarm_env.tasks.flocking import Flocking
 
 POINT = 1e-6  # the radius of a body that has none, whose gap is then a distance
 
-Flight = Iterator[tuple[BatchEnv, Info]]
+Rollout = Iterator[tuple[BatchEnv, Info]]
 
 
 def _starting(base: type[Task], layout: Callable[[Sampler], Layout]) -> Task:
@@ -23,14 +23,14 @@ def _starting(base: type[Task], layout: Callable[[Sampler], Layout]) -> Task:
     return type("Paper", (base,), members)()
 
 
-def fly(batch: BatchEnv, act: Callable[[], np.ndarray], seed: int = 0) -> Flight:
+def fly(batch: BatchEnv, act: Callable[[], np.ndarray], seed: int = 0) -> Rollout:
     """The start, and then the state after each step."""
     yield batch, batch.reset(seed)[1]
     for _ in range(batch.settings.max_cycles):
         yield batch, batch.step(act())[-1]
 
 
-def gyroscopic(start: Layout, duration: float = 20, dt: float = 0.02) -> Flight:
+def gyroscopic(start: Layout, duration: float = 20, dt: float = 0.02) -> Rollout:
     """The rule holds the paper's pull and friction, and the vehicle never limits it."""
     spheres = 0 if start.obstacle_positions is None else len(np.array(start.obstacle_positions))
     batch = BatchEnv(
@@ -48,7 +48,7 @@ def gyroscopic(start: Layout, duration: float = 20, dt: float = 0.02) -> Flight:
     return fly(batch, Gyroscopic(batch, privileged=True).act_on_state)
 
 
-def mcma(runs: int, widest_heading: float, duration: float = 40, alpha: float = 20) -> Flight:
+def mcma(runs: int, widest_heading: float, duration: float = 40, alpha: float = 20) -> Rollout:
     """Twenty agents 1.5 apart between walls 10 apart, free to turn as fast as the rule asks."""
 
     def layout(sample: Sampler) -> Layout:
@@ -88,7 +88,7 @@ def vicsek_world(runs: int, n_agents: int, steps: int) -> BatchEnv:
     return BatchEnv(_starting(Flocking, layout), **asked)
 
 
-def vicsek(runs: int, n_agents: int, steps: int, seed: int = 0, **parameters: Any) -> Flight:
+def vicsek(runs: int, n_agents: int, steps: int, seed: int = 0, **parameters: Any) -> Rollout:
     batch = vicsek_world(runs, n_agents, steps)
     rule = Vicsek(batch, privileged=True, **parameters)
     rule.seed(seed)

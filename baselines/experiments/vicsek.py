@@ -18,11 +18,11 @@ Series = dict[str, np.ndarray]  # each (steps, runs)
 
 
 def follow(
-    runs: int, n_agents: int, steps: int, flight: Any = setups.vicsek, **options: Any
+    runs: int, n_agents: int, steps: int, rollout: Any = setups.vicsek, **options: Any
 ) -> Series:
     blocks = []
     for first in range(0, runs, _RUNS_AT_ONCE):
-        states = flight(min(_RUNS_AT_ONCE, runs - first), n_agents, steps, first, **options)
+        states = rollout(min(_RUNS_AT_ONCE, runs - first), n_agents, steps, first, **options)
         blocks.append(
             [{**b.task.measures(b), "d_min": info["gap"].min(axis=1) + 0.02} for b, info in states]
         )
@@ -45,8 +45,8 @@ def _figures_2_and_4(bench: Bench) -> list[Claim]:
     crowded = []
     with bench.figure("vicsek-2-4", 3, 3.8, aspect="equal") as row:
         for axes, (title, (step, repulsion)) in zip(row, panels.items(), strict=True):
-            flight = setups.vicsek(1, 300, 500, repulsion=repulsion)
-            batch, info = next(state for k, state in enumerate(flight) if k == step)
+            rollout = setups.vicsek(1, 300, 500, repulsion=repulsion)
+            batch, info = next(state for k, state in enumerate(rollout) if k == step)
             x, v = batch.positions[0, :, :2] + 2.5, batch.velocities[0, :, :2]
             axes.plot(*x.T, ".", markersize=3)
             axes.quiver(
@@ -154,7 +154,7 @@ def _figure_7(bench: Bench) -> list[Claim]:
     ]
 
 
-def _wider_repulsion(runs: int, n_agents: int, steps: int, seed: int) -> setups.Flight:
+def _wider_repulsion(runs: int, n_agents: int, steps: int, seed: int) -> setups.Rollout:
     """Another reading: the repulsion reaches to 0.14, while speed still drops below r0 = 0.08."""
     batch = setups.vicsek_world(runs, n_agents, steps)
     steering = Vicsek(batch, privileged=True, repulsion=0.1, headway=2).act_on_state

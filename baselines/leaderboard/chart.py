@@ -1,4 +1,4 @@
-"""The leaderboard's picture: success against time, in one panel for each arena."""
+"""The leaderboard's picture: success against time, in one panel for each condition."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -45,14 +45,14 @@ def _styles(policies: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 def chart(board: Sequence[Standings]) -> Figure:
     """A row for each task, and a column for each track and level."""
-    tasks = list(dict.fromkeys(each.arena.task for each in board))
-    columns = sorted({(each.arena.shield, each.arena.level) for each in board})
+    tasks = list(dict.fromkeys(each.condition.task for each in board))
+    columns = sorted({(each.condition.shield, each.condition.level) for each in board})
     size = max(10.5, 2.3 * len(columns)), 1.1 + 1.6 * len(tasks)
     figure = Figure(figsize=size, layout="constrained")
     panels = figure.subplots(len(tasks), len(columns), sharex="row", sharey=True, squeeze=False)
     styles = _styles(policies_in(board))
     for each in board:
-        task, level, shield = each.arena
+        task, level, shield = each.condition
         _draw(panels[tasks.index(task), columns.index((shield, level))], each, styles)
     for panel, task in zip(panels[:, 0], tasks, strict=True):
         panel.set_ylabel(task, fontweight="bold")
@@ -86,7 +86,7 @@ def _draw(panel: Any, standings: Standings, styles: Mapping[str, Mapping[str, An
     panel.grid(axis="y", color="#dddddd", linewidth=0.6)
     panel.tick_params(labelsize=8, length=2)
     panel.spines[["top", "right"]].set_visible(False)
-    panel.set_facecolor("#f3f6fa" if standings.arena.shield else "white")
+    panel.set_facecolor("#f3f6fa" if standings.condition.shield else "white")
     ranked = standings.ranked()
     for report in reversed(ranked):
         if report.success_rate > 0:

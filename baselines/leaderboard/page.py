@@ -16,7 +16,7 @@ _INTRODUCTION = """# Leaderboard
 
 Written by `swarm-env leaderboard --episodes {episodes} --seed {seed}`. Every policy sees the same
 observations and meets the same episodes, none of which was used for tuning or training. Intervals,
-returns, scores and all other figures are in [the CSV]({csv}).
+returns, scores and all other metrics are in [the CSV]({csv}).
 
 Policies are ranked by success, then by time, and each row's first is in bold. `learned` wins or
 loses where the paired 95% interval of its lead in success over the best rule excludes 0. Times are
@@ -32,7 +32,7 @@ def _seconds(time: float) -> str:
     return "-" if math.isnan(time) else f"{time:z.2f}"
 
 
-_FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
+_METRICS: dict[str, tuple[str, Callable[[float], str]]] = {
     "success_rate": ("Agents that succeed (%)", percent),
     "swarm_success_rate": ("Episodes in which the whole swarm succeeds (%)", percent),
     "extra_time": ("Extra time over straight flight (s)", _seconds),
@@ -45,12 +45,12 @@ def page(board: Sequence[Standings], chart: str, csv: str) -> str:
     links = {"chart": quote(chart, errors="replace"), "csv": quote(csv, errors="replace")}
     text = _INTRODUCTION.format(episodes=first.episodes, seed=first.seed, **links)
     for shield, heading in _TRACKS.items():
-        track = [each for each in board if each.arena.shield == shield]
+        track = [each for each in board if each.condition.shield == shield]
         text += heading + _caveats(track)
         if flown := [each for each in track if each.reports]:
             header = "task", "best rule", "its success, time", "learned", "result"
             text += "\n" + tables.markdown(header, map(_duel, flown))
-            text += "".join(_table_of(figure, flown) for figure in _FIGURES)
+            text += "".join(_table_of(metric, flown) for metric in _METRICS)
     return text
 
 
@@ -60,7 +60,7 @@ def csv_rows(board: Sequence[Standings]) -> list[dict[str, Any]]:
     return [
         {
             "version": _VERSION,
-            **each.arena._asdict(),
+            **each.condition._asdict(),
             "rank": rank,
             "best_rule": each.best_rule().policy,
             **dict(zip(leads, map(tables.finite, each.lead(report)), strict=True)),
@@ -72,7 +72,7 @@ def csv_rows(board: Sequence[Standings]) -> list[dict[str, Any]]:
 
 
 def _name(standings: Standings) -> str:
-    return f"{standings.arena.task}, {standings.arena.level}"
+    return f"{standings.condition.task}, {standings.condition.level}"
 
 
 def _caveats(track: Sequence[Standings]) -> str:
@@ -80,7 +80,7 @@ def _caveats(track: Sequence[Standings]) -> str:
     for each in track:
         for caveat in each.caveats:
             said = caveat if each.reports else f"Not flown. {caveat}"
-            places.setdefault(said, []).append(f"{each.arena.task} ({each.arena.level})")
+            places.setdefault(said, []).append(f"{each.condition.task} ({each.condition.level})")
     lines = [tables.markdown_text(f"{', '.join(at)}: {said}") for said, at in places.items()]
     return "\n" * bool(lines) + "".join(f"- {line}\n" for line in lines)
 
@@ -99,17 +99,17 @@ def _duel(standings: Standings) -> list[str]:
     return [*row, result_of(learned), verdict]
 
 
-def _table_of(figure: str, track: Sequence[Standings]) -> str:
-    (title, shown), policies = _FIGURES[figure], policies_in(track)
+def _table_of(metric: str, track: Sequence[Standings]) -> str:
+    (title, shown), policies = _METRICS[metric], policies_in(track)
 
     def cell(standings: Standings, policy: str) -> str:
         report = standings.of(policy)
-        if report is None or math.isnan(report.mean(figure)):
+        if report is None or math.isnan(report.mean(metric)):
             return "-"
-        text = shown(report.mean(figure))
+        text = shown(report.mean(metric))
         leads = report is standings.ranked()[0] and report.success_rate > 0
         return f"**{text}**" if leads else text
 
-    having = [each for each in track if figure in each.reports[0].per_episode]
+    having = [each for each in track if metric in each.reports[0].per_episode]
     rows = [[_name(each), *(cell(each, policy) for policy in policies)] for each in having]
     return f"\n### {title}\n\n{tables.markdown(['task', *policies], rows)}" if rows else ""

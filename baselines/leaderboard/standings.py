@@ -13,7 +13,7 @@ from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 
 
-class Arena(NamedTuple):
+class Condition(NamedTuple):
     task: str
     level: str
     shield: bool
@@ -21,7 +21,7 @@ class Arena(NamedTuple):
 
 @dataclass
 class Standings:
-    arena: Arena
+    condition: Condition
     #: Empty where the task cannot have a shield.
     reports: Sequence[Report]
     #: The environment's warnings, such as of a shield's failed assumptions, or its refusal.
@@ -48,18 +48,18 @@ class Standings:
         return report.difference(self.best_rule(), "success_rate")
 
 
-def fly(arena: Arena, policies: Sequence[str], episodes: int, seed: int) -> Standings:
-    """With `random` and all rules among the policies, the scores need no further flights."""
-    settings: dict[str, Any] = {"level": arena.level, "shield": arena.shield}
+def fly(condition: Condition, policies: Sequence[str], episodes: int, seed: int) -> Standings:
+    """With `random` and all rules among the policies, the scores need no further rollouts."""
+    settings: dict[str, Any] = {"level": condition.level, "shield": condition.shield}
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         try:
-            BatchEnv.for_view(arena.task, 1, None, settings)
+            BatchEnv.for_view(condition.task, 1, None, settings)
         except InputError as refusal:
-            if not arena.shield:
+            if not condition.shield:
                 raise
-            return Standings(arena, [], [str(refusal)])
-        reports = compare(policies, arena.task, episodes, seed, **settings)
-    return Standings(arena, reports, list(dict.fromkeys(str(each.message) for each in caught)))
+            return Standings(condition, [], [str(refusal)])
+        reports = compare(policies, condition.task, episodes, seed, **settings)
+    return Standings(condition, reports, list(dict.fromkeys(str(each.message) for each in caught)))
 
 
 def policies_in(board: Sequence[Standings]) -> list[str]:

@@ -107,17 +107,17 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarra
         e = limit(e, p.leash) if p.leash > 0 else e
     beta, omega = p.beta * params.agent_radius**2, p.omega * params.agent_radius**2
     shared_goal = p.exact > 0 and params.goal_mode == CENTROID
-    slope = scale(e, p.gamma)
+    grad = scale(e, p.gamma)
     for k in range(count):
         z, _u, radius = read_slot(row, k)
         barrier = _seen_barrier(z, radius, params, p)
         if is_agent(row, k):
-            slope = add(slope, _agent_term(e, z, barrier, beta, beta, shared_goal))
+            grad = add(grad, _agent_term(e, z, barrier, beta, beta, shared_goal))
         else:
-            slope = add(slope, _obstacle_term(e, z, barrier, omega, p.exact > 0))
+            grad = add(grad, _obstacle_term(e, z, barrier, omega, p.exact > 0))
     if shared_goal:
-        slope = sub(slope, _centroid_term(row, count, params, p, e))
-    return _within_gaps(limit(scale(slope, -p.mu), params.max_speed), row, count, params, p)
+        grad = sub(grad, _centroid_term(row, count, params, p, e))
+    return _within_gaps(limit(scale(grad, -p.mu), params.max_speed), row, count, params, p)
 
 
 @inline
@@ -156,7 +156,7 @@ def _gradient(
         centroid = add_scaled(centroid, load(x[i]), 1 / n_agents)
     for i in range(n_agents):
         e = sub(load(x[i]), centroid)
-        slope, a = scale(e, gamma[i]), gamma[i]
+        grad, a = scale(e, gamma[i]), gamma[i]
         for j in range(len(x)):
             if j == i:
                 continue
@@ -164,10 +164,10 @@ def _gradient(
             barrier = _barrier(z, radii[i] + radii[j])
             a += weights[i, j] / barrier
             if j < n_agents:
-                slope = add(slope, _agent_term(e, z, barrier, weights[i, j], weights[j, i], exact))
+                grad = add(grad, _agent_term(e, z, barrier, weights[i, j], weights[j, i], exact))
             else:
-                slope = add(slope, _obstacle_term(e, z, barrier, weights[i, j], exact))
-        store(out[i], slope)
+                grad = add(grad, _obstacle_term(e, z, barrier, weights[i, j], exact))
+        store(out[i], grad)
         mean_pull = add_scaled(mean_pull, e, a / n_agents)
     for i in range(n_agents * exact):
         store(out[i], sub(load(out[i]), mean_pull))

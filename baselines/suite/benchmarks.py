@@ -1,4 +1,4 @@
-"""Any policy on other people's benchmarks, beside the figures that they published."""
+"""Any policy on other people's benchmarks, beside the results that they published."""
 
 import importlib.util
 import math

@@ -33,7 +33,7 @@ class Cube(Task):
 
 
 class Transition(Task):
-    """DMPC's random transitions (Luis and Schoellig): tall bodies and little thrust in a room."""
+    """DMPC's random transitions (Luis and Schoellig): downwash and little thrust in a room."""
 
     name = "transition"
     defaults = {

@@ -20,8 +20,8 @@ class Rvo2(Policy):
         import pyrvo
 
         settings = self._batch.settings
-        sight = settings.vision_range + settings.agent_radius, _NEIGHBOURS, _HORIZON, _HORIZON
-        asked = settings.dt, *sight, settings.agent_radius, settings.max_speed
+        sensing = settings.vision_range + settings.agent_radius, _NEIGHBOURS, _HORIZON, _HORIZON
+        asked = settings.dt, *sensing, settings.agent_radius, settings.max_speed
         self._simulators = [pyrvo.RVOSimulator(*asked) for _ in restarted]
         for simulator, starts in zip(self._simulators, self._batch.positions, strict=True):
             for start in starts[:, :2].tolist():

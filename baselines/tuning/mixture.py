@@ -23,7 +23,7 @@ class _SphereAhead(Task):
         return Layout(start, -start, obstacle_positions=np.zeros(3), obstacle_radii=radii)
 
 
-class _Mixed(Task):
+class _Heterogeneous(Task):
     """Agents of many sizes and speeds cross a floor, as people and robots do."""
 
     name = "mixed"
@@ -74,8 +74,8 @@ _SCENES: list[tuple[Any, int, dict[str, Any]]] = [
         {"n_agents": 20, "size": (5.5, 5.5, 3.8), "max_cycles": 200, **_SLUGGISH, **_ALL_ROUND},
     ),
     (Transition(), 3, {}),
-    (_Mixed(), 12, {"vehicle": "velocity", **_ALL_ROUND}),
-    (_Mixed(), 6, {"max_acceleration": 2.8}),
+    (_Heterogeneous(), 12, {"vehicle": "velocity", **_ALL_ROUND}),
+    (_Heterogeneous(), 6, {"max_acceleration": 2.8}),
     (_SphereAhead(), 8, {"max_cycles": 100}),
 ]
 

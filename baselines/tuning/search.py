@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines.compat import v0_parameters
 from baselines.rules import RULES
-from baselines.rules.common.parameters import REMEDIES, Scales, rescaled
+from baselines.rules.common.parameters import HEURISTICS, Scales, rescaled
 from baselines.rules.tuned_values import (
     RULE_VERSION,
     general_parameters,
@@ -58,7 +58,7 @@ def tune(
     kind, scales = RULES[rule].parameters_type, Scales.of(like.settings)
     shipped = [tuned_parameters(rule, RULE_VERSION, like.task, like.settings, privileged)]
     shipped += [general_parameters(rule, RULE_VERSION, like.settings)]
-    shipped += [shipped[-1] | dict.fromkeys(REMEDIES, 0.0)]
+    shipped += [shipped[-1] | dict.fromkeys(HEURISTICS, 0.0)]
     if f"{rule}-v0" in versioned_rules():
         shipped += [v0_parameters(rule, like.task, like.settings)]
     starts = [rescaled(kind, values, _STANDARD.over(scales)) for values in shipped]
@@ -104,10 +104,10 @@ class _Search:
         self._random, self._after = np.random.default_rng(whole_number("seed", seed, 0)), after
         drawn = self._random.random((generations, len(self._space)))
         starts = self._ranked([*self._starts, self._ranked(drawn)[0]], repeats=2)[:3]
-        brief = generations // 7
-        found = [self._evolve(start, 0.2, brief)[-1] for start in starts]
+        short = generations // 7
+        found = [self._evolve(start, 0.2, short)[-1] for start in starts]
         best = self._ranked([*found, *self._starts], repeats=3)[0]
-        means = self._evolve(best, 0.12, generations - brief * len(starts))
+        means = self._evolve(best, 0.12, generations - short * len(starts))
         # Means are less lucky than candidates, and the last is not always the best.
         finalists = self._ranked([*means[:: -max(1, len(means) // 6)], *self._starts], repeats=4)
         winner = self._ranked(finalists[:3], repeats=max(1, generations // 3))[0]

@@ -201,7 +201,7 @@ class Recorder:
             self._frames.pop()
             self._series.pop()
         self._episode = episode
-        # An agent is drawn on the step that takes it out.
+        # An agent is drawn on the step that removes it.
         parts = (getattr(first, "present" if name == "alive" else name) for name in _ARRAYS[1:])
         self._frames.append((step, *(part[0] for part in parts)))
         series = first.sight | ({"tilts": first.tilts} if swarm.settings.vehicle == "drone" else {})

@@ -47,7 +47,7 @@ def test_a_policy_answers_in_kind(name):
         policy(np.zeros(5))
 
 
-def test_a_privileged_policy_knows_its_agents_in_every_view():
+def test_a_privileged_policy_knows_its_agents_in_every_interface():
     batch, env = swarm_env.batch_env("traffic"), swarm_env.parallel_env("traffic")
     expected = baselines.make("orca", batch, privileged=True)(batch.reset(0)[0])[0]
     some = {"agent_7": env.reset(0)[0]["agent_7"]}

@@ -47,7 +47,7 @@ def test_evaluate_takes_settings_and_a_users_function(run, tmp_path):
     assert [report["n_agents"] for report in reports] == [3, 3]
 
 
-def test_the_yardsticks_fly_and_further_measures_show_only_on_request(run, monkeypatch):
+def test_the_score_references_fly_and_further_measures_show_only_on_request(run, monkeypatch):
     flights, play = [], blocks.play
     monkeypatch.setattr(blocks, "play", lambda *given: flights.append(1) or play(*given))
     line = "evaluate -p orca --episodes 2 --set max_cycles=5"

@@ -1,4 +1,4 @@
-"""The plainest term that gives a rule the task's aim, with the remedies that it may ask for."""
+"""The plainest term that gives a rule the task's aim, with the deadlock heuristics that it may ask for."""
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def way_to_go(row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
 
 @helper
 def way_without_goal(row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
-    """Along the walls in sight if the world has walls; else the way that the neighbours fly.
+    """Along the walls in view if the world has walls; else the way that the neighbours fly.
 
     Its length is the share of the usual speed to fly at.
     """

@@ -14,7 +14,7 @@ from baselines.policy import Rule
 from baselines.rules.common.aims import preferred_velocity
 from baselines.rules.common.half_spaces import nearest_allowed
 from baselines.rules.common.heuristics import filtered, look_ahead
-from baselines.rules.common.own_body import TOP, become, own_bodies, stretched_back
+from baselines.rules.common.own_body import TOP, adapt_to_body, own_bodies_of, stretched_back
 from baselines.rules.common.parameters import Parameters
 from swarm_env.kernels.jit import kernel, of_world
 from swarm_env.kernels.threads import share_out, worthwhile
@@ -33,7 +33,7 @@ _PRIVILEGED_COST = 4  # in agent-steps, roughly
 _SHARED = (
     preferred_velocity,
     filtered,
-    become,
+    adapt_to_body,
     nearest_allowed,
 )  # what terms call in this folder's other files
 
@@ -43,7 +43,7 @@ def _over_observations(term: Term) -> Callable[..., None]:
     def run(
         params: np.ndarray,
         parameters: np.ndarray,
-        selves: np.ndarray | None,  # in a mixed or tall swarm; params and rows are then changed
+        own_bodies: np.ndarray | None,  # in a mixed or tall swarm; params and rows are then changed
         rows: np.ndarray,
         scratch: np.ndarray,
         speeds: np.ndarray,
@@ -52,12 +52,13 @@ def _over_observations(term: Term) -> Callable[..., None]:
         for i in range(len(rows)):
             row, count = rows[i], count_slots(rows[i], params[0].n_slots)
             speeds[i] = read_own(row)[0][0]
-            if selves is not None:
-                become(selves[i], params[0], row, count)
+            if own_bodies is not None:
+                adapt_to_body(own_bodies[i], params[0], row, count)
             wanted = term(row, count, params[0], parameters[0], scratch)
             wanted = filtered(wanted, row, count, params[0], parameters[0])
             store(
-                out[i], wanted if selves is None else stretched_back(selves[i], params[0], wanted)
+                out[i],
+                wanted if own_bodies is None else stretched_back(own_bodies[i], params[0], wanted),
             )
 
     return kernel(run, term, *_SHARED)
@@ -68,7 +69,7 @@ def _over_state(term: Term) -> Callable[..., None]:
     def run(
         params: np.ndarray,
         parameters: np.ndarray,
-        selves: np.ndarray | None,
+        own_bodies: np.ndarray | None,
         bodies: np.ndarray,
         agents: np.ndarray,
         trees: np.ndarray | None,
@@ -89,12 +90,13 @@ def _over_state(term: Term) -> Callable[..., None]:
             tree = of_world(trees, w)
             count = look_all_round(row, params[0], bodies[w], tree, agents[w], me, to_goal, reach)
             speeds[i] = read_own(row)[0][0]
-            if selves is not None:
-                become(selves[i], params[0], row, count)
+            if own_bodies is not None:
+                adapt_to_body(own_bodies[i], params[0], row, count)
             wanted = term(row, count, params[0], parameters[0], scratch)
             wanted = filtered(wanted, row, count, params[0], parameters[0])
             store(
-                out[i], wanted if selves is None else stretched_back(selves[i], params[0], wanted)
+                out[i],
+                wanted if own_bodies is None else stretched_back(own_bodies[i], params[0], wanted),
             )
 
     return kernel(run, term, *_SHARED)
@@ -116,7 +118,7 @@ def apply_to_state(
     reach: float,
     chosen: np.ndarray,  # agents, numbered through all worlds
     threads: int = 1,
-    selves: np.ndarray | None = None,
+    own_bodies: np.ndarray | None = None,
     routes: tuple[np.ndarray | None, np.ndarray | None] = (None, None),
 ) -> tuple[np.ndarray, np.ndarray]:
     """The speed of each chosen agent, and the term over all that is within its reach."""
@@ -125,7 +127,7 @@ def apply_to_state(
 
     def work(_: int, mine: slice) -> None:
         room = np.empty(ObservationLayout(most).size), np.empty((most, _SCRATCH_COLUMNS))
-        own = state.params.copy(), parameters, None if selves is None else selves[mine]
+        own = state.params.copy(), parameters, None if own_bodies is None else own_bodies[mine]
         seen = state.bodies, state.agents, state.trees, *routes, float(reach), chosen[mine]
         _over_state(term)(*own, *seen, *room, speeds[mine], out[mine])
 
@@ -152,7 +154,7 @@ class CompiledRule(Rule):
         return np.inf
 
     def _reach_of_aim(self) -> float:
-        """The aim and its remedies draw on what is in sight, however short the rule's own range."""
+        """The heuristics draw on the whole field of view, however short the rule's own range."""
         p, settings = self.parameters, self.settings
         if self._batch.task.goal == "none" or (
             p.detour + p.dodge > 0 and self._batch.has_obstacles
@@ -166,17 +168,17 @@ class CompiledRule(Rule):
         gap = max(*gaps, max(p.brake_time, getattr(p, "crowd_time", 0)) * settings.max_speed)
         return min(gap + settings.agent_radius, settings.vision_range) if gap > 0 else 0.0
 
-    def _selves(self, chosen: Callable[[], np.ndarray]) -> np.ndarray | None:
+    def _own_bodies(self, chosen: Callable[[], np.ndarray]) -> np.ndarray | None:
         """Each agent's own body, where the settings do not tell it."""
         tall = self.settings.agent_aspect > 1 and not self.settings.planar
         if not (tall or self._batch.is_mixed):
             return None
-        return own_bodies(self._batch.sensed, chosen(), getattr(self.parameters, "margin", 0.0))
+        return own_bodies_of(self._batch.sensed, chosen(), getattr(self.parameters, "margin", 0.0))
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        selves = self._selves(lambda: self._whose(len(observations)))
+        own_bodies = self._own_bodies(lambda: self._whose(len(observations)))
         rows = np.require(observations, np.float32, ["C", "W"])
-        rows = rows if selves is None and not self.parameters.foresight else rows.copy()
+        rows = rows if own_bodies is None and not self.parameters.foresight else rows.copy()
         if self.parameters.foresight:
             look_ahead(rows, self.settings.n_slots, self.parameters.foresight)
         speeds, wanted = np.empty(len(rows)), np.empty((len(rows), 3))
@@ -184,11 +186,13 @@ class CompiledRule(Rule):
 
         def work(_: int, mine: slice) -> None:
             scratch = np.empty((self.settings.n_slots, _SCRATCH_COLUMNS))
-            own = (params, None) if selves is None else (params.copy(), selves[mine])
+            own = (params, None) if own_bodies is None else (params.copy(), own_bodies[mine])
             run(own[0], self._record, own[1], rows[mine], scratch, speeds[mine], wanted[mine])
 
         share_out(work, len(rows), worthwhile(self.settings.threads, len(rows) // 2))
-        return self._actions_for(speeds, wanted, None if selves is None else selves[:, TOP].copy())
+        return self._actions_for(
+            speeds, wanted, None if own_bodies is None else own_bodies[:, TOP].copy()
+        )
 
     def act_on_state(self, chosen: np.ndarray | None = None) -> np.ndarray:
         """Privileged actions in float64: of all agents, (worlds, agents, 3), or the chosen."""
@@ -197,10 +201,12 @@ class CompiledRule(Rule):
             return self.act_on_state(np.arange(agents.size)).reshape(*agents.shape, 3)
         batch.require_reset()
         reach = max(self.reach(), self._reach_of_aim()) * self.settings.agent_aspect
-        selves = self._selves(lambda: chosen)
-        sensing = self._record, reach, chosen, self.settings.threads, selves, batch.routes
+        own_bodies = self._own_bodies(lambda: chosen)
+        sensing = self._record, reach, chosen, self.settings.threads, own_bodies, batch.routes
         speeds, wanted = apply_to_state(type(self).term, batch.sensed, *sensing)
-        return self._actions_for(speeds, wanted, None if selves is None else selves[:, TOP].copy())
+        return self._actions_for(
+            speeds, wanted, None if own_bodies is None else own_bodies[:, TOP].copy()
+        )
 
     def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
         if not self.privileged:

@@ -1,4 +1,4 @@
-"""What a practitioner adds to any rule. None of it is in the papers, and each is off at 0."""
+"""Deadlock and safety heuristics for any rule. None is in the papers, and each is off at 0."""
 
 import math
 
@@ -130,7 +130,7 @@ def margin_for(row: np.ndarray, k: int, params: Record, p: Record) -> float:
 
 @helper
 def neighbours_way(row: np.ndarray, count: int, params: Record) -> Vector:
-    """The mean velocity of the agents in sight, as a share of top speed."""
+    """The mean velocity of the agents in view, as a share of top speed."""
     own, total, agents = read_own(row)[0], ZERO, 0
     for k in range(count):
         if is_agent(row, k):
@@ -140,7 +140,7 @@ def neighbours_way(row: np.ndarray, count: int, params: Record) -> Vector:
 
 @helper
 def agreement(row: np.ndarray, count: int, p: Record) -> float:
-    """A share of speed that stays low until the agents in sight fly one way."""
+    """A share of speed that stays low until the agents in view fly one way."""
     if p.patience == 0:
         return 1.0
     own = read_own(row)[0]
@@ -154,7 +154,7 @@ def agreement(row: np.ndarray, count: int, p: Record) -> float:
 
 @inline
 def filtered(velocity: Vector, row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
-    """The remedies that act on a rule's answer, not on its aim."""
+    """The heuristics that act on a rule's answer, not on its aim."""
     velocity = _braked(velocity, row, count, params, p)
     return add(velocity, _sidestep(row, count, params, p)) if p.dodge > 0 else velocity
 
@@ -195,7 +195,7 @@ def _braked(velocity: Vector, row: np.ndarray, count: int, params: Record, p: Re
 
 @kernel
 def look_ahead(rows: np.ndarray, n_slots: int, time: float) -> None:
-    """Make up for late sight and a late vehicle, in place. No neighbour is taken to have passed."""
+    """Make up for sensor and actuator latency, in place. No neighbour is taken to have passed."""
     for row in rows:
         for k in range(count_slots(row, n_slots)):
             z, u, _ = read_slot(row, k)

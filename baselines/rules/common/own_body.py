@@ -1,7 +1,7 @@
-"""Letting a rule for equal, round agents fly mixed and tall ones.
+"""Letting a rule for equal, round agents fly heterogeneous ones, and those with downwash.
 
-Each agent gets params that hold its own radius and top speed. Tall agents decide in a space that is
-squashed until they are round, and their answer is stretched back.
+Each agent gets params that hold its own radius and top speed. Downwash makes agents tall, so they
+decide in a space that is squashed until they are round, and their answer is stretched back.
 """
 
 import math
@@ -33,7 +33,7 @@ from swarm_env.world.state import Arrays
 RADIUS, TOP, CLIMB, MARGIN = range(4)
 
 
-def own_bodies(arrays: Arrays, chosen: np.ndarray, margin: float) -> np.ndarray:
+def own_bodies_of(arrays: Arrays, chosen: np.ndarray, margin: float) -> np.ndarray:
     """The radius, top speed and upward part of the heading of each agent, and the rule's margin."""
     world, agent = np.divmod(chosen, arrays.agents.shape[1])
     agents = arrays.agents[world, agent]
@@ -55,7 +55,7 @@ def _squashed_frame(own: np.ndarray, aspect: float) -> Frame:
 
 
 @helper
-def become(own: np.ndarray, params: Record, row: np.ndarray, count: int) -> None:
+def adapt_to_body(own: np.ndarray, params: Record, row: np.ndarray, count: int) -> None:
     """Change the params and the observation, in place, to those that this agent decides by."""
     params.agent_radius, params.max_speed, aspect = own[RADIUS], own[TOP], params.agent_aspect
     if aspect == 1:

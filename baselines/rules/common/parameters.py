@@ -73,7 +73,7 @@ def tunable(
     return Field(default, description=description, json_schema_extra=search, **limits)
 
 
-REMEDIES = (
+HEURISTICS = (
     "keep_right",
     "unjam",
     "make_way",
@@ -88,7 +88,7 @@ REMEDIES = (
 
 
 class Parameters(Checked):
-    """All but the first are a practitioner's remedies, which no paper has. They are off at 0."""
+    """All but the first are deadlock heuristics, which no paper has. They are off at 0."""
 
     stop_within: float = tunable(
         0.0, 0, 0.95, "Share of goal_radius where the pull ends", needs="goal", le=1

@@ -1,4 +1,4 @@
-"""Boxes and cylinders as a camera sees them: a few see-through layers at each pixel."""
+"""Depth peeling: boxes and cylinders as a few transparent layers at each pixel."""
 
 from typing import NamedTuple
 
@@ -16,12 +16,14 @@ THINNEST = 0.7  # pixels; less could slip between the rays
 _FLAT_NEARNESS = 1e-3  # in a plane, all but the floor's grid is drawn over the solids
 
 
-class Veil(NamedTuple):
+class DepthLayers(NamedTuple):
     layers: np.ndarray  # as `rays.cast` fills them
     image: np.ndarray  # of the solids alone
 
 
-def veil_of(solids: np.ndarray, bounds: np.ndarray, camera: Camera, size: tuple[int, int]) -> Veil:
+def peel(
+    solids: np.ndarray, bounds: np.ndarray, camera: Camera, size: tuple[int, int]
+) -> DepthLayers:
     is_flat = bounds[0, 2] == bounds[1, 2]
     solids = _thickened(cut_to(solids, bounds), THINNEST * camera.pixel)
     if is_flat:
@@ -41,7 +43,7 @@ def veil_of(solids: np.ndarray, bounds: np.ndarray, camera: Camera, size: tuple[
         layers[..., 0, 4] = _FLAT_NEARNESS * (layers[..., 0, 4] > 0)
     image = raster.blank(size, rgb("background"))
     raster.lay_over(layers, image)
-    return Veil(layers, image)
+    return DepthLayers(layers, image)
 
 
 def _thickened(solids: np.ndarray, least: float) -> np.ndarray:

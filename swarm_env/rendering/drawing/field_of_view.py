@@ -1,4 +1,4 @@
-"""One agent's vision cone, and the things that fill its slots."""
+"""One agent's field of view, and the things that fill its slots."""
 
 import math
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from swarm_env.errors import InputError, whole_number
 from swarm_env.rendering import TRAIL
-from swarm_env.rendering.drawing import field_of_view as sight
-from swarm_env.rendering.drawing import rotors, stage
+from swarm_env.rendering.drawing import field_of_view, rotors, stage
 from swarm_env.rendering.drawing.camera import Camera, Orbit, home_of
-from swarm_env.rendering.drawing.depth_peeling import Veil, veil_of
+from swarm_env.rendering.drawing.depth_peeling import DepthLayers, peel
 from swarm_env.rendering.drawing.lettering import HEADER, header
 from swarm_env.rendering.drawing.sketch import BEHIND, Sketch
 from swarm_env.rendering.drawing.solids import ground_below, solids_of
@@ -47,7 +46,7 @@ class Painter:
     def __init__(
         self, recording: Recording, focus: int | None = 0, earlier: "Painter | None" = None
     ) -> None:
-        """`focus` is the agent whose cone is shown. The view holds that of an `earlier` painter."""
+        """`focus` is the agent whose field of view is shown. An `earlier` painter's bounds stay."""
         self.recording, self.settings, self.focus = recording, recording.shared_settings(), focus
         check_focus(focus, self.settings)
         # A recording may begin late, and need not hold every step.
@@ -56,10 +55,10 @@ class Painter:
         self.solids = solids_of(recording, self.settings)
         self.home = home_of(self.settings, recording.boxes)
         self.bounds = stage.running_bounds(recording, self.settings, self.solids)
-        self._last_veil: tuple[Any, Veil] | None = None
+        self._last_peeled: tuple[Any, DepthLayers] | None = None
         if earlier is not None:
             if len(self.solids) > 0 and np.array_equal(earlier.solids, self.solids):
-                self._last_veil = earlier._last_veil
+                self._last_peeled = earlier._last_peeled
             self.bounds[:, 0] = np.minimum(self.bounds[:, 0], earlier.bounds[-1, 0])
             self.bounds[:, 1] = np.maximum(self.bounds[:, 1], earlier.bounds[-1, 1])
 
@@ -98,9 +97,9 @@ class Painter:
         sketch.lines(grid[:, 0], grid[:, 1], "grid", 0.22, offset=BEHIND)
         if len(self.solids) > 0:
             view = bounds.tobytes(), astuple(orbit), tuple(size)
-            if self._last_veil is None or self._last_veil[0] != view:
-                self._last_veil = view, veil_of(self.solids, bounds, camera, size)
-            sketch.solids(self._last_veil[1])
+            if self._last_peeled is None or self._last_peeled[0] != view:
+                self._last_peeled = view, peel(self.solids, bounds, camera, size)
+            sketch.solids(self._last_peeled[1])
         self._stage(sketch, bounds, frame, radii)
         self._trails(sketch, frame, whole_paths, radii)
         self._agents(sketch, frame, radii)
@@ -172,14 +171,16 @@ class Painter:
     def _cone(self, sketch: Sketch, frame: int, agent: int, radii: np.ndarray) -> None:
         recording, settings = self.recording, self.settings
         apex = recording.positions[frame, agent]
-        arcs = apex + sight.cone_arcs(settings) @ sight.axes_of(recording, frame, agent)
+        arcs = apex + field_of_view.cone_arcs(settings) @ field_of_view.axes_of(
+            recording, frame, agent
+        )
         sketch.lines(arcs[:, :-1], arcs[:, 1:], "cone", 0.4)
         sketch.lines(apex, arcs[:2, [0, -1]], "cone", 0.4)
         fan = np.stack(np.broadcast_arrays(apex, arcs[0, :-1], arcs[0, 1:]), axis=1)
         sketch.triangles(fan, "cone", 0.09)
-        seen, offsets = sight.seen_offsets(recording, settings, frame, agent)
+        seen, offsets = field_of_view.seen_offsets(recording, settings, frame, agent)
         sketch.lines(apex, apex + offsets, "cone", 0.9, least=0.7)
-        ends, hits = sight.ray_ends(recording, settings, frame, agent)
+        ends, hits = field_of_view.ray_ends(recording, settings, frame, agent)
         if len(ends) > 0:
             sketch.lines(apex, apex + ends, "ray", np.where(hits, 0.6, 0.15))
             sketch.spheres(apex + ends[hits], 0.2 * radii[agent], "ray")

@@ -32,7 +32,7 @@ SHAPE = np.dtype(
         ("opacity", np.float32),
     ]
 )
-VEILING = 0.8  # solids dim what moves behind them by only this share, so that it is never lost
+DIMMING = 0.8  # solids dim what moves behind them by only this share, so that it is never lost
 _WHITE, _HALF = (255.0, 255.0, 255.0), (0.5, 0.5, 0.5)
 
 
@@ -44,11 +44,11 @@ def blank(size: tuple[int, int], colour: tuple[int, ...]) -> np.ndarray:
 
 @kernel
 def lay_over(layers: np.ndarray, image: np.ndarray) -> None:
-    """Lay a veil's layers over an image."""
+    """Lay the solids' transparent layers over an image."""
     for y in range(len(image)):
         for x in range(image.shape[1]):
             if layers[y, x, 0, 3] > 0:
-                store(image[y, x], add(_veiled(load(image[y, x]), layers[y, x], 0.0), _HALF))
+                store(image[y, x], add(_seen_through(load(image[y, x]), layers[y, x], 0.0), _HALF))
 
 
 @kernel
@@ -57,9 +57,9 @@ def paint(
     order: np.ndarray,
     image: np.ndarray,
     layers: np.ndarray | None,
-    slopes: np.ndarray,
+    depth_planes: np.ndarray,
 ) -> None:
-    """With a veil's `layers`, `slopes` has each shape's 1/depth, and its change along x and y."""
+    """With `layers`, `depth_planes` has each shape's 1/depth, and its change along x and y."""
     height, width, _ = image.shape
     for index in order:
         shape = shapes[index]
@@ -69,7 +69,7 @@ def paint(
             left, right = _span(shape, y, pad)
             first = _pixel(left, width)
             pixels = image[y, first : _pixel(right, width)]
-            _paint_run(shape, first, y, pixels, layers, slopes, index)
+            _paint_run(shape, first, y, pixels, layers, depth_planes, index)
 
 
 @inline
@@ -103,7 +103,7 @@ def _paint_run(
     y: int,
     pixels: np.ndarray,
     layers: np.ndarray | None,
-    slopes: np.ndarray,
+    depth_planes: np.ndarray,
     index: int,
 ) -> None:
     c, kind, radius, opacity = shape.corners, shape.kind, shape.radius, shape.opacity
@@ -126,15 +126,15 @@ def _paint_run(
         if kind == SPHERE:
             tint = _lit(colour, dx / radius, dy / radius)
         if layers is not None:
-            nearness = greater(dot(load(slopes[index]), (1.0, dx, dy)), 0.0)
-            veiled = _veiled(tint, layers[y, first + k], nearness)
-            tint = add_scaled(tint, sub(veiled, tint), VEILING if nearness > 0 else 1.0)
+            nearness = greater(dot(load(depth_planes[index]), (1.0, dx, dy)), 0.0)
+            dimmed = _seen_through(tint, layers[y, first + k], nearness)
+            tint = add_scaled(tint, sub(dimmed, tint), DIMMING if nearness > 0 else 1.0)
         old = load(pixels[k])
         store(pixels[k], add(add_scaled(old, sub(tint, old), lesser(cover, 1.0) * opacity), _HALF))
 
 
 @inline
-def _veiled(colour: Vector, layers: np.ndarray, nearness: float) -> Vector:
+def _seen_through(colour: Vector, layers: np.ndarray, nearness: float) -> Vector:
     """A colour as it looks through those layers that are nearer."""
     for k in range(len(layers) - 1, -1, -1):
         if layers[k, 4] > nearness:

@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_env.rendering.drawing import raster
 from swarm_env.rendering.drawing.camera import Camera
-from swarm_env.rendering.drawing.depth_peeling import Veil
+from swarm_env.rendering.drawing.depth_peeling import DepthLayers
 from swarm_env.rendering.palette import rgb
 
 BEHIND = 1e12  # a depth offset for scenery that hides nothing
@@ -20,13 +20,13 @@ class Sketch:
         self.camera, self._size = camera, size
         self._shapes: list[np.ndarray] = []
         self._depths: list[np.ndarray] = []
-        self._veil: Veil | None = None
-        self._slopes: list[np.ndarray] = []
+        self._peeled: DepthLayers | None = None
+        self._depth_planes: list[np.ndarray] = []
 
-    def solids(self, veil: Veil) -> None:
+    def solids(self, peeled: DepthLayers) -> None:
         """They cover all that was drawn so far. What follows is before or behind them by pixel."""
-        self._veil = veil
-        self._slopes = [np.zeros((len(each), 3)) for each in self._shapes]
+        self._peeled = peeled
+        self._depth_planes = [np.zeros((len(each), 3)) for each in self._shapes]
 
     def spheres(self, centres: np.ndarray, radii: Any, colour: Any, opacity: Any = 1.0) -> None:
         self._add(raster.SPHERE, centres[:, None], colour, opacity, radius=radii, least=1.0)
@@ -73,29 +73,33 @@ class Sketch:
         shapes["colour"] = colours + haze * (rgb("background") - colours)
         self._shapes.append(shapes)
         self._depths.append(depth + offset)
-        if self._veil is not None:
+        if self._peeled is not None:
             # A shadow must not sink into the solid that it lies on.
             lift = 1.5 * np.reshape(radius, (-1, 1)) * (kind == raster.SHADOW)
             nearness = self.camera.distance / np.maximum(depths - lift, depths / 2)
-            self._slopes.append(_slopes(pixels, nearness))
+            self._depth_planes.append(_depth_planes(pixels, nearness))
 
     def image(self) -> np.ndarray:
         """(height, width, 3) of uint8."""
         shapes = np.concatenate([each.view(np.uint8) for each in self._shapes]).view(raster.SHAPE)
         order = np.argsort(-np.concatenate(self._depths), kind="stable")
-        if self._veil is None:
+        if self._peeled is None:
             image, layers = raster.blank(self._size, rgb("background")), None
         else:
-            image, layers = self._veil.image.copy(), self._veil.layers
-        raster.paint(shapes, order, image, layers, np.vstack([np.empty((0, 3)), *self._slopes]))
+            image, layers = self._peeled.image.copy(), self._peeled.layers
+        raster.paint(
+            shapes, order, image, layers, np.vstack([np.empty((0, 3)), *self._depth_planes])
+        )
         return image
 
 
-def _slopes(pixels: np.ndarray, nearness: np.ndarray) -> np.ndarray:
+def _depth_planes(pixels: np.ndarray, nearness: np.ndarray) -> np.ndarray:
     """1/depth is linear on the screen: its value at the first corner, and its change by pixel."""
     sides, rises = pixels[:, 1:] - pixels[:, :1], nearness[:, 1:] - nearness[:, :1]
     if sides.shape[1] == 2:
-        slope = (np.linalg.pinv(sides) @ rises[..., None])[..., 0]
+        gradient = (np.linalg.pinv(sides) @ rises[..., None])[..., 0]
     else:  # a point or a line, of which there are too many to invert
-        slope = (sides * rises[..., None] / ((sides**2).sum(-1, keepdims=True) + 1e-9)).sum(axis=1)
-    return np.column_stack([nearness[:, 0], slope])
+        gradient = (sides * rises[..., None] / ((sides**2).sum(-1, keepdims=True) + 1e-9)).sum(
+            axis=1
+        )
+    return np.column_stack([nearness[:, 0], gradient])

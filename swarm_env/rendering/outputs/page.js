@@ -32,8 +32,8 @@ function cameraFor(width, height) {
   return lens(view.yaw, view.pitch, 0.5 * fit * view.zoom);
 }
 
-// Collects shapes, and paints the far ones first. What the veil's solids hide is dimmed.
-function sketchOn(pen, camera, veil) {
+// Collects shapes, and paints the far ones first. What the solids hide is dimmed.
+function sketchOn(pen, camera, peeled) {
   const { project } = camera;
   const shapes = [];
   const add = (depth, colour, opacity, draw) => shapes.push({ depth, colour, opacity, draw });
@@ -44,9 +44,9 @@ function sketchOn(pen, camera, veil) {
       add((a[2] + b[2]) / 2 + offset, colour, opacity, () => {
         pen.lineWidth = width;
         // A line may pass behind a solid, so it is drawn in runs that are equally clear.
-        const count = veil ? clamp(Math.ceil(Math.hypot(b[0] - a[0], b[1] - a[1]) / 3), 1, 400) : 1;
+        const count = peeled ? clamp(Math.ceil(Math.hypot(b[0] - a[0], b[1] - a[1]) / 3), 1, 400) : 1;
         const at = (k) => project(plus(from, plus(to, from, -1), k / count));
-        const clear = Array.from({ length: count }, (_, k) => (veil ? veil.clearness(at(k + 0.5)) : 1));
+        const clear = Array.from({ length: count }, (_, k) => (peeled ? peeled.clearness(at(k + 0.5)) : 1));
         for (let k = 1, start = a; k <= count; k++) {
           if (clear[k] === clear[k - 1]) continue;
           pen.globalAlpha = opacity * clear[k - 1];
@@ -64,7 +64,7 @@ function sketchOn(pen, camera, veil) {
       const r = Math.max(radius * k, 1.2);
       const isPlain = style !== undefined || r < 2.5;
       // By its front, so that a shadow does not sink into the solid that it lies on.
-      const clear = veil && isPlain ? veil.clearness([x, y, depth - radius]) : 1;
+      const clear = peeled && isPlain ? peeled.clearness([x, y, depth - radius]) : 1;
       add(depth, colour, opacity * clear, () => {
         pen.lineWidth = 1.2;
         pen.ellipse(x, y, r, tall * r, 0, 0, 2 * Math.PI);
@@ -77,12 +77,12 @@ function sketchOn(pen, camera, veil) {
         pen.fillStyle.addColorStop(0.3, "#80808000");
         pen.fillStyle.addColorStop(1, "#000000a0");
         pen.fill();
-        veil?.cover(pen, [x, y, depth], r);
+        peeled?.cover(pen, [x, y, depth], r);
       });
     },
     paint() {
       pen.globalAlpha = 1;
-      veil?.paint(pen);
+      peeled?.paint(pen);
       for (const shape of shapes.sort((a, b) => b.depth - a.depth)) {
         pen.beginPath();
         pen.globalAlpha = shape.opacity;
@@ -160,12 +160,12 @@ function drawCone(sketch, panel, t, radius) {
 }
 
 // Rays are cast once for a view: few while it moves, and more once it rests.
-function currentVeil(panel, camera, width, height) {
+function currentLayers(panel, camera, width, height) {
   if (panel.solids.length === 0 || width * height === 0) return null;
   const sharpness = view.moving ? 0.7 : 2;
   const key = [view.yaw, view.pitch, view.zoom, width, height, sharpness].join();
-  if (panel.veilKey !== key) [panel.veilKey, panel.veil] = [key, veilOf(panel, camera, width, height, sharpness)];
-  return panel.veil;
+  if (panel.peeledKey !== key) [panel.peeledKey, panel.peeled] = [key, peel(panel, camera, width, height, sharpness)];
+  return panel.peeled;
 }
 
 function draw() {
@@ -182,7 +182,7 @@ function draw() {
     const floor = sketchOn(pen, camera, null);
     for (const line of data.grid) floor.line(...line, colours.grid, 0.22);
     floor.paint();
-    const sketch = sketchOn(pen, camera, currentVeil(panel, camera, width, height));
+    const sketch = sketchOn(pen, camera, currentLayers(panel, camera, width, height));
     const least = (panel.leastRadius * camera.distance) / camera.focal;
     const enlarged = Math.max(1, least / panel.radii.reduce((a, b) => Math.max(a, b)));
     const radii = panel.radii.map((radius) => enlarged * radius);

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.rendering import TRAIL
-from swarm_env.rendering.drawing import depth_peeling as veil
-from swarm_env.rendering.drawing import field_of_view as sight
-from swarm_env.rendering.drawing import raster, rotors, stage
+from swarm_env.rendering.drawing import depth_peeling, field_of_view, raster, rotors, stage
 from swarm_env.rendering.drawing.painter import (
     CROWD,
     FAINT_EDGE,
@@ -28,11 +26,11 @@ _SOLID = {
     "colour": rgb("solid"),
     "outline": rgb("outline"),
     "background": rgb("background"),
-    "opacities": veil.OPACITIES,
-    "flatOpacities": veil.FLAT_OPACITIES,
-    "light": veil.LIGHT,
-    "thinnest": veil.THINNEST,
-    "veiling": raster.VEILING,
+    "opacities": depth_peeling.OPACITIES,
+    "flatOpacities": depth_peeling.FLAT_OPACITIES,
+    "light": depth_peeling.LIGHT,
+    "thinnest": depth_peeling.THINNEST,
+    "dimming": raster.DIMMING,
 }
 
 
@@ -107,12 +105,14 @@ def _panel(painter: Painter, bounds: np.ndarray, moments: np.ndarray) -> dict[st
         "focus": focus,
     }
     if focus is not None:
-        panel["arcs"] = sight.cone_arcs(settings).tolist()
-        panel["axes"] = [sight.axes_of(recording, t, focus).round(4).tolist() for t in frames]
-        panel["seen"] = [
-            sight.seen_offsets(recording, settings, t, focus)[1].tolist() for t in frames
+        panel["arcs"] = field_of_view.cone_arcs(settings).tolist()
+        panel["axes"] = [
+            field_of_view.axes_of(recording, t, focus).round(4).tolist() for t in frames
         ]
-        rays = (sight.ray_ends(recording, settings, t, focus) for t in frames)
+        panel["seen"] = [
+            field_of_view.seen_offsets(recording, settings, t, focus)[1].tolist() for t in frames
+        ]
+        rays = (field_of_view.ray_ends(recording, settings, t, focus) for t in frames)
         panel["rays"] = [
             list(zip(ends.tolist(), hits.tolist(), strict=True)) for ends, hits in rays
         ]

@@ -1,5 +1,5 @@
 "use strict";
-// Boxes and cylinders as a few see-through layers at each pixel, as rays.py and veil.py have them.
+// Boxes and cylinders as a few transparent layers at each pixel, as rays.py and depth_peeling.py have them.
 const [LAYERS, MOST_HITS, TUBE, TOUCHING] = [3, 8, 3, 1e-4];
 const MOST_RAYS = 2.5e6;
 
@@ -135,7 +135,7 @@ function castRays(panel, camera, columns, rows, scale) {
 }
 
 // `sharpness` is how many rays lie along a pixel.
-function veilOf(panel, camera, width, height, sharpness) {
+function peel(panel, camera, width, height, sharpness) {
   const scale = Math.min(sharpness, Math.sqrt(MOST_RAYS / (width * height)));
   const [columns, rows] = [width, height].map((side) => Math.max(Math.round(side * scale), 1));
   const { tints, depths } = castRays(panel, camera, columns, rows, scale);
@@ -172,7 +172,7 @@ function veilOf(panel, camera, width, height, sharpness) {
       let clear = 1;
       for (let k = 0, at = (y * columns + x) * LAYERS; k < LAYERS; k++)
         if (!panel.flat && isBefore(at + k, point[2])) clear *= 1 - tints[4 * (at + k) + 3] / 255;
-      return 1 - data.solid.veiling * (1 - clear);
+      return 1 - data.solid.dimming * (1 - clear);
     },
     // Paints again, over the disc that the pen has just filled, what is in front of it.
     cover(pen, [x, y, depth], radius) {
@@ -180,7 +180,7 @@ function veilOf(panel, camera, width, height, sharpness) {
       const [[left, top], [right, bottom]] = [-radius, radius].map((r) => within([x + r, y + r]));
       pen.save();
       pen.clip();
-      pen.globalAlpha *= data.solid.veiling;
+      pen.globalAlpha *= data.solid.dimming;
       picture(patch, left, top, right - left + 1, bottom - top + 1, depth)(pen);
       pen.restore();
     },

@@ -11,7 +11,7 @@ import pytest
 from support import run_python
 
 import baselines
-from baselines.evaluation.worker_payload import Luggage, by_value, own_modules
+from baselines.evaluation.worker_payload import WorkerPayload, own_code_by_value, own_modules
 from baselines.names import makers
 from swarm_env import InputError
 
@@ -50,15 +50,15 @@ def modules(tmp_path, monkeypatch):
 def test_a_worker_without_the_users_files_runs_their_code(modules, tmp_path, monkeypatch):
     loose, package, space, _ = modules
     monkeypatch.setitem(makers, "mine", lambda env: loose.act)
-    with by_value():
-        luggage = Luggage()
-        plain = [luggage.pack(each.act) for each in (loose, package, space)]
-        by_name = [luggage.pack(each) for each in (package.late, baselines.policy_names)]
-    (tmp_path / "sent").write_bytes(pickle.dumps((luggage, plain, by_name)))
+    with own_code_by_value():
+        payload = WorkerPayload()
+        plain = [payload.pack(each.act) for each in (loose, package, space)]
+        by_name = [payload.pack(each) for each in (package.late, baselines.policy_names)]
+    (tmp_path / "sent").write_bytes(pickle.dumps((payload, plain, by_name)))
     code = """
 import pickle
-luggage, plain, (late, names) = pickle.load(open("sent", "rb"))
-print([pickle.loads(each)() for each in plain], luggage.run(late), luggage.run(names)[-1])
+payload, plain, (late, names) = pickle.load(open("sent", "rb"))
+print([pickle.loads(each)() for each in plain], payload.run(late), payload.run(names)[-1])
 """
     assert run_python("-c", code, cwd=tmp_path) == "[1, 2, 4] 3 mine\n"
     assert not cloudpickle.list_registry_pickle_by_value()
@@ -68,10 +68,10 @@ def test_libraries_and_our_packages_go_by_name(modules):
     tops = {name.partition(".")[0] for name in own_modules()}
     assert tops >= {"own_loose", "own_package", "own_space"}
     assert not tops & {"own_library", "swarm_env", "baselines", "numpy", "json", "os"}
-    with by_value():
-        assert pickle.loads(Luggage.pack(baselines.evaluate)) is baselines.evaluate
+    with own_code_by_value():
+        assert pickle.loads(WorkerPayload.pack(baselines.evaluate)) is baselines.evaluate
 
 
 def test_what_cannot_be_sent_is_named(modules):
     with pytest.raises(InputError, match=r"cannot be sent to workers.*generator"):
-        Luggage.pack(partial(next, (each for each in ())))
+        WorkerPayload.pack(partial(next, (each for each in ())))

@@ -7,7 +7,7 @@ from baselines.evaluation import tables
 from baselines.evaluation.report import percent
 from baselines.leaderboard import chart
 from baselines.leaderboard import page as leaderboard
-from baselines.leaderboard.standings import Arena, Standings
+from baselines.leaderboard.standings import Condition, Standings
 
 BATCH = swarm_env.batch_env()
 SPREAD = np.linspace(0.3, 0.9, 20)
@@ -15,16 +15,15 @@ SPREAD = np.linspace(0.3, 0.9, 20)
 
 def report(policy, success, time=5.0, mean_return=0.0):
     success = np.broadcast_to(success, 20)
-    figures = {"success_rate": success, "collision_rate": 1 - success}
-    figures |= {"time_to_goal": np.where(success > 0, time, np.nan)}
-    figures |= {"swarm_success_rate": success // 1, "mean_return": np.full(20, mean_return)}
-    made = Report(policy, BATCH.task, BATCH.settings, 0, figures)
-    made._yardsticks = 0.0, 1.0
+    metrics = {"success_rate": success, "collision_rate": 1 - success}
+    metrics |= {"time_to_goal": np.where(success > 0, time, np.nan)}
+    metrics |= {"swarm_success_rate": success // 1, "mean_return": np.full(20, mean_return)}
+    made = Report(policy, BATCH.task, BATCH.settings, 0, metrics)
     return made
 
 
 def standings(*reports):
-    return Standings(Arena("crossing", "default", False), reports)
+    return Standings(Condition("crossing", "default", False), reports)
 
 
 @pytest.mark.parametrize(

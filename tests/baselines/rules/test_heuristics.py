@@ -7,7 +7,7 @@ from support import RULES, placed
 import baselines
 import swarm_env
 from baselines.rules import RULES as KINDS
-from baselines.rules.common.parameters import REMEDIES
+from baselines.rules.common.parameters import HEURISTICS
 from baselines.rules.tuned_values import RULE_VERSION, general_parameters
 
 HERE, FAR = [0, 0, 0], [10, 0, 0]
@@ -93,7 +93,7 @@ def test_patience_waits_until_the_neighbours_agree():
 def test_untuned_rules_have_every_remedy_off_and_each_can_take_one(rule):
     batch, seen, _ = placed([HERE, [-0.5, 3, 0]], [[1, 0, 0]], FAR)
     paper = baselines.make(rule, batch, tuned=False)
-    assert {getattr(paper.parameters, name) for name in REMEDIES} == {0}
+    assert {getattr(paper.parameters, name) for name in HEURISTICS} == {0}
     turned = baselines.make(rule, batch, tuned=False, keep_right=1)
     assert turned(seen)[0, 0, 1] < paper(seen)[0, 0, 1] - 1e-3
 

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import swarm_env
-from swarm_env.rendering.drawing import field_of_view as sight
-from swarm_env.rendering.drawing import rotors
+from swarm_env.rendering.drawing import field_of_view, rotors
 from swarm_env.rendering.drawing.painter import Painter
 
 
@@ -24,7 +23,7 @@ def test_a_recording_keeps_tilts_and_what_was_really_seen(tmp_path):
     loaded = swarm_env.Recording.load(tmp_path / "a.npz")
     np.testing.assert_array_equal(loaded.series["tilts"][-1], batch.tilts[0])
     np.testing.assert_array_equal(loaded.series["rays"][-1], seen.rays[0])
-    offsets = sight.seen_offsets(loaded, batch.settings, -1, 0)[1]
+    offsets = field_of_view.seen_offsets(loaded, batch.settings, -1, 0)[1]
     np.testing.assert_allclose(offsets[0], batch.to_world(seen.position[:, :, 0])[0, 0], atol=1e-6)
 
 

@@ -13,7 +13,7 @@ from support import TASKS, placed, run_python
 import baselines
 import swarm_env
 from swarm_env import InputError, Recorder, Recording
-from swarm_env.rendering.drawing import field_of_view as sight
+from swarm_env.rendering.drawing import field_of_view
 from swarm_env.rendering.drawing.painter import Painter, unbroken
 from swarm_env.rendering.palette import rgb
 
@@ -114,9 +114,11 @@ def test_the_neighbours_shown_are_those_in_the_observation(task):
     recorder.capture()
     start = recorder.recording()
     for agent in range(20):
-        shown = sight.seen_offsets(start, batch.settings, 0, agent)[1]
+        shown = field_of_view.seen_offsets(start, batch.settings, 0, agent)[1]
         bodies = seen.position[agent, seen.kind[agent, :, :2].any(axis=1)]
-        np.testing.assert_allclose(shown @ sight.axes_of(start, 0, agent).T, bodies, atol=1e-5)
+        np.testing.assert_allclose(
+            shown @ field_of_view.axes_of(start, 0, agent).T, bodies, atol=1e-5
+        )
 
 
 def test_ten_thousand_agents_render():

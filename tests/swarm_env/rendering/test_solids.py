@@ -9,7 +9,7 @@ from support import placed
 
 import swarm_env
 from swarm_env import Recorder, Scene
-from swarm_env.rendering.drawing import field_of_view as sight
+from swarm_env.rendering.drawing import field_of_view
 from swarm_env.rendering.drawing.camera import Camera, Orbit
 from swarm_env.rendering.drawing.painter import Painter
 from swarm_env.rendering.drawing.solids import ground_below
@@ -194,9 +194,11 @@ def test_sight_lines_are_the_slots(task, settings):
     start, observations = start_of(batch)
     seen, n_shapes = batch.observation_layout.fields(observations), 0
     for agent in range(batch.settings.n_agents):
-        numbers, shown = sight.seen_offsets(start, batch.settings, 0, agent)
+        numbers, shown = field_of_view.seen_offsets(start, batch.settings, 0, agent)
         things = seen.position[agent, seen.kind[agent, :, :2].any(axis=1)]
-        np.testing.assert_allclose(shown @ sight.axes_of(start, 0, agent).T, things, atol=1e-5)
+        np.testing.assert_allclose(
+            shown @ field_of_view.axes_of(start, 0, agent).T, things, atol=1e-5
+        )
         n_shapes += (numbers >= batch.settings.n_agents + batch.settings.n_obstacles).sum()
     assert n_shapes > 0 or task != "clutter" or "slots" in start.series  # which name no one
 
@@ -205,6 +207,6 @@ def test_overlapping_agents_fill_the_slots_by_number():
     positions = np.outer([0, 0.2, 0.1, 0.05], [1, 0, 0])
     batch, observations, _ = placed(positions, n_slots=2, vision_half_angle=180)
     (recorder := Recorder(batch)).capture()
-    numbers, _ = sight.seen_offsets(recorder.recording(), batch.settings, 0, 0)
+    numbers, _ = field_of_view.seen_offsets(recorder.recording(), batch.settings, 0, 0)
     seen = batch.observation_layout.fields(observations[0]).position[0]
     np.testing.assert_allclose(np.linalg.norm(seen, axis=1), positions[numbers, 0], atol=1e-6)
