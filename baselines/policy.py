@@ -85,9 +85,12 @@ class Policy:
     def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
         self._named = agents
         try:
-            return self.act(observations.reshape(-1, observations.shape[-1]))
+            return self._act_on_rows(observations.reshape(-1, observations.shape[-1]))
         finally:
             self._named = None
+
+    def _act_on_rows(self, rows: np.ndarray) -> np.ndarray:
+        return self.act(rows)
 
     def _whose(self, count: int) -> np.ndarray:
         """The agents, numbered through all worlds, that `count` observations belong to."""
@@ -129,11 +132,9 @@ class Rule(Policy):
         if wanted.shape != (len(observations), 3):
             shape = len(observations), 3
             raise InputError(f"wanted_velocity must return shape {shape}, not {wanted.shape}.")
-        tops = (
-            self._batch.max_speeds.ravel()[self._whose(len(wanted))]
-            if self._batch.is_mixed
-            else None
-        )
+        tops = None
+        if self._batch.is_mixed:
+            tops = self._batch.max_speeds.ravel()[self._whose(len(wanted))]
         return self._actions_for(seen.speed.astype(float), wanted, tops)
 
     def _actions_for(

@@ -4,9 +4,9 @@ python benchmarks/claims.py [sensing] [transfer] [shield] [shapes]
 """
 
 import itertools
-import sys
 
 import numpy as np
+from parts import run_parts
 
 import baselines
 import swarm_env
@@ -96,7 +96,4 @@ def _ram(worlds, steps_each):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sensing, transfer, shield, shapes)}
-    for name in sys.argv[1:] or parts:
-        print(name)
-        parts[name]()
+    run_parts(sensing, transfer, shield, shapes)

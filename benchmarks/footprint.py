@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 
-import release
+from release import first_evaluation
 
 from baselines.evaluation.timing import best_seconds, timed
 
@@ -38,27 +38,11 @@ def process(code, **variables):
     return lambda: timed(lambda: subprocess.run(command, env=environment, check=True), 1)
 
 
-def first_evaluation(variables):
-    command = [sys.executable, "-P", "-m", "swarm_cli.main", "evaluate", "crossing", "-p", "orca"]
-
-    def trial():
-        with tempfile.TemporaryDirectory() as empty:
-            asked = {"env": {**variables, "NUMBA_CACHE_DIR": empty}, "capture_output": True}
-            return timed(lambda: subprocess.run(command, check=True, **asked), 1)
-
-    return trial
-
-
 with tempfile.TemporaryDirectory() as cache:
     start = process(FIRST_STEP, NUMBA_CACHE_DIR=cache)
     print(f"Cold cache, import to first step: {start():.1f} s (target: under 20)")
     trials = {"warm": start, "imports": process("import numba, gymnasium, pettingzoo")}
     warm, imports = best_seconds(trials, 9).values()
     print(f"Warm: {warm:.2f} s, {warm / imports:.2f} times the imports (target: under 3)")
-trials = {"now": first_evaluation(os.environ), "before": first_evaluation(release.variables())}
-now, before = best_seconds(trials, 3).values()
-print(
-    f"A first `evaluate crossing -p orca`: {now:.1f} s, {now / before:.2f} times "
-    f"{release.NAME}'s {before:.1f} s (target: 0.5 or less)"
-)
+print(f"A first `evaluate crossing -p orca`: {first_evaluation(os.environ)():.1f} s")
 process(MILLION)()

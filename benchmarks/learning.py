@@ -1,6 +1,6 @@
 """The time to a trained policy on dense `crossing`, as whole commands.
 
-python benchmarks/learning.py [install] [gradient] [ppo] [first]
+python benchmarks/learning.py [install] [gradient] [ppo]
 """
 
 import os
@@ -9,10 +9,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-import release
+from parts import run_parts
 
 import baselines
 from baselines.evaluation.timing import timed
+
+ROOT = Path(__file__).resolve().parent.parent
 
 
 def run(command, folder, variables=None):
@@ -28,12 +30,12 @@ def show(what, seconds, folder):
     )
 
 
-def train(what, *options, variables=None):
+def train(what, *options):
     """With a warm cache."""
     command = [sys.executable, "-P", "-m", "swarm_cli.main", "train", "crossing", *options]
     with tempfile.TemporaryDirectory() as name:
-        run([*command, "--steps=1", "--out=warm"], name, variables)
-        show(what, run(command, name, variables), Path(name))
+        run([*command, "--steps=1", "--out=warm"], name)
+        show(what, run(command, name), Path(name))
 
 
 def install():
@@ -41,7 +43,7 @@ def install():
     variables = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "NUMBA_CACHE_DIR")}
     with tempfile.TemporaryDirectory() as name:
         installing = run([sys.executable, "-m", "venv", "env"], name, variables)
-        installing += run(["env/bin/pip", "install", release.ROOT.resolve()], name, variables)
+        installing += run(["env/bin/pip", "install", ROOT], name, variables)
         command = ["env/bin/swarm-env", "train", "crossing", "--method=gradient"]
         seconds = installing + run(command, name, variables)
         show(f"{installing:.0f} s of installing, then training", seconds, Path(name))
@@ -56,12 +58,5 @@ def ppo():
     train("seed 0")
 
 
-def first():
-    train(f"PPO in {release.NAME}, seed 0", variables=release.variables())
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (install, gradient, ppo, first)}
-    for name in sys.argv[1:] or parts:
-        print(name)
-        parts[name]()
+    run_parts(install, gradient, ppo)

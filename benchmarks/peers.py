@@ -1,13 +1,10 @@
-"""The step against its peers and release 0.1.0, as ratios within one run.
+"""The step against its peers, as ratios within one run.
 
 python benchmarks/peers.py [vmas] [mpe2] [rvo2] [tree] [threads] [policies] [crowd] [frames]
 """
 
-import inspect
-import sys
-
 import numpy as np
-import release
+from parts import run_parts
 from scipy.spatial import KDTree
 
 import baselines
@@ -17,7 +14,7 @@ from baselines.rules import RULES
 from baselines.suite.recipes import Circle
 
 ROUNDS = 7
-FIRST = "gyroscopic-v0"  # flies as the release's `gyroscopic`, so both replay the same actions
+FIRST = "gyroscopic-v0"  # pinned, so that new tuned values do not change what is replayed
 
 
 def show(seconds):
@@ -57,10 +54,8 @@ def vmas():
         return lambda: timed(lambda: env.step(actions), 16 * n_envs)
 
     rollouts = {worlds: Rollout("crossing", worlds, FIRST) for worlds in (2048, 8192)}
-    first = "trial = Flight('crossing', {}).stepping(threads=2)"
     sides = {
         "batch_env": {n: rollout.stepping(threads=2) for n, rollout in rollouts.items()},
-        release.NAME: {n: release.trial_of(first.format(n)) for n in rollouts},
         "VMAS": {n: peer(n) for n in (1024, 4096, 16_384)},
         "VMAS, no collisions or lidar": {
             n: peer(n, collisions=False) for n in (2**14, 2**16, 2**18)
@@ -68,12 +63,11 @@ def vmas():
     }
     trials = {f"{side}, {n} worlds": each for side in sides for n, each in sides[side].items()}
     seconds = show(best_seconds(trials, ROUNDS))
-    ours, before, full, bare = (
+    ours, full, bare = (
         min(seconds[f"{side}, {n} worlds"] for n in sizes) for side, sizes in sides.items()
     )
     print(f"  slots filled: {rollouts[2048].filled:.0%}; torch threads: {torch.get_num_threads()}")
     ratio("times VMAS", full / ours, "130 or more")
-    ratio(f"{release.NAME}, times VMAS", full / before)
     ratio("times VMAS with no collisions or lidar", bare / ours)
 
 
@@ -152,33 +146,20 @@ def threads():
 def policies():
     targets = dict.fromkeys(RULES) | {"learned-v0": "4 or less", "pilot": "8 or less"}
     for task, worlds in (("crossing", 1024), ("traffic", 256)):
-        rollout, first = Rollout(task, worlds, FIRST), f"trial = Flight({task!r}, {worlds})"
-        trials = {
-            f"step of {task}": rollout.stepping(),
-            f"{release.NAME}: step": release.trial_of(f"{first}.stepping()"),
-            f"{release.NAME}: learned": release.trial_of(f"{first}.deciding('learned')"),
-        }
+        rollout = Rollout(task, worlds, FIRST)
+        trials = {f"step of {task}": rollout.stepping()}
         trials |= {name: rollout.deciding(name) for name in (*targets, "learned")}
-        step, step_before, learned_before, *_ = (
-            seconds := show(best_seconds(trials, ROUNDS))
-        ).values()
-        ratio(f"the step against {release.NAME}'s", step / step_before)
-        ratio(f"{release.NAME}: learned, in its steps", learned_before / step_before)
+        seconds = show(best_seconds(trials, ROUNDS))
         for name in (*targets, "learned"):
-            ratio(f"{name}, in steps", seconds[name] / step, targets.get(name))
+            ratio(
+                f"{name}, in steps", seconds[name] / seconds[f"step of {task}"], targets.get(name)
+            )
 
 
 def crowd():
     """One world of 100,000 on two threads, with the policy in the loop."""
-    world = {"n_agents": 100_000, "threads": 2}
-    first = f"import baselines, swarm_env\n{inspect.getsource(flying)}"
-    first += f"trial = flying('traffic', 'learned', 10, **{world})"
-    trials = {
-        name: flying("traffic", name, 10, **world) for name in ("learned-v0", "pilot", "orca")
-    }
-    trials[f"{release.NAME}: learned"] = release.trial_of(first)
-    ours, *_, before = show(best_seconds(trials, 5)).values()
-    ratio(f"times as fast as {release.NAME}, with its weights", before / ours, "3 or more")
+    names, world = ("learned-v0", "pilot", "orca"), {"n_agents": 100_000, "threads": 2}
+    show(best_seconds({name: flying("traffic", name, 10, **world) for name in names}, 5))
 
 
 def frames():
@@ -219,9 +200,4 @@ def frames():
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (vmas, mpe2, rvo2, tree, threads, policies, crowd, frames)
-    }
-    for name in sys.argv[1:] or parts:
-        print(name)
-        parts[name]()
+    run_parts(vmas, mpe2, rvo2, tree, threads, policies, crowd, frames)

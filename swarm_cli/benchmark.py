@@ -1,6 +1,6 @@
 """`swarm-env benchmark`"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -25,7 +25,6 @@ def run(
     imports: o.Imports = None,
 ) -> None:
     """Time the step on this machine, and any named policies beside it."""
-    found: Any
     found, given = o.task_and_settings(task, sets, config, imports)
     settings = settings_for(found, given)
     worlds = worlds or max(1, _AGENTS // settings.n_agents)

@@ -11,6 +11,7 @@ import typer
 import baselines
 from baselines.evaluation import tables
 from baselines.evaluation.blocks import Job, Runner, run_here
+from baselines.evaluation.cluster import Cluster
 from baselines.evaluation.episodes import Metrics
 from baselines.rules import RULES
 from swarm_cli import options as o
@@ -54,12 +55,9 @@ def run(
     policies = o.listed(policy) or o.all_policies(found)
     options = o.rule_options(privileged, tuned, parameters)
     o.check_policies(policies, found, settings, **options)
-    asked = {**options, **settings}
     with contextlib.ExitStack() as stack:
         runner: Runner = run_here
         if ray is not None:
-            from baselines.evaluation.cluster import Cluster
-
             runner = stack.enter_context(Cluster(None if ray == "local" else ray))
         bar = stack.enter_context(progress_bar())
         row = bar.add_task("Playing")
@@ -69,13 +67,11 @@ def run(
 
         # A file holds the score, and with all its references among the policies it costs nothing.
         score = score or out is not None or not policy
-        asked["runner"] = watched
+        asked = {**options, **settings, "runner": watched}
         if score:
             reports = baselines.compare(policies, found, episodes, seed, **asked)
         else:
-            reports = [
-                baselines.evaluate(each, found, episodes, seed, **asked) for each in policies
-            ]
+            reports = [baselines.evaluate(one, found, episodes, seed, **asked) for one in policies]
     reports.sort(key=lambda report: -report.mean_return)
     piped = out is not None and descriptor_of(out) == 1  # the report alone goes down the pipe
     with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):

@@ -54,10 +54,7 @@ def _as_trained(path: Path) -> tuple[str, dict[str, Any]]:
     """The task and the settings of a weights file. A scene's are in the file's run folder."""
     header = Weights.load(path).header
     with checking(path, KIND):
-        name, settings = (
-            header["task"],
-            {**header["settings"], "reference": None, "residual": False},
-        )
+        name, settings = header["task"], header["settings"] | {"reference": None, "residual": False}
         settings.pop("reward_weights")
     if name in (task_id(find_task(each)) for each in task_names()):
         return name, settings

@@ -1,5 +1,6 @@
 """The entry point, which turns errors into one line."""
 
+import importlib
 import io
 import re
 import sys
@@ -9,40 +10,17 @@ from typing import Annotated
 import typer
 
 import swarm_env
-from swarm_cli import (
-    benchmark,
-    compiling,
-    dataset,
-    evaluate,
-    export,
-    leaderboard,
-    render,
-    reproduce,
-    suite,
-    tasks,
-    train,
-    tune,
-)
+from swarm_cli import compiling
 from swarm_cli.output import notes
 from swarm_env.support.text import printable
 
+# Each is a module with a function `run`.
+_COMMANDS = "tasks evaluate render train export tune leaderboard suite reproduce dataset benchmark"
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in (
-    tasks,
-    evaluate,
-    render,
-    train,
-    export,
-    tune,
-    leaderboard,
-    suite,
-    reproduce,
-    dataset,
-    benchmark,
-):
-    app.command(_module.__name__.rpartition(".")[2], short_help=_module.run.__doc__.split("\n")[0])(
-        _module.run
-    )
+for _name in _COMMANDS.split():
+    _run = importlib.import_module(f"swarm_cli.{_name}").run
+    app.command(_name, short_help=_run.__doc__.partition("\n")[0])(_run)
 
 
 @app.callback(invoke_without_command=True)

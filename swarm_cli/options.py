@@ -73,7 +73,7 @@ def import_all(names: list[str] | None) -> None:
 
 
 def settings_from(
-    task: str,
+    task: str | Task,
     sets: list[str] | None,
     config: Path | None,
     imports: list[str] | None,
@@ -81,7 +81,9 @@ def settings_from(
 ) -> dict[str, Any]:
     """The settings asked for. A file's [training] table goes into `training`, if that is given."""
     import_all(imports)
-    kind = Settings if is_scene_file(task) else find_task(task).settings_type
+    kind = (
+        Settings if isinstance(task, str) and is_scene_file(task) else find_task(task).settings_type
+    )
     valid = kind.model_fields
     from_file = read_config(config) if config else {}
     table = from_file.pop("training", {})
@@ -118,18 +120,13 @@ def all_policies(task: str | Task) -> list[str]:
 
 
 def check_policies(
-    policies: list[str],
-    task: str | Task,
-    settings: dict[str, Any],
-    privileged: bool = False,
-    tuned: bool = True,
-    parameters: dict[str, Any] | None = None,
+    policies: list[str], task: str | Task, settings: dict[str, Any], **options: Any
 ) -> None:
     """Build each policy once, so that a fault in the last is not found after the others' runs."""
     compiling.expect(policies)
     trial = BatchEnv.for_view(task, 1, None, settings)
     for policy in policies:
-        prepare(policy, trial, privileged, tuned, parameters)(trial)
+        prepare(policy, trial, **options)(trial)
 
 
 def rule_options(privileged: bool, tuned: bool, parameters: list[str] | None) -> dict[str, Any]:

@@ -10,12 +10,7 @@ import baselines
 from baselines.evaluation import tables
 from baselines.suite.benchmarks import HEADER, benchmarks_named, cells, peers_of
 from swarm_cli import options as o
-from swarm_cli.config import parse_pairs
 from swarm_cli.output import notes, print_table, progress_bar
-from swarm_env.batch import BatchEnv
-from swarm_env.errors import unknown
-from swarm_env.settings import Settings
-from swarm_env.support.checked import as_typed
 from swarm_env.support.files import check_writable, write_text
 from swarm_env.support.writing import ending_of
 
@@ -38,21 +33,14 @@ def run(
     ] = None,
 ) -> None:
     """Fly `pilot`, `orca` and `cbf`, or the named policies, on other people's benchmarks."""
-    o.import_all(imports)
-    benchmarks, policies = (
-        benchmarks_named(names or ()),
-        o.listed(policy) or ["pilot", "orca", "cbf"],
-    )
-    given = as_typed(Settings, parse_pairs(sets or ()))
-    for name in given.keys() - Settings.model_fields.keys():
-        raise unknown("setting", name, Settings.model_fields)
+    benchmarks = benchmarks_named(names or ())
+    policies = o.listed(policy) or ["pilot", "orca", "cbf"]
+    given = o.settings_from(benchmarks[0].task, sets, None, imports)
     if out is not None:
         ending_of(out, (".md", ".json", ".csv"))
         check_writable(out)
     for each in benchmarks:
-        trial = BatchEnv(each.task, **each.settings | given)
-        for name in policies:
-            baselines.make(name, trial)
+        o.check_policies(policies, each.task, each.settings | given)
 
     reports, sections = [], []
     for each in benchmarks:
@@ -63,10 +51,7 @@ def run(
                 baselines.evaluate(one, each.task, count, seed, privileged=privileged, **settings)
                 for one in bar.track(flying, description=each.name)
             ]
-        rows, title = (
-            list(map(cells, flown)),
-            f"{each.name}: {count} episode{'s' * (count > 1)}",
-        )
+        rows, title = list(map(cells, flown)), f"{each.name}: {count} episode{'s' * (count > 1)}"
         about = f"Published: {each.published}.\n\nHow the set-ups differ: {each.differences}\n"
         print_table(title, [h.replace(" ", "\n", 1) for h in HEADER], rows, numbers=True)
         print(*(textwrap.fill(part, 80) for part in about.split("\n\n")), "", sep="\n")

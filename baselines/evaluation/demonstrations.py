@@ -5,8 +5,7 @@ import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,6 @@ from swarm_env.support.text import printable
 from swarm_env.tasks import title_of
 from swarm_env.tasks.base import Task
 
-_ROOT = "MINARI_DATASETS_PATH"
 _LONGEST_LABEL = 60  # letters, of up to four bytes each
 
 
@@ -89,14 +87,8 @@ def write_dataset(
         return minari.load_dataset(name)
 
 
-@contextmanager
-def _datasets_in(folder: PathLike) -> Iterator[None]:
+def _datasets_in(folder: PathLike) -> Any:
     """Minari takes its folder from the environment alone."""
-    before = os.environ.get(_ROOT)
-    os.environ[_ROOT] = os.fspath(folder)
-    try:
-        yield
-    finally:
-        os.environ.pop(_ROOT)
-        if before is not None:
-            os.environ[_ROOT] = before
+    from unittest import mock  # slow to import
+
+    return mock.patch.dict(os.environ, MINARI_DATASETS_PATH=os.fspath(folder))

@@ -19,8 +19,8 @@ from swarm_env.tasks import task_id, title_of
 
 _VERSION = 1
 _PERCENT = "%"
-# Heading and format of the metrics that every report has.
-MAIN = {
+# Heading and format.
+_COLUMNS = {
     "score": ("score", ".0f"),
     "mean_return": ("return", ".2f"),
     "success_rate": ("success %", _PERCENT),
@@ -29,9 +29,6 @@ MAIN = {
     "time_to_goal": ("time (s)", ".1f"),
     "least_gap": ("least gap", ".2f"),
     "effort": ("effort", ".2f"),
-}
-_COLUMNS = {
-    **MAIN,
     "swarm_success_rate": ("whole swarm %", _PERCENT),
     "extra_time": ("extra time (s)", ".2f"),
     "shielded_rate": ("shielded %", _PERCENT),
@@ -121,25 +118,17 @@ def _weights_file(report: Report) -> dict[str, str]:
 
 
 def summary(report: Report) -> dict[str, Any]:
-    names = {
-        "policy": report.policy,
-        "task": task_id(report.task),
-        "level": report.settings.level,
-    }
+    names = {"policy": report.policy, "task": task_id(report.task), "level": report.settings.level}
     if report.task._scene_file:
         names["scene_file"] = str(report.task._scene_file)
-    counts = {
-        "n_agents": report.settings.n_agents,
-        "episodes": report.episodes,
-        "seed": report.seed,
-    }
+    counts = {"episodes": report.episodes, "seed": report.seed}
     metrics: dict[str, float | None] = {}
     for name in ("score", *report.per_episode):
         values = report.mean(name), *report.interval(name)
         metrics |= {
             name + end: finite(v) for end, v in zip(("", "_low", "_high"), values, strict=True)
         }
-    return {**names, **counts, **metrics}
+    return {**names, "n_agents": report.settings.n_agents, **counts, **metrics}
 
 
 def finite(value: float) -> float | None:

@@ -1,70 +1,45 @@
-"""The leaderboard's picture: success against time, in one panel for each condition."""
+"""The leaderboard's picture: success without the shield, in one panel for each level."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
-from baselines.evaluation.report import percent
-from baselines.leaderboard.standings import Standings, policies_in
+from baselines.leaderboard.standings import Standings
+from baselines.rules import RULES
+from swarm_env.rendering.palette import SERIES
 from swarm_env.support.files import PathLike, replacing
 
-# Okabe and Ito's colours, for any colour vision. The shape alone tells a policy too.
-_COLOURS = "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442"
-_SHAPES = "o", "s", "^", "v", "D", "P", "X", "<", ">", "p", "h"
-_TICKS = 0, 50, 90, 99, 100
-_GREY = "#555555"
-
-
-def _height(success: Any) -> Any:
-    """Logarithmic in the failures, since good policies differ in their last percent."""
-    return -np.log10(1.002 - np.asarray(success))
-
-
-def _styles(policies: Sequence[str]) -> dict[str, dict[str, Any]]:
-    styles: dict[str, dict[str, Any]] = {
-        "learned": {"marker": "*", "color": "black", "markersize": 10, "zorder": 4},
-        "pilot": {
-            "marker": "*",
-            "color": "white",
-            "markeredgewidth": 0.9,
-            "markersize": 10,
-            "zorder": 3,
-        },
-        "straight": {"marker": "+", "markeredgecolor": _GREY, "markeredgewidth": 1.2},
-        "random": {"marker": "x", "markeredgecolor": _GREY, "markeredgewidth": 1.2},
-    }
-    for k, name in enumerate([name for name in policies if name not in styles]):
-        styles[name] = {"marker": _SHAPES[k % len(_SHAPES)], "color": _COLOURS[k % len(_COLOURS)]}
-    shared = {"linestyle": "", "markersize": 7, "markeredgecolor": "black", "markeredgewidth": 0.4}
-    return {name: {**shared, **styles[name], "label": name} for name in policies}
+# Each has its own line within a task's row, so that equal results do not hide each other.
+_MARKS: dict[str, tuple[float, dict[str, Any]]] = {
+    "learned": (-0.22, {"marker": "o", "color": SERIES[0]}),
+    "pilot": (0.0, {"marker": "D", "color": SERIES[2], "markersize": 5}),
+    "best rule": (0.22, {"marker": "s", "color": SERIES[5]}),
+    "other rules": (0.22, {"marker": "|", "color": "0.6", "zorder": 1}),
+}
 
 
 def chart(board: Sequence[Standings]) -> Figure:
-    """A row for each task, and a column for each track and level."""
-    tasks = list(dict.fromkeys(each.condition.task for each in board))
-    columns = sorted({(each.condition.shield, each.condition.level) for each in board})
-    size = max(10.5, 2.3 * len(columns)), 1.1 + 1.6 * len(tasks)
-    figure = Figure(figsize=size, layout="constrained")
-    panels = figure.subplots(len(tasks), len(columns), sharex="row", sharey=True, squeeze=False)
-    styles = _styles(policies_in(board))
-    for each in board:
-        task, level, shield = each.condition
-        _draw(panels[tasks.index(task), columns.index((shield, level))], each, styles)
-    for panel, task in zip(panels[:, 0], tasks, strict=True):
-        panel.set_ylabel(task, fontweight="bold")
-    for panel, (shield, level) in zip(panels[0], columns, strict=True):
-        heading = level + ", with the shield" * shield
-        place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center"}
-        panel.annotate(heading, (0.5, 1), (0, 20), fontweight="bold", **place)
-    figure.supxlabel("Seconds to meet the aim. Up and to the left is better.", fontsize=10)
-    figure.supylabel("Agents that succeed (%)", fontsize=10)
-    keys = [Line2D([], [], **style) for style in styles.values()]
-    spacing = {"columnspacing": 1.1, "handletextpad": 0.1, "ncols": min(len(keys), 11)}
-    figure.legend(handles=keys, loc="outside upper center", frameon=False, **spacing)
+    plain = [each for each in board if not each.condition.shield]
+    tasks = list(dict.fromkeys(each.condition.task for each in plain))
+    levels = list(dict.fromkeys(each.condition.level for each in plain))
+    figure = Figure(figsize=(9.5, 1.4 + 0.42 * len(tasks)), layout="constrained")
+    panels = figure.subplots(1, len(levels), sharey=True, squeeze=False)[0]
+    for panel, level in zip(panels, levels, strict=True):
+        panel.set(title=level, xlim=(-4, 104), ylim=(len(tasks) - 0.5, -0.5))
+        panel.set_yticks(range(len(tasks)), tasks)
+        panel.grid(axis="x", color="0.88")
+        panel.set_axisbelow(True)
+        panel.spines[:].set_visible(False)
+        panel.tick_params(length=0)
+        for row in range(0, len(tasks), 2):
+            panel.axhspan(row - 0.5, row + 0.5, color="0.96", zorder=0)
+    for each in plain:
+        _draw(panels[levels.index(each.condition.level)], tasks.index(each.condition.task), each)
+    keys = {line.get_label(): line for panel in panels for line in panel.lines}
+    shown = [keys[name] for name in _MARKS if name in keys]
+    figure.legend(handles=shown, loc="outside upper center", ncols=4, frameon=False)
+    figure.supxlabel("Agents that succeed (%), with 95% intervals", fontsize=10)
     return figure
 
 
@@ -73,28 +48,14 @@ def save(figure: Figure, path: PathLike) -> None:
         figure.savefig(draft, format="png", dpi=110)
 
 
-def _draw(panel: Any, standings: Standings, styles: Mapping[str, Mapping[str, Any]]) -> None:
-    panel.set_yticks(_height(np.divide(_TICKS, 100)), map(str, _TICKS))
-    panel.set_ylim(-0.6, _height(1) + 0.25)
-    small = {"transform": panel.transAxes, "color": _GREY}
-    if not standings.reports:
-        panel.set_axis_off()
-        panel.text(0.5, 0.5, "cannot have a shield", ha="center", fontsize=9, **small)
-        return
-    panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    panel.margins(x=0.08)
-    panel.grid(axis="y", color="#dddddd", linewidth=0.6)
-    panel.tick_params(labelsize=8, length=2)
-    panel.spines[["top", "right"]].set_visible(False)
-    panel.set_facecolor("#f3f6fa" if standings.condition.shield else "white")
-    ranked = standings.ranked()
-    for report in reversed(ranked):
-        if report.success_rate > 0:
-            panel.plot(report.time_to_goal, _height(report.success_rate), **styles[report.policy])
-    if failed := [report.policy for report in ranked if report.success_rate == 0]:
-        names = ", ".join(failed)  # they have no time to be drawn at
-        names = names if len(names) <= 38 else f"{len(failed)} policies"
-        panel.text(0.02, 0.03, f"0%: {names}", fontsize=7, **small)
-    if (best := ranked[0]).success_rate > 0:
-        title = f"{best.policy}: {percent(best.success_rate)}% in {best.time_to_goal:.1f} s"
-        panel.set_title(title, loc="left", fontsize=8.5, pad=3)
+def _draw(panel: Any, row: int, standings: Standings) -> None:
+    best = standings.best_rule()
+    for report in standings.reports:
+        kind = "other rules" if report.policy in RULES else report.policy
+        kind = "best rule" if report is best else kind
+        if kind in _MARKS:
+            offset, style = _MARKS[kind]
+            panel.plot(100 * report.success_rate, row + offset, linestyle="", label=kind, **style)
+            if kind != "other rules":
+                low, high = report.interval("success_rate")
+                panel.hlines(row + offset, 100 * low, 100 * high, style["color"], linewidth=1.2)

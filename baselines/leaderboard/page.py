@@ -12,19 +12,24 @@ from baselines.leaderboard.standings import Standings, policies_in
 _VERSION = 1
 _INTRODUCTION = """# Leaderboard
 
-![Success against time, for each task, level and track]({chart})
+The percentage of agents that meet the objective without a collision: the best of the tuned rules,
+and `learned`, a network trained for each task. Bold marks a clear win.
+
+{overview}
+![The success rate on each task and level]({chart})
 
 Written by `swarm-env leaderboard --episodes {episodes} --seed {seed}`. Every policy sees the same
-observations and meets the same episodes, none of which was used for tuning or training. Intervals,
-returns, scores and all other metrics are in [the CSV]({csv}).
+observations and meets the same episodes, none of which was used for tuning or training. Each level
+has its shipped settings, and the rules their tuned parameters. A win is clear where the paired 95%
+interval of the lead in success rate excludes 0. All metrics and their intervals are in
+[the CSV]({csv}).
 
-Policies are ranked by success, then by time, and each row's first is in bold. `learned` wins or
-loses where the paired 95% interval of its lead in success over the best rule excludes 0. Times are
-over the agents that succeed, so read them beside the success.
+In the details below, policies are ranked by success, then by time, and each row's first is in bold.
+Times are over the agents that succeed, so read them beside the success.
 """
 _TRACKS = {
     False: "\n## Without the shield\n",
-    True: "\n## With the shield\n\nThe same policies, neither tuned nor trained again.\n",
+    True: "\n## With the shield\n\nWith `shield=True`, and no new tuning or training.\n",
 }
 
 
@@ -43,13 +48,16 @@ def page(board: Sequence[Standings], chart: str, csv: str) -> str:
     """`chart` and `csv` are the names of the files beside it."""
     first = board[0].reports[0]
     links = {"chart": quote(chart, errors="replace"), "csv": quote(csv, errors="replace")}
-    text = _INTRODUCTION.format(episodes=first.episodes, seed=first.seed, **links)
+    overview = _overview([each for each in board if not each.condition.shield])
+    text = _INTRODUCTION.format(
+        episodes=first.episodes, seed=first.seed, overview=overview, **links
+    )
     for shield, heading in _TRACKS.items():
         track = [each for each in board if each.condition.shield == shield]
         text += heading + _caveats(track)
         if flown := [each for each in track if each.reports]:
             header = "task", "best rule", "its success, time", "learned", "result"
-            text += "\n" + tables.markdown(header, map(_duel, flown))
+            text += "\n" + tables.markdown(header, map(_comparison, flown))
             text += "".join(_table_of(metric, flown) for metric in _METRICS)
     return text
 
@@ -71,6 +79,18 @@ def csv_rows(board: Sequence[Standings]) -> list[dict[str, Any]]:
     ]
 
 
+def _overview(track: Sequence[Standings]) -> str:
+    rows: dict[str, list[str]] = {}
+    for each in track:
+        row = rows.setdefault(each.condition.task, [each.condition.task])
+        for report in (each.best_rule(), each.of("learned")):
+            text = "-" if report is None else percent(report.success_rate)
+            row.append(f"**{text}**" if report and report is each.winner() else text)
+    levels = dict.fromkeys(each.condition.level for each in track)
+    header = [f"{level}: {who}" for level in levels for who in ("best rule", "learned")]
+    return tables.markdown(["task", *header], rows.values())
+
+
 def _name(standings: Standings) -> str:
     return f"{standings.condition.task}, {standings.condition.level}"
 
@@ -85,7 +105,7 @@ def _caveats(track: Sequence[Standings]) -> str:
     return "\n" * bool(lines) + "".join(f"- {line}\n" for line in lines)
 
 
-def _duel(standings: Standings) -> list[str]:
+def _comparison(standings: Standings) -> list[str]:
     def result_of(report: Report) -> str:
         time = "" if math.isnan(report.time_to_goal) else f", {_seconds(report.time_to_goal)} s"
         return f"{percent(report.success_rate)}%{time}"
@@ -94,8 +114,7 @@ def _duel(standings: Standings) -> list[str]:
     row = [_name(standings), rule.policy, result_of(rule)]
     if learned is None:
         return [*row, "-", "no weights"]
-    _, low, high = standings.lead(learned)
-    verdict = "win" if low > 0 else "**loss**" if high < 0 else "no clear winner"
+    verdict = {learned: "win", rule: "**loss**", None: "no clear winner"}[standings.winner()]
     return [*row, result_of(learned), verdict]
 
 

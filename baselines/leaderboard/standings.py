@@ -47,6 +47,12 @@ class Standings:
         """In success over the best rule, with its paired interval."""
         return report.difference(self.best_rule(), "success_rate")
 
+    def winner(self) -> Report | None:
+        """`learned` or the best rule, where the interval of its lead excludes 0."""
+        learned = self.of("learned")
+        _, low, high = self.lead(learned) if learned else (0, 0, 0)
+        return learned if low > 0 else self.best_rule() if high < 0 else None
+
 
 def fly(condition: Condition, policies: Sequence[str], episodes: int, seed: int) -> Standings:
     """With `random` and all rules among the policies, the scores need no further rollouts."""

@@ -68,10 +68,7 @@ def _allowance(
     h = sqrt(2 · brakes · gap) + the rate at which the gap grows.
     """
     distance = norm(z)
-    gap, parting = (
-        distance - radius - kept_clear,
-        dot(unit(z, FORWARD), u),
-    )
+    gap, parting = distance - radius - kept_clear, dot(unit(z, FORWARD), u)
     stoppable = math.copysign(math.sqrt(2 * brakes * abs(gap)), gap)
     h = stoppable + parting
     # In steps of dt, h may fall to 0 and no farther, and its slope at the rim is finite.
@@ -85,10 +82,8 @@ def _allowance(
 @inline
 def _acceleration_towards(row: np.ndarray, k: int, params: Record, p: Record) -> float:
     z, u, radius = read_slot(row, k)
-    kept_clear, brakes = (
-        params.agent_radius + margin_for(row, k, params, p),
-        p.braking * _thrust(params),
-    )
+    kept_clear = params.agent_radius + margin_for(row, k, params, p)
+    brakes = p.braking * _thrust(params)
     if not is_agent(row, k):
         return _allowance(z, u, radius, kept_clear, brakes, params, p)
     return _my_share(_allowance(z, u, radius, kept_clear, 2 * brakes, params, p), p)
@@ -98,10 +93,8 @@ def _acceleration_towards(row: np.ndarray, k: int, params: Record, p: Record) ->
 def _speed_towards(row: np.ndarray, k: int, params: Record, p: Record) -> float:
     """With no inertia the gap itself is the barrier, and may fall at gap / closing_time."""
     own, (z, u, radius) = read_own(row)[0], read_slot(row, k)
-    toward, gap = (
-        unit(z, FORWARD),
-        norm(z) - radius - params.agent_radius - margin_for(row, k, params, p),
-    )
+    toward = unit(z, FORWARD)
+    gap = norm(z) - radius - params.agent_radius - margin_for(row, k, params, p)
     allowed = gap / greater(p.closing_time, params.dt)
     if not is_agent(row, k):
         return allowed + dot(toward, add(own, u))
@@ -146,6 +139,3 @@ class Cbf(CompiledRule):
 
     term = _wanted
     parameters_type = CbfParameters
-
-    def reach(self) -> float:
-        return self.parameters.sensing_range

@@ -75,9 +75,6 @@ class Mcma(CompiledRule):
     term = _wanted
     parameters_type = McmaParameters
 
-    def reach(self) -> float:
-        return self.parameters.sensing_range
-
 
 def turn_rate(
     positions: ArrayLike,

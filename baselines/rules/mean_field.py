@@ -67,10 +67,8 @@ def _new_velocities(
         frame, total = body_frame(unit(velocity, FORWARD)), ZERO
         for draw in range(int(p.batch) * (p.gain > 0 and count > 1)):
             j = (i + 1 + draw % (count - 1)) % count
-            z, u = (
-                to_body(frame, sub(load(x[j]), position)),
-                to_body(frame, sub(load(v[j]), velocity)),
-            )
+            z = to_body(frame, sub(load(x[j]), position))
+            u = to_body(frame, sub(load(v[j]), velocity))
             total = add(total, threat(z, u, norm(velocity), True, p)[1])
         omega = scale(to_world(frame, total), 8 * math.pi * p.gain / p.batch)
         velocity = advance(velocity, omega, pull_of(sub(load(goal), position), p), p.friction, p.dt)

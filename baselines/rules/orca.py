@@ -85,6 +85,3 @@ class Orca(CompiledRule):
 
     term = _wanted
     parameters_type = OrcaParameters
-
-    def reach(self) -> float:
-        return self.parameters.sensing_range

@@ -41,10 +41,8 @@ def tuned_parameters(
     rule: str, version: int, task: Task, settings: Settings, privileged: bool = False
 ) -> dict[str, Any]:
     """A rule's values for a world, in its units. Version 0 chooses by `compat.v0_parameters`."""
-    level = (
-        _nearest_level(task, settings) if values_in(version, f"{task_id(task)}-default") else None
-    )
-    if level is not None:
+    has_own = values_in(version, f"{task_id(task)}-default")
+    if has_own and (level := _nearest_level(task, settings)):
         name = f"{task_id(task)}-{level.level}"
         own_sensing = values_in(version, f"{name}-privileged") if privileged else {}
         values = own_sensing.get(rule) or values_in(version, name).get(rule)

@@ -65,11 +65,8 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarra
         preferred = preferred_velocity(row, count, params, p)
         total, speed = add_scaled(total, preferred, p.homing), norm(preferred)
     else:
-        total = (
-            steered(unit(total, FORWARD), np.inf, row, count, params, p)
-            if p.detour + p.unjam > 0
-            else total
-        )
+        if p.detour + p.unjam > 0:
+            total = steered(unit(total, FORWARD), np.inf, row, count, params, p)
         speed *= agreement(row, count, p)
     if params.command == TURN_RATE:
         speed = params.max_speed

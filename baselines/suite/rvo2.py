@@ -40,10 +40,6 @@ class Rvo2(Policy):
             chosen[world] = [
                 simulator.get_agent_velocity(i).to_tuple() for i in range(chosen.shape[1])
             ]
-        (x, y), (ahead_x, ahead_y) = (
-            np.moveaxis(chosen, -1, 0),
-            np.moveaxis(batch.headings[..., :2], -1, 0),
-        )
-        return (
-            np.stack([x * ahead_x + y * ahead_y, y * ahead_x - x * ahead_y, 0 * x], axis=-1) / top
-        )
+        x, y = np.moveaxis(chosen, -1, 0)
+        cos, sin, _ = np.moveaxis(batch.headings, -1, 0)
+        return np.stack([x * cos + y * sin, y * cos - x * sin, 0 * x], axis=-1) / top

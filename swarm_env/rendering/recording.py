@@ -103,9 +103,8 @@ class Recording:
 
     def save(self, path: PathLike) -> None:
         """In the oldest version that holds it all, so that more releases can open it."""
-        version, names = (
-            (2, _ARRAYS + _CONSTANTS) if self.constants or self.series else (1, _ARRAYS)
-        )
+        version = 2 if self.constants or self.series else 1
+        names = _ARRAYS + _CONSTANTS if version == 2 else _ARRAYS
         header = {k: v for k, v in vars(self).items() if k not in (*_ARRAYS, "constants", "series")}
         arrays = {name: getattr(self, name) for name in names} | dict(self.series)
         save_arrays(path, {**stamp(_KIND, version), **header}, arrays, _INFLATION)

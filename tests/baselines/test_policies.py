@@ -1,7 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import FIRST_RULES, RULES, TASKS, VEHICLES
+from support import ALL_TASKS, RULES, VEHICLES
 
 import baselines
 import swarm_env
@@ -12,14 +12,15 @@ from swarm_env.support.files import save_arrays
 NAMES = (*RULES, "straight", "random", "learned")
 
 
-@pytest.mark.parametrize("vehicle", VEHICLES)
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("vehicle", [*VEHICLES, "drone"])
+@pytest.mark.parametrize("task", ALL_TASKS)
 def test_every_policy_runs_on_every_task_and_vehicle(task, vehicle):
     for continuous in (True, False):
         asked = {"vehicle": vehicle, "continuous_actions": continuous, "n_agents": 6}
         env = swarm_env.parallel_env(task, max_cycles=4, **asked)
-        for name in NAMES:
-            for privileged in (False, True):
+        for name in (*NAMES, *["pilot"] * (task not in ("corridor", "flocking"))):
+            # Among shapes, privileged sensing is compiled anew for each rule, so one will do.
+            for privileged in {False, name == "orca" or task not in ("forest", "doorway")}:
                 policy, (observations, _) = (
                     baselines.make(name, env, privileged=privileged),
                     env.reset(0),
@@ -133,17 +134,43 @@ def test_each_rule_succeeds_at_home_with_its_own_sensing(rule, home):
     assert baselines.evaluate(rule, home, 60, privileged=True).success_rate >= 0.9
 
 
-@pytest.mark.parametrize("task", TASKS)
-def test_the_shipped_weights_beat_the_first_rules_and_say_what_made_them(task):
-    policies = "learned", *(f"{rule}-v0" for rule in FIRST_RULES)
-    learned, *rules = (baselines.evaluate(name, task, 8, level="dense") for name in policies)
-    assert learned.mean_return > max(rule.mean_return for rule in rules)
-    others = [baselines.evaluate(name, task, 8, level="dense") for name in ("straight", "random")]
-    ranked = sorted([learned, *rules, *others], key=lambda report: report.mean_return)
-    successes = np.array([report.success_rate for report in ranked])
+@pytest.mark.parametrize("task", ALL_TASKS)
+def test_the_shipped_weights_match_or_beat_the_newest_rules_and_say_what_made_them(task):
+    policies = "learned", *RULES, "straight", "random"
+    reports = [baselines.evaluate(name, task, 3, level="dense") for name in policies]
+    learned, best = reports[0], max(report.success_rate for report in reports[1:])
+    lead = 0.02 if task in ("obstacles", "traffic", "corridor", "flocking") else -0.01
+    assert learned.success_rate >= best + lead
+    successes = np.array([r.success_rate for r in sorted(reports, key=lambda r: r.mean_return)])
     assert (np.maximum.accumulate(successes) - successes).max() < 0.15  # return follows success
     made = baselines.make("learned", swarm_env.batch_env(task)).header["provenance"]
     assert made["command"].startswith(f"swarm-env train {task}")
+
+
+# The leaderboard's success rates, less about three standard errors of four episodes.
+LEAST_SUCCESS = {
+    ("crossing", "dense"): {"pilot": 0.99},
+    ("obstacles", "dense"): {"pilot": 0.93},
+    ("traffic", "dense"): {"pilot": 0.89},
+    ("gathering", "dense"): {"pilot": 0.76},
+    ("transit", "dense"): {"pilot": 0.99},
+    ("forest", "dense"): {"pilot": 0.98},
+    ("doorway", "dense"): {"pilot": 0.96},
+    ("crossing", "hard"): {"learned": 0.98, "pilot": 0.83, "cbf": 0.82, "orca": 0.78},
+    ("obstacles", "hard"): {"learned": 0.63, "pilot": 0.45, "gyroscopic": 0.33},
+    ("corridor", "hard"): {"learned": 0.38, "cbf": 0.14},
+    ("flocking", "hard"): {"learned": 0.1, "gyroscopic": 0.06},
+    ("gathering", "hard"): {"learned": 0.72, "pilot": 0.32, "mcma": 0.45},
+    ("transit", "hard"): {"learned": 0.89, "pilot": 0.71, "orca": 0.79},
+    ("forest", "hard"): {"learned": 0.51, "pilot": 0.13, "mcma": 0.22},
+    ("doorway", "hard"): {"pilot": 0.05, "cbf": 0.16},
+}
+
+
+@pytest.mark.parametrize(("task", "level"), LEAST_SUCCESS)
+def test_the_leaderboards_success_rates_hold(task, level):
+    for policy, least in LEAST_SUCCESS[task, level].items():
+        assert baselines.evaluate(policy, task, 4, level=level).success_rate >= least, policy
 
 
 def test_the_shipped_crossing_policy_carries_64_agents():

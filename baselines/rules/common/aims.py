@@ -1,4 +1,4 @@
-"""The plainest term that gives a rule the task's aim, with the deadlock heuristics that it may ask for."""
+"""A rule's preferred velocity: the task's objective, with any deadlock heuristics."""
 
 import numpy as np
 

@@ -16,7 +16,7 @@ from baselines.rules.common.half_spaces import nearest_allowed
 from baselines.rules.common.heuristics import filtered, look_ahead
 from baselines.rules.common.own_body import TOP, adapt_to_body, own_bodies_of, stretched_back
 from baselines.rules.common.parameters import Parameters
-from swarm_env.kernels.jit import kernel, of_world
+from swarm_env.kernels.jit import Record, inline, kernel, of_world
 from swarm_env.kernels.threads import share_out, worthwhile
 from swarm_env.kernels.vectors import ZERO, Vector, store
 from swarm_env.navigation.goals import way_to_goal
@@ -30,76 +30,47 @@ from swarm_env.world.state import NO_GOAL, Arrays
 Term = Callable[..., Vector]
 _SCRATCH_COLUMNS = 8
 _PRIVILEGED_COST = 4  # in agent-steps, roughly
-_SHARED = (
-    preferred_velocity,
-    filtered,
-    adapt_to_body,
-    nearest_allowed,
-)  # what terms call in this folder's other files
+_CALLEES = preferred_velocity, filtered, adapt_to_body, nearest_allowed  # for the cache's digest
+
+
+@inline
+def _sense(row: np.ndarray, params: Record, state: tuple[Any, ...], i: int) -> int:
+    """Fill `row` from the true state, for the i-th chosen agent. Returns the slots filled."""
+    bodies, agents, trees, route_trees, routes, reach, chosen = state
+    w, me = divmod(chosen[i], agents.shape[1])
+    route = of_world(route_trees, w), of_world(routes, w)
+    to_goal = way_to_goal(params, bodies[w, me], agents[w, me], me, route[0], route[1])
+    to_goal = ZERO if params.goal_mode == NO_GOAL else to_goal
+    return look_all_round(row, params, bodies[w], of_world(trees, w), agents[w], me, to_goal, reach)
 
 
 @functools.cache
-def _over_observations(term: Term) -> Callable[..., None]:
+def _kernel_of(term: Term) -> Callable[..., None]:
     def run(
         params: np.ndarray,
         parameters: np.ndarray,
-        own_bodies: np.ndarray | None,  # in a mixed or tall swarm; params and rows are then changed
+        own_bodies: np.ndarray | None,  # with these, params and rows are overwritten
+        state: tuple[Any, ...] | None,  # for privileged sensing, which fills one row in turn
         rows: np.ndarray,
         scratch: np.ndarray,
         speeds: np.ndarray,
         out: np.ndarray,
     ) -> None:
-        for i in range(len(rows)):
-            row, count = rows[i], count_slots(rows[i], params[0].n_slots)
+        for i in range(len(out)):
+            if state is None:
+                row, count = rows[i], count_slots(rows[i], params[0].n_slots)
+            else:
+                row, count = rows[0], _sense(rows[0], params[0], state, i)
             speeds[i] = read_own(row)[0][0]
             if own_bodies is not None:
                 adapt_to_body(own_bodies[i], params[0], row, count)
             wanted = term(row, count, params[0], parameters[0], scratch)
             wanted = filtered(wanted, row, count, params[0], parameters[0])
-            store(
-                out[i],
-                wanted if own_bodies is None else stretched_back(own_bodies[i], params[0], wanted),
-            )
-
-    return kernel(run, term, *_SHARED)
-
-
-@functools.cache
-def _over_state(term: Term) -> Callable[..., None]:
-    def run(
-        params: np.ndarray,
-        parameters: np.ndarray,
-        own_bodies: np.ndarray | None,
-        bodies: np.ndarray,
-        agents: np.ndarray,
-        trees: np.ndarray | None,
-        route_trees: np.ndarray | None,
-        routes: np.ndarray | None,
-        reach: float,
-        chosen: np.ndarray,
-        row: np.ndarray,
-        scratch: np.ndarray,
-        speeds: np.ndarray,
-        out: np.ndarray,
-    ) -> None:
-        for i in range(len(chosen)):
-            w, me = divmod(chosen[i], agents.shape[1])
-            route = of_world(route_trees, w), of_world(routes, w)
-            to_goal = way_to_goal(params[0], bodies[w, me], agents[w, me], me, route[0], route[1])
-            to_goal = ZERO if params[0].goal_mode == NO_GOAL else to_goal
-            tree = of_world(trees, w)
-            count = look_all_round(row, params[0], bodies[w], tree, agents[w], me, to_goal, reach)
-            speeds[i] = read_own(row)[0][0]
             if own_bodies is not None:
-                adapt_to_body(own_bodies[i], params[0], row, count)
-            wanted = term(row, count, params[0], parameters[0], scratch)
-            wanted = filtered(wanted, row, count, params[0], parameters[0])
-            store(
-                out[i],
-                wanted if own_bodies is None else stretched_back(own_bodies[i], params[0], wanted),
-            )
+                wanted = stretched_back(own_bodies[i], params[0], wanted)
+            store(out[i], wanted)
 
-    return kernel(run, term, *_SHARED)
+    return kernel(run, term, *_CALLEES)
 
 
 def as_record(parameters: Parameters) -> np.ndarray:
@@ -126,14 +97,13 @@ def apply_to_state(
     most = state.bodies.shape[1] + WALLS + state.shapes.shape[1]
 
     def work(_: int, mine: slice) -> None:
-        room = np.empty(ObservationLayout(most).size), np.empty((most, _SCRATCH_COLUMNS))
+        room = np.empty((1, ObservationLayout(most).size)), np.empty((most, _SCRATCH_COLUMNS))
         own = state.params.copy(), parameters, None if own_bodies is None else own_bodies[mine]
         seen = state.bodies, state.agents, state.trees, *routes, float(reach), chosen[mine]
-        _over_state(term)(*own, *seen, *room, speeds[mine], out[mine])
+        _kernel_of(term)(*own, seen, *room, speeds[mine], out[mine])
 
-    share_out(
-        work, len(chosen), worthwhile(threads, _PRIVILEGED_COST * len(chosen)), _PRIVILEGED_COST
-    )
+    threads = worthwhile(threads, _PRIVILEGED_COST * len(chosen))
+    share_out(work, len(chosen), threads, _PRIVILEGED_COST)
     return speeds, out
 
 
@@ -151,7 +121,7 @@ class CompiledRule(Rule):
 
     def reach(self) -> float:
         """How far privileged sensing has to look."""
-        return np.inf
+        return getattr(self.parameters, "sensing_range", np.inf)
 
     def _reach_of_aim(self) -> float:
         """The heuristics draw on the whole field of view, however short the rule's own range."""
@@ -168,31 +138,30 @@ class CompiledRule(Rule):
         gap = max(*gaps, max(p.brake_time, getattr(p, "crowd_time", 0)) * settings.max_speed)
         return min(gap + settings.agent_radius, settings.vision_range) if gap > 0 else 0.0
 
-    def _own_bodies(self, chosen: Callable[[], np.ndarray]) -> np.ndarray | None:
-        """Each agent's own body, where the settings do not tell it."""
-        tall = self.settings.agent_aspect > 1 and not self.settings.planar
-        if not (tall or self._batch.is_mixed):
-            return None
-        return own_bodies_of(self._batch.sensed, chosen(), getattr(self.parameters, "margin", 0.0))
+    @property
+    def _needs_own_bodies(self) -> bool:
+        return self._batch.is_mixed or (self.settings.agent_aspect > 1 and not self.settings.planar)
+
+    def _own_bodies(self, agents: np.ndarray) -> np.ndarray:
+        return own_bodies_of(self._batch.sensed, agents, getattr(self.parameters, "margin", 0.0))
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        own_bodies = self._own_bodies(lambda: self._whose(len(observations)))
+        count, foresight = len(observations), self.parameters.foresight
+        bodies = self._own_bodies(self._whose(count)) if self._needs_own_bodies else None
         rows = np.require(observations, np.float32, ["C", "W"])
-        rows = rows if own_bodies is None and not self.parameters.foresight else rows.copy()
-        if self.parameters.foresight:
-            look_ahead(rows, self.settings.n_slots, self.parameters.foresight)
-        speeds, wanted = np.empty(len(rows)), np.empty((len(rows), 3))
-        run, params = _over_observations(type(self).term), self._batch.arrays.params
+        rows = rows if bodies is None and not foresight else rows.copy()
+        if foresight:
+            look_ahead(rows, self.settings.n_slots, foresight)
+        speeds, wanted = np.empty(count), np.empty((count, 3))
+        run, params = _kernel_of(type(self).term), self._batch.arrays.params
 
         def work(_: int, mine: slice) -> None:
             scratch = np.empty((self.settings.n_slots, _SCRATCH_COLUMNS))
-            own = (params, None) if own_bodies is None else (params.copy(), own_bodies[mine])
-            run(own[0], self._record, own[1], rows[mine], scratch, speeds[mine], wanted[mine])
+            own = (params, None) if bodies is None else (params.copy(), bodies[mine])
+            run(own[0], self._record, own[1], None, rows[mine], scratch, speeds[mine], wanted[mine])
 
-        share_out(work, len(rows), worthwhile(self.settings.threads, len(rows) // 2))
-        return self._actions_for(
-            speeds, wanted, None if own_bodies is None else own_bodies[:, TOP].copy()
-        )
+        share_out(work, count, worthwhile(self.settings.threads, count // 2))
+        return self._actions_for(speeds, wanted, None if bodies is None else bodies[:, TOP].copy())
 
     def act_on_state(self, chosen: np.ndarray | None = None) -> np.ndarray:
         """Privileged actions in float64: of all agents, (worlds, agents, 3), or the chosen."""
@@ -201,16 +170,10 @@ class CompiledRule(Rule):
             return self.act_on_state(np.arange(agents.size)).reshape(*agents.shape, 3)
         batch.require_reset()
         reach = max(self.reach(), self._reach_of_aim()) * self.settings.agent_aspect
-        own_bodies = self._own_bodies(lambda: chosen)
-        sensing = self._record, reach, chosen, self.settings.threads, own_bodies, batch.routes
+        bodies = self._own_bodies(chosen) if self._needs_own_bodies else None
+        sensing = self._record, reach, chosen, self.settings.threads, bodies, batch.routes
         speeds, wanted = apply_to_state(type(self).term, batch.sensed, *sensing)
-        return self._actions_for(
-            speeds, wanted, None if own_bodies is None else own_bodies[:, TOP].copy()
-        )
+        return self._actions_for(speeds, wanted, None if bodies is None else bodies[:, TOP].copy())
 
-    def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
-        if not self.privileged:
-            return super()._act_for(observations, agents)
-        if agents is not None:
-            return self.act_on_state(np.array([self._number(agent) for agent in agents]))
-        return self.act_on_state(self._whose(observations.size // observations.shape[-1]))
+    def _act_on_rows(self, rows: np.ndarray) -> np.ndarray:
+        return self.act_on_state(self._whose(len(rows))) if self.privileged else self.act(rows)

@@ -179,11 +179,9 @@ def _braked(velocity: Vector, row: np.ndarray, count: int, params: Record, p: Re
     if (p.brake_time == 0 and p.glance == 0) or params.command == TURN_RATE:
         return velocity
     own = read_own(row)[0]
-    allowed = (
-        greater((1 + unit(velocity, FORWARD)[0]) / 2, 0.0) ** p.glance
-        if params.cone_cosine > -1
-        else 1.0
-    )
+    allowed = 1.0
+    if params.cone_cosine > -1:
+        allowed = greater((1 + unit(velocity, FORWARD)[0]) / 2, 0.0) ** p.glance
     for k in range(count * (p.brake_time > 0)):
         z, u, radius = read_slot(row, k)
         toward, gap = unit(z, ZERO), greater(norm(z) - radius - 1.2 * params.agent_radius, 0.0)

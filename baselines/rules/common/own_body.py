@@ -70,10 +70,8 @@ def adapt_to_body(own: np.ndarray, params: Record, row: np.ndarray, count: int) 
         if is_agent(row, k):
             z = _taller(z, own, 1 / aspect)
         else:  # against obstacles an agent is round, so the plane that it must not cross is kept
-            radii, normal = (
-                radius + own[RADIUS] + own[MARGIN],
-                _taller(unit(z, FORWARD), own, aspect),
-            )
+            radii = radius + own[RADIUS] + own[MARGIN]
+            normal = _taller(unit(z, FORWARD), own, aspect)
             z = scale(unit(normal, FORWARD), (norm(z) - radii) / norm(normal) + radii)
         store_at(row, slot_start(k) + POSITION, to_body(frame, z))
         store_at(row, slot_start(k) + VELOCITY, to_body(frame, _taller(u, own, 1 / aspect)))

@@ -40,20 +40,17 @@ class Scales(NamedTuple):
 
 NUMBER, SIZE, SPEED, TIME = Scales(), Scales(size=1), Scales(speed=1), Scales(time=1)
 REACH, RATE, STEPS = Scales(speed=1, time=1), Scales(time=-1), Scales(time=1, step=-1)
-Need = (
-    Literal[
-        "goal",
-        "no goal",
-        "obstacles",
-        "moving obstacles",
-        "no goal and walls",
-        "brakes",
-        "inertia",
-        "no inertia",
-        "delay",
-    ]
-    | None
-)
+Need = Literal[
+    "goal",
+    "no goal",
+    "obstacles",
+    "moving obstacles",
+    "no goal and walls",
+    "brakes",
+    "inertia",
+    "no inertia",
+    "delay",
+]
 
 
 def tunable(
@@ -62,7 +59,7 @@ def tunable(
     high: float,
     description: str,
     unit: Scales = NUMBER,
-    needs: Need = None,
+    needs: Need | None = None,
     **limits: Any,
 ) -> Any:
     """A parameter that the search tries from `low` to `high` of its `unit`, where it has what

@@ -54,10 +54,8 @@ def seen_offsets(
     distance = np.hstack([lengths(z) - radii, to_walls, lengths(to_shapes)])
     offsets = np.vstack([z, normals, to_shapes])
     # Summed as the step does it, so that what lies on the very edge of the cone rounds alike.
-    ahead, cosine = (
-        (offsets * heading).sum(axis=1),
-        math.cos(math.radians(settings.vision_half_angle)),
-    )
+    ahead = (offsets * heading).sum(axis=1)
+    cosine = math.cos(math.radians(settings.vision_half_angle))
     seen = (ahead >= cosine * lengths(offsets)) | (settings.vision_half_angle == 180)
     seen &= distance <= settings.vision_range
     seen[: settings.n_agents] &= recording.alive[frame]

@@ -72,11 +72,21 @@ def test_learned_meets_the_best_rule_episode_by_episode(learned, result):
     assert f"| {result} |\n" in leaderboard.page([standings(*reports)], "a.png", "a.csv")
 
 
-def test_the_chart_puts_each_policy_at_its_time_and_success():
-    board = standings(report("orca", 0.9, 6), report("learned", 0.99, 4), report("random", 0))
-    (panel,) = chart.chart([board]).axes
-    ticks = {label.get_text(): label.get_position()[1] for label in panel.get_yticklabels()}
-    points = {line.get_label(): tuple(line.get_xydata()[0]) for line in panel.lines}
-    expected = {"orca": (6, ticks["90"]), "learned": (4, ticks["99"])}
-    assert points == {name: pytest.approx(point) for name, point in expected.items()}
-    assert "0%: random" in [text.get_text() for text in panel.texts]
+def test_the_page_opens_with_one_table_whose_bold_is_a_clear_win():
+    levels = {"default": SPREAD, "dense": SPREAD + 0.1, "hard": SPREAD - 0.2}
+    board = [
+        Standings(
+            Condition("crossing", level, False), [report("orca", SPREAD), report("learned", s)]
+        )
+        for level, s in levels.items()
+    ]
+    opening = leaderboard.page(board, "a.png", "a.csv").partition("\n## ")[0]
+    (row,) = [line for line in opening.splitlines() if line.startswith("| crossing")]
+    assert row == "| crossing | 60.0 | 60.0 | 60.0 | **70.0** | **60.0** | 40.0 |"
+
+
+def test_the_chart_puts_each_policy_at_its_success():
+    shares = {"orca": 0.9, "cbf": 0.5, "learned": 0.99, "random": 0}
+    (panel,) = chart.chart([standings(*map(report, shares, shares.values()))]).axes
+    points = {line.get_label(): line.get_xdata()[0] for line in panel.lines}
+    assert points == pytest.approx({"best rule": 90, "other rules": 50, "learned": 99})
