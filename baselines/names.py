@@ -16,12 +16,21 @@ def add_built_in(policies: Mapping[str, Callable[..., Any]]) -> None:
 
 
 def policy_names() -> list[str]:
-    """The names that `make` takes, your own included."""
+    """List the policies that have a name.
+
+    Returns:
+        The names that `make` takes, registered ones included and pinned versions left out.
+    """
     return list(makers)
 
 
 def register(name: str, maker: Callable[..., Any]) -> None:
-    """Make a policy available by name. `maker(env)` builds it, as a Policy subclass does."""
+    """Make a policy available by name: to `make`, `evaluate`, `others`, `reference` and `-p`.
+
+    Args:
+        name: In lower case, like "my_rule". A built-in name is refused.
+        maker: A `Policy` subclass, or any function from an environment to a policy.
+    """
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise InputError(f"A policy's name must be in lower case, like 'my_rule', not {name!r}.")
     if name in _built_in:

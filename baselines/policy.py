@@ -16,7 +16,14 @@ from swarm_env.vehicles.actions import DISCRETE_ACTIONS, actions_for
 
 
 class Policy:
-    """Subclass this and write `act`. One with a memory also needs `reset(restarted)`."""
+    """The base of policies that compute actions. Subclass it and write `act`.
+
+    A stateful policy also needs `reset(restarted)`, which gets a boolean for each world,
+    (worlds,), before the first observation of new episodes.
+
+    Args:
+        env: The environment to act in.
+    """
 
     _own_generator: np.random.Generator | None = None
     _named: list[str] | None = None  # the keys of the dict that `act` is answering
@@ -28,6 +35,7 @@ class Policy:
 
     @property
     def settings(self) -> Settings:
+        """The environment's present settings."""
         return self._batch.settings
 
     @property
@@ -48,7 +56,11 @@ class Policy:
         return hasattr(self, "reset") or self._streams.was_used
 
     def seed(self, seed: int | None) -> None:
-        """Restart `generator`. World w takes seed + w."""
+        """Restart `generator`.
+
+        Args:
+            seed: World w takes `seed + w`. None draws a seed from the system.
+        """
         count = len(self._streams)
         first = np.random.SeedSequence(seed).entropy
         seeds = np.uint64(cast(int, first) % 2**64) + np.arange(count, dtype=np.uint64)
@@ -56,16 +68,37 @@ class Policy:
         self._streams.restart(np.ones(count, bool), seeds, 0 * seeds)
 
     def seed_worlds(self, restarted: np.ndarray, seeds: np.ndarray, episodes: np.ndarray) -> None:
-        """Tie the random numbers of restarted worlds to their episodes."""
+        """Tie the random numbers of restarted worlds to their episodes. Environments call this.
+
+        Args:
+            restarted: Which worlds begin an episode, (worlds,) of bool.
+            seeds: Each world's seed, (worlds,).
+            episodes: How many episodes each has had since it was seeded, (worlds,).
+        """
         if len(restarted) != len(self._streams):  # it was made for another environment
             self._streams = WorldStreams(len(restarted))
         self._streams.restart(restarted, seeds, episodes)
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        """Continuous actions, (count, 3), for observations of shape (count, features)."""
+        """Compute continuous actions; they are made discrete afterwards where that is asked for.
+
+        Args:
+            observations: A row for each agent, world after world, (count, features).
+
+        Returns:
+            Actions in the body frame, as shares of the vehicle's limit, (count, 3).
+        """
         raise NotImplementedError
 
     def __call__(self, observations: Any) -> Any:
+        """Act on observations in any interface's form.
+
+        Args:
+            observations: An array, (..., features), or a dict of (features,) by agent.
+
+        Returns:
+            Actions in the same form: float32 of shape (..., 3), or integers if they are discrete.
+        """
         if isinstance(observations, Mapping):
             if not observations:
                 return {}
@@ -120,13 +153,27 @@ class Policy:
 
 
 class Rule(Policy):
-    """A policy that says which velocity it wants next, and so can drive any vehicle."""
+    """The base of policies that choose a velocity, and so can drive any vehicle.
+
+    Subclass it and write `wanted_velocity`.
+
+    Args:
+        env: The environment to act in.
+    """
 
     def wanted_velocity(self, seen: Fields) -> np.ndarray:
-        """In the body frame, (count, 3)."""
+        """Choose each agent's next velocity.
+
+        Args:
+            seen: The observations as named fields, each with `count` as its first axis.
+
+        Returns:
+            Velocities in the body frame, in world units a second, (count, 3).
+        """
         raise NotImplementedError
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """The actions, (count, 3), that come nearest to `wanted_velocity` within one step."""
         seen = self._batch.observation_layout.fields(observations)
         wanted = np.array(self.wanted_velocity(seen), dtype=float, order="C")
         if wanted.shape != (len(observations), 3):

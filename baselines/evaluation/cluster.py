@@ -17,7 +17,11 @@ _RETRIES = 5
 
 @contextmanager
 def local_ray(**options: Any) -> Iterator[None]:
-    """A Ray cluster on 127.0.0.1 that contacts no other address. `options` go to `ray.init`."""
+    """Run a Ray cluster on 127.0.0.1, which contacts no other address, for a `with` block.
+
+    Args:
+        **options: Go to `ray.init`, such as `num_cpus`.
+    """
     from unittest import mock  # slow to import
 
     require_extra("ray", "ray")
@@ -44,7 +48,9 @@ def local_ray(**options: Any) -> Iterator[None]:
 class Cluster:
     """A `runner` for `evaluate` and `compare`, to be used in a `with` block.
 
-    With no address it uses the Ray that this process has joined, or else starts a local one.
+    Args:
+        address: Of a Ray cluster, as "host:port" or "auto". With None it uses the Ray that this
+            process has joined, or else starts a local one.
     """
 
     def __init__(self, address: str | None = None) -> None:
@@ -68,6 +74,7 @@ class Cluster:
         self._stack.close()
 
     def __call__(self, jobs: Sequence[Job]) -> Iterable[Metrics]:
+        """Run blocks of episodes on the workers, and yield their metrics in order."""
         import ray
 
         if not ray.is_initialized():  # or Ray would start itself, with its own defaults

@@ -28,11 +28,22 @@ def evaluate(
     runner: Runner = run_here,
     **settings: Any,
 ) -> Report:
-    """Play episodes `seed`, `seed` + 1, ... with a policy's name or any callable.
+    """Run a policy on seeded episodes.
 
-    A callable gets observations of shape (worlds, agents, features). `privileged`, `tuned` and
-    `parameters` are those of `make`; `runner` may be a `baselines.cluster.Cluster`. In a scene
-    with several cases, episode e flies case e, and wraps round.
+    Args:
+        policy: As for `make`. A callable maps observations, (worlds, agents, features), to
+            actions, (worlds, agents, 3).
+        task: A task, its name, or a scene's file.
+        episodes: How many. A scene's cases take turns, and wrap round.
+        seed: Episode e has the seed `seed + e`, which in a scene also picks the case.
+        privileged: As for `make`.
+        tuned: As for `make`.
+        parameters: Override a rule's parameters.
+        runner: Where blocks of episodes run: in this process, or on a `cluster.Cluster`.
+        **settings: The environment's.
+
+    Returns:
+        Each episode's metrics, with their means and intervals.
     """
     episodes, seed = whole_number("episodes", episodes), whole_number("seed", seed, least=0)
     trial = BatchEnv.for_view(task_or_scene(task, settings), 1, None, settings)
@@ -56,7 +67,19 @@ def compare(
     runner: Runner = run_here,
     **options: Any,
 ) -> list[Report]:
-    """`evaluate` for several policies, which share the runs that their scores need."""
+    """Run several policies on the same episodes. They share the runs that their scores need.
+
+    Args:
+        policies: Each as for `evaluate`.
+        task: A task, its name, or a scene's file.
+        episodes: How many, for each policy.
+        seed: Of the first episode.
+        runner: As for `evaluate`.
+        **options: `privileged`, `tuned`, `parameters` and settings, as for `evaluate`.
+
+    Returns:
+        A report for each policy, in their order.
+    """
     settings = {k: v for k, v in options.items() if k not in ("privileged", "tuned", "parameters")}
     task = task_or_scene(task, settings)
     reports = [evaluate(each, task, episodes, seed, runner=runner, **options) for each in policies]

@@ -70,7 +70,20 @@ def record(
     parameters: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Recording:
-    """Play one episode. The arguments are those of `evaluate`."""
+    """Run one episode, and keep its trajectories.
+
+    Args:
+        policy: As for `evaluate`.
+        task: A task, its name, or a scene's file.
+        seed: Of the episode, which is the first that `evaluate` runs with this seed.
+        privileged: As for `make`.
+        tuned: As for `make`.
+        parameters: Override a rule's parameters.
+        **settings: The environment's.
+
+    Returns:
+        The episode, to save or to pass to `swarm_env.render`.
+    """
     batch = BatchEnv.for_view(task, 1, None, settings)
     observations, info = batch.reset(seed)
     made = prepare(policy, batch, privileged, tuned, parameters)(batch)

@@ -49,15 +49,33 @@ def _mean_of(name: str) -> Any:
 
 @dataclass(eq=False, repr=False)
 class Report:
-    """One policy on episodes `seed`, `seed` + 1, ... Rates are shares of agents."""
+    """One policy's metrics on the episodes with the seeds `seed`, `seed + 1`, ...
+
+    A metric's attribute is its mean over the episodes that have a value. Rates are from 0 to 1.
+
+    Attributes:
+        policy: The policy's name or file.
+        task: The task or scene.
+        settings: All settings that the episodes ran with.
+        seed: Of the first episode.
+        per_episode: Each metric for each episode, (episodes,); NaN where an episode has none.
+        options: A rule's parameters and sensing; empty for other policies.
+        success_rate: The share of agents that meet the objective without a collision.
+        collision_rate: The share of agents that collide.
+        timeout_rate: The share of agents that do neither.
+        swarm_success_rate: The share of episodes in which every agent succeeds.
+        time_to_goal: Seconds until the objective stays met, over the agents that succeed.
+        extra_time: The seconds of that beyond a straight flight. NaN without a goal.
+        least_gap: An episode's least clearance between an agent and a surface, in world units.
+        effort: The mean squared norm of the applied action.
+        mean_return: An agent's undiscounted return.
+    """
 
     policy: str
     task: Task
     settings: Settings
     seed: int
-    #: Each metric for each episode, (episodes,); NaN where an episode has none.
     per_episode: dict[str, np.ndarray]
-    #: The rule's parameters and sensing, if the policy is a rule.
     options: dict[str, Any] = field(default_factory=dict)
 
     success_rate = _mean_of("success_rate")
@@ -67,25 +85,47 @@ class Report:
     least_gap = _mean_of("least_gap")
     effort = _mean_of("effort")
     mean_return = _mean_of("mean_return")
-    #: The share of episodes in which every agent succeeds.
     swarm_success_rate = _mean_of("swarm_success_rate")
-    #: Seconds over straight flight. NaN without a goal.
     extra_time = _mean_of("extra_time")
 
     @property
     def episodes(self) -> int:
+        """How many episodes were run."""
         return len(self.per_episode["mean_return"])
 
     def mean(self, name: str) -> float:
-        """The mean of any metric in `per_episode`, the task's own measures included."""
+        """Average a metric over episodes.
+
+        Args:
+            name: A key of `per_episode`, or "score".
+
+        Returns:
+            The mean, in the metric's unit; NaN if no episode has a value.
+        """
         return finite_mean(self._values(name))
 
     def interval(self, name: str) -> tuple[float, float]:
-        """Its 95% bootstrap interval over episodes."""
+        """Give the 95% confidence interval of a metric's mean.
+
+        Args:
+            name: A key of `per_episode`, or "score".
+
+        Returns:
+            Its low and high end, in the metric's unit; NaN with fewer than two values.
+        """
         return bootstrap(self._values(name))
 
     def difference(self, other: "Report", name: str = "mean_return") -> tuple[float, float, float]:
-        """This policy's lead over another on the same episodes: mean, low and high (paired)."""
+        """Compare with another policy, episode by episode.
+
+        Args:
+            other: A report of the same task, seed and number of episodes.
+            name: A key of `per_episode`, or "score".
+
+        Returns:
+            The mean of this report's metric less the other's, and the low and high end of its
+            paired 95% interval.
+        """
         mine, its = [(r.task._identity(), r.seed, r.episodes) for r in (self, other)]
         if mine != its:
             raise InputError(f"Task, seed and episodes must be the same, not {mine} and {its}.")

@@ -145,7 +145,18 @@ def force(
     kappa: float = -0.5,
     normalise: str = "population",
 ) -> np.ndarray:
-    """The avoidance force v × Ω on each agent, (N, 3)."""
+    """Compute the paper's avoidance force v × Ω.
+
+    Args:
+        positions: In world units, (N, 3).
+        velocities: In world units a second, (N, 3).
+        safety_radius: R: a pass nearer than this is a threat.
+        kappa: κ: the cosine of the half-angle of the field of view.
+        normalise: Divide by N ("population", the journal's) or by the number of "threats".
+
+    Returns:
+        Each agent's acceleration, (N, 3).
+    """
     x = numbers("positions", positions, None, 3)
     v = numbers("velocities", velocities, len(x), 3)
     given = {"safety_radius": safety_radius, "kappa": kappa, "normalise": normalise}

@@ -183,9 +183,20 @@ def gradient(
     omega: ArrayLike = 0.5,
     exact: bool = False,
 ) -> np.ndarray:
-    """∂V/∂x, (N, 3): as the paper prints it, or with `exact` the true gradient.
+    """Compute the gradient of the paper's Lyapunov function V.
 
-    `gamma` broadcasts to (N,), `beta` to (N, N) and `omega` to (N, obstacles).
+    Args:
+        positions: In world units, (N, 3).
+        radii: Of the agents: one number, or (N,).
+        obstacle_centres: Of spheres, (M, 3).
+        obstacle_radii: One number, or (M,).
+        gamma: γ, the pull to the centroid: one number, or (N,).
+        beta: β, the weight of each pair of agents: one number, or (N, N).
+        omega: ω, the weight of each agent and obstacle: one number, or (N, M).
+        exact: The true gradient, in place of the one that the paper prints.
+
+    Returns:
+        ∂V/∂x of each agent, (N, 3).
     """
     x = numbers("positions", positions, None, 3)
     centres = numbers("obstacle_centres", obstacle_centres, None, 3)

@@ -85,7 +85,20 @@ def turn_rate(
     collision_radius: float = 1.0,
     gamma: float = 1e6,
 ) -> np.ndarray:
-    """dθ/dt of each agent in the plane, (N,). `walls` holds the x of the left and right wall."""
+    """Compute the paper's control law, in the plane.
+
+    Args:
+        positions: In world units, (N, 2).
+        headings: In radians from the x axis, (N,).
+        walls: The x of a left and a right wall, if there are any.
+        alpha: α: the gain of the turn.
+        sensing_range: r: nothing farther is seen.
+        collision_radius: d: the least distance to a centre or a wall.
+        gamma: γ: the ceiling of 1 / (distance − d).
+
+    Returns:
+        dθ/dt of each agent, in radians a second to the left, (N,).
+    """
     x = numbers("positions", positions, None, 2)
     angles = numbers("headings", headings, len(x))
     forward = np.stack([np.cos(angles), np.sin(angles)], axis=-1)

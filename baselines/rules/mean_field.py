@@ -90,10 +90,21 @@ def solve(
     seed: int = 0,
     **parameters: Any,
 ) -> Solution:
-    """Follow a sample of the starting law, (particles, 3), and keep it at each of `times`.
+    """Solve the kinetic model by following a sample of particles.
 
-    A function U(positions) in place of the velocities gives the mono-kinetic model. `parameters`
-    are `dt`, `noise` (ν), `batch`, and those of the gyroscopic rule with the paper's values.
+    Args:
+        positions: A sample of the initial density, in world units, (particles, 3).
+        velocities: In world units a second, (particles, 3). A function U(positions) gives the
+            mono-kinetic model.
+        times: When to keep the state, in rising seconds, (times,). Each is rounded to a step.
+        goal: The centre of the potential, (3,).
+        seed: Of the random batches and the noise.
+        **parameters: `dt` (0.02 s), `noise` (ν, 0), `batch` (16), and those of the gyroscopic
+            rule, with the paper's values.
+
+    Returns:
+        `times`, (times,); `positions` and `velocities`, (times, particles, 3); and `energy`,
+        the mean of |v|²/2 + V, (times,).
     """
     p = check(_Parameters, parameters, "parameter")
     x = numbers("positions", positions, None, 3)

@@ -116,7 +116,24 @@ def next_velocity(
     noise: float = 0.0,
     seed: int | np.random.Generator | None = None,
 ) -> np.ndarray:
-    """Each agent's next step, (N, 2) or (N, 3). `box` is the side of a periodic box, if any."""
+    """Compute one update of the paper's model, whose unit of time is a step.
+
+    Args:
+        positions: In world units, (N, 2) or (N, 3).
+        velocities: In world units a step, of the same shape.
+        box: The side of a periodic box, if there is one.
+        radius: r: velocities within this distance are summed.
+        max_speed: In world units a step.
+        agent_radius: a.
+        repulsion: u; 0 gives the adaptive-speed model.
+        adaptive_speed: Slow down before a short gap. Without this and repulsion, it is the
+            plain Vicsek model.
+        noise: η: the most that noise turns a heading, in radians.
+        seed: Of the noise.
+
+    Returns:
+        Each agent's next velocity, in the shape of `positions`.
+    """
     x = points("positions", positions)
     v = numbers("velocities", velocities, *x.shape)
     given = {"radius": radius, "repulsion": repulsion, "adaptive_speed": adaptive_speed}

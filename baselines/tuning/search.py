@@ -47,9 +47,19 @@ def tune(
     after_generation: Callable[[], object] = lambda: None,
     **settings: Any,
 ) -> dict[str, Any]:
-    """The parameters with the most success, and then the least time, in the world's units.
+    """Search with CMA-ES for the parameters with the most success, and then the least time.
 
-    They are ready for `make(rule, env, **parameters)`.
+    Args:
+        rule: A built-in rule's name.
+        task: A task, its name, or a scene's file.
+        generations: The budget; each tries 12 candidates on about 384 agents.
+        seed: Of the search, whose episodes have seeds from 2**40 upward.
+        privileged: Tune for the true state in place of the observation.
+        after_generation: Called after each generation, for a progress bar.
+        **settings: The environment's.
+
+    Returns:
+        Parameters in the world's units, ready for `make(rule, env, **parameters)`.
     """
     if rule not in RULES:
         raise unknown("rule", rule, RULES)

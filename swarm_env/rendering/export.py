@@ -31,12 +31,15 @@ def render(
     size: tuple[int, int] = SIZE,
     every: int = 1,
 ) -> None:
-    """Write a GIF, an MP4, a PNG of the paths or an HTML page. Several are shown side by side.
+    """Write recordings as a video, an image, an interactive page or data.
 
-    An .npz file keeps one recording, and a .csv file lists the paths of all.
-
-    `focus` is the agent whose cone is drawn, `size` is that of one panel, and a film shows
-    `every` so many steps, in real time all the same.
+    Args:
+        recordings: One, or several to show side by side.
+        path: Its ending chooses the format: .gif, .mp4, .png (the whole paths), .html, .csv
+            (a row for each frame and agent) or .npz (one recording).
+        focus: The agent whose field of view is drawn, or None.
+        size: The width and height of one panel, in pixels from 64 to 4096.
+        every: Steps for each frame of a video, which plays in real time all the same.
     """
     from PIL import Image
 

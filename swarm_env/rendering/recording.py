@@ -40,28 +40,48 @@ _SIZES: dict[str, Any] = {"boxes": np.s_[:, 1], "cylinders": np.s_[:, 3:]}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
-    """One world. An array field has the frames as its first axis: the start, then each step.
+    """One world's episode as arrays, in the world's axes and units.
 
-    `constants` holds the values of the four properties, where there are shapes or unequal agents.
-    `series` holds `tilts`, `slots` and `rays` for each frame, where the settings call for them.
+    The frames are the start and then each captured step; `len` counts them.
+
+    Attributes:
+        task: The task's id, such as "crossing-v0".
+        goal: The task's kind of goal.
+        name: A label, usually the policy's name.
+        seed: Of the world.
+        settings: All settings, as plain values.
+        steps: The step of each frame, (frames,).
+        positions: (frames, agents, 3).
+        velocities: In world units a second, (frames, agents, 3).
+        headings: Unit vectors, (frames, agents, 3).
+        goals: (frames, agents, 3).
+        alive: True up to and including the step that removes an agent, (frames, agents).
+        collided: A contact during this step, (frames, agents).
+        touched: A contact up to this step, (frames, agents).
+        achieved: The objective is met, (frames, agents).
+        obstacle_positions: The centres of spheres, (frames, obstacles, 3).
+        obstacle_radii: (frames, obstacles).
+        constants: The four properties' values, where there are shapes or heterogeneous agents.
+        series: Where the settings call for them, each (frames, agents, ...): `tilts` (roll and
+            pitch in radians), `slots` (observed offsets in the body frame) and `rays` (depths).
     """
 
     task: str
-    goal: str  # the task's kind of goal
+    goal: str
     name: str
     seed: int
     settings: dict[str, Any]
-    steps: np.ndarray  # (frames,)
-    positions: np.ndarray  # (frames, agents, 3), as are the next three
+    steps: np.ndarray
+    positions: np.ndarray
     velocities: np.ndarray
     headings: np.ndarray
     goals: np.ndarray
-    alive: np.ndarray  # (frames, agents), as are the next three
-    collided: np.ndarray  # during this step
-    touched: np.ndarray  # up to this step
+    alive: np.ndarray
+    collided: np.ndarray
+    touched: np.ndarray
     achieved: np.ndarray
-    obstacle_positions: np.ndarray  # (frames, obstacles, 3)
-    obstacle_radii: np.ndarray  # (frames, obstacles)
+    obstacle_positions: np.ndarray
+    obstacle_radii: np.ndarray
     constants: Mapping[str, np.ndarray] = field(default_factory=dict)
     series: Mapping[str, np.ndarray] = field(default_factory=dict)
 
@@ -77,12 +97,12 @@ class Recording:
 
     @property
     def agent_radii(self) -> np.ndarray:
-        """(agents,)"""
+        """Each agent's radius, (agents,)."""
         return self._of_each_agent("agent_radii", "agent_radius")
 
     @property
     def max_speeds(self) -> np.ndarray:
-        """(agents,)"""
+        """Each agent's top speed, in world units a second, (agents,)."""
         return self._of_each_agent("max_speeds", "max_speed")
 
     def _of_each_agent(self, name: str, setting: str) -> np.ndarray:
@@ -102,7 +122,11 @@ class Recording:
         return _shared(self.settings)
 
     def save(self, path: PathLike) -> None:
-        """In the oldest version that holds it all, so that more releases can open it."""
+        """Write the recording, in the oldest version that holds it, so that more releases open it.
+
+        Args:
+            path: An .npz file, which holds no pickles.
+        """
         version = 2 if self.constants or self.series else 1
         names = _ARRAYS + _CONSTANTS if version == 2 else _ARRAYS
         header = {k: v for k, v in vars(self).items() if k not in (*_ARRAYS, "constants", "series")}
@@ -111,6 +135,14 @@ class Recording:
 
     @classmethod
     def load(cls, path: PathLike) -> Recording:
+        """Read a recording of any version.
+
+        Args:
+            path: An .npz file from `save`.
+
+        Returns:
+            The recording. A damaged file raises `InputError`.
+        """
         header, arrays = load_arrays(path, _KIND, _VERSION, _arrays_that_fit, _INFLATION)
         with checking(path, _KIND):
             for name, array in arrays.items():
@@ -176,7 +208,15 @@ def bytes_to_record(settings: Settings) -> int:
 
 
 class Recorder:
-    """Call `capture` after the reset and after each step. A new episode starts it afresh."""
+    """Records the first world of an environment that you step yourself.
+
+    Call `capture` after the reset and after each step. A new episode starts it afresh.
+
+    Args:
+        env: Any of swarm-env's environments, wrapped or not.
+        name: The label that is shown on each frame.
+        keep: Keep only so many of the latest frames; all by default.
+    """
 
     def __init__(self, env: Any, name: str = "", *, keep: int | None = None) -> None:
         self._swarm = swarm_of(env)
@@ -207,6 +247,11 @@ class Recorder:
         self._series.append({name: each[0] for name, each in series.items()})
 
     def recording(self) -> Recording:
+        """Join the captured frames.
+
+        Returns:
+            The present episode so far, as a copy.
+        """
         if self._episode is None:
             raise InputError("Nothing has been captured yet.")
         task, settings = self._swarm.task, self._swarm.settings.model_dump(mode="json")
