@@ -52,7 +52,7 @@ def run(
     )
     options = parse_pairs(option or (), from_file)
     import training
-    from training.recipe import Recipe
+    from training.runs.recipe import Recipe
 
     options = as_typed(Recipe, options | ({"method": method} if method else {}))
     if steps:
@@ -94,9 +94,9 @@ def _check_unchanged(
     folder: Path, task: str, seed: int | None, options: dict[str, Any], settings: dict[str, Any]
 ) -> None:
     """A run goes on as it began: its command may be repeated, but not altered."""
-    from training.loop import is_mixture
-    from training.mixture import Pilot
-    from training.run_folder import read
+    from training.gradient.mixture import Mixture
+    from training.runs.loop import is_mixture
+    from training.runs.run_folder import read
 
     began = read(folder)
     stored = {"task": task_id(began.task), "seed": began.seed, **began.recipe, **began.settings}
@@ -110,7 +110,7 @@ def _check_unchanged(
         given["task"] = (
             task
             if is_scene_file(task)
-            else task_id(Pilot() if is_mixture(task) else find_task(task))
+            else task_id(Mixture() if is_mixture(task) else find_task(task))
         )
     for key in ("reference", "warm_start"):
         given = with_anchored(given, key, folder.absolute().parents)

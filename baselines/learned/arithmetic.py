@@ -1,6 +1,6 @@
 """What a network's inputs need besides + − × and /.
 
-With these, one formula serves NumPy, torch, an ONNX graph and the lanes of the compiled pass.
+With these, one formula serves NumPy, torch, an ONNX graph and the compiled pass's SIMD vectors.
 """
 
 from typing import Any, TypeAlias

@@ -1,9 +1,11 @@
 """What a network is given of an observation.
 
 Every input stays near [−1, 1], and is steepest where danger is. `own` and `slot` hold the numbers
-of an observation in their order. A plain network reads those alone. A briefed one also reads the
-agent's `body` and the `brief`, and so works in any units and with any vehicle.
+of an observation in their order. A plain network reads those alone. A conditioned one also reads
+the agent's `body` and the `conditioning`, and so works in any units and with any vehicle.
 """
+
+import numpy as np
 
 from baselines.learned.arithmetic import (
     Number,
@@ -16,14 +18,13 @@ from baselines.learned.arithmetic import (
     sqrt,
     tanh,
 )
-from baselines.learned.briefing import Brief
+from baselines.learned.conditioning import Conditioning
 from swarm_env.kernels.jit import inline
 from swarm_env.kernels.vectors import add_scaled, dot, scale
+from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE
 
-OWN_INPUTS, SLOT_INPUTS = 6, 16
-BRIEFED_OWN_INPUTS, BRIEFED_SLOT_INPUTS = 34, 28
-#: The last of the briefed own inputs, which tell of the settings and not of the flight.
-TOLD_INPUTS = 18
+#: The last of the conditioned own inputs, which tell of the settings and not of the flight.
+CONDITIONING_INPUTS = 18
 
 
 @inline
@@ -46,10 +47,10 @@ def slot_inputs(slot: Numbers, radius: Number, speed: Number) -> Numbers:
 
 
 @inline
-def unit_of_speed(body: Numbers, brief: Brief) -> Number:
+def unit_of_speed(body: Numbers, conditioning: Conditioning) -> Number:
     """Top speed, or less for an agent that could not stop from it within two radii."""
     radius, top, _ = body
-    return top / sqrt(at_least(top * top * brief.inverse_thrust / (4 * radius), 1.0))
+    return top / sqrt(at_least(top * top * conditioning.inverse_thrust / (4 * radius), 1.0))
 
 
 @inline
@@ -65,47 +66,49 @@ def _share(a: Number, half: float) -> Number:
 
 
 @inline
-def briefed_own_inputs(own: Numbers, body: Numbers, brief: Brief) -> Numbers:
-    radius, top, speed, up = body[0], body[1], unit_of_speed(body, brief), _up(body)
+def conditioned_own_inputs(own: Numbers, body: Numbers, conditioning: Conditioning) -> Numbers:
+    radius, top, speed, up = body[0], body[1], unit_of_speed(body, conditioning), _up(body)
     aim, distance, radii_a_second = own[1:4], own[4], speed / radius
     goal = scale(aim, tanh(distance / (2 * radius))) + scale(aim, tanh(distance / (12 * radius)))
     flight = (
-        tanh(distance / (2 * brief.goal_radius)),
+        tanh(distance / (2 * conditioning.goal_radius)),
         own[0] / top,
-        up[0] * brief.flattening,
-        up[2] * brief.flattening,
+        up[0] * conditioning.flattening,
+        up[2] * conditioning.flattening,
     )
-    turning = top * (top * brief.inverse_thrust + brief.inverse_turn_rate) / radius
-    told = (
+    turning = top * (top * conditioning.inverse_thrust + conditioning.inverse_turn_rate) / radius
+    settings = (
         2 * _share(turning, 4.0) - 1,
-        2 * _share(brief.dt * radii_a_second, 0.5) - 1,
-        2 * _share(brief.goal_radius / radius, 2.0) - 1,
-        2 * _share(brief.vision_range / radius, 8.0) - 1,
-        2 * _share(brief.lag * radii_a_second, 1.0),
-        2 * _share(brief.delay * radii_a_second, 1.0),
-        2 * _share(brief.friction / radii_a_second, 0.1),
-        2 * _share(brief.buffeting / speed, 0.3),
-        2 * _share(brief.velocity_noise / speed, 0.1),
-        2 * _share(brief.position_noise, 0.05),
-        2 * _share(brief.dropout, 0.2),
-        brief.blind_share,
-        brief.occlusion,
-        brief.planar,
-        brief.sets_velocity,
-        brief.sets_heading,
-        brief.has_waypoints,
-        brief.gathers,
+        2 * _share(conditioning.dt * radii_a_second, 0.5) - 1,
+        2 * _share(conditioning.goal_radius / radius, 2.0) - 1,
+        2 * _share(conditioning.vision_range / radius, 8.0) - 1,
+        2 * _share(conditioning.lag * radii_a_second, 1.0),
+        2 * _share(conditioning.delay * radii_a_second, 1.0),
+        2 * _share(conditioning.friction / radii_a_second, 0.1),
+        2 * _share(conditioning.disturbance / speed, 0.3),
+        2 * _share(conditioning.velocity_noise / speed, 0.1),
+        2 * _share(conditioning.position_noise, 0.05),
+        2 * _share(conditioning.dropout, 0.2),
+        conditioning.blind_share,
+        conditioning.occlusion,
+        conditioning.planar,
+        conditioning.sets_velocity,
+        conditioning.sets_heading,
+        conditioning.has_waypoints,
+        conditioning.gathers,
     )
-    return own_inputs(own, radius, speed) + goal + flight + told
+    return own_inputs(own, radius, speed) + goal + flight + settings
 
 
 @inline
-def briefed_slot_inputs(slot: Numbers, own: Numbers, body: Numbers, brief: Brief) -> Numbers:
+def conditioned_slot_inputs(
+    slot: Numbers, own: Numbers, body: Numbers, conditioning: Conditioning
+) -> Numbers:
     """A late slot is flown on to the present, and a tall agent is squashed until it is round."""
-    radius, speed, up = body[0], unit_of_speed(body, brief), _up(body)
-    u, squash = slot[7:10], 0 - slot[1] * brief.flattening
+    radius, speed, up = body[0], unit_of_speed(body, conditioning), _up(body)
+    u, squash = slot[7:10], 0 - slot[1] * conditioning.flattening
     theirs = u[0] + own[0], u[1], u[2]
-    z = add_scaled(slot[4:7], u, brief.delay)
+    z = add_scaled(slot[4:7], u, conditioning.delay)
     z, u = add_scaled(z, up, squash * dot(z, up)), add_scaled(u, up, squash * dot(u, up))
     apart, crossing = sqrt(dot(z, z)) + 1e-6 * radius, radius / speed
     tau = (0 - dot(z, u)) / (dot(u, u) + 1e-6 * speed * speed)
@@ -135,7 +138,23 @@ def briefed_slot_inputs(slot: Numbers, own: Numbers, body: Numbers, brief: Brief
 
 
 @inline
-def briefed_action(output: Numbers, brief: Brief) -> Numbers:
+def conditioned_action(output: Numbers, conditioning: Conditioning) -> Numbers:
     """The last layer's output, less the parts that do nothing, bent into the unit ball."""
-    used = output[0] * (1 - brief.sets_heading), output[1], output[2] * (1 - brief.planar)
-    return scale(used, brief.gain / sqrt(1 + dot(used, used)))
+    used = (
+        output[0] * (1 - conditioning.sets_heading),
+        output[1],
+        output[2] * (1 - conditioning.planar),
+    )
+    return scale(used, conditioning.gain / sqrt(1 + dot(used, used)))
+
+
+_own, _slot, _body = (tuple(np.ones(size)) for size in (OWN_SIZE, SLOT_SIZE, 3))
+_given = Conditioning(*np.ones(len(Conditioning._fields)))
+#: The number of own inputs and of a slot's, by whether the network is conditioned.
+COUNTS = {
+    False: (len(own_inputs(_own, 1, 1)), len(slot_inputs(_slot, 1, 1))),
+    True: (
+        len(conditioned_own_inputs(_own, _body, _given)),
+        len(conditioned_slot_inputs(_slot, _own, _body, _given)),
+    ),
+}

@@ -1,29 +1,49 @@
-"""The learned policy's layers, written once for NumPy and torch.
+"""The policy network, described once: its layers, and what comes before and after them.
 
-Each slot goes through the same small network and the results are pooled, so the policy does not
-depend on the order or number of its neighbours.
+It is a Deep Sets network (Zaheer et al., 2017). Every slot goes through the same MLP, beside the
+agent's own inputs. The results are summed, so the order and number of neighbours do not matter.
+The head maps the own inputs, that sum and any further fields to an action. A ReLU follows every
+layer but the last.
+
+Torch and ONNX run the functions here, as `xp`. The compiled pass and the NumPy backward pass skip
+empty slots, so they loop over the same LAYERS and call the same `inputs` in their own way.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from baselines.learned.arithmetic import Number, Numbers
-from baselines.learned.briefing import MOST_SLOTS, Brief
-from baselines.learned.inputs import OWN_INPUTS as OWN_INPUTS
-from baselines.learned.inputs import SLOT_INPUTS as SLOT_INPUTS
-from baselines.learned.inputs import (
-    briefed_own_inputs,
-    briefed_slot_inputs,
-    own_inputs,
-    slot_inputs,
-)
+import numpy as np
+
+from baselines.learned import inputs
+from baselines.learned.arithmetic import Number, Numbers, at_least, is_above
+from baselines.learned.conditioning import MAX_SLOTS, Conditioning
 from swarm_env.kernels.vectors import add_scaled, dot
-from swarm_env.sensors.layout import Fields, ObservationLayout
+from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE, ObservationLayout
 from swarm_env.settings import Settings
+
+SLOT_LAYERS = "slot_0", "slot_1"
+HEAD_LAYERS = "body_0", "body_1"
+LAYERS = *SLOT_LAYERS, *HEAD_LAYERS, "action"
+#: The index of the layer that reads the pooled slots, and the factor of their sum.
+POOLED, POOL_SCALE = len(SLOT_LAYERS), 0.5
+
+
+def layer_widths(slot: int, head: int) -> list[int]:
+    return [slot] * len(SLOT_LAYERS) + [head] * len(HEAD_LAYERS)
+
+
+def layer_shapes(
+    conditioned: bool, n_further: int, widths: Sequence[int]
+) -> dict[str, tuple[int, int]]:
+    """The (outputs, inputs) of each of LAYERS, from the widths of the hidden ones."""
+    n_own, n_slot = inputs.COUNTS[conditioned]
+    n_inputs = [n_slot + n_own, *widths]
+    n_inputs[POOLED] += n_own + n_further
+    return dict(zip(LAYERS, zip([*widths, 3], n_inputs, strict=True), strict=True))
 
 
 class Units(NamedTuple):
-    """What inputs are measured in."""
+    """The radius and the speed that inputs are measured in."""
 
     radius: float
     speed: float
@@ -33,90 +53,121 @@ class Units(NamedTuple):
         return cls(settings.agent_radius, settings.max_speed)
 
 
-def restored(
-    xp: Any, layout: ObservationLayout, rows: Any, statistics: Any, units: Units
-) -> Fields:
-    """The fields of observations, undoing their normalisation by a mean and a deviation, if any.
+class Scaling(NamedTuple):
+    """The statistics that normalise observations, with one value for each feature."""
 
-    `inputs` is geometry, and has poles where a distance is negative. A wrapper's statistics go on
-    drifting, so what must be exact is rounded, or worked out again.
+    mean: np.ndarray
+    deviation: np.ndarray
+    limit: np.ndarray
+
+    def apply(self, observations: np.ndarray) -> np.ndarray:
+        scaled = (observations - self.mean) / self.deviation
+        return scaled.clip(-self.limit, self.limit).astype(np.float32)
+
+    def is_sound(self, n_features: int) -> bool:
+        if any(part.shape != (n_features,) or part.dtype.kind != "f" for part in self):
+            return False
+        finite = np.isfinite(self.mean) & np.isfinite(self.deviation)
+        return bool((finite & (self.deviation > 0) & (self.limit > 0)).all())
+
+
+class Network(NamedTuple):
+    """How one network reads the observations of one environment."""
+
+    layout: ObservationLayout
+    units: Units
+    n_further: int  # how many of the features after the slots it reads
+    conditioning: Conditioning | None = None  # None for a plain network
+    conversion: np.ndarray | None = None  # factors to the units that it was trained in
+    scaling: Scaling | None = None  # the normalisation that it was trained under
+    statistics: Any = None  # the mean and deviation with which its encoder undoes that
+
+    @property
+    def n_slots(self) -> int:
+        return min(self.layout.n_slots, MAX_SLOTS) if self.conditioning else self.layout.n_slots
+
+    def preprocess(self, xp: Any, rows: Any) -> tuple[Any, list[Any]]:
+        """Observations, (count, 1, features), as `inputs` needs them; and the further inputs."""
+        if self.conditioning and not self.n_further:
+            return rows, []
+        trained = rows if self.conversion is None else rows * self.conversion
+        if self.scaling:
+            trained = self.scaling.apply(trained)
+        if self.statistics is not None:
+            trained = trained * self.statistics[1] + self.statistics[0]
+        radius, speed = self.units
+        scales = {"rays": 16 * radius, "agent_radius": radius, "max_speed": speed}
+        further = [
+            trained[..., span] / scales.get(name, 1)
+            for name, span in self.layout.further.items()
+            if span.start < self.layout.slots_end + self.n_further
+        ]
+        if self.statistics is not None:
+            slots = xp.concatenate(_consistent(self._slots(trained), self.units), axis=-1)
+            parts = trained[..., 0:OWN_SIZE], slots.reshape(-1, 1, self.n_slots * SLOT_SIZE)
+            trained = xp.concatenate(parts, axis=-1)
+        return rows if self.conditioning else trained, further
+
+    def _slots(self, rows: Any) -> Numbers:
+        slots = rows[..., OWN_SIZE : OWN_SIZE + self.n_slots * SLOT_SIZE]
+        return columns(slots.reshape(-1, self.n_slots, SLOT_SIZE), SLOT_SIZE)
+
+    def encode(self, xp: Any, layer: Callable[[str, Any], Any], rows: Any, body: Numbers) -> Any:
+        """What the head reads, (count, 1, inputs). `layer(name, x)` is linear, with a ReLU.
+
+        Each part of `body`, which only a conditioned network reads, is a number or (count, 1, 1).
+        """
+        rows, further = self.preprocess(xp, rows.reshape(-1, 1, self.layout.size))
+        own, slot = columns(rows, OWN_SIZE), self._slots(rows)
+        zeros, present = 0 * own[0], slot[0]
+        if self.conditioning:
+            body = tuple(zeros + each for each in body)
+            mine = inputs.conditioned_own_inputs(own, body, self.conditioning)
+            theirs = inputs.conditioned_slot_inputs(slot, own, body, self.conditioning)
+        else:
+            mine = inputs.own_inputs(own, *self.units)
+            theirs = inputs.slot_inputs(slot, *self.units)
+        mine = xp.concatenate([zeros + each for each in mine], axis=-1)
+        x = xp.concatenate([*theirs, mine + 0 * present], axis=-1)
+        for name in SLOT_LAYERS:
+            x = layer(name, x)
+        return xp.concatenate([mine, present.swapaxes(1, 2) @ x * POOL_SCALE, *further], axis=-1)
+
+    def squash(self, xp: Any, output: Any) -> Any:
+        """The last layer's output as an action."""
+        if not self.conditioning:
+            return output
+        parts = inputs.conditioned_action(columns(output, 3), self.conditioning)
+        return xp.concatenate(parts, axis=-1)
+
+    def limit_speed(self, push: Number, speed: Number, top: Number, settings: Settings) -> Number:
+        """The forward part of an action, cut to keep a vehicle with inertia to its top speed.
+
+        Our vehicles cap their own speed, so training never teaches a network to ease off. Another
+        simulator, or a real drone, may not.
+        """
+        given = self.conditioning
+        if not (given and given.inverse_thrust):
+            return push
+        needed = (top - speed) / (given.dt + given.lag) + given.friction * speed
+        excess = at_least(push - at_least(needed / settings.max_acceleration, -1.0), 0.0)
+        # With no lag it is soon enough to act above top speed, which leaves flights here unchanged.
+        return push - (excess if given.lag else excess * is_above(speed / top, 1.001))
+
+
+def columns(array: Any, count: int) -> Numbers:
+    return tuple(array[..., k : k + 1] for k in range(count))
+
+
+def _consistent(slot: Numbers, units: Units) -> Numbers:
+    """A slot whose normalisation was undone, with its flags rounded and its approach recomputed.
+
+    A wrapper's statistics go on drifting, and the inputs have poles where a distance is negative.
     """
-    if statistics is None:
-        return layout.fields(rows)
-    seen = layout.fields(rows * statistics[1] + statistics[0])
-    slot = exact_again(numbers_of(seen)[1], units)
-    kind = xp.stack(slot[1:4], -1)
-    return seen._replace(present=slot[0], kind=kind, tau=slot[11], miss_distance=slot[12])
-
-
-def exact_again(slot: Numbers, units: Units) -> Numbers:
-    z, u = slot[4:7], slot[7:10]
+    z, u, (radius, speed) = slot[4:7], slot[7:10], units
     closing: Number = 0 - dot(z, u)
-    tau = (closing / (dot(u, u) + (1e-6 * units.speed) ** 2)).clip(
-        0, 80 * units.radius / units.speed
-    )
-    tau = tau * (closing > 2e-3 * units.radius * units.speed)
+    tau = (closing / (dot(u, u) + (1e-6 * speed) ** 2)).clip(0, 80 * radius / speed)
+    tau = tau * (closing > 2e-3 * radius * speed)
     miss = add_scaled(z, u, tau)
     flags = ((0 * flag + (flag > 0.5)) for flag in slot[:4])
     return *flags, *slot[4:11], tau, dot(miss, miss) ** 0.5
-
-
-def numbers_of(seen: Fields) -> tuple[Numbers, Numbers]:
-    """The agent's own numbers, each (count, 1), and those of its slots, each (count, slots)."""
-
-    def each(field: Any, axes: int) -> list[Number]:
-        return [field] if field.ndim == axes else [field[..., k] for k in range(3)]
-
-    own = (number[:, None] for field in seen[:3] for number in each(field, 1))
-    return tuple(own), tuple(number for field in seen[3:] for number in each(field, 2))
-
-
-def inputs(xp: Any, seen: Fields, units: Units) -> tuple[Any, Any]:
-    """Own inputs, (count, OWN_INPUTS), and each slot's, (count, slots, SLOT_INPUTS).
-
-    `xp` is numpy or torch.
-    """
-    own, slot = numbers_of(seen)
-    return xp.concatenate(own_inputs(own, *units), axis=-1), xp.stack(slot_inputs(slot, *units), -1)
-
-
-def briefed_inputs(xp: Any, seen: Fields, body: Numbers, brief: Brief) -> tuple[Any, Any]:
-    """`inputs`, for a briefed network. Each part of `body` is (count, 1)."""
-    own, slot = numbers_of(seen)
-    slot, zeros = tuple(number[:, :MOST_SLOTS] for number in slot), 0 * own[0]
-    mine = [number + zeros for number in briefed_own_inputs(own, body, brief)]
-    return xp.concatenate(mine, axis=-1), xp.stack(briefed_slot_inputs(slot, own, body, brief), -1)
-
-
-def further_inputs(
-    layout: ObservationLayout, rows: Any, statistics: Any, units: Units
-) -> list[Any]:
-    """The rays and the extra fields, each near [−1, 1]."""
-    rows = rows if statistics is None else rows * statistics[1] + statistics[0]
-    scales = {"rays": 16 * units.radius, "agent_radius": units.radius, "max_speed": units.speed}
-    return [rows[..., span] / scales.get(name, 1) for name, span in layout.further.items()]
-
-
-def encode(
-    xp: Any,
-    seen: Fields,
-    units: Units,
-    layer: Callable[[str, Any], Any],
-    further: Sequence[Any] = (),
-) -> Any:
-    """Own inputs, pooled slots and any further ones. `layer(name, x)` is linear, with a ReLU."""
-    return pool(xp, *inputs(xp, seen, units), seen.present, layer, further)
-
-
-def pool(
-    xp: Any,
-    own: Any,
-    slots: Any,
-    present: Any,
-    layer: Callable[[str, Any], Any],
-    further: Sequence[Any],
-) -> Any:
-    context = xp.broadcast_to(own[:, None], (*slots.shape[:2], own.shape[-1]))
-    each = layer("slot_1", layer("slot_0", xp.concatenate([slots, context], axis=-1)))
-    pooled = xp.einsum("is,isk->ik", present[:, : slots.shape[1]], each)
-    return xp.concatenate([own, pooled / 2, *further], axis=-1)

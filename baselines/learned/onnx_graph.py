@@ -4,20 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learned.briefing import MOST_SLOTS, bodies_differ
-from baselines.learned.governor import eased
-from baselines.learned.inputs import (
-    briefed_action,
-    briefed_own_inputs,
-    briefed_slot_inputs,
-    own_inputs,
-    slot_inputs,
-)
-from baselines.learned.network import exact_again, further_inputs
+from baselines.learned.conditioning import bodies_differ
+from baselines.learned.network import LAYERS, POOLED, columns
 from baselines.learned.policy import Learned
-from baselines.learned.weights_file import ENCODER_STATISTICS
 from swarm_env.errors import InputError, require_extra
-from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE, SPEED
+from swarm_env.sensors.layout import SPEED
 from swarm_env.support.files import PathLike, replacing, stamp
 
 require_extra("onnx", "onnx")
@@ -36,6 +27,9 @@ class _Graph:
         names, name = [self._name_of(each) for each in inputs], f"node_{len(self.nodes)}"
         self.nodes.append(helper.make_node(operator, names, [name], **attributes))
         return _Value(self, name)
+
+    def concatenate(self, parts: Any, axis: int) -> "_Value":
+        return self.add("Concat", *parts, axis=axis)
 
     def _name_of(self, value: Any) -> str:
         """A list is one of indices; any other constant is a float32."""
@@ -76,64 +70,34 @@ class _Value:
         above = self if low is None else self.graph.add("Max", self, low)
         return above if high is None else self.graph.add("Min", above, high)
 
-    def shaped(self, *shape: int) -> "_Value":
-        return self.graph.add("Reshape", self, [0, *shape])
+    def reshape(self, *shape: int) -> "_Value":
+        return self.graph.add("Reshape", self, list(shape))
 
-    def columns(self, count: int) -> tuple["_Value", ...]:
-        return tuple(self[..., k : k + 1] for k in range(count))
+    def swapaxes(self, one: int, other: int) -> "_Value":
+        order = [{one: other, other: one}.get(axis, axis) for axis in range(3)]
+        return self.graph.add("Transpose", self, perm=order)
+
+    def astype(self, _: Any) -> "_Value":
+        return self  # all are float32
 
 
 def _actions(policy: Learned, graph: _Graph, takes_bodies: bool) -> _Value:
-    weights, layout, settings = policy._weights, policy._batch.observation_layout, policy.settings
+    network, arrays, settings = policy._network(), policy._weights.arrays, policy.settings
 
-    def joined(parts: Any) -> _Value:
-        return graph.add("Concat", *parts, axis=-1)
+    def layer(name: str, x: _Value) -> _Value:
+        y = x @ arrays[f"{name}_weight"].T + arrays[f"{name}_bias"]
+        return y if name == LAYERS[-1] else y.clip(0, None)
 
-    def linear(name: str, x: _Value, columns: slice = slice(None)) -> _Value:
-        return x @ weights.arrays[f"{name}_weight"][:, columns].T + weights.arrays[f"{name}_bias"]
-
-    rows = as_trained = _Value(graph, "observations").shaped(1, layout.size)
-    if policy._conversion is not None:
-        as_trained = as_trained * policy._conversion
-    if scaling := policy._scaling:
-        as_trained = ((as_trained - scaling.mean) / scaling.deviation).clip(
-            -scaling.limit, scaling.limit
-        )
-    statistics = weights.arrays.get(ENCODER_STATISTICS)
-    further = further_inputs(layout, as_trained, statistics, weights.units())
-    further *= weights.reads_further_fields()
-
-    n_slots = min(layout.n_slots, MOST_SLOTS) if weights.is_briefed() else layout.n_slots
-    rows = rows if weights.is_briefed() else as_trained
-    if statistics is not None:
-        rows = rows * statistics[1] + statistics[0]
-    own = rows.columns(OWN_SIZE)
-    slots = rows[..., OWN_SIZE : OWN_SIZE + n_slots * SLOT_SIZE].shaped(n_slots, SLOT_SIZE)
-    slot, zeros = slots.columns(SLOT_SIZE), own[0] * 0
-    if statistics is not None:
-        slot = exact_again(slot, weights.units())
-    if weights.is_briefed():
-        body = tuple(zeros + each for each in (settings.agent_radius, settings.max_speed, 0))
-        if takes_bodies:
-            body = _Value(graph, "bodies").shaped(1, 3).columns(3)
-        brief = policy.brief()
-        mine = briefed_own_inputs(own, body, brief)
-        theirs = briefed_slot_inputs(slot, own, body, brief)
-    else:
-        mine, theirs = own_inputs(own, *weights.units()), slot_inputs(slot, *weights.units())
-
-    mine = joined([zeros + each for each in mine])
-    first = joined(theirs) @ weights.arrays["slot_0_weight"][:, : len(theirs)].T
-    first = (first + linear("slot_0", mine, slice(len(theirs), None))).clip(0, None)
-    pooled = graph.add("ReduceSum", linear("slot_1", first).clip(0, None) * slot[0], [1]) / 2
-    hidden = linear("body_0", joined([mine, pooled, *further])).clip(0, None)
-    output = linear("action", linear("body_1", hidden).clip(0, None))
-    if weights.is_briefed():
-        push, *across = briefed_action(output.columns(3), brief)
-        if brief.inverse_thrust:
-            push = eased(push, own[SPEED], body[1], brief, settings)
-        output = joined([push, *across])
-    return output.clip(-1, 1).shaped(3)
+    rows = _Value(graph, "observations").reshape(-1, 1, network.layout.size)
+    body = settings.agent_radius, settings.max_speed, 0
+    if takes_bodies:
+        body = columns(_Value(graph, "bodies").reshape(-1, 1, 3), 3)
+    x = network.encode(graph, layer, rows, body)
+    for name in LAYERS[POOLED:]:
+        x = layer(name, x)
+    push, *across = columns(network.squash(graph, x), 3)
+    push = network.limit_speed(push, rows[..., SPEED : SPEED + 1], body[1], settings)
+    return graph.concatenate([push, *across], -1).clip(-1, 1).reshape(-1, 3)
 
 
 def write_onnx(policy: Learned, path: PathLike) -> list[str]:
@@ -146,7 +110,7 @@ def write_onnx(policy: Learned, path: PathLike) -> list[str]:
     if not policy.settings.continuous_actions:
         raise InputError("An exported policy has continuous actions.")
     widths = {"observations": batch.observation_layout.size}
-    widths |= {"bodies": 3} if weights.is_briefed() and bodies_differ(batch) else {}
+    widths |= {"bodies": 3} if weights.is_conditioned() and bodies_differ(batch) else {}
     graph = _Graph()
     last = _actions(policy, graph, "bodies" in widths)
     graph.nodes.append(helper.make_node("Identity", [last.name], ["actions"]))

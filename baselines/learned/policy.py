@@ -7,18 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from baselines.learned.briefing import (
+from baselines.learned.compiled import CompiledNetwork
+from baselines.learned.conditioning import (
     BODY_FIELDS,
-    MOST_SLOTS,
-    Brief,
+    Conditioning,
     bodies_of,
-    brief_of,
+    conditioning_of,
     usual_body,
 )
 from baselines.learned.conversion import conversion
-from baselines.learned.forward import Forward
-from baselines.learned.governor import eased
-from baselines.learned.network import Units, further_inputs, restored
+from baselines.learned.network import Network, Units
 from baselines.learned.shipped import PILOT, VERSIONS, weights_for
 from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
 from baselines.names import makers
@@ -29,14 +27,24 @@ from swarm_env.errors import InputError
 from swarm_env.policies import has_memory, seed_policy, tell_of_restart
 from swarm_env.sensors.layout import SPEED
 from swarm_env.settings import Settings
-from swarm_env.support.files import PathLike, damaged
+from swarm_env.support.checked import check
+from swarm_env.support.files import PathLike, checking, damaged
 from swarm_env.tasks import title_of
 from swarm_env.vehicles import VEHICLES, vehicle_of
 from swarm_env.vehicles.actions import translate_actions
+from swarm_env.world.state import params_of
 
 
 class Learned(Policy):
-    """The weights in a file, or else those shipped for the task."""
+    """A trained network as a policy: the weights in a file, or else those shipped for the task.
+
+    `baselines.make` returns one for `"pilot"`, `"learned"` and the path of a weights file.
+
+    Attributes:
+        header: The file's header. It has the `task` and `settings` of training, the observation
+            `layout`, the network's `units`, the rule that it is a residual on (`residual_on`),
+            and `provenance`: the command, seed, options and steps that made the weights.
+    """
 
     _version = VERSIONS[-1]
 
@@ -44,7 +52,6 @@ class Learned(Policy):
         super().__init__(env)
         path = self._shipped() if path is None else path
         self._weights = path if isinstance(path, Weights) else Weights.load(path)
-        #: The task, settings, command and seed that made the weights.
         self.header = self._weights.header
         try:
             self._units, self._scaling = self._weights.units(), self._weights.scaling()
@@ -65,16 +72,36 @@ class Learned(Policy):
 
     def _attach(self) -> None:
         self._weights.check(self._batch)
-        self._forward = Forward(self._weights.arrays, self._weights.n_inputs()[1])
-        self._briefed_on: Settings | None = None
+        self._forward = CompiledNetwork(self._weights.arrays, self._weights.is_conditioned())
         self._conversion = conversion(self.header, self._batch)
         self._rule = self._stored_rule()
-        trained = vehicle_of(Settings.model_construct(**self.header["settings"]))
-        self._vehicle, self._friction = trained.settings.vehicle, float(trained.friction)
-        # Where either vehicle has a drag of its own, that is made up for, or put back.
-        self._swaps_drag = trained.lag + vehicle_of(self.settings).lag > 0
-        if self._weights.is_general():
-            self._vehicle = self.settings.vehicle
+        flown = self.settings.vehicle if self._weights.is_general() else None
+        self._vehicle = flown or self.header["settings"]["vehicle"]
+        self._fit_to_settings()
+
+    def _fit_to_settings(self) -> None:
+        weights, layout = self._weights, self._batch.observation_layout
+        conditioning = self.brief() if weights.is_conditioned() else None
+        as_trained = self._conversion, self._scaling, weights.arrays.get(ENCODER_STATISTICS)
+        n_further = weights.n_further(layout)
+        self._fitted = Network(layout, self._units, n_further, conditioning, *as_trained)
+        if self._vehicle != self.settings.vehicle:
+            self._trained_params = params_of(self._on_trained_vehicle(), self._batch.task.goal)
+        self._fitted_to = self.settings
+
+    def _on_trained_vehicle(self) -> Settings:
+        """These settings, with the vehicle of training and that vehicle's own settings."""
+        trained, kind = self.header["settings"], VEHICLES[self._vehicle].settings_type
+        with checking(self._weights.path, KIND):
+            own = dict(check(kind, {k: trained[k] for k in kind.model_fields if k in trained}))
+            if vehicle_of(self.settings).lag:  # its drag is its own, and is made up for
+                own["friction"] = float(trained["friction"])
+        return self.settings.model_copy(update={**own, "vehicle": self._vehicle})
+
+    def _network(self) -> Network:
+        if self._fitted_to is not self.settings:  # they may change between steps
+            self._fit_to_settings()
+        return self._fitted
 
     def _stored_rule(self) -> Any:
         rule = self.header["residual_on"]
@@ -100,10 +127,11 @@ class Learned(Policy):
 
     @property
     def has_memory(self) -> bool:
-        """The network has none, but a residual's rule may."""
+        """Whether a call may change the next one's answer, as only a residual's rule can."""
         return has_memory(self._rule)
 
     def seed(self, seed: int | None) -> None:
+        """Restart the random numbers of a residual's rule. The network draws none."""
         super().seed(seed)
         seed_policy(self._rule, seed)
 
@@ -119,6 +147,7 @@ class Learned(Policy):
             self._named = None
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        """Actions, (count, 3) in [−1, 1], for observations of shape (count, features)."""
         return self._fly(self._by_world(observations))
 
     def _by_world(self, observations: np.ndarray) -> np.ndarray:
@@ -133,7 +162,7 @@ class Learned(Policy):
     def _fly(self, observations: np.ndarray) -> np.ndarray:
         worlds = observations.astype(np.float32, copy=False)
         rows = worlds.reshape(-1, worlds.shape[-1])
-        actions = self._network(rows).reshape(*worlds.shape[:2], 3)
+        actions = self._network_actions(rows).reshape(*worlds.shape[:2], 3)
         np.clip(actions, -1, 1, out=actions)
         if self._rule:
             self._add_rule(worlds, actions)
@@ -141,14 +170,8 @@ class Learned(Policy):
         if self._vehicle == self.settings.vehicle:
             return actions
         # The actions were meant for another vehicle: ask for the velocity that they gave there.
-        params = self._batch.arrays.params
-        trained_params = params.copy()
-        trained_params["vehicle"] = list(VEHICLES).index(self._vehicle)
-        trained_params["command"] = VEHICLES[self._vehicle].command
-        if self._swaps_drag:
-            trained_params["friction"] = self._friction
-        speeds = self._batch.observation_layout.fields(rows).speed.astype(float)
-        translate_actions(trained_params, params, speeds, actions)
+        speeds = rows[:, SPEED].astype(float)
+        translate_actions(self._trained_params, self._batch.arrays.params, speeds, actions)
         return actions
 
     def _add_rule(self, worlds: np.ndarray, actions: np.ndarray) -> None:
@@ -179,7 +202,12 @@ class Learned(Policy):
             )
 
     def bare_network(self) -> Weights | None:
-        """The weights in this world's units, if their network alone gives the actions."""
+        """The weights to fine-tune from.
+
+        Returns:
+            The weights in this world's units, or None if their network alone does not give the
+            actions: with a residual, a normalisation or another vehicle.
+        """
         weights = self._weights
         is_wrapped = self._rule or self._scaling or ENCODER_STATISTICS in weights.arrays
         if is_wrapped or self._vehicle != self.settings.vehicle:
@@ -198,12 +226,14 @@ class Learned(Policy):
         units = {"radius": float(radius), "speed": float(speed)}
         return Weights(weights.path, weights.header | {"units": units}, weights.arrays)
 
-    def brief(self) -> Brief:
-        """What a briefed network is told: these settings, on the vehicle that it can fly."""
-        if self._briefed_on is not self.settings:
-            flown = self.settings.model_copy(update={"vehicle": self._vehicle})
-            self._briefed_on, self._brief = self.settings, brief_of(flown, self._batch.task.goal)
-        return self._brief
+    def brief(self) -> Conditioning:
+        """The settings that a conditioned network reads, for the vehicle that it can fly.
+
+        Returns:
+            A named tuple of numbers in the world's units, such as `dt`, `lag` and `goal_radius`.
+        """
+        flown = self.settings.model_copy(update={"vehicle": self._vehicle})
+        return conditioning_of(flown, self._batch.task.goal)
 
     def _bodies(self, rows: np.ndarray) -> np.ndarray:
         try:
@@ -212,40 +242,20 @@ class Learned(Policy):
             if self._named is not None:
                 raise
         warnings.warn(
-            "In a mixed or tall swarm a network must know whose observations it gets, or it takes "
-            "each for the largest and fastest agent in level flight. Give one for every agent, a "
-            f"dict, or extra_fields={list(BODY_FIELDS)}.",
+            "In a swarm that is heterogeneous or has downwash, a network must know whose "
+            "observations it gets, or it takes each for the largest and fastest agent in level "
+            f"flight. Give one for every agent, a dict, or extra_fields={list(BODY_FIELDS)}.",
             stacklevel=2,
         )
         return usual_body(self.settings)
 
-    def _network(self, rows: np.ndarray) -> np.ndarray:
-        settings, weights, layout = self.settings, self._weights, self._batch.observation_layout
-        as_trained = rows
-        if self._conversion is not None and (
-            weights.reads_further_fields() or not weights.is_briefed()
-        ):
-            as_trained = rows * self._conversion
-        if self._scaling:
-            as_trained = self._scaling.apply(as_trained)
-        statistics, further = weights.arrays.get(ENCODER_STATISTICS), None
-        if weights.reads_further_fields():
-            parts = further_inputs(layout, as_trained, statistics, self._units)
-            further = np.hstack(parts, dtype=np.float32)
-        if weights.is_briefed():
-            n_slots, bodies = min(layout.n_slots, MOST_SLOTS), self._bodies(rows)
-            brief = self.brief()
-            actions = self._forward(rows, n_slots, bodies, brief, further, settings.threads)
-            if brief.inverse_thrust:
-                actions[:, 0] = eased(actions[:, 0], rows[:, SPEED], bodies[:, 1], brief, settings)
-            return actions
-        if statistics is not None:
-            seen = restored(np, layout, as_trained, statistics, self._units)
-            as_trained = np.empty_like(rows)
-            for field, values in zip(layout.fields(as_trained), seen, strict=True):
-                field[...] = values
-        units = np.array([[*self._units, 0]], np.float32)
-        return self._forward(as_trained, layout.n_slots, units, None, further, settings.threads)
+    def _network_actions(self, rows: np.ndarray) -> np.ndarray:
+        network, settings = self._network(), self.settings
+        plain = not network.conditioning
+        bodies = np.array([[*self._units, 0]], np.float32) if plain else self._bodies(rows)
+        actions = self._forward(network, rows, bodies, settings.threads)
+        actions[:, 0] = network.limit_speed(actions[:, 0], rows[:, SPEED], bodies[:, 1], settings)
+        return actions
 
 
 class FirstLearned(Learned):

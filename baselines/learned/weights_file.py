@@ -2,7 +2,7 @@
 
 Version 1 has the layers and, for a residual, a rule's name and parameters. Version 2 may add
 observation statistics, the weights that a residual adds to, further fields and the drone.
-Version 3 has a briefed network.
+Version 3 has a conditioned network.
 A file takes the lowest version that holds it, so an older reader opens all that it can fly, and
 refuses the rest.
 """
@@ -13,19 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learned import inputs
-from baselines.learned.network import Units
-from baselines.learned.scaling import Scaling
+from baselines.learned.network import LAYERS, Scaling, Units, layer_shapes
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, shown
-from swarm_env.sensors.layout import OWN_FIELDS, SLOT_FIELDS
+from swarm_env.sensors.layout import OWN_FIELDS, SLOT_FIELDS, ObservationLayout
 from swarm_env.settings import Settings
 from swarm_env.support.checked import check
 from swarm_env.support.files import PathLike, checking, damaged, load_arrays, save_arrays, stamp
 from swarm_env.tasks import task_id
 
 KIND, _NEWEST = "weights", 3
-LAYERS = ("slot_0", "slot_1", "body_0", "body_1", "action")
 _SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
 ENCODER_STATISTICS = "encoder_statistics"
 _BASE = "base/"
@@ -67,18 +64,20 @@ class Weights:
             return None
         return Scaling(*(self.arrays[name] for name in _SCALING))
 
-    def is_briefed(self) -> bool:
+    def is_conditioned(self) -> bool:
         return self.header.get("network") == "briefed"
 
     def is_general(self) -> bool:
         """Whether the network has learnt to fly whichever vehicle it is told of."""
-        return self.is_briefed() and bool(self.header.get("general"))
+        return self.is_conditioned() and bool(self.header.get("general"))
 
-    def n_inputs(self) -> tuple[int, int]:
-        """The agent's own, and those of a slot."""
-        if self.is_briefed():
-            return inputs.BRIEFED_OWN_INPUTS, inputs.BRIEFED_SLOT_INPUTS
-        return inputs.OWN_INPUTS, inputs.SLOT_INPUTS
+    def widths(self) -> list[int]:
+        """Of the hidden layers."""
+        return [self.arrays[f"{name}_bias"].size for name in LAYERS[:-1]]
+
+    def n_further(self, layout: ObservationLayout) -> int:
+        """How many features after the slots the network reads."""
+        return (layout.size - layout.slots_end) * self.reads_further_fields()
 
     def reads_further_fields(self) -> bool:
         return any(self.header["layout"].get(name) for name in _NO_FURTHER)
@@ -100,19 +99,12 @@ class Weights:
             for name in _SCALES:
                 _scale(name, trained[name])
         self._check_layout(batch)
-        layout = batch.observation_layout
-        width, further = (
-            sum(self.n_inputs()),
-            (layout.size - layout.slots_end) * self.reads_further_fields(),
-        )
-        for name in LAYERS:
+        n_further = self.n_further(batch.observation_layout)
+        for name, shape in layer_shapes(self.is_conditioned(), n_further, self.widths()).items():
             weight, bias = self.arrays[f"{name}_weight"], self.arrays[f"{name}_bias"]
-            width += self.n_inputs()[0] + further if name == "body_0" else 0
-            outputs = 3 if name == "action" else bias.size
-            fits = weight.shape == (outputs, width) and bias.shape == (outputs,)
+            fits = weight.shape == shape and bias.shape == shape[:1]
             if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
                 raise damaged(self.path, KIND, f"layer {name}")
-            width = outputs
         scaling, size = self.scaling(), batch.observation_layout.size
         undone = self.arrays.get(ENCODER_STATISTICS, np.ones((2, size)))
         sound = undone.shape == (2, size) and np.isfinite(undone).all()
@@ -141,7 +133,7 @@ def save_weights(
     scaling: Scaling | None,
     residual_on: Mapping[str, Any] | Weights | None,
     provenance: Mapping[str, Any],
-    network: str = "plain",
+    conditioned: bool = False,
     general: bool = False,
 ) -> None:
     """`layers` has a `<layer>_weight` and a `<layer>_bias` for each of LAYERS.
@@ -155,7 +147,7 @@ def save_weights(
         arrays |= {_BASE + name: array for name, array in residual_on.arrays.items()}
         residual_on = {"policy": batch.settings.reference, "header": residual_on.header}
     is_plain = len(arrays) == 2 * len(LAYERS) and not batch.observation_layout.further
-    is_plain &= batch.settings.vehicle != "drone"
+    is_plain &= batch.settings.vehicle in ("acceleration", "velocity", "heading")
     header = {
         **stamp(KIND, 1 if is_plain else 2),
         "task": task_id(batch.task),
@@ -166,8 +158,8 @@ def save_weights(
         "residual_on": residual_on,
         "provenance": provenance,
     }
-    if network == "briefed":
-        header |= {**stamp(KIND, 3), "network": network, "general": general}
+    if conditioned:
+        header |= {**stamp(KIND, 3), "network": "briefed", "general": general}
     elif residual_on and residual_on.get("header", {}).get("version") == 3:
         header |= stamp(KIND, 3)
     save_arrays(path, header, arrays)

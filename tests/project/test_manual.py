@@ -8,7 +8,7 @@ from baselines.rules import RULES
 from swarm_cli.main import main
 from swarm_env.presets import REWARD_WEIGHTS
 from swarm_env.tasks import find_task
-from training.recipe import Recipe
+from training.runs.recipe import Recipe
 
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text(encoding="utf-8")

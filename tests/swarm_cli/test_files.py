@@ -116,7 +116,7 @@ def test_stored_files_find_their_weights_from_any_folder(tmp_path):
 
 
 def test_a_run_finds_its_weights_from_any_folder(tmp_path):
-    from training import run_folder
+    from training.runs import run_folder
 
     run = run_folder.read(STORED / "run-v1")
     run.settings["reference"] = run.recipe["warm_start"] = "w.npz"

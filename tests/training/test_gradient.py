@@ -6,14 +6,12 @@ import torch
 from torch.nn.functional import softplus
 
 import swarm_env
-from baselines.learned.briefing import brief_of
-from baselines.learned.forward import Forward
-from baselines.learned.inputs import BRIEFED_SLOT_INPUTS
-from baselines.learned.network import briefed_inputs, pool
+from baselines.learned.compiled import CompiledNetwork
 from swarm_env.vehicles import vehicle_of
-from training import gradient, mixture
-from training.layers import as_arrays, new_layers
-from training.optimiser import Soap
+from training.gradient import method as gradient
+from training.gradient import mixture
+from training.gradient.numpy_network import as_arrays, new_layers
+from training.gradient.soap import Soap
 
 CROWD = {"n_agents": 12, "size": (4.5, 4.5, 3), "max_cycles": 25, "n_worlds": 1}
 WORLDS = {
@@ -31,30 +29,30 @@ WORLDS = {
 
 
 def flown(task, settings, seed=0):
-    """A flight of a random network that heads roughly forwards, and every state on the way."""
+    """A rollout of a random network that heads roughly forwards, and every state on the way."""
     generator, states = np.random.default_rng(seed), []
-    batch = swarm_env.batch_env(task, autoreset=False, **CROWD | settings)
-    batch.reset(seed)
-    layers = new_layers(8, batch.observation_layout.size - 83, generator)
+    env = swarm_env.batch_env(task, autoreset=False, **CROWD | settings)
+    env.reset(seed)
+    layers = new_layers(8, env.observation_layout.size - 83, generator)
     layers[-1][-1, 0] = 0.8
-    course = gradient.Course(lambda _: batch)
-    course.weight = 300.0
+    scenario = gradient.Scenario(lambda _: env)
+    scenario.weight = 300.0
 
     def note(_):
-        states.append(batch.arrays.bodies[0].copy())
+        states.append(env.arrays.bodies[0].copy())
 
-    result = course.fly(Forward(as_arrays(layers), BRIEFED_SLOT_INPUTS), 0.3, generator, note)
+    result = scenario.roll_out(CompiledNetwork(as_arrays(layers), True), 0.3, generator, note)
     note(None)
-    return course, layers, result, np.array(states)
+    return scenario, layers, result, np.array(states)
 
 
 def length(x):
     return (x.square().sum(-1) + 1e-300).sqrt()
 
 
-def cost_in_torch(batch, cost, p, v, radii):
+def cost_in_torch(env, cost, p, v, radii):
     """One step's cost, written from its definition. Obstacles follow the agents in p and v."""
-    s, n = batch.settings, batch.settings.n_agents
+    s, n = env.settings, env.settings.n_agents
     period = torch.tensor(s.box * s.axes_that_are("periodic"))
 
     def barrier(gap, u, radius):
@@ -65,7 +63,7 @@ def cost_in_torch(batch, cost, p, v, radii):
     def wrapped(z):
         return z - period * torch.round(z / period.clip(min=1e-9)) if period.any() else z
 
-    distance = length(wrapped(torch.tensor(batch.goals[0]) - p[:n]))
+    distance = length(wrapped(torch.tensor(env.goals[0]) - p[:n]))
     inset = min(0.4 * s.goal_radius, 2 * s.agent_radius)
     total = (0.375 * inset * softplus(((distance - s.goal_radius) / inset + 1) / 0.375)).sum()
     i, j = (pair[np.triu_indices(len(p), 1)[0] < n] for pair in np.triu_indices(len(p), 1))
@@ -78,7 +76,7 @@ def cost_in_torch(batch, cost, p, v, radii):
         for side in (1, -1):
             total += barrier(s.box[axis] / 2 - side * p[:n, axis] - radii[:n], v[:n], radii[:n])
     back = torch.linspace(0, s.dt, 2001, dtype=torch.float64)[:, None, None]
-    for centre, sides in torch.tensor(batch.boxes[0]):
+    for centre, sides in torch.tensor(env.boxes[0]):
         beyond = (p[:n] - back * v[:n] - centre).abs() - sides / 2
         distances = length(beyond.clip(min=0)) + beyond.amax(-1).clip(max=0)
         total += barrier(distances.amin(0) - radii[:n], v[:n], radii[:n])
@@ -86,15 +84,15 @@ def cost_in_torch(batch, cost, p, v, radii):
 
 
 @pytest.mark.parametrize("world", WORLDS)
-def test_the_slopes_of_a_steps_cost(world):
-    _, _, (batch, flight, cost), states = flown(*WORLDS[world])
-    n, steep = batch.settings.n_agents, 0
-    for step, state in zip(flight.steps, states[1:], strict=True):
+def test_the_gradients_of_a_steps_cost(world):
+    _, _, (env, rollout, cost), states = flown(*WORLDS[world])
+    n, steep = env.settings.n_agents, 0
+    for step, state in zip(rollout.steps, states[1:], strict=True):
         p, v = (torch.tensor(state[k].copy(), requires_grad=True) for k in ("position", "velocity"))
-        cost_in_torch(batch, cost, p, v, torch.tensor(state["radius"].copy())).backward()
-        # Inside a box the nearest point is a kink, where a slope has no one value.
+        cost_in_torch(env, cost, p, v, torch.tensor(state["radius"].copy())).backward()
+        # Inside a box the nearest point is a kink, where a gradient has no one value.
         clear = np.ones(n, bool)
-        for centre, sides in batch.boxes[0]:
+        for centre, sides in env.boxes[0]:
             clear &= (abs(state["position"][:n] - centre) - sides / 2).max(-1) > 0.2
         tolerance = {"rtol": 2e-3, "atol": 0.3 if world == "boxes" else 1e-4}
         np.testing.assert_allclose(step["by_position"][clear], p.grad[:n][clear], **tolerance)
@@ -111,16 +109,16 @@ def to_world(heading, action):
 
 
 @pytest.mark.parametrize("world", [name for name in WORLDS if name != "boxes"])
-def test_slopes_are_carried_back_as_autograd_does(world):
+def test_gradients_are_carried_back_as_autograd_does(world):
     task, settings = WORLDS[world]
-    open_space = {"boundary": "open"}  # a wall stops a centre, which the slopes ignore
-    _, _, (batch, flight, cost), states = flown(task, settings | open_space)
-    s, params, n = batch.settings, batch.arrays.params[0], batch.settings.n_agents
-    tops, discount = torch.tensor(batch.max_speeds[0])[:, None], 1 - 1 / cost.horizon
-    actions = torch.tensor(flight.steps["action"].copy(), requires_grad=True)
+    open_space = {"boundary": "open"}  # a wall stops a centre, which the gradients ignore
+    _, _, (env, rollout, cost), states = flown(task, settings | open_space)
+    s, params, n = env.settings, env.arrays.params[0], env.settings.n_agents
+    tops, discount = torch.tensor(env.max_speeds[0])[:, None], 1 - 1 / cost.horizon
+    actions = torch.tensor(rollout.steps["action"].copy(), requires_grad=True)
     p, v = (torch.tensor(states[0][k][:n].copy()) for k in ("position", "velocity"))
     total, pushed, capped = 0, 0, 0
-    for t, step in enumerate(flight.steps):
+    for t, step in enumerate(rollout.steps):
         action = to_world(step["heading"], actions[t])
         if s.vehicle == "velocity":
             v = tops * action
@@ -131,7 +129,7 @@ def test_slopes_are_carried_back_as_autograd_does(world):
             follows = s.dt / (params["lag"] + 1.5 * s.dt) if s.vehicle == "drone" else 1
             pushed = pushed + follows * (push - pushed)
             v = kept * v + pushed
-            if s.vehicle != "acceleration":  # a simpler model, taken along the true flight
+            if s.vehicle != "acceleration":  # a simpler model, taken along the true rollout
                 v = v + (kept * torch.tensor(step["velocity"].copy()) + push - v).detach()
             capped += (length(v)[:, None] > tops).sum()
             v = v * (tops / length(v)[:, None]).clip(max=np.inf if turns else 1)
@@ -141,24 +139,24 @@ def test_slopes_are_carried_back_as_autograd_does(world):
         by_position, by_velocity = (torch.tensor(step[k].copy()) for k in step.dtype.names[3:])
         total = total + discount**t * ((by_position * p).sum() + (by_velocity * v).sum())
     total.backward()
-    slopes = np.empty(actions.shape)
-    tops = batch.max_speeds[0].copy()
+    gradients = np.empty(actions.shape)
+    tops = env.max_speeds[0].copy()
     jacobians = np.array([vehicle_of(s).jacobian(top) for top in tops])
-    gradient.carry_back(batch.arrays.params, tops, jacobians, discount, flight.steps, slopes)
-    expected = actions.grad.numpy() / discount ** np.arange(len(slopes))[:, None, None]
-    np.testing.assert_allclose(slopes, expected, rtol=1e-7, atol=1e-9)
+    gradient.backpropagate(env.arrays.params, tops, jacobians, discount, rollout.steps, gradients)
+    expected = actions.grad.numpy() / discount ** np.arange(len(gradients))[:, None, None]
+    np.testing.assert_allclose(gradients, expected, rtol=1e-7, atol=1e-9)
     assert capped > 0 or s.vehicle == "velocity"
 
 
 @pytest.mark.parametrize("settings", [{}, {"planar": True, "size": 8}, {"n_rays": 4}])
 def test_the_networks_backward_pass(settings):
     _, layers, result, _ = flown("transit", {"vision_range": 1.0} | settings)
-    batch, flight, _ = result
-    rows = flight.observations.reshape(-1, flight.observations.shape[-1])
+    env, rollout, _ = result
+    rows = rollout.observations.reshape(-1, rollout.observations.shape[-1])
     generator = np.random.default_rng(1)
     wanted, weights = generator.normal(size=(len(rows), 3)), generator.random((len(rows), 1))
-    lesson = gradient.as_lesson(batch, flight, np.arange(len(rows)), wanted, weights)
-    assert lesson.inputs.filled.min() == 0 < lesson.inputs.filled.max()
+    batch = gradient.as_batch(env, rollout, np.arange(len(rows)), wanted, weights)
+    assert batch.inputs.filled.min() == 0 < batch.inputs.filled.max()
 
     matrices = [torch.tensor(layer, requires_grad=True) for layer in layers]
     names = "slot_0", "slot_1", "body_0", "body_1"
@@ -167,35 +165,33 @@ def test_the_networks_backward_pass(settings):
         matrix = matrices[names.index(name)]
         return torch.relu(x @ matrix[:-1] + matrix[-1])
 
-    seen = batch.observation_layout.fields(torch.tensor(rows))
-    body = tuple(torch.tensor(flight.bodies.reshape(-1, 3)).T[..., None])
-    own, slots = briefed_inputs(torch, seen, body, brief_of(batch.settings, "fixed"))
-    features = pool(torch, own, slots, seen.present, layer, [torch.tensor(rows[:, 83:]) / 4])
+    body = tuple(torch.tensor(rollout.bodies.reshape(-1, 3)).T[..., None, None])
+    features = gradient._network(env).encode(torch, layer, torch.tensor(rows), body)[:, 0]
     output = layer("body_1", layer("body_0", features)) @ matrices[4][:-1] + matrices[4][-1]
-    output = output * torch.tensor([1, 1, not batch.settings.planar])
+    output = output * torch.tensor([1, 1, not env.settings.planar])
     action = output / (1 + output.square().sum(1, keepdim=True)).sqrt()
-    np.testing.assert_allclose(action.detach(), flight.meant.reshape(-1, 3), atol=1e-5)
-    misfit = (action - torch.tensor(lesson.wanted)).square() + 3e-4 * output.square()
+    np.testing.assert_allclose(action.detach(), rollout.means.reshape(-1, 3), atol=1e-5)
+    misfit = (action - torch.tensor(batch.wanted)).square() + 3e-4 * output.square()
     (torch.tensor(weights) * misfit / 2).sum(1).mean().backward()
-    for mine, theirs in zip(gradient.slopes_of_misfit(layers, lesson), matrices, strict=True):
+    for mine, theirs in zip(gradient.loss_gradients(layers, batch), matrices, strict=True):
         np.testing.assert_allclose(mine, theirs.grad, rtol=1e-3, atol=1e-6)
 
 
-def test_drawing_steep_slopes_more_often_keeps_their_mean():
-    course, _, result, _ = flown("transit", {})
+def test_drawing_steep_gradients_more_often_keeps_their_mean():
+    scenario, _, result, _ = flown("transit", {})
     generator, means = np.random.default_rng(0), {}
     for most in (30, 120):
-        lessons = [gradient.lesson_from(course, result, most, generator) for _ in range(300)]
-        means[most] = sum((each.wanted * each.weights).sum(0) for each in lessons) / (300 * most)
-        assert sum(each.weights[:, 0].sum() for each in lessons) == pytest.approx(300 * most, 0.05)
+        batches = [gradient.batch_from(scenario, result, most, generator) for _ in range(300)]
+        means[most] = sum((each.wanted * each.weights).sum(0) for each in batches) / (300 * most)
+        assert sum(each.weights[:, 0].sum() for each in batches) == pytest.approx(300 * most, 0.05)
     np.testing.assert_allclose(means[30], means[120], atol=0.04)
 
 
 def test_the_barrier_follows_the_commoner_failure():
-    course, weights = gradient.Course(None), []
+    scenario, weights = gradient.Scenario(None), []
     for touched, late in [(0.2, 0.0)] * 20 + [(0.0, 0.2)] * 5:
-        course._adapt(touched, late)
-        weights.append(course.weight)
+        scenario._adapt(touched, late)
+        weights.append(scenario.weight)
     assert np.argmax(weights) == 19 and weights[0] < weights[-1] < weights[19]
 
 
@@ -213,6 +209,6 @@ def test_soap_solves_a_badly_scaled_fit_and_leaves_fixed_rows_alone():
 def test_every_kind_of_the_mixture_starts_without_a_contact():
     generator = np.random.default_rng(0)
     for kind in mixture.KINDS:
-        batch = mixture.draw(kind, generator)
-        assert batch.task.goal != "none"
-        assert batch.reset(1)[1]["gap"].min() >= 0, kind
+        env = mixture.draw(kind, generator)
+        assert env.task.goal != "none"
+        assert env.reset(1)[1]["gap"].min() >= 0, kind

@@ -11,7 +11,8 @@ import swarm_env
 import training
 from baselines.learned.weights_file import Weights
 from swarm_cli.main import main
-from training import mixture, validation
+from training.gradient import mixture
+from training.runs import run_folder, validation
 
 TINY = {"level": "default", "n_agents": 4, "max_cycles": 10}
 SHORT = {"slots": 16, "steps": 640, "checkpoint_steps": 160}
@@ -105,11 +106,11 @@ def test_a_run_goes_on_from_the_very_weights(method, start, settings, tmp_path, 
 
 @pytest.mark.parametrize("settings", [{}, MIXED, {"planar": True}])
 def test_ppo_acts_as_the_weights_that_it_took_over(settings, tmp_path):
-    from training.ppo_learner import PpoLearner
+    from training.ppo.learner import PpoLearner
 
     options = METHODS["ppo"] | {"warm_start": "pilot", "steps": 1}
     training.train("crossing", tmp_path, options=options, **TINY | settings)
-    learner = PpoLearner(tmp_path, training.run_folder.read(tmp_path))
+    learner = PpoLearner(tmp_path, run_folder.read(tmp_path))
     learner.prepare()
     env, seen = learner._env, learner._env.reset()
     for _ in range(5):

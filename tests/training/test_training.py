@@ -13,7 +13,7 @@ import baselines
 import swarm_env
 import training
 from swarm_cli.main import main
-from training import run_folder
+from training.ppo import checkpoint
 
 TINY = {"level": "default", "n_agents": 4, "max_cycles": 10}
 BRIEF = {"slots": 16, "rollout_steps": 10, "checkpoint_steps": 320, "warm_start": None}
@@ -94,8 +94,8 @@ def test_imitation_teaches_the_rule(tmp_path):
 
 def test_a_checkpoint_restores_weights_and_optimiser(tmp_path):
     model, fresh = (model_for(training.make_vec_env(n_worlds=1)) for _ in range(2))
-    run_folder.save_checkpoint(tmp_path, model.learn(1), [{"steps": 1}])
-    assert run_folder.load_checkpoint(tmp_path, fresh) == [{"steps": 1}]
+    checkpoint.save_checkpoint(tmp_path, model.learn(1), [{"steps": 1}])
+    assert checkpoint.load_checkpoint(tmp_path, fresh) == [{"steps": 1}]
     torch.testing.assert_close(fresh.policy.state_dict(), model.policy.state_dict())
     torch.testing.assert_close(*(m.policy.optimizer.state_dict()["state"] for m in (fresh, model)))
 

@@ -166,7 +166,7 @@ def test_wrappers_in_other_processes_are_seen(tmp_path):
         training.imitate(model, "orca", 500)
         expected = predicted(model, env.normalize_obs(SEEN))
         np.testing.assert_allclose(exported(model, tmp_path)(SEEN), expected, atol=1e-4)
-        with pytest.raises(InputError, match="In SubprocVecEnv, Halved may"):
+        with pytest.raises(InputError, match=r"In SubprocVecEnv, a wrapper of .*Halved"):
             exported(model_for(hidden), tmp_path)
     finally:
         env.close(), hidden.close()

@@ -8,8 +8,7 @@ from support import ROOT
 
 import baselines
 import swarm_env
-from baselines.learned.briefing import bodies_of
-from baselines.learned.network import briefed_inputs, inputs, pool
+from baselines.learned.conditioning import bodies_of
 from swarm_cli.main import main
 
 STORED = ROOT / "tests/project/stored"
@@ -27,8 +26,8 @@ def in_flight(policy, task, n_worlds=3, **settings):
 @pytest.mark.parametrize("policy", ["learned-v0", "pilot"])
 @pytest.mark.parametrize("settings", [{"vision_range": 2}, {"n_slots": 13}, {"n_agents": 1}])
 def test_the_compiled_pass_is_the_network(policy, settings):
-    batch, made, rows = in_flight(policy, "traffic", **settings)
-    arrays, seen = made._weights.arrays, batch.observation_layout.fields(rows.astype(float))
+    _, made, rows = in_flight(policy, "traffic", **settings)
+    arrays = made._weights.arrays
 
     def linear(name, x):
         return x @ arrays[f"{name}_weight"].T + arrays[f"{name}_bias"]
@@ -36,11 +35,7 @@ def test_the_compiled_pass_is_the_network(policy, settings):
     def layer(name, x):
         return np.maximum(linear(name, x), 0)
 
-    if policy == "pilot":
-        own, slots = briefed_inputs(np, seen, np.array([[[0.25]], [[2]], [[0]]]), made.brief())
-    else:
-        own, slots = inputs(np, seen, made._units)
-    features = pool(np, own, slots, seen.present, layer, [])
+    features = made._network().encode(np, layer, rows.astype(float), (0.25, 2, 0))[:, 0]
     output = linear("action", layer("body_1", layer("body_0", features)))
     if policy == "pilot":
         output /= np.sqrt(1 + np.square(output).sum(axis=1, keepdims=True))

@@ -1,4 +1,4 @@
-"""A warm start: teach the network a rule's actions before it learns from rewards."""
+"""A warm start by behaviour cloning and DAgger, before a network learns from rewards."""
 
 from typing import Any
 
@@ -7,13 +7,13 @@ import torch
 
 import baselines
 from baselines.catalogue import PolicyLike
-from baselines.learned.scaling import Scaling
+from baselines.learned.network import Scaling
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
 from swarm_env.policies import has_memory, tell_of_restart
-from training.encoder import SlotEncoder
-from training.models import actor_critic_of, wrapping_of
-from training.vec_env import SwarmVecEnv, make_vec_env
+from training.ppo.encoder import SlotEncoder
+from training.ppo.models import actor_critic_of, wrapping_of
+from training.ppo.vec_env import SwarmVecEnv, make_vec_env
 
 _ROUNDS = 8
 _EPOCHS = 3
@@ -22,10 +22,19 @@ _EXPLORATION = 0.2
 
 
 def imitate(model: Any, rule: PolicyLike, steps: int = 400_000, seed: int = 0) -> float:
-    """Fit a PPO model's mean action to a rule's. Returns the last mean squared error.
+    """Fit a PPO or A2C model's mean action to a rule's, in the model's environment.
 
-    After the first round the network flies and the rule only labels (DAgger), so the network
-    also learns to get out of its own mistakes.
+    The first round is behaviour cloning. In the others the network flies and the rule only labels
+    (DAgger), so the network also learns to recover from its own mistakes.
+
+    Args:
+        model: The SB3 model, which is changed in place.
+        rule: The teacher: anything that `baselines.make` takes.
+        steps: Agent-steps to collect, over all rounds.
+        seed: Of the exploration noise and the order of samples.
+
+    Returns:
+        The mean squared error of the actions in the last minibatch.
     """
     policy, wrapping = actor_critic_of(model), wrapping_of(model)
     if wrapping.batch.settings.residual:
@@ -69,7 +78,7 @@ def imitate(model: Any, rule: PolicyLike, steps: int = 400_000, seed: int = 0) -
 
 
 def _bare_env(env: Any, batch: BatchEnv, generator: np.random.Generator) -> SwarmVecEnv:
-    """Unwrapped, as the teacher needs it. Gymnasium views get worlds in which all agents learn."""
+    """Unwrapped, for the teacher. Gymnasium interfaces get worlds in which all agents learn."""
     if isinstance(env.unwrapped, SwarmVecEnv):
         return env.unwrapped
     seed = int(generator.integers(2**62))

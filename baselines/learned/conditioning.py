@@ -1,4 +1,4 @@
-"""What a briefed network is told besides its observation."""
+"""What a conditioned network reads besides its observation: the settings, and its own body."""
 
 import math
 from collections.abc import Callable
@@ -12,13 +12,13 @@ from swarm_env.settings import Settings
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import TURN_RATE, VELOCITY
 
-#: A briefed network reads this many of the nearest slots at most.
-MOST_SLOTS = 10
+#: A conditioned network reads this many of the nearest slots at most.
+MAX_SLOTS = 10
 #: The extra fields that hold what `bodies_of` gives.
 BODY_FIELDS = "agent_radius", "max_speed", "up"
 
 
-class Brief(NamedTuple):
+class Conditioning(NamedTuple):
     """The settings that bear on flying, in the world's units."""
 
     dt: Number
@@ -27,7 +27,7 @@ class Brief(NamedTuple):
     gain: Number  # the share of its thrust or turn rate that a very nimble vehicle uses
     friction: Number
     lag: Number
-    buffeting: Number  # a speed, for wind and noise
+    disturbance: Number  # a speed, for wind and noise
     flattening: Number  # 1 − 1 / aspect
     goal_radius: Number
     vision_range: Number
@@ -44,20 +44,20 @@ class Brief(NamedTuple):
     gathers: Number
 
 
-def brief_of(settings: Settings, goal: str) -> Brief:
+def conditioning_of(settings: Settings, goal: str) -> Conditioning:
     s, vehicle = settings, vehicle_of(settings)
     turns, drag = vehicle.command == TURN_RATE, vehicle.friction
     thrust = min(s.max_acceleration, 2 * s.max_speed**2 / s.agent_radius, s.max_speed / s.dt)
     turn_rate = min(s.max_turn_rate, 1 / s.dt)
     gain = thrust / s.max_acceleration if s.has_inertia else 1.0
-    return Brief(
+    return Conditioning(
         dt=s.dt,
         inverse_thrust=s.has_inertia / thrust,
         inverse_turn_rate=turns / turn_rate,
         gain=turn_rate / s.max_turn_rate if turns else gain,
         friction=drag * s.has_inertia,
         lag=vehicle.lag,
-        buffeting=s.wind_speed * drag * 2 * s.agent_radius / s.max_speed
+        disturbance=s.wind_speed * drag * 2 * s.agent_radius / s.max_speed
         + math.sqrt(2 * s.noise * s.dt),
         flattening=(1 - 1 / s.agent_aspect) * (not s.planar),
         goal_radius=s.goal_radius,
@@ -87,7 +87,8 @@ def usual_body(settings: Settings) -> np.ndarray:
 
 def bodies_in(seen: Any) -> tuple[Number, Number, Number]:
     """From observations that have the BODY_FIELDS."""
-    return seen.agent_radius, seen.max_speed, seen.up[..., 0]
+    removed = seen.agent_radius == 0  # such an agent sees only zeros
+    return seen.agent_radius + removed, seen.max_speed + removed, seen.up[..., 0]
 
 
 def bodies_of(batch: BatchEnv, rows: np.ndarray, whose: Callable[[int], Any]) -> np.ndarray:
@@ -99,9 +100,7 @@ def bodies_of(batch: BatchEnv, rows: np.ndarray, whose: Callable[[int], Any]) ->
     if not bodies_differ(batch):
         return usual_body(settings)
     if set(BODY_FIELDS) <= set(settings.extra_fields):
-        bodies = np.stack(bodies_in(batch.observation_layout.fields(rows)), axis=-1)
-        bodies[bodies[:, 0] == 0, :2] = 1  # an agent that was taken out sees only zeros
-        return bodies
+        return np.stack(bodies_in(batch.observation_layout.fields(rows)), axis=-1)
     radii, agents = arrays.bodies["radius"][:, : settings.n_agents], arrays.agents
     columns = radii, agents["max_speed"], agents["heading"][..., 2]
     return np.stack(columns, axis=-1, dtype=np.float32).reshape(-1, 3)[whose(len(rows))]

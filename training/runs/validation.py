@@ -9,16 +9,16 @@ import baselines
 from baselines.evaluation.episodes import play
 from swarm_env.presets import settings_for
 from swarm_env.support.files import PathLike
-from training import mixture
-from training.run_folder import Run
-from training.seeds import VALIDATION_SEED
+from training.gradient import mixture
+from training.runs.run_folder import Run
+from training.runs.seeds import VALIDATION_SEED
 
 #: Enough to tell 99.5% from 99.8%.
 AGENTS = 4096
 _AS_GOOD_AS_ALL = 0.999  # a lead of four agents among those is luck
 _MOST_AGENT_STEPS = 1_500_000
 _DRAWS_OF_A_KIND = 3
-_FIGURES = "mean_return", "success_rate"
+_METRICS = "mean_return", "success_rate"
 
 
 def episodes_for(run: Run, agents: int = AGENTS) -> int:
@@ -40,14 +40,14 @@ def report_of(policy: PathLike, run: Run, agents: int = AGENTS) -> baselines.Rep
 
 def validate(weights: PathLike, run: Run) -> dict[str, float]:
     """The mean return and the success rate; on the mixture, their means over its kinds."""
-    if not isinstance(run.task, mixture.Pilot):
+    if not isinstance(run.task, mixture.Mixture):
         report = report_of(weights, run)
-        return {name: report.mean(name) for name in _FIGURES}
-    generator, figures = np.random.default_rng(VALIDATION_SEED), []
+        return {name: report.mean(name) for name in _METRICS}
+    generator, metrics = np.random.default_rng(VALIDATION_SEED), []
     for number, kind in enumerate(mixture.KINDS * _DRAWS_OF_A_KIND):
         batch = mixture.draw(kind, generator)
-        figures.append(play(batch, baselines.make(weights, batch), VALIDATION_SEED + number, False))
-    return {name: float(np.mean([each[name].mean() for each in figures])) for name in _FIGURES}
+        metrics.append(play(batch, baselines.make(weights, batch), VALIDATION_SEED + number, False))
+    return {name: float(np.mean([each[name].mean() for each in metrics])) for name in _METRICS}
 
 
 def rank(point: dict[str, float]) -> tuple[float, float]:

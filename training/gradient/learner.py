@@ -7,26 +7,27 @@ from typing import Any
 import numpy as np
 
 import baselines
-from baselines.learned.briefing import brief_of
-from baselines.learned.forward import Forward
-from baselines.learned.inputs import BRIEFED_OWN_INPUTS, BRIEFED_SLOT_INPUTS, TOLD_INPUTS
-from baselines.learned.network import Units
+from baselines.learned.compiled import CompiledNetwork
+from baselines.learned.conditioning import conditioning_of
+from baselines.learned.inputs import CONDITIONING_INPUTS
+from baselines.learned.network import POOLED, Units
 from baselines.learned.weights_file import Weights, save_weights
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 from swarm_env.policies import tell_of_restart
 from swarm_env.support.files import checking
-from training import mixture, run_folder
-from training.gradient import Course, as_lesson, fit, lesson_from
-from training.layers import as_arrays, from_arrays, new_layers
-from training.optimiser import Soap
-from training.recipe import recipe_for
-from training.seeds import TRAINING_SEEDS
+from training.gradient import mixture
+from training.gradient.method import Scenario, as_batch, batch_from, fit
+from training.gradient.numpy_network import N_OWN, N_SLOT, as_arrays, from_arrays, new_layers
+from training.gradient.soap import Soap
+from training.runs import run_folder
+from training.runs.recipe import recipe_for
+from training.runs.seeds import TRAINING_SEEDS
 
 _LAST_NOISE = 0.02
 _SAMPLES_OF_A_KIND = 10_000  # in a round of the mixture, so that long episodes do not dominate
 _MIXTURE_DECAY = 0.01  # of the weights; without it, most of the last layer dies in so long a run
-_OF_A_COURSE = "weight", "failures", "slope_size"
+_OF_A_SCENARIO = "weight", "failures", "gradient_size"
 
 
 class GradientLearner:
@@ -34,90 +35,91 @@ class GradientLearner:
         self._folder, self._asked, self.steps = folder, asked, 0
         self._recipe = recipe = recipe_for("", asked.recipe)
         self._generator = np.random.default_rng(asked.seed)
-        # The slopes are those of the bare vehicle, and an agent learns on after a contact.
+        # The gradients are those of the bare vehicle, and an agent learns on after a contact.
         bare = {"shield": False, "on_collision": "continue", "reference": None}
         goal = {"goal_radius": recipe.goal_factor * asked.settings["goal_radius"]}
         n_worlds = max(1, round(recipe.slots / asked.settings["n_agents"]))
-        self._batch = BatchEnv.for_view(asked.task, n_worlds, None, asked.settings | bare | goal)
-        self._is_mixture = isinstance(asked.task, mixture.Pilot)
+        self._env = BatchEnv.for_view(asked.task, n_worlds, None, asked.settings | bare | goal)
+        self._is_mixture = isinstance(asked.task, mixture.Mixture)
         draws: Any = [partial(mixture.draw, kind) for kind in mixture.KINDS]
-        self._courses = [Course(draw) for draw in (draws if self._is_mixture else [self._draw])]
+        self._scenarios = [Scenario(draw) for draw in (draws if self._is_mixture else [self._draw])]
         self._start = run_folder.start_of(folder)
         self._begin(self._start)
 
     def _draw(self, generator: np.random.Generator) -> BatchEnv:
-        self._batch.reset(TRAINING_SEEDS + int(generator.integers(2**62)))
-        return self._batch
+        self._env.reset(TRAINING_SEEDS + int(generator.integers(2**62)))
+        return self._env
 
     def _begin(self, start: Weights | None) -> None:
-        layout = self._batch.observation_layout
+        layout = self._env.observation_layout
         n_further = layout.size - layout.slots_end
         self._layers = new_layers(self._recipe.width, n_further, self._generator)
-        # One task tells the network the same throughout, which can teach it nothing of others.
-        own_end = BRIEFED_SLOT_INPUTS + BRIEFED_OWN_INPUTS, 0, BRIEFED_OWN_INPUTS, 0, 0
-        told = [
-            slice(end - TOLD_INPUTS * bool(end) * (not self._is_mixture), end) for end in own_end
-        ]
-        for layer, rows in zip(self._layers, told, strict=True):
-            layer[rows] = 0
+        # One task's conditioning never varies, so its weights stay 0: they could learn nothing.
+        frozen = [slice(0)] * len(self._layers)
+        if not self._is_mixture:
+            for k, end in (0, N_SLOT + N_OWN), (POOLED, N_OWN):
+                frozen[k] = slice(end - CONDITIONING_INPUTS, end)
+                self._layers[k][frozen[k]] = 0
         if start is not None:
             self._layers = from_arrays(start.arrays)
             unread = [-1] * n_further * (not start.reads_further_fields())
-            self._layers[2] = np.insert(self._layers[2], np.array(unread, int), 0, axis=0)
-            for course in self._courses:
-                course.weight, course.failures = 100.0, 0.02
+            self._layers[POOLED] = np.insert(self._layers[POOLED], np.array(unread, int), 0, axis=0)
+            for scenario in self._scenarios:
+                scenario.weight, scenario.failures = 100.0, 0.02
         self._optimisers = [
-            Soap(layer.shape, rows) for layer, rows in zip(self._layers, told, strict=True)
+            Soap(layer.shape, rows) for layer, rows in zip(self._layers, frozen, strict=True)
         ]
 
-    def _forward(self) -> Forward:
-        return Forward(as_arrays(self._layers), BRIEFED_SLOT_INPUTS)
+    def _forward(self) -> CompiledNetwork:
+        return CompiledNetwork(as_arrays(self._layers), conditioned=True)
 
     def prepare(self) -> None:
-        """Imitate a teacher whose weights cannot be taken over. The network flies, it labels."""
+        """DAgger, for a teacher that cannot be fine-tuned: the network flies, it labels."""
         recipe, taught = self._recipe, 0
         if self._start is not None or not recipe.warm_start:
             return
-        teacher, course = baselines.make(recipe.warm_start, self._batch), Course(self._draw)
+        teacher, scenario = baselines.make(recipe.warm_start, self._env), Scenario(self._draw)
         while taught < recipe.warm_start_steps:
             labels: list[np.ndarray] = []
 
             def label(observations: np.ndarray, into: list[np.ndarray] = labels) -> None:
-                if self._batch.steps[0] == 0:
-                    tell_of_restart(teacher, self._batch, self._batch.steps == 0)
+                if self._env.steps[0] == 0:
+                    tell_of_restart(teacher, self._env, self._env.steps == 0)
                 into.append(np.reshape(teacher(observations), (-1, 3)).astype(np.float32))
 
-            batch, flight, _ = course.fly(self._forward(), 0.2, self._generator, label)
-            wanted = np.concatenate(labels) / brief_of(batch.settings, batch.task.goal).gain
+            env, rollout, _ = scenario.roll_out(self._forward(), 0.2, self._generator, label)
+            wanted = np.concatenate(labels) / conditioning_of(env.settings, env.task.goal).gain
             kept = self._generator.permutation(len(wanted))
-            lesson = as_lesson(batch, flight, kept, wanted[kept], 1)
-            fit(self._layers, self._optimisers, [lesson], recipe.batch_size, recipe.learning_rate)
+            batch = as_batch(env, rollout, kept, wanted[kept], 1)
+            fit(self._layers, self._optimisers, [batch], recipe.batch_size, recipe.learning_rate)
             taught += len(wanted)
 
     def advance(self) -> None:
-        """One flight on each course, and one pass over what they teach."""
-        recipe, forward, lessons = self._recipe, self._forward(), []
+        """One rollout of each scenario, and one pass over their samples."""
+        recipe, forward, batches = self._recipe, self._forward(), []
         left = 1 - self.steps / recipe.steps
         noise = _LAST_NOISE + max(np.exp(recipe.log_std) - _LAST_NOISE, 0) * left**2
-        for course in self._courses:
-            flown = course.fly(forward, float(noise), self._generator)
+        for scenario in self._scenarios:
+            flown = scenario.roll_out(forward, float(noise), self._generator)
             most = _SAMPLES_OF_A_KIND if self._is_mixture else 50_000
-            lessons.append(lesson_from(course, flown, most, self._generator))
+            batches.append(batch_from(scenario, flown, most, self._generator))
             self.steps += flown[1].steps.size
         rate, decay = recipe.learning_rate * left, _MIXTURE_DECAY * self._is_mixture
-        fit(self._layers, self._optimisers, lessons, recipe.batch_size, rate, decay)
+        fit(self._layers, self._optimisers, batches, recipe.batch_size, rate, decay)
 
     def export(self, path: Path, **provenance: Any) -> None:
         general = self._is_mixture or (self._start is not None and self._start.is_general())
-        units, arrays = Units.of(self._batch.settings), as_arrays(self._layers)
-        save_weights(path, self._batch, units, arrays, None, None, provenance, "briefed", general)
+        units, arrays = Units.of(self._env.settings), as_arrays(self._layers)
+        save_weights(path, self._env, units, arrays, None, None, provenance, True, general)
 
     def _state(self) -> dict[str, np.ndarray]:
         state = {f"policy/{index}": layer for index, layer in enumerate(self._layers)}
         for index, optimiser in enumerate(self._optimisers):
             state |= {f"soap/{index}/{name}": value for name, value in optimiser.state.items()}
-        courses = [[getattr(course, name) for name in _OF_A_COURSE] for course in self._courses]
-        return state | {"courses": np.array(courses)}
+        scenarios = [
+            [getattr(scenario, name) for name in _OF_A_SCENARIO] for scenario in self._scenarios
+        ]
+        return state | {"courses": np.array(scenarios)}
 
     def save(self, curve: run_folder.Curve) -> None:
         run_folder.write_checkpoint(self._folder, 2, self.steps, curve, self._state())
@@ -133,8 +135,8 @@ class GradientLearner:
                 if stored[name].shape != array.shape:
                     raise InputError("it does not fit run.json")
                 array[...] = stored[name]
-        for course, values in zip(self._courses, state["courses"].tolist(), strict=True):
-            vars(course).update(zip(_OF_A_COURSE, values, strict=True))
+        for scenario, values in zip(self._scenarios, state["courses"].tolist(), strict=True):
+            vars(scenario).update(zip(_OF_A_SCENARIO, values, strict=True))
         # A resumed run meets new episodes, not the first ones again.
         self._generator = np.random.default_rng([self._asked.seed, self.steps])
         return curve

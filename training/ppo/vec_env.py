@@ -18,16 +18,38 @@ from swarm_env.rendering import RENDER_MODES, frames_per_second
 from swarm_env.rendering.display import Display
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
-from training.last_info import LastInfo
 
 # The batch's methods that change nothing, and so may be called for some slots alone.
 _READERS = ("render", "state", "agent_observation_space", "agent_action_space", "world_state_space")
 
 
+class LastInfo(dict[str, Any]):
+    """The info that ends an episode, and knows how long that was.
+
+    VecMonitor counts the steps between two `done`s, a slot's wait included, and lets no
+    environment say otherwise. So its count is put right as it enters it here, before it is logged.
+    """
+
+    def __init__(self, info: dict[str, Any], length: int) -> None:
+        super().__init__(info)
+        self._length = int(length)
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        if key == "episode" and isinstance(value, dict) and "l" in value:
+            value["l"] = self._length
+        super().__setitem__(key, value)
+
+    def copy(self) -> "LastInfo":
+        return LastInfo(self, self._length)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LastInfo, (dict(self), self._length)
+
+
 class SwarmVecEnv(View, VecEnv):
     """Slot w · n_agents + i is agent i of world w.
 
-    SB3 cannot mask a slot. So after an agent is taken out, its slot sees zeros and earns nothing
+    SB3 cannot mask a slot. So after an agent is removed, its slot sees zeros and earns nothing
     until the world restarts. That wait has no `done` of its own, since SB3 counts each as an
     episode.
     """
@@ -192,7 +214,19 @@ def make_vec_env(
     seed: int | None = None,
     **settings: Any,
 ) -> SwarmVecEnv:
-    """An SB3 VecEnv with `n_worlds` × `n_agents` slots."""
+    """A vectorised environment for Stable-Baselines3, in which all agents share one policy.
+
+    Args:
+        task: A task's name, a `Task`, or a scene or its file.
+        n_worlds: The number of worlds, which restart by themselves.
+        seed: For the first reset. World w takes `seed + w`.
+        **settings: The task's settings.
+
+    Returns:
+        A VecEnv with `num_envs = n_worlds * n_agents`, where index `w * n_agents + i` is agent i
+        of world w. Observations are (num_envs, features), continuous actions (num_envs, 3), and
+        rewards and dones (num_envs,).
+    """
     env = SwarmVecEnv(BatchEnv(task, n_worlds=n_worlds, autoreset=True, **settings))
     if seed is not None:
         env.seed(seed)

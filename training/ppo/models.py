@@ -9,8 +9,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
-from training.stock import is_stock
-from training.wrappers import Wrapping, look_through, require_alike
+from training.ppo.wrappers import Wrapping, is_stock, look_through, require_alike
 
 
 def actor_critic_of(model: Any) -> Any:

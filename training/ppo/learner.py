@@ -10,17 +10,18 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecMonitor
 
-from baselines.learned.briefing import BODY_FIELDS, bodies_differ
+from baselines.learned.conditioning import BODY_FIELDS, bodies_differ
 from baselines.learned.policy import Learned
 from swarm_env.batch import BatchEnv
-from training import run_folder
-from training.encoder import policy_kwargs
-from training.from_weights import WeightsPolicy, kwargs_for
-from training.imitation import imitate
-from training.recipe import recipe_for
-from training.seeds import TRAINING_SEEDS
-from training.vec_env import SwarmVecEnv, make_vec_env
-from training.weights import export
+from training.ppo.checkpoint import load_checkpoint, save_checkpoint
+from training.ppo.encoder import policy_kwargs
+from training.ppo.export import export
+from training.ppo.fine_tuning import WeightsPolicy, kwargs_for
+from training.ppo.imitation import imitate
+from training.ppo.vec_env import SwarmVecEnv, make_vec_env
+from training.runs import run_folder
+from training.runs.recipe import recipe_for
+from training.runs.seeds import TRAINING_SEEDS
 
 _CRITIC_FIRST = 0.05  # share of a run from weights in which they wait for a critic worth following
 
@@ -49,7 +50,7 @@ class PpoLearner:
         #: With the observations that the exported weights will be given.
         self._plain = BatchEnv.for_view(asked.task, n_worlds, None, settings)
         self._plain.reset(0)
-        if self._start is not None and self._start.is_briefed() and bodies_differ(self._plain):
+        if self._start is not None and self._start.is_conditioned() and bodies_differ(self._plain):
             settings["extra_fields"] = (*settings["extra_fields"], *BODY_FIELDS)
         self._env = _LeanVecEnv(make_vec_env(asked.task, n_worlds, **settings).batch)
         # No observation tells the time or an earlier contact, so the bonus at the end of an
@@ -77,7 +78,7 @@ class PpoLearner:
         network = (
             policy_kwargs(self._env, recipe.width)
             if start is None
-            else kwargs_for(start, self._env.batch)
+            else kwargs_for(start, self._env.batch, start.n_further(self._plain.observation_layout))
         )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
@@ -103,7 +104,7 @@ class PpoLearner:
         return self.steps / self._recipe.steps if hasattr(self, "_model") else 0.0
 
     def load(self) -> run_folder.Curve:
-        curve = run_folder.load_checkpoint(self._folder, self._model)
+        curve = load_checkpoint(self._folder, self._model)
         # A resumed run meets new episodes, not the first ones again.
         generator = np.random.default_rng([self._asked.seed, self.steps])
         self._env.seed(TRAINING_SEEDS + int(generator.integers(2**62)))
@@ -133,4 +134,4 @@ class PpoLearner:
 
     def save(self, curve: run_folder.Curve) -> None:
         self._model.logger.dump(self.steps)
-        run_folder.save_checkpoint(self._folder, self._model, curve)
+        save_checkpoint(self._folder, self._model, curve)

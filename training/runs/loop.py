@@ -4,11 +4,12 @@ import os
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
 import baselines
+from baselines.learned.network import POOLED
 from baselines.learned.policy import Learned
 from baselines.learned.weights_file import Weights
 from baselines.rules import RULES
@@ -20,16 +21,39 @@ from swarm_env.support.checked import as_typed
 from swarm_env.support.files import PathLike
 from swarm_env.tasks import task_names, title_of
 from swarm_env.tasks.base import Task
-from training import run_folder, validation
-from training.board import Board
-from training.gradient_learner import GradientLearner
-from training.mixture import Pilot
-from training.recipe import PPO_ONLY, Recipe, recipe_for
+from training.gradient.learner import GradientLearner
+from training.gradient.mixture import Mixture
+from training.runs import run_folder, validation
+from training.runs.board import Board
+from training.runs.recipe import PPO_ONLY, Recipe, recipe_for
 
 _AGENTS_FOR_A_RULE = 768
 
 #: Told the steps done, the steps in all, and the newest point of the learning curve.
 Watcher = Callable[[int, int, dict[str, float]], object]
+
+
+class Learner(Protocol):
+    """What a run needs of a training method."""
+
+    @property
+    def steps(self) -> int:
+        """The agent-steps done."""
+
+    def load(self) -> run_folder.Curve:
+        """Restore the last checkpoint, if any, and return the learning curve so far."""
+
+    def prepare(self) -> None:
+        """Make the warm start of a new run."""
+
+    def advance(self) -> None:
+        """Collect one round of rollouts, and learn from them."""
+
+    def export(self, path: Path, **provenance: Any) -> None:
+        """Write the policy as a weights file."""
+
+    def save(self, curve: run_folder.Curve) -> None:
+        """Write a checkpoint."""
 
 
 def is_mixture(task: object) -> bool:
@@ -48,13 +72,29 @@ def train(
     command: str | None = None,
     **settings: Any,
 ) -> Path:
-    """Train in a new folder; a task at its dense level by default. Returns the weights' path.
+    """Train a policy in a new folder, and keep the weights that do best in validation.
 
-    `method` is "ppo", the default, or "gradient". The task "pilot" is that policy's mixture.
+    Args:
+        task: A task's name, a `Task`, or a scene or its file. `"pilot"` stands for the
+            domain-randomised mixture of scenes that `pilot` is trained on.
+        out: The run's folder, which must be new or empty; by default `runs/<task>`.
+        method: `"ppo"`, the default, which needs the `train` extra; or `"gradient"`, which is
+            backpropagation through time in a differentiable simulation.
+        seed: Of the first weights and the training episodes.
+        options: Training options by name, such as `steps` (agent-steps), `width`, or
+            `warm_start` (weights to fine-tune, or a rule to imitate).
+        watch: Called before each round and at the end, with the agent-steps done, the agent-steps
+            in all, and the newest point of the learning curve: a dict of `steps`, `mean_return`
+            and `success_rate`.
+        command: A command line to record in the run and its weights.
+        **settings: The task's settings. A task's `level` is `"dense"` unless it is given.
+
+    Returns:
+        The path of the weights, `policy.npz` in the run's folder.
     """
     if is_mixture(task) and settings:
         raise InputError("pilot's mixture draws its own settings, so it takes none.")
-    task = Pilot() if is_mixture(task) else task_or_scene(task, settings)
+    task = Mixture() if is_mixture(task) else task_or_scene(task, settings)
     given = dict(options or {})
     if method is not None:  # a task of the user's own may have a setting of this name
         (settings if "method" in task.settings_type.model_fields else given)["method"] = method
@@ -104,7 +144,7 @@ def _check(batch: BatchEnv, recipe: Recipe, options: Mapping[str, Any]) -> None:
         for name in options.keys() & PPO_ONLY:
             raise InputError(f"{name} is an option of ppo; the gradient method has no use for it.")
         return
-    if isinstance(batch.task, Pilot):
+    if isinstance(batch.task, Mixture):
         raise InputError("pilot's mixture is trained by the gradient method alone.")
     _require_ppo()
     if recipe.imitation_weight and settings.reference is None:
@@ -116,30 +156,38 @@ def _check(batch: BatchEnv, recipe: Recipe, options: Mapping[str, Any]) -> None:
 
 
 def _start_of(batch: BatchEnv, recipe: Recipe, given: Mapping[str, Any]) -> Weights | None:
-    """The warm start's weights, if they can be taken over as they are. Others are imitated."""
+    """The warm start's weights, if they can be fine-tuned as they are. Others are imitated."""
     policy = baselines.make(recipe.warm_start, batch) if recipe.warm_start else None
     start = policy.bare_network() if isinstance(policy, Learned) else None
     if start is not None:
-        other_width = given.get("width") not in (None, len(start.arrays["slot_1_bias"]))
-        if other_width or (recipe.method == "gradient" and not start.is_briefed()):
+        other_width = given.get("width") not in (None, start.widths()[POOLED - 1])
+        if other_width or (recipe.method == "gradient" and not start.is_conditioned()):
             start = None
-    if policy is not None and start is None and isinstance(batch.task, Pilot):
+    if policy is not None and start is None and isinstance(batch.task, Mixture):
         raise InputError("pilot's mixture can start only from weights of the gradient method.")
     return start
 
 
 def resume(out: PathLike, *, watch: Watcher | None = None) -> Path:
-    """Go on from the last checkpoint of a run. Returns the path of the weights."""
+    """Resume a run from its last checkpoint, with the settings and options that it began with.
+
+    Args:
+        out: The run's folder.
+        watch: As for `train`.
+
+    Returns:
+        The path of the weights, `policy.npz` in that folder.
+    """
     folder = Path(out)
     asked = run_folder.read(folder)
     with ExitStack() as stack:
-        learner: Any
+        learner: Learner
         if asked.recipe["method"] == "gradient":
             stack.enter_context(threadpool_limits(1))  # for layers this small, threads cost more
             learner = GradientLearner(folder, asked)
         else:
             _require_ppo()
-            from training.ppo_learner import PpoLearner
+            from training.ppo.learner import PpoLearner
 
             learner = stack.enter_context(PpoLearner(folder, asked))
         board = stack.enter_context(Board(folder / "tensorboard"))
@@ -147,7 +195,7 @@ def resume(out: PathLike, *, watch: Watcher | None = None) -> Path:
 
 
 class _Run:
-    def __init__(self, folder: Path, asked: run_folder.Run, learner: Any, board: Board) -> None:
+    def __init__(self, folder: Path, asked: run_folder.Run, learner: Learner, board: Board) -> None:
         self.folder, self.asked, self.learner, self.board = folder, asked, learner, board
         self.curve: run_folder.Curve = learner.load()
         self.weights = folder / "policy.npz"
@@ -168,7 +216,7 @@ class _Run:
             if learner.steps >= due:
                 self._checkpoint()
         watch(recipe.steps, recipe.steps, self.curve[-1])
-        if not isinstance(self.asked.task, Pilot):
+        if not isinstance(self.asked.task, Mixture):
             self.rules = [validation.report_of(r, self.asked, _AGENTS_FOR_A_RULE) for r in RULES]
         self._draw()
         return self.weights
@@ -189,10 +237,10 @@ class _Run:
         self._draw()
 
     def _draw(self) -> None:
-        from training.curve import draw_curve  # Matplotlib is slow to import
+        from training.runs.curve import draw_curve  # Matplotlib is slow to import
 
         asked, title = self.asked, "pilot's mixture, in validation"
-        if not isinstance(asked.task, Pilot):
+        if not isinstance(asked.task, Mixture):
             count, episodes = asked.settings["n_agents"], validation.episodes_for(asked)
             title = f"{asked.task.name}, {count} agents, {episodes} validation episode"
             title += "s" * (episodes > 1)

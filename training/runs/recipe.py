@@ -13,7 +13,7 @@ class Recipe(Checked):
     steps: int = Field(8_000_000, ge=1, description="Agent-steps of training")
     checkpoint_steps: int = Field(500_000, ge=1, description="Agent-steps between checkpoints")
     warm_start: str | None = Field(
-        "orca", description="Weights to go on from, or a rule to imitate first"
+        "orca", description="Weights to fine-tune, or a rule to imitate first"
     )
     warm_start_steps: int = Field(400_000, ge=1, description="Agent-steps of imitation")
     imitation_weight: NonNegative = Field(

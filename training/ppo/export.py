@@ -7,17 +7,18 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import MlpExtractor
 from torch import nn
 
+from baselines.learned.network import HEAD_LAYERS
 from baselines.learned.policy import Learned
-from baselines.learned.weights_file import ENCODER_STATISTICS, LAYERS, Weights, save_weights
+from baselines.learned.weights_file import ENCODER_STATISTICS, Weights, save_weights
 from baselines.names import makers
 from baselines.rules import RULES
 from baselines.rules.common.compiled import CompiledRule
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 from swarm_env.support.files import PathLike
-from training.encoder import SlotEncoder
-from training.models import actor_critic_of, wrapping_of
-from training.stock import is_stock
+from training.ppo.encoder import SlotEncoder, actor_layers, actor_parameters
+from training.ppo.models import actor_critic_of, wrapping_of
+from training.ppo.wrappers import is_stock
 
 # The methods between an observation and its action.
 _ACTING = ("forward", "_predict", "get_distribution", "extract_features")
@@ -28,16 +29,24 @@ _GAUSSIANS = distributions.DiagGaussianDistribution, distributions.StateDependen
 def export(model: Any, path: PathLike, env: Any = None, **provenance: Any) -> None:
     """Write the deterministic policy of a PPO or A2C model that was built with `policy_kwargs`.
 
-    `env` defaults to the model's own. `provenance` is kept in the file's header.
+    The file runs without torch, wherever a policy is named. It holds the statistics of a
+    normalising wrapper and the rule of a residual too.
+
+    Args:
+        model: The SB3 model.
+        path: The `.npz` file to write.
+        env: The environment with the wrappers of training; by default the model's own.
+        **provenance: JSON values to keep in the file's header.
+
+    Raises:
+        InputError: If the file could not act as the model does, as under an unknown wrapper.
     """
     policy, wrapping = actor_critic_of(model), wrapping_of(model, env)
     batch, scaling = wrapping.batch, wrapping.scaling()
     if scaling and not scaling.is_sound(batch.observation_layout.size):
         raise InputError("The observation statistics are not finite, or not of this environment.")
-    arrays = {}
-    for name, layer in zip(LAYERS, _layers_of(policy), strict=True):
-        arrays[f"{name}_weight"] = layer.weight.detach().cpu().numpy()
-        arrays[f"{name}_bias"] = layer.bias.detach().cpu().numpy()
+    _check_network(policy)
+    arrays = {name: each.detach().cpu().numpy() for name, each in actor_parameters(policy).items()}
     encoder = policy.pi_features_extractor
     if encoder.statistics is not None:
         arrays[ENCODER_STATISTICS] = encoder.statistics.cpu().numpy()
@@ -52,7 +61,7 @@ def _unlike(difference: str) -> InputError:
     )
 
 
-def _layers_of(policy: Any) -> list[Any]:
+def _check_network(policy: Any) -> None:
     encoder, extractor = policy.pi_features_extractor, policy.mlp_extractor
     for part, kind in (
         (policy, ActorCriticPolicy),
@@ -66,19 +75,18 @@ def _layers_of(policy: Any) -> list[Any]:
     if type(policy.action_dist) not in _GAUSSIANS:
         raise _unlike(f"a {type(policy.action_dist).__name__}")
     body = list(extractor.policy_net)
-    if len(body) != 4:
-        raise _unlike(f"net_arch={policy.net_arch}, not two hidden layers")
+    if len(body) != 2 * len(HEAD_LAYERS):
+        raise _unlike(f"net_arch={policy.net_arch}, not {len(HEAD_LAYERS)} hidden layers")
     for activation in body[1::2]:
         if type(activation) is not nn.ReLU:
             raise _unlike(f"activation_fn={type(activation).__name__}, not ReLU")
-    layers = [encoder.slot_0, encoder.slot_1, *body[::2], policy.action_net]
-    for name, layer in zip(LAYERS, layers, strict=True):
+    layers = actor_layers(policy)
+    for name, layer in layers.items():
         if type(layer) is not nn.Linear or layer.bias is None:
             raise _unlike(f"a {type(layer).__name__} as {name}, not a Linear with a bias")
-    for part in (encoder, extractor.policy_net, *body, *layers):
+    for part in (encoder, extractor.policy_net, *body, *layers.values()):
         if part._forward_hooks or part._forward_pre_hooks:
             raise _unlike(f"a forward hook on a {type(part).__name__}")
-    return layers
 
 
 def _rule_of(batch: BatchEnv) -> dict[str, Any] | Weights:

@@ -1,11 +1,11 @@
-"""Learning from the gradient of the dynamics, after DiffPhysDrone (Zhang et al., 2025).
+"""Learning by differentiable simulation, after DiffPhysDrone (Zhang et al., 2025).
 
-1. Fly some agents, with noise on their actions.
+1. Roll out the policy, with noise on its actions.
 2. Each step costs an agent its distance to the goal, and a barrier for everything near it, seen
-   or not. Only the slopes of that cost are kept.
-3. Carry the slopes back through time and through the vehicle, to each action. Observations and
-   body frames are held fixed, so the slopes cannot explode.
-4. Fit the network to its own actions, each moved one step down its slope. There is no critic.
+   or not. Only the gradients of that cost are kept.
+3. Backpropagate through time and through the vehicle, to each action. Observations and body
+   frames are held fixed, so the gradients cannot explode.
+4. Fit the network to its own actions, each moved one step down its gradient. There is no critic.
 5. Raise the barrier while more agents touch something than come late, and else lower it.
 """
 
@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.learned.briefing import MOST_SLOTS, Brief, bodies_of, brief_of
-from baselines.learned.forward import Forward
-from baselines.learned.network import Units, further_inputs
+from baselines.learned.compiled import CompiledNetwork
+from baselines.learned.conditioning import Conditioning, bodies_of, conditioning_of
+from baselines.learned.network import Network, Units
 from swarm_env.batch import BatchEnv
 from swarm_env.kernels.jit import Record, helper, inline, kernel, of_world
 from swarm_env.kernels.vectors import (
@@ -47,17 +47,17 @@ from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import TURN_RATE, usable
 from swarm_env.world.space import WALLS, offset, squashed, wall_from
 from swarm_env.world.state import WAYPOINTS
-from training.layers import Inputs, Layers, Pass, inputs_of
-from training.optimiser import Soap
+from training.gradient.numpy_network import Inputs, Layers, Pass, inputs_of
+from training.gradient.soap import Soap
 
-LONGEST_FLIGHT = 250  # steps; a longer episode goes on in the next flight
+LONGEST_ROLLOUT = 250  # steps; a longer episode goes on in the next rollout
 _FIRST_WEIGHT, _MOST_WEIGHT = 5.0, 1000.0  # of the barrier, where the goal pulls with 1
 _TOLERATED = 0.0005  # share of agents that may touch something before the barrier rises
 _MARGIN, _TAIL = 2.0, 7.0  # in blurs: the barrier's middle, and how far it is felt beyond that
 _HASTE = 0.2  # the middle moves out by this share of a step's relative motion
 _EFFORT = 0.02  # the cost of an action's square; without it the network saturates and learns slowly
 
-# One step of one agent: how it began, and the slopes of its cost by how it ended.
+# One step of one agent: how it began, and the gradients of its cost by how it ended.
 STEP = np.dtype(
     [(name, float, 3) for name in ("heading", "velocity", "action", "by_position", "by_velocity")]
 )
@@ -71,71 +71,70 @@ class Cost(NamedTuple):
     horizon: float  # the steps in which a cost to come fades
 
 
-class Flight(NamedTuple):
+class Rollout(NamedTuple):
     """Each part has the axes (steps, agents of all worlds, ...)."""
 
     observations: np.ndarray
     bodies: np.ndarray
-    meant: np.ndarray  # the network's actions, before the noise
+    means: np.ndarray  # the network's actions, before the noise
     steps: np.ndarray
 
 
-class Lesson(NamedTuple):
+class Batch(NamedTuple):
     inputs: Inputs
     wanted: np.ndarray  # (samples, 3)
     weights: np.ndarray  # (samples, 3); 0 for a part of the action that does nothing
 
 
-# 1. Fly
+# 1. Roll out
 
 
-class Course:
-    """One kind of scene, with its own barrier. `draw` gives a batch that has just been reset."""
+class Scenario:
+    """One kind of scene, with its own barrier. `draw` gives freshly reset worlds."""
 
     def __init__(self, draw: Callable[[np.random.Generator], BatchEnv]) -> None:
         self._draw = draw
-        self._batch: BatchEnv | None = None
+        self._env: BatchEnv | None = None
         self.weight = _FIRST_WEIGHT
         self.failures = 1.0  # the recent share of agents that failed
-        self.slope_size = 0.0  # the recent root mean square
+        self.gradient_size = 0.0  # the recent root mean square
 
-    def fly(
+    def roll_out(
         self,
-        forward: Forward,
+        forward: CompiledNetwork,
         noise: float,
         generator: np.random.Generator,
-        onlooker: Callable[[np.ndarray], object] = lambda observations: None,
-    ) -> tuple[BatchEnv, Flight, Cost]:
-        batch = self._batch = self._batch or self._draw(generator)
-        settings, arrays, shape = batch.settings, batch.arrays, batch.arrays.agents.shape
-        brief, cost = brief_of(settings, batch.task.goal), cost_for(batch, self.weight)
-        size = min(settings.max_cycles - int(batch.steps[0]), LONGEST_FLIGHT), math.prod(shape)
-        seen = np.empty((*size, batch.observation_layout.size), np.float32)
-        bodies, meant = np.empty((2, *size, 3), np.float32)
+        on_step: Callable[[np.ndarray], object] = lambda observations: None,
+    ) -> tuple[BatchEnv, Rollout, Cost]:
+        env = self._env = self._env or self._draw(generator)
+        settings, arrays, shape = env.settings, env.arrays, env.arrays.agents.shape
+        conditioning, cost = conditioning_of(settings, env.task.goal), cost_for(env, self.weight)
+        size = min(settings.max_cycles - int(env.steps[0]), LONGEST_ROLLOUT), math.prod(shape)
+        seen = np.empty((*size, env.observation_layout.size), np.float32)
+        bodies, means = np.empty((2, *size, 3), np.float32)
         steps, arrivals = np.empty((size[0], *shape), STEP), arrays.agents["arrivals"].copy()
-        noise *= 0.5 if brief.sets_velocity else brief.gain  # no inertia smooths a velocity's
-        shakes = generator.standard_normal((*size, 3), np.float32) * noise
+        noise *= 0.5 if conditioning.sets_velocity else conditioning.gain  # no inertia smooths it
+        exploration = generator.standard_normal((*size, 3), np.float32) * noise
 
-        observations, settled = batch.look(), 0
+        observations, settled, network = env.look(), 0, _network(env)
         for t in range(size[0]):
-            onlooker(observations)
+            on_step(observations)
             seen[t] = observations.reshape(seen[t].shape)
-            bodies[t] = own = bodies_of(batch, seen[t], lambda _: slice(None))
-            further = _further(batch, seen[t])
-            meant[t] = forward(seen[t], min(settings.n_slots, MOST_SLOTS), own, brief, further)
-            actions = (meant[t] + shakes[t]).reshape(*shape, 3)
+            bodies[t] = own = bodies_of(env, seen[t], lambda _: slice(None))
+            means[t] = forward(network, seen[t], own)
+            actions = (means[t] + exploration[t]).reshape(*shape, 3)
             note_actions(arrays.params, arrays.bodies, arrays.agents, actions, steps[t])
-            before, (observations, *_, info) = observations, batch.step(actions)
+            before, (observations, *_, info) = observations, env.step(actions)
             note_pulls(arrays.params, arrays.agents, before, observations, arrivals, cost, steps[t])
             note_barriers(arrays.params, arrays.bodies, arrays.trees, cost, steps[t])
-            settled = (settled + 1) * (batch.task.goal == "fixed" and bool(info["achieved"].all()))
+            settled = (settled + 1) * (env.task.goal == "fixed" and bool(info["achieved"].all()))
             if settled > 2 * cost.horizon:
                 break
-        if settled > 2 * cost.horizon or batch.steps[0] == settings.max_cycles:
-            self._adapt(batch.touched.mean(), (~batch.touched & ~info["achieved"]).mean())
-            self._batch = None
-        flown = seen, bodies, meant, steps.reshape(size)
-        return batch, Flight(*(each[: t + 1] for each in flown)), cost
+        if settled > 2 * cost.horizon or env.steps[0] == settings.max_cycles:
+            self._adapt(env.touched.mean(), (~env.touched & ~info["achieved"]).mean())
+            self._env = None
+        flown = seen, bodies, means, steps.reshape(size)
+        return env, Rollout(*(each[: t + 1] for each in flown)), cost
 
     # 5. Adapt the barrier
 
@@ -146,9 +145,9 @@ class Course:
         self.weight = min(max(raised, _FIRST_WEIGHT), _MOST_WEIGHT)
 
 
-def _further(batch: BatchEnv, rows: np.ndarray) -> np.ndarray:
-    parts = further_inputs(batch.observation_layout, rows, None, Units.of(batch.settings))
-    return np.hstack(parts) if parts else np.empty((len(rows), 0), np.float32)
+def _network(env: BatchEnv) -> Network:
+    layout, conditioning = env.observation_layout, conditioning_of(env.settings, env.task.goal)
+    return Network(layout, Units.of(env.settings), layout.size - layout.slots_end, conditioning)
 
 
 @kernel
@@ -166,16 +165,16 @@ def note_actions(
             store(steps[w, i].action, usable(params[0], load(actions[w, i])))
 
 
-# 2. The slopes of each step's cost
+# 2. The gradients of each step's cost
 
 
-def cost_for(batch: BatchEnv, weight: float) -> Cost:
+def cost_for(env: BatchEnv, weight: float) -> Cost:
     """The barrier is blurred by how well an agent can see and steer, and by its own weight."""
-    s, brief = batch.settings, brief_of(batch.settings, batch.task.goal)
-    radius, top = float(batch.agent_radii.mean()), float(batch.max_speeds.mean())
-    to_stop = top * brief.inverse_thrust
+    s, conditioning = env.settings, conditioning_of(env.settings, env.task.goal)
+    radius, top = float(env.agent_radii.mean()), float(env.max_speeds.mean())
+    to_stop = top * conditioning.inverse_thrust
     radii_a_second = top / math.sqrt(max(1, top * to_stop / (4 * radius))) / radius
-    lateness = s.delay + brief.lag
+    lateness = s.delay + conditioning.lag
     doubt = 0.5 + (0.6 * s.dt + 0.3 * lateness) * radii_a_second + 20 * s.position_noise
     seconds = max(6.5 / radii_a_second + lateness, 1.2 * to_stop, 3 * s.dt)
     blur, widening = 0.025 * doubt, max(1, weight / 100) ** 0.7
@@ -202,15 +201,15 @@ def note_pulls(
             pull = 1 / (
                 1 + math.exp(((params.goal_radius - row[GOAL_DISTANCE]) / inset - 1) / 0.375)
             )
-            slope = scale(aim, -pull)
+            gradient = scale(aim, -pull)
             if params.goal_mode == WAYPOINTS and agent.arrivals > arrivals[w, i]:
                 # To reach one waypoint sooner is to be ahead on the way to the next.
                 aim = to_world(
                     body_frame(load(step.heading)), load_at(before[w, i], GOAL_DIRECTION)
                 )
-                slope = add_scaled(slope, aim, -cost.horizon / 2)
+                gradient = add_scaled(gradient, aim, -cost.horizon / 2)
             arrivals[w, i] = agent.arrivals
-            store(step.by_position, slope)
+            store(step.by_position, gradient)
             store(step.by_velocity, ZERO)
 
 
@@ -238,20 +237,20 @@ def note_barriers(
 def _barrier(
     params: Record, cost: Cost, radius: float, gap: float, towards: Vector, ago: float, u: Vector
 ) -> tuple[Vector, Vector]:
-    """The slopes of weight · blur · softplus(depth), for a gap that was least a time `ago`."""
+    """The gradients of weight · blur · softplus(depth), for a gap that was least a time `ago`."""
     blur = (cost.blur + cost.smear * lesser(norm(u) / cost.brisk, 1.0)) * radius
     depth = _MARGIN + (_HASTE * params.dt * norm(u) - gap) / blur
     if depth < -_TAIL:
         return ZERO, ZERO
-    slope = cost.weight / (1 + math.exp(-depth))
+    gradient = cost.weight / (1 + math.exp(-depth))
     by_velocity = add_scaled(scale(towards, ago), unit(u, ZERO), _HASTE * params.dt)
-    return scale(towards, slope), scale(by_velocity, -slope)
+    return scale(towards, gradient), scale(by_velocity, -gradient)
 
 
 @inline
-def _add(step: Record, slopes: tuple[Vector, Vector], sign: float) -> None:
-    store(step.by_position, add_scaled(load(step.by_position), slopes[0], sign))
-    store(step.by_velocity, add_scaled(load(step.by_velocity), slopes[1], sign))
+def _add(step: Record, gradients: tuple[Vector, Vector], sign: float) -> None:
+    store(step.by_position, add_scaled(load(step.by_position), gradients[0], sign))
+    store(step.by_velocity, add_scaled(load(step.by_velocity), gradients[1], sign))
 
 
 @helper
@@ -273,10 +272,10 @@ def _against_bodies(
             squashed(unit(closest, ZERO), aspect),
             radii / 2 if is_agent else mine.radius,
         )
-        slopes = _barrier(params, cost, radius, norm(closest) - radii, towards, ago, u)
-        _add(steps[i], slopes, 1.0)
+        gradients = _barrier(params, cost, radius, norm(closest) - radii, towards, ago, u)
+        _add(steps[i], gradients, 1.0)
         if is_agent:
-            _add(steps[j], slopes, -1.0)
+            _add(steps[j], gradients, -1.0)
 
 
 @helper
@@ -304,19 +303,19 @@ def _against_shapes(
         at = next_near(params, tree, at + 1, position, reach)
 
 
-# 3. Back through time
+# 3. Backpropagation through time
 
 
 @kernel
-def carry_back(
+def backpropagate(
     all_params: np.ndarray,
     tops: np.ndarray,
     jacobians: np.ndarray,
     discount: float,
     steps: np.ndarray,
-    slopes: np.ndarray,
+    gradients: np.ndarray,
 ) -> None:
-    """Write the slope of all costs to come by each action. A drone's push follows with a lag."""
+    """Write the gradient of all costs to come by each action. A drone's push follows with a lag."""
     params = all_params[0]
     follows = params.dt / (params.lag + 1.5 * params.dt) if params.lag > 0 else 1.0
     for i in range(steps.shape[1]):
@@ -335,89 +334,96 @@ def carry_back(
                 sideways = add_scaled(by_velocity, along, -dot(by_velocity, along))
                 by_velocity = scale(sideways, tops[i] / greater(norm(uncapped), tops[i]))
             by_push = add_scaled(by_velocity, by_push, discount * (1 - follows))
-            store(slopes[t, i], scale(to_body(frame, by_push), follows * push))
+            store(gradients[t, i], scale(to_body(frame, by_push), follows * push))
 
 
-def slopes_of(batch: BatchEnv, flight: Flight, cost: Cost) -> np.ndarray:
+def gradients_of(env: BatchEnv, rollout: Rollout, cost: Cost) -> np.ndarray:
     """By each action, in units in which a lone agent's pull to its goal is about 1."""
-    params, tops = batch.arrays.params, batch.max_speeds.ravel()
-    slopes = np.empty(flight.meant.shape, np.float32)
+    params, tops = env.arrays.params, env.max_speeds.ravel()
+    gradients = np.empty(rollout.means.shape, np.float32)
     jacobians = np.stack(
-        np.broadcast_arrays(*vehicle_of(batch.settings).jacobian(tops), tops)[:2], axis=1
+        np.broadcast_arrays(*vehicle_of(env.settings).jacobian(tops), tops)[:2], axis=1
     )
-    carry_back(params, tops, jacobians, 1 - 1 / cost.horizon, flight.steps, slopes)
+    backpropagate(params, tops, jacobians, 1 - 1 / cost.horizon, rollout.steps, gradients)
     kept, push = jacobians.mean(axis=0)
-    return slopes / np.float32(push * batch.settings.dt * cost.horizon ** (2 if kept else 1))
+    return gradients / np.float32(push * env.settings.dt * cost.horizon ** (2 if kept else 1))
 
 
 # 4. Fit the network
 
 
-def lesson_from(
-    course: Course, flown: tuple[BatchEnv, Flight, Cost], most: int, generator: np.random.Generator
-) -> Lesson:
-    """Up to `most` samples. Steep slopes are drawn more often, and weigh less to make up for it."""
-    batch, flight, cost = flown
-    brief = brief_of(batch.settings, batch.task.goal)
-    count = max(1, len(flight.steps) - int(min(cost.horizon, len(flight.steps) / 4)))
-    meant = flight.meant[:count].reshape(-1, 3) / brief.gain  # the last steps have no future
-    slopes = slopes_of(batch, flight, cost)[:count].reshape(-1, 3) + _EFFORT * meant
-    sizes = np.sqrt(np.square(slopes) @ _used_axes(brief)) + 1e-9
+def batch_from(
+    scenario: Scenario,
+    flown: tuple[BatchEnv, Rollout, Cost],
+    most: int,
+    generator: np.random.Generator,
+) -> Batch:
+    """Up to `most` samples, by importance sampling in favour of steep gradients."""
+    env, rollout, cost = flown
+    conditioning = conditioning_of(env.settings, env.task.goal)
+    count = max(1, len(rollout.steps) - int(min(cost.horizon, len(rollout.steps) / 4)))
+    means = (
+        rollout.means[:count].reshape(-1, 3) / conditioning.gain
+    )  # the last steps have no future
+    gradients = gradients_of(env, rollout, cost)[:count].reshape(-1, 3) + _EFFORT * means
+    sizes = np.sqrt(np.square(gradients) @ _used_axes(conditioning)) + 1e-9
     size = math.sqrt(np.mean(sizes**2))
-    course.slope_size += (size - course.slope_size) * (0.1 if course.slope_size else 1)
+    scenario.gradient_size += (size - scenario.gradient_size) * (
+        0.1 if scenario.gradient_size else 1
+    )
 
     share = min(0.5, most / len(sizes))
     chances = np.minimum(1, share * (0.25 + 0.75 * sizes / sizes.mean()))
     kept = generator.permutation(np.flatnonzero(generator.random(len(sizes)) < chances))
-    steps = slopes[kept] / np.maximum(course.slope_size, sizes[kept] / 30)[:, None]
-    return as_lesson(batch, flight, kept, meant[kept] - steps, share / chances[kept, None])
+    steps = gradients[kept] / np.maximum(scenario.gradient_size, sizes[kept] / 30)[:, None]
+    return as_batch(env, rollout, kept, means[kept] - steps, share / chances[kept, None])
 
 
-def as_lesson(
-    batch: BatchEnv, flight: Flight, kept: np.ndarray, wanted: np.ndarray, weights: Any
-) -> Lesson:
-    brief = brief_of(batch.settings, batch.task.goal)
-    rows, bodies = (each.reshape(-1, each.shape[-1])[kept] for each in flight[:2])
-    inputs = inputs_of(rows, batch.settings.n_slots, bodies, brief, _further(batch, rows))
-    used = np.broadcast_to(_used_axes(brief), wanted.shape)
-    return Lesson(inputs, wanted * used, (weights * used).astype(np.float32))
+def as_batch(
+    env: BatchEnv, rollout: Rollout, kept: np.ndarray, wanted: np.ndarray, weights: Any
+) -> Batch:
+    conditioning = conditioning_of(env.settings, env.task.goal)
+    rows, bodies = (each.reshape(-1, each.shape[-1])[kept] for each in rollout[:2])
+    inputs = inputs_of(_network(env), rows, bodies)
+    used = np.broadcast_to(_used_axes(conditioning), wanted.shape)
+    return Batch(inputs, wanted * used, (weights * used).astype(np.float32))
 
 
-def _used_axes(brief: Brief) -> np.ndarray:
-    return np.array([1 - brief.sets_heading, 1, 1 - brief.planar], np.float32)
+def _used_axes(conditioning: Conditioning) -> np.ndarray:
+    return np.array([1 - conditioning.sets_heading, 1, 1 - conditioning.planar], np.float32)
 
 
-def slopes_of_misfit(layers: Layers, lesson: Lesson) -> Layers:
+def loss_gradients(layers: Layers, batch: Batch) -> Layers:
     """Of the mean of ½ weights · (action − wanted)², and of a trace of the output's square."""
-    done = Pass(layers, lesson.inputs)
-    output = done.output * (lesson.weights > 0)
+    done = Pass(layers, batch.inputs)
+    output = done.output * (batch.weights > 0)
     shrink = 1 / np.sqrt(1 + (output * output).sum(axis=1, keepdims=True))
     action = output * shrink
-    error = action - lesson.wanted
+    error = action - batch.wanted
     by_output = (error - action * (action * error).sum(axis=1, keepdims=True)) * shrink
-    return done.backward((by_output + 3e-4 * output) * lesson.weights / len(output))
+    return done.backward((by_output + 3e-4 * output) * batch.weights / len(output))
 
 
 def fit(
     layers: Layers,
     optimisers: Sequence[Soap],
-    lessons: Sequence[Lesson],
+    batches: Sequence[Batch],
     size: int,
     rate: float,
     decay: float = 0.0,
 ) -> None:
-    """One pass, in batches that each have a part of every lesson."""
-    count = max(1, sum(len(lesson.wanted) for lesson in lessons) // size)
-    for parts in zip(*(_cut(lesson, count) for lesson in lessons), strict=True):
+    """One pass, in minibatches that each have a part of every batch."""
+    count = max(1, sum(len(batch.wanted) for batch in batches) // size)
+    for parts in zip(*(_cut(batch, count) for batch in batches), strict=True):
         inputs, wanted, weights = zip(*parts, strict=True)
-        joined = Lesson(Inputs.joined(inputs), np.concatenate(wanted), np.concatenate(weights))
-        slopes = slopes_of_misfit(layers, joined) if len(joined.wanted) else []
-        for layer, optimiser, slope in zip(layers, optimisers, slopes, strict=False):
-            layer -= rate * optimiser.direction(slope)
+        joined = Batch(Inputs.joined(inputs), np.concatenate(wanted), np.concatenate(weights))
+        gradients = loss_gradients(layers, joined) if len(joined.wanted) else []
+        for layer, optimiser, gradient in zip(layers, optimisers, gradients, strict=False):
+            layer -= rate * optimiser.direction(gradient)
             layer *= 1 - rate * decay
 
 
-def _cut(lesson: Lesson, count: int) -> list[Lesson]:
-    ends = np.arange(1, count) * len(lesson.wanted) // count
-    parts = lesson.inputs.parts(ends), np.split(lesson.wanted, ends), np.split(lesson.weights, ends)
-    return list(map(Lesson, *parts))
+def _cut(batch: Batch, count: int) -> list[Batch]:
+    ends = np.arange(1, count) * len(batch.wanted) // count
+    parts = batch.inputs.parts(ends), np.split(batch.wanted, ends), np.split(batch.weights, ends)
+    return list(map(Batch, *parts))

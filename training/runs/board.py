@@ -1,4 +1,4 @@
-"""A run's figures for TensorBoard, where that is installed."""
+"""A run's metrics for TensorBoard, where that is installed."""
 
 import importlib.util
 from collections.abc import Mapping
@@ -14,9 +14,9 @@ class Board:
 
             self._writer = Writer(str(folder))
 
-    def record(self, steps: int, figures: Mapping[str, float]) -> None:
+    def record(self, steps: int, metrics: Mapping[str, float]) -> None:
         if self._writer is not None:
-            for name, value in figures.items():
+            for name, value in metrics.items():
                 self._writer.add_scalar(name, value, steps)
             self._writer.flush()
 

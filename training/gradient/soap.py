@@ -1,4 +1,4 @@
-"""SOAP (Vyas et al., 2024): Adam in the principal axes of a layer's slopes."""
+"""SOAP (Vyas et al., 2024): Adam in the principal axes of a layer's gradients."""
 
 import numpy as np
 
@@ -22,17 +22,17 @@ class Soap:
             "right": np.eye(columns, dtype=np.float32),
         }
 
-    def direction(self, slope: np.ndarray) -> np.ndarray:
+    def direction(self, gradient: np.ndarray) -> np.ndarray:
         """What to subtract from the matrix, times the learning rate."""
-        s, slope[self._fixed] = self.state, 0
-        for side, oriented in (("left", slope), ("right", slope.T)):
+        s, gradient[self._fixed] = self.state, 0
+        for side, oriented in (("left", gradient), ("right", gradient.T)):
             s[f"{side}_spread"] += (1 - _MEMORY) * (oriented @ oriented.T - s[f"{side}_spread"])
             if s["steps"] % _STEPS_BETWEEN_AXES == 0 or s["steps"] in (2, 5, 10, 20):
                 s[side] = np.linalg.eigh(s[f"{side}_spread"])[1]
         s["steps"] += 1
         left, right, steps = s["left"], s["right"], int(s["steps"])
-        s["mean"] += (1 - _MOMENTUM) * (slope - s["mean"])
-        turned = left.T @ slope @ right
+        s["mean"] += (1 - _MOMENTUM) * (gradient - s["mean"])
+        turned = left.T @ gradient @ right
         s["square"] += (1 - _MEMORY) * (turned * turned - s["square"])
         deviation = np.sqrt(s["square"] / (1 - _MEMORY**steps)) + 1e-8
         step = (left.T @ s["mean"] @ right) / deviation / (1 - _MOMENTUM**steps)

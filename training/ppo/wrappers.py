@@ -1,6 +1,6 @@
 """What lies between a model and its batch, and what that does to observations and actions."""
 
-import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,11 +12,10 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 
-from baselines.learned.scaling import Scaling
+from baselines.learned.network import Scaling
 from swarm_env.adapters.view import View, batch_of
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
-from training.stock import is_stock
 
 # Observations and actions pass through these methods, and through no others.
 _PASSAGES = ("reset", "step", "step_async", "step_wait", "observation", "normalize_obs")
@@ -133,12 +132,17 @@ class _Suspect(metaclass=_MatchesSuspects):
 
 
 def _look_into_processes(env: Any) -> Wrapping:
-    harmless = {kind.__name__ for kind in _HARMLESS}
     for index in np.flatnonzero(env.env_is_wrapped(_Suspect)).tolist():
-        described = env.env_method("__str__", indices=index)[0]  # "<Outer<Inner<Env<id>>>>"
-        names = re.findall(r"<(\w+)(?=[< ])", described)[:-1]
-        suspects = " or ".join(name for name in names if name not in harmless) or described
-        raise _refusal(f"In SubprocVecEnv, {suspects}")
+        raise _refusal(f"In SubprocVecEnv, a wrapper of {env.env_method('__str__')[index]}")
     if not env.has_attr("batch"):
         raise InputError("Expected swarm-env environments in the SubprocVecEnv.")
     return _as_one([Wrapping(batch) for batch in env.get_attr("batch")])
+
+
+def is_stock(instance: object, kind: type, methods: Iterable[str]) -> bool:
+    """True for a `kind`, or a subclass of it, that has replaced none of these methods."""
+    return isinstance(instance, kind) and all(
+        name not in vars(instance)
+        and getattr(type(instance), name, None) is getattr(kind, name, None)
+        for name in methods
+    )

@@ -1,0 +1,1 @@
+"""The gradient method: differentiable simulation, in NumPy and Numba."""

@@ -1,0 +1,333 @@
+"""Domain randomisation: the random scenes on which `pilot` is trained.
+
+A conditioned network has no units, so all but one are in those of the tasks: a radius of 0.25 and a
+top speed of 2.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines.suite.recipes import Transition
+from swarm_env.batch import BatchEnv
+from swarm_env.errors import InputError
+from swarm_env.layouts.sampler import Sampler
+from swarm_env.layouts.scenery import loose_obstacles, spheres
+from swarm_env.presets import settings_for
+from swarm_env.settings import Settings
+from swarm_env.tasks import find_task
+from swarm_env.tasks.base import Layout, Task
+from swarm_env.tasks.crossing import even_points
+from swarm_env.tasks.transit import Transit
+from training.runs.seeds import TRAINING_SEEDS
+
+_RADIUS, _SPEED = 0.25, 2.0
+_AGENTS = 160  # of one kind that fly at once
+
+
+class Mixture(Transit):
+    """Stands for the whole mixture in a run's folder and in a weights file."""
+
+    name = "pilot"
+
+
+class _RoomSettings(Settings):
+    gap: float = _RADIUS
+    mixed: bool = False
+    n_boxes: int = 0
+
+
+class _Room(Task):
+    """Random starts and goals, which may lie against a wall or between boxes."""
+
+    name = "room"
+    settings_type = _RoomSettings
+
+    def layout(self, sample: Sampler, settings: _RoomSettings) -> Layout:
+        half, count = settings.box / 2, settings.n_agents
+        parts = loose_obstacles(sample, settings, half)
+        taken = spheres(parts)
+        if settings.n_boxes:
+            sides = sample.uniform(0.1, 2.0, settings.n_boxes, 3)
+            centres = sample.scatter(settings.n_boxes, -half, half, radius=1.0, gap=0.6)
+            parts["boxes"] = np.stack([centres, sides], axis=2)
+            taken = centres, np.linalg.norm(sides, axis=-1) / 2
+        places = [sample.scatter(count, -half, half, gap=settings.gap, avoid=taken) for _ in "sg"]
+        if settings.boundary == "walled" and not (settings.n_boxes or settings.n_obstacles):
+            inside = half - 1.005 * _RADIUS
+            stretch = inside / (half - _RADIUS - settings.gap)
+            places = [each * stretch for each in places]
+        if settings.mixed:
+            parts["agent_radii"] = sample.uniform(0.22, 1, count) * _RADIUS
+            parts["max_speeds"] = sample.uniform(0.3, 1, count) * _SPEED
+        return Layout(*places, **parts)
+
+
+class _Ring(Task):
+    """All swap sides of a level circle or of a sphere, from places that may be exactly even."""
+
+    name = "ring"
+    settings_type = _RoomSettings
+
+    def __init__(self, level: bool) -> None:
+        self._level = level
+
+    def layout(self, sample: Sampler, settings: _RoomSettings) -> Layout:
+        count = settings.n_agents
+        starts = even_points(count, self._level) * settings.box[0] / 2
+        starts = starts + sample.directions(count) * settings.gap
+        if not settings.mixed:
+            return Layout(starts, -starts)
+        radii, speeds = sample.uniform(0.22, 1, count), sample.uniform(0.3, 1, count)
+        return Layout(starts, -starts, agent_radii=radii * _RADIUS, max_speeds=speeds * _SPEED)
+
+
+class _Random:
+    def __init__(self, generator: np.random.Generator) -> None:
+        self._generator = generator
+
+    def between(self, low: float, high: float) -> float:
+        """Evenly in the logarithm."""
+        return float(low * (high / low) ** self._generator.random())
+
+    def count(self, low: int, high: int) -> int:
+        return round(self.between(low, high))
+
+    def chance(self, share: float) -> bool:
+        return bool(self._generator.random() < share)
+
+    def one_of(self, *choices: Any) -> Any:
+        return choices[self._generator.integers(len(choices))]
+
+
+Drawn = tuple[Any, dict[str, Any]]  # a task and its settings
+
+
+def _field_of_view(random: _Random, all_round: float = 0.6) -> dict[str, Any]:
+    return {
+        "vision_half_angle": 180 if random.chance(all_round) else random.between(80, 170),
+        "vision_range": _RADIUS * random.between(7, 40),
+        "n_slots": random.one_of(6, 6, 6, 5, 8, 10),
+    }
+
+
+def _sensor_noise(random: _Random) -> dict[str, Any]:
+    most = {"position_noise": 0.05, "velocity_noise": 0.1, "dropout": 0.2, "delay": 0.15}
+    noise = {name: random.between(top / 5, top) * random.chance(0.6) for name, top in most.items()}
+    return noise | {"occlusion": random.chance(0.5)}
+
+
+def _drone(random: _Random) -> dict[str, Any]:
+    return {
+        "vehicle": "drone",
+        "drone_thrust_lag": random.between(0.03, 0.2),
+        "drone_tilt_stiffness": (stiffness := random.between(60, 400)),
+        "drone_tilt_damping": stiffness**0.5 * random.between(1, 2),
+        "drone_drag": (drag := random.between(0.003, 0.02), drag),
+        "wind": random.between(0.3, 2) * random.chance(0.3),
+    }
+
+
+def _motion(random: _Random, stopping: float, step: float, way: float) -> dict[str, Any]:
+    """From the radii in which an agent stops and that it flies in a step, and the longest way."""
+    speed = _SPEED / max(1, stopping / 2) ** 0.5
+    dt = step * _RADIUS / speed
+    return {
+        "max_acceleration": _SPEED**2 / (2 * stopping * _RADIUS),
+        "dt": dt,
+        "max_cycles": round((2.5 * way + 40 * _RADIUS) / speed / dt),
+    }
+
+
+def _room(count: int, each: float, planar: bool = False) -> dict[str, Any]:
+    """With `each` cubed or squared radii for every agent."""
+    side = _RADIUS * (count * each) ** (1 / 2 if planar else 1 / 3) + 2 * _RADIUS
+    return {"n_agents": count, "size": side, "planar": planar}
+
+
+def _dense(task: str) -> Callable[[_Random], Drawn]:
+    def draw(random: _Random) -> Drawn:
+        return task, {"level": "dense" if random.chance(0.85) else "default"}
+
+    return draw
+
+
+def _hard(*tasks: str) -> Callable[[_Random], Drawn]:
+    return lambda random: (random.one_of(*tasks), {"level": "hard"})
+
+
+def _transition(random: _Random) -> Drawn:
+    return Transition(), {"max_acceleration": random.between(0.8, 1.3), "max_cycles": 130}
+
+
+def _large_transition(random: _Random) -> Drawn:
+    return Transition(), {"n_agents": random.count(60, 200), "max_speed": random.between(1.5, 2.5)}
+
+
+def _packed_room(random: _Random) -> Drawn:
+    aspect, gap = random.one_of(1, 2, 2, random.between(1, 3)), _RADIUS * random.between(0.35, 0.8)
+    room = _room(random.count(16, 80), aspect * random.between(34, 90))
+    motion = _motion(random, random.between(1.5, 10), random.between(0.35, 0.8), room["size"])
+    goal = {"goal_radius": _RADIUS * random.between(0.35, 1.5), "gap": gap, "agent_aspect": aspect}
+    flat = random.between(1, 1.2)
+    walls = {"boundary": "walled", "size": room["size"] * np.array([flat, flat, flat**-2])}
+    return _Room(), room | motion | goal | _field_of_view(random, 0.85) | walls
+
+
+def _open_space(random: _Random) -> Drawn:
+    room = _room(random.count(80, 250), random.between(80, 600))
+    motion = _motion(random, random.between(0.25, 2), random.between(0.2, 0.6), room["size"])
+    return _Room(), room | motion | _field_of_view(random, 0.8) | {
+        "goal_radius": random.between(0.2, 0.6)
+    }
+
+
+def _crowd(level: bool) -> Callable[[_Random], Drawn]:
+    def draw(random: _Random) -> Drawn:
+        count = random.count(40, 250) if level else random.count(100, 300)
+        across = _RADIUS * random.between(1, 1.4) * (0.9 * count if level else 2.2 * count**0.5)
+        ring = {"n_agents": count, "size": across, "planar": level, "vehicle": "velocity"}
+        ring |= {"gap": random.one_of(0, 0.03), "goal_radius": random.between(0.2, 0.5)}
+        step = random.between(0.28, 0.6) if level else random.between(0.15, 0.5)
+        sight = {"vision_range": random.between(1.8, 4), "n_slots": random.one_of(6, 10, 10)}
+        return _Ring(level), ring | _field_of_view(random, 0.85) | sight | _motion(
+            random, 2, step, across
+        )
+
+    return draw
+
+
+def _ring(random: _Random) -> Drawn:
+    count = random.count(4, 48)
+    across = _RADIUS * max(random.between(1.1, 2) * count, random.between(16, 45))
+    ring = {"n_agents": count, "size": across, "planar": random.chance(0.6)}
+    ring |= {"gap": random.one_of(0, 0.1), "goal_radius": random.between(0.15, 0.6)}
+    motion = _motion(random, random.between(0.7, 5), random.between(0.4, 0.9), across)
+    return _Ring(True), ring | motion | _field_of_view(random, 0.4)
+
+
+def _drones(random: _Random) -> Drawn:
+    count = random.count(6, 40)
+    room = _room(count, random.between(150, 600)) | {"gap": 0.3}
+    task: Task = _Room()
+    if random.chance(0.6):
+        task, room = (
+            _Ring(True),
+            room | {"size": max(0.4 * count, random.between(5, 11)), "gap": 0.1},
+        )
+    motion = _motion(random, random.between(1.4, 4), random.between(0.4, 0.9), room["size"])
+    goal = {"goal_radius": random.between(0.25, 0.6), "agent_aspect": random.one_of(1, 1, 2)}
+    return task, room | motion | goal | _field_of_view(random, 0.3) | _drone(random)
+
+
+def _mixed(vehicle: str) -> Callable[[_Random], Drawn]:
+    def draw(random: _Random) -> Drawn:
+        room = _room(random.count(6, 16), random.between(11, 30), planar=True)
+        task, gap = (_Ring(True), 0.02) if random.chance(0.25) else (_Room(), 0.0)
+        motion = _motion(
+            random, random.between(0.35, 1.5), random.between(0.15, 0.35), 2 * room["size"]
+        )
+        own = {"vehicle": vehicle, "mixed": True, "gap": gap}
+        goal = {"goal_radius": random.between(0.05, 0.15)}
+        return task, room | motion | own | goal | _field_of_view(
+            random, 0.8 if vehicle == "velocity" else 0.4
+        )
+
+    return draw
+
+
+def _clutter(random: _Random) -> Drawn:
+    planar = random.chance(0.4)
+    room = {"n_agents": random.count(4, 24), "size": (10, 10, 5), "planar": planar}
+    things = {
+        "n_boxes": random.count(2, 7),
+        "guidance": random.one_of("route", "route", "straight"),
+    }
+    if random.chance(0.4):
+        things = {"n_obstacles": random.count(2, 8), "obstacle_radius": random.between(0.4, 1.5)}
+    motion = _motion(random, random.between(0.6, 4), random.between(0.4, 0.9), 12)
+    own = {
+        "boundary": "walled",
+        "vehicle": random.one_of("acceleration", "acceleration", "velocity"),
+    }
+    return _Room(), room | things | motion | own | _field_of_view(random)
+
+
+def _narrow_door(random: _Random) -> Drawn:
+    door = {"n_agents": random.count(2, 10), "window": random.between(1.4, 4), "size": (9, 6, 4)}
+    motion = _motion(random, random.between(0.6, 4), random.between(0.4, 0.8), 14)
+    own = {
+        "planar": random.chance(0.5),
+        "vehicle": random.one_of(*["acceleration"] * 3, "velocity"),
+    }
+    return "doorway", door | motion | own | _field_of_view(random)
+
+
+def _steering(random: _Random) -> Drawn:
+    planar = random.chance(0.4)
+    room = _room(random.count(8, 48), random.between(1, 4) * (100 if planar else 400), planar)
+    own = {"vehicle": "heading", "max_turn_rate": random.between(2.5, 10), "gap": 0.8}
+    own |= {"goal_radius": random.between(0.4, 0.8), "n_obstacles": random.one_of(0, 0, 3)}
+    return _Room(), room | own | _field_of_view(random) | _motion(
+        random, 2, random.between(0.4, 0.9), room["size"]
+    )
+
+
+def _anything(random: _Random) -> Drawn:
+    task = random.one_of("crossing", "obstacles", "traffic", "transit", "forest", "gathering")
+    own = random.one_of(
+        {"vehicle": "velocity"},
+        {"vehicle": "acceleration", "friction": random.between(0.05, 1)},
+        {"vehicle": "acceleration", "noise": random.between(0.001, 0.03)},
+        _drone(random),
+    )
+    motion = _motion(random, random.between(0.8, 4), random.between(0.5, 1.2), 14)
+    planar = {"planar": task in ("crossing", "transit", "traffic") and random.chance(0.3)}
+    return task, own | motion | planar | _field_of_view(random, 0.3) | (
+        _sensor_noise(random) if random.chance(0.6) else {}
+    )
+
+
+# A kind that is hard to learn stands here several times.
+_KINDS: dict[str, Callable[[_Random], Drawn]] = {
+    **{task: _dense(task) for task in ("crossing", "transit", "forest", "doorway")},
+    **{f"obstacles {k}": _dense("obstacles") for k in range(2)},
+    **{f"traffic {k}": _dense("traffic") for k in range(3)},
+    **{f"gathering {k}": _dense("gathering") for k in range(4)},
+    "hard crossing": _hard("crossing"),
+    "hard in the open": _hard("obstacles", "gathering"),
+    "hard indoors": _hard("transit", "forest", "doorway"),
+    **{f"transition {k}": _transition for k in range(3)},
+    **{f"large transition {k}": _large_transition for k in range(3)},
+    **{f"packed room {k}": _packed_room for k in range(2)},
+    "open space": _open_space,
+    "crowd on a circle": _crowd(level=True),
+    "crowd on a sphere": _crowd(level=False),
+    "ring": _ring,
+    "drones": _drones,
+    **{f"mixed velocity {k}": _mixed("velocity") for k in range(3)},
+    "mixed acceleration": _mixed("acceleration"),
+    "clutter": _clutter,
+    "narrow door": _narrow_door,
+    "steering": _steering,
+    "anything": _anything,
+}
+KINDS = tuple(_KINDS)
+
+
+def draw(kind: str, generator: np.random.Generator) -> BatchEnv:
+    """Worlds of one kind, with random settings. Those that leave no room are drawn again."""
+    for attempts_left in range(20, -1, -1):
+        task, settings = _KINDS[kind](_Random(generator))
+        try:
+            n_worlds = max(1, round(_AGENTS / settings_for(find_task(task), settings).n_agents))
+            with warnings.catch_warnings(action="ignore"):  # of limits that training may cross
+                batch = BatchEnv.for_view(task, n_worlds, None, settings)
+            batch.reset(TRAINING_SEEDS + int(generator.integers(2**62)))
+            break
+        except InputError:
+            if not attempts_left:
+                raise
+    return batch

@@ -1,0 +1,121 @@
+"""The network's Deep Sets encoder, as an SB3 features extractor."""
+
+from typing import Any
+
+import gymnasium
+import torch
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+from torch import nn
+
+from baselines.learned.conditioning import bodies_in
+from baselines.learned.network import (
+    LAYERS,
+    POOLED,
+    SLOT_LAYERS,
+    Network,
+    Units,
+    layer_shapes,
+    layer_widths,
+)
+from swarm_env.adapters.view import batch_of
+from swarm_env.sensors.layout import ObservationLayout
+
+
+class Encoder(BaseFeaturesExtractor):
+    """`Network.encode` in torch. With an empty `body`, each agent's is in the extra fields."""
+
+    #: The mean and deviation of a normalisation to undo, (2, features). `imitate` sets them.
+    statistics: torch.Tensor | None
+
+    def __init__(
+        self, observation_space: Any, network: Network, widths: list[int], body: tuple[float, ...]
+    ) -> None:
+        shapes = layer_shapes(bool(network.conditioning), network.n_further, widths)
+        super().__init__(observation_space, shapes[LAYERS[POOLED]][1])
+        self.network, self.body, self.layout, self.units = network, body, *network[:2]
+        for name in SLOT_LAYERS:
+            self.add_module(name, nn.Linear(shapes[name][1], shapes[name][0]))
+        self.register_buffer("statistics", None)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        """The features, (count, features_dim), of observations of shape (count, features)."""
+        network = self.network._replace(statistics=self.statistics)
+        body = self.body or bodies_in(self.layout.fields(observations[:, None, None]))
+        return network.encode(torch, self._layer, observations, body)[:, 0]
+
+    def _load_from_state_dict(
+        self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
+    ) -> None:
+        # Torch loads only the buffers that are there already.
+        stored, like = state_dict.get(f"{prefix}statistics"), next(self.parameters())
+        self.statistics = None if stored is None else stored.to(like, copy=True)
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
+
+    def _layer(self, name: str, x: torch.Tensor) -> torch.Tensor:
+        return getattr(self, name)(x.flatten(0, 1)).relu_().unflatten(0, x.shape[:2])
+
+
+class SlotEncoder(Encoder):
+    """A Deep Sets features extractor: one MLP for every slot, summed over those that are filled.
+
+    It maps observations, (count, features), to the agent's own inputs, that sum and any rays and
+    extra fields, (count, features_dim). `policy_kwargs` fills in its arguments.
+
+    Args:
+        observation_space: That of one agent.
+        n_slots: The environment's `n_slots`.
+        units: The radius and the top speed that inputs are measured in, in the world's units.
+        width: Of the slot MLP's layers.
+        n_rays: The environment's `n_rays`.
+        extra_fields: The environment's `extra_fields`.
+    """
+
+    def __init__(
+        self,
+        observation_space: gymnasium.Space[Any],
+        n_slots: int,
+        units: Units,
+        width: int = 48,
+        n_rays: int = 0,
+        extra_fields: tuple[str, ...] = (),
+    ) -> None:
+        layout = ObservationLayout(n_slots, n_rays, tuple(extra_fields))
+        network = Network(layout, Units(*units), layout.size - layout.slots_end)
+        super().__init__(observation_space, network, layer_widths(width, width), (*units, 0))
+
+
+def actor_layers(policy: Any) -> dict[str, Any]:
+    """The modules of an SB3 policy with an Encoder, by their names in LAYERS."""
+    slots = (getattr(policy.pi_features_extractor, name) for name in SLOT_LAYERS)
+    layers = *slots, *policy.mlp_extractor.policy_net[::2], policy.action_net
+    return dict(zip(LAYERS, layers, strict=True))
+
+
+def actor_parameters(policy: Any) -> dict[str, Any]:
+    """By their names in a weights file."""
+    layers, parts = actor_layers(policy).items(), ("weight", "bias")
+    return {f"{name}_{part}": getattr(layer, part) for name, layer in layers for part in parts}
+
+
+def policy_kwargs(env: Any, width: int = 48) -> dict[str, Any]:
+    """The network that `export` can write, for `PPO("MlpPolicy", env, policy_kwargs=...)`.
+
+    Args:
+        env: An environment of swarm-env, wrapped or not, or a VecEnv of them.
+        width: Of the slot MLP. The layers of the head are 4/3 as wide.
+
+    Returns:
+        SB3's `policy_kwargs`: a `SlotEncoder`, a ReLU head and a first log deviation of −1.
+    """
+    holds_copies = isinstance(getattr(env, "unwrapped", env), DummyVecEnv | SubprocVecEnv)
+    settings = env.get_attr("settings", 0)[0] if holds_copies else batch_of(env).settings
+    encoder = {"n_slots": settings.n_slots, "units": Units.of(settings), "width": width}
+    encoder |= {"n_rays": settings.n_rays, "extra_fields": settings.extra_fields}
+    return {
+        "features_extractor_class": SlotEncoder,
+        "features_extractor_kwargs": encoder,
+        "net_arch": layer_widths(width, 4 * width // 3)[POOLED:],
+        "activation_fn": nn.ReLU,
+        "log_std_init": -1.0,
+    }

@@ -1,0 +1,1 @@
+"""What both methods share: options, a run's folder, its loop and its validation."""
