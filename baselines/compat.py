@@ -46,3 +46,18 @@ def v0_parameters(rule: str, task: Task, settings: Settings) -> dict[str, Any]:
     values = next(filter(None, (values_in(0, f"{name}-{level}") for name in tasks)))[rule]
     length, time = units_of(settings, level_of(task, settings))
     return rescaled(RULES[rule].parameters_type, values, Scales(length, length / time, time, time))
+
+
+def oldest_weights_version(header: Mapping[str, Any], n_arrays: int) -> int:
+    """The oldest version that holds these weights, so that an older release opens all it can fly.
+
+    Version 1 has five layers and a rule's name and parameters. Version 2 may add observation
+    statistics, the weights that a residual adds to, further fields and other vehicles. Version 3
+    has a conditioned network.
+    """
+    base = (header["residual_on"] or {}).get("header", {})
+    if "network" in header or base.get("version") == 3:
+        return 3
+    has_further = header["layout"]["n_rays"] or header["layout"]["extra_fields"]
+    is_known = header["settings"]["vehicle"] in ("acceleration", "velocity", "heading")
+    return 1 if n_arrays == 10 and is_known and not has_further else 2

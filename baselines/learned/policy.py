@@ -259,7 +259,7 @@ class Learned(Policy):
 
 
 class FirstLearned(Learned):
-    """`learned-v0`: the weights of release 0.1.0."""
+    """`learned-v0`: version 0 of the shipped weights."""
 
     _version = 0
 

@@ -1,10 +1,7 @@
 """What a file of weights holds.
 
-Version 1 has the layers and, for a residual, a rule's name and parameters. Version 2 may add
-observation statistics, the weights that a residual adds to, further fields and the drone.
-Version 3 has a conditioned network.
-A file takes the lowest version that holds it, so an older reader opens all that it can fly, and
-refuses the rest.
+Beside the layers, it may hold a residual's rule (a name and parameters, or other weights) and
+observation statistics. `"network": "briefed"` in its header marks a conditioned network.
 """
 
 from collections.abc import Mapping
@@ -13,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.compat import oldest_weights_version
 from baselines.learned.network import LAYERS, Scaling, Units, layer_shapes
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, shown
@@ -146,10 +144,8 @@ def save_weights(
     if isinstance(residual_on, Weights):
         arrays |= {_BASE + name: array for name, array in residual_on.arrays.items()}
         residual_on = {"policy": batch.settings.reference, "header": residual_on.header}
-    is_plain = len(arrays) == 2 * len(LAYERS) and not batch.observation_layout.further
-    is_plain &= batch.settings.vehicle in ("acceleration", "velocity", "heading")
     header = {
-        **stamp(KIND, 1 if is_plain else 2),
+        **stamp(KIND, _NEWEST),
         "task": task_id(batch.task),
         "settings": batch.settings.model_dump(),
         "layout": _layout(batch),
@@ -159,7 +155,6 @@ def save_weights(
         "provenance": provenance,
     }
     if conditioned:
-        header |= {**stamp(KIND, 3), "network": "briefed", "general": general}
-    elif residual_on and residual_on.get("header", {}).get("version") == 3:
-        header |= stamp(KIND, 3)
+        header |= {"network": "briefed", "general": general}
+    header["version"] = oldest_weights_version(header, len(arrays))
     save_arrays(path, header, arrays)
