@@ -19,7 +19,7 @@ import baselines
 import swarm_env
 from baselines.rules import RULES
 from swarm_cli.output import notes
-from swarm_env.engine.stages import settle
+from swarm_env.rewards.scoring import score
 
 _COMPILED = (*RULES, "learned", "pilot")
 
@@ -44,7 +44,7 @@ class _Listener(event.Listener):
 
     def on_end(self, ended: Any) -> None:
         # The policy comes next, and the helper is nearly through with it.
-        if self.helper and len(self.policies) == 1 and ended.data["dispatcher"] is settle:
+        if self.helper and len(self.policies) == 1 and ended.data["dispatcher"] is score:
             self.helper.wait()
 
 

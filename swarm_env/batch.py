@@ -7,11 +7,11 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from swarm_env.engine import stages
 from swarm_env.engine.actions import agent_name, as_commands
 from swarm_env.engine.changes import SettingsAsAttributes, changed, expose
-from swarm_env.engine.engine import Engine, Outputs, refuse_if_too_large
+from swarm_env.engine.engine import Engine, Outputs
 from swarm_env.engine.external_state import Onlooker, as_vectors
+from swarm_env.engine.footprint import refuse_if_too_large
 from swarm_env.engine.reference import Reference
 from swarm_env.episodes.options import given_starts, reset_mask, seeded_worlds, world_seeds
 from swarm_env.episodes.placing import place, shapes_in
@@ -20,7 +20,7 @@ from swarm_env.errors import InputError, whole_number
 from swarm_env.policies import make_policy
 from swarm_env.presets import params_for, settings_for
 from swarm_env.rendering.display import Display
-from swarm_env.rewards import endings
+from swarm_env.rewards import scoring
 from swarm_env.rewards.forfeit import Forfeit
 from swarm_env.safety.limits import warn_of_limits
 from swarm_env.scenes import task_or_scene
@@ -126,6 +126,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
 
         outputs = self._engine.new_outputs()
         self._engine.observe(self._engine.all_worlds, outputs)
+        outputs.flags[scoring.COLLIDED] = False
         self._judge(outputs)
         if self.settings.shield and not self._engine.starts_safely(np.flatnonzero(restarted)):
             warnings.warn("The shield needs a safe start: room for all to brake.", stacklevel=2)
@@ -146,16 +147,16 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         outputs = self._engine.step(commands)
         if self._onlooker is not None:
             self._sensed = self._engine
-        observations, rewards = outputs.observations, outputs.scores[stages.REWARD]
-        terminated, truncated = outputs.flags[endings.TERMINATED], outputs.flags[endings.TRUNCATED]
+        observations, rewards = outputs.observations, outputs.scores[scoring.REWARD]
+        terminated, truncated = outputs.flags[scoring.TERMINATED], outputs.flags[scoring.TRUNCATED]
 
         self._judge(outputs)
         self._pay_further_terms(outputs, straying)
         restarted = None
         if 1 in terminated.tobytes() or 1 in truncated.tobytes():  # any(), without its overhead
-            succeeded = outputs.flags[endings.SUCCESS] & truncated
+            succeeded = outputs.flags[scoring.SUCCESS] & truncated
             rewards += self.settings.reward_weights["success"] * succeeded
-            finished = ~(outputs.flags[endings.ALIVE] & ~truncated).any(axis=1)
+            finished = ~(outputs.flags[scoring.ALIVE] & ~truncated).any(axis=1)
             if self.autoreset and finished.any():
                 observations, restarted = self._restart(finished, outputs), finished
         if self._reference is not None:
@@ -250,20 +251,20 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             terms = {**terms, "imitation": -straying * settings.dt}
         if not terms and settings.on_collision != "terminate":
             return
-        terminated = outputs.flags[endings.TERMINATED]
+        terminated = outputs.flags[scoring.TERMINATED]
         for name in terms.keys() - settings.reward_weights.keys():
             raise InputError(f"{self.task.name} lacks {name!r} in its reward_weights.")
         if settings.on_collision == "terminate":
             terms = {**terms, "forfeit": self._forfeit.term(self, terms, terminated)}
-        rewards, flew = outputs.scores[stages.REWARD], outputs.flags[endings.ALIVE] | terminated
+        rewards, flew = outputs.scores[scoring.REWARD], outputs.flags[scoring.ALIVE] | terminated
         for name, term in terms.items():
             rewards += settings.reward_weights[name] * term * flew
 
     def _judge(self, outputs: Outputs) -> None:
         achieved = self.task.achieved(self)
         if achieved is not None:
-            outputs.flags[endings.ACHIEVED] = achieved & outputs.flags[endings.ALIVE]
-            outputs.flags[endings.SUCCESS] = achieved & ~self._engine.agents["touched"]
+            outputs.flags[scoring.ACHIEVED] = achieved & outputs.flags[scoring.ALIVE]
+            outputs.flags[scoring.SUCCESS] = achieved & ~self._engine.agents["touched"]
 
     def _restart(self, finished: np.ndarray, outputs: Outputs) -> np.ndarray:
         chosen = np.flatnonzero(finished)
@@ -278,12 +279,12 @@ class BatchEnv(Swarm, SettingsAsAttributes):
     def _info(self, outputs: Outputs, observations: np.ndarray) -> Info:
         flags = outputs.flags
         info = {
-            "collided": flags[endings.COLLIDED],
-            "achieved": flags[endings.ACHIEVED],
-            "success": flags[endings.SUCCESS],
-            "alive": flags[endings.ALIVE],
-            "shielded": flags[endings.SHIELDED],
-            "gap": outputs.scores[stages.GAP],
+            "collided": flags[scoring.COLLIDED],
+            "achieved": flags[scoring.ACHIEVED],
+            "success": flags[scoring.SUCCESS],
+            "alive": flags[scoring.ALIVE],
+            "shielded": flags[scoring.SHIELDED],
+            "gap": outputs.scores[scoring.GAP],
         }
         if self._reference is not None:
             info["reference_action"] = self._reference.actions.copy()

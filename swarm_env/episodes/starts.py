@@ -13,7 +13,6 @@ from swarm_env.kernels.vectors import lengths
 from swarm_env.layouts.sampler import NoRoom, Sampler
 from swarm_env.settings import Settings
 from swarm_env.shapes import SHAPES
-from swarm_env.shapes.tables import table_of
 from swarm_env.tasks.base import Task
 from swarm_env.world.state import Arrays
 
@@ -47,7 +46,8 @@ def start_episodes(
     seeded: np.ndarray | None = None,
 ) -> None:
     """Lay out worlds as their next episode, or if `seeded` as the first. Checks come first."""
-    planned, shapes = [], {name: table_of(name, arrays.shapes[:1]).shape[1] for name in SHAPES}
+    planned, kinds = [], arrays.shapes[0, :, 6].tolist()
+    shapes = {name: kinds.count(kind) for kind, name in enumerate(SHAPES)}
     for chosen, parts in starts:
         worlds = arrays.worlds[chosen]
         worlds["episode"] += 1

@@ -1,4 +1,4 @@
-"""Eight float64 at once: sorting ranks, and turning records into fields and back."""
+"""Eight float64 in SIMD lanes: sorting networks, and turning records into fields and back."""
 
 from typing import Any
 

@@ -1,21 +1,25 @@
-"""Goals and arrivals, inside the step's kernel."""
+"""The stage that follows goals: progress, arrivals, and the goal's part of an observation."""
 
 from typing import Any
 
 import numpy as np
 
-from swarm_env.kernels.jit import Index, Record, helper, inline, kernel
-from swarm_env.kernels.random import WAYPOINT_STREAM, branch, direction
-from swarm_env.kernels.vectors import ZERO, Vector, add, greater, load, norm, scale, store
+from swarm_env.kernels.jit import Index, Record, Records, helper, inline, kernel, of_world
+from swarm_env.kernels.vectors import (
+    ZERO,
+    Vector,
+    add,
+    body_frame,
+    greater,
+    load,
+    norm,
+    scale,
+    store,
+)
 from swarm_env.navigation.routes import along_route
-from swarm_env.shapes.tree import is_clear
-from swarm_env.world.cells import is_in_obstacle
-from swarm_env.world.space import offset, sweep, wrap
-from swarm_env.world.state import CENTROID, NO_GOAL, WAYPOINTS, Extras
-
-# Distance gained, whether the agent is away from its goal, and its arrivals in this step.
-Pursuit = tuple[float, bool, int]
-_TRIES = 256  # for a waypoint that is clear of obstacles
+from swarm_env.sensors.slots import write_own
+from swarm_env.world.space import offset, sweep
+from swarm_env.world.state import CENTROID, NO_GOAL, WAYPOINTS
 
 
 @kernel
@@ -30,41 +34,57 @@ def find_centroids(
         store(worlds[w].centroid, scale(total, 1 / max(present, 1)))
 
 
-@inline
-def pursue(
-    params: Record,
-    world: Record,
+@kernel
+def navigate(
+    all_params: np.ndarray,
+    worlds: np.ndarray,
     bodies: np.ndarray,
-    tree: np.ndarray | None,
-    order: np.ndarray,
-    starts: np.ndarray,
-    agent: Record,
-    me: Index,
-    route_tree: np.ndarray | None,
-    routes: np.ndarray | None,
+    agents: Records,
+    route_trees: np.ndarray | None,
+    all_routes: np.ndarray | None,
     moved: bool,
-    extras: Extras,
-) -> tuple[Vector, Pursuit]:
-    """Update an agent's goal. Returns the offset to it, and how the step went."""
-    if params.goal_mode == NO_GOAL:
-        return ZERO, (0.0, False, 0)
-    if params.goal_mode == CENTROID:
-        store(agent.goal, load(world.centroid))
-    position = load(bodies[me].position)
-    straight = norm(offset(params, position, load(agent.goal)))
-    to_goal = way_to_goal(params, bodies[me], agent, me, route_tree, routes)
-    distance, there = norm(to_goal), straight <= params.goal_radius
-    progress = greater(agent.goal_distance, params.goal_radius) - greater(
-        distance, params.goal_radius
-    )
-    arrivals = 0
-    can_arrive = moved and (params.goal_mode == WAYPOINTS or agent.arrivals == 0)
-    if can_arrive and straight <= params.goal_radius + params.arrival_reach:
-        arrivals = _arrive(params, world, bodies, tree, order, starts, agent, me, extras)
-        to_goal = way_to_goal(params, bodies[me], agent, me, route_tree, routes)
-        distance = norm(to_goal)
-    agent.goal_distance = distance
-    return to_goal, (progress, not there, arrivals)
+    observations: np.ndarray,
+    chosen: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """Note each agent's progress and arrival, and write its own part of the observation."""
+    params = all_params[0]
+    for w in chosen:
+        tree, routes = of_world(route_trees, w), of_world(all_routes, w)
+        for me in range(first, min(last, params.n_agents)):
+            body, agent, to_goal = bodies[w, me], agents[w, me], ZERO
+            if not body.present:
+                continue
+            if params.goal_mode == CENTROID:
+                store(agent.goal, load(worlds[w].centroid))
+            if params.goal_mode != NO_GOAL:
+                to_goal = way_to_goal(params, body, agent, me, tree, routes)
+                _note_progress(params, body, agent, norm(to_goal), moved)
+            frame = body_frame(load(agent.heading))
+            write_own(observations[w, me], frame, load(body.velocity), to_goal)
+
+
+@inline
+def _note_progress(
+    params: Record, body: Record, agent: Record, distance: float, moved: bool
+) -> None:
+    """`distance` is along the route."""
+    rim, straight = params.goal_radius, norm(offset(params, load(body.position), load(agent.goal)))
+    agent.progress = greater(agent.goal_distance, rim) - greater(distance, rim)
+    agent.goal_distance, agent.away, agent.new_arrivals = distance, straight > rim, 0
+    can_arrive = moved and params.goal_mode != WAYPOINTS and agent.arrivals == 0
+    if can_arrive and straight <= rim + params.arrival_reach:
+        agent.arrivals = agent.new_arrivals = came_to_goal(params, body, agent, params.dt) >= 0
+
+
+@helper
+def came_to_goal(params: Record, body: Record, agent: Record, within: float) -> float:
+    """How long ago, `within` a time, the agent came to its goal. It is −1 if it did not."""
+    to_goal = offset(params, load(body.position), load(agent.goal))
+    drift = scale(load(body.velocity), -1.0)
+    ago = sweep(params, to_goal, drift, within, params.goal_radius, 1.0)[1]
+    return greater(ago, 0.0) if norm(to_goal) <= params.goal_radius else ago
 
 
 @inline
@@ -79,71 +99,5 @@ def way_to_goal(
     """The offset to the goal, or with a route its first direction times its length."""
     if route_tree is None:
         return offset(params, load(body.position), load(agent.goal))
-    return along_route(route_tree, routes[me], load(body.position), load(agent.goal), body.radius)[
-        0
-    ]
-
-
-@helper
-def _arrive(
-    params: Record,
-    world: Record,
-    bodies: np.ndarray,
-    tree: np.ndarray | None,
-    order: np.ndarray,
-    starts: np.ndarray,
-    agent: Record,
-    me: Index,
-    extras: Extras,
-) -> int:
-    """Count the goals that the step has passed through, each after the one before."""
-    position, drift = load(bodies[me].position), scale(load(bodies[me].velocity), -1.0)
-    arrivals, since = 0, params.dt
-    while True:
-        to_goal = offset(params, position, load(agent.goal))
-        entered = sweep(params, to_goal, drift, since, params.goal_radius, 1.0)[1]
-        # A waypoint that appears around the agent counts in the next step, or none would end.
-        if arrivals > 0 and entered >= since:
-            return arrivals
-        if entered < 0 and norm(to_goal) > params.goal_radius:
-            return arrivals
-        arrivals, since = arrivals + 1, entered
-        agent.arrivals += 1
-        if extras is not None and params.goal_mode == WAYPOINTS:
-            _next_waypoint(params, world, bodies, tree, order, starts, agent, me)
-        if params.goal_mode != WAYPOINTS or params.short_steps or since <= 0:
-            return arrivals
-
-
-@inline
-def meets_aim(params: Record, agent: Record) -> bool:
-    if params.goal_mode == CENTROID:
-        return agent.goal_distance <= params.goal_radius
-    return agent.arrivals >= params.arrivals_needed
-
-
-@helper
-def _next_waypoint(
-    params: Record,
-    world: Record,
-    bodies: np.ndarray,
-    tree: np.ndarray | None,
-    order: np.ndarray,
-    starts: np.ndarray,
-    agent: Record,
-    me: Index,
-) -> None:
-    key = branch(branch(branch(world.key, WAYPOINT_STREAM), me), agent.arrivals)
-    last = load(agent.goal)
-    for _ in range(_TRIES):
-        leg = scale(direction(key, params.planar), params.leg)
-        for axis in range(3):
-            # Turn back rather than leave a box that does not wrap.
-            inside = params.half_box[axis] - 2 * params.agent_radius
-            leaves = params.period[axis] == 0 and abs(last[axis] + leg[axis]) > inside
-            agent.goal[axis] = last[axis] + (-leg[axis] if leaves else leg[axis])
-        store(agent.goal, wrap(params, load(agent.goal)))
-        in_sphere = is_in_obstacle(params, world, bodies, order, starts, load(agent.goal))
-        if not in_sphere and is_clear(params, tree, load(agent.goal), params.agent_radius):
-            return
-        key = branch(key, _TRIES)
+    position, goal = load(body.position), load(agent.goal)
+    return along_route(route_tree, routes[me], position, goal, body.radius)[0]

@@ -36,7 +36,7 @@ from swarm_env.shapes.tree import closest_along, next_near
 from swarm_env.vehicles import next_velocity
 from swarm_env.vehicles.actions import best_action
 from swarm_env.vehicles.base import VELOCITY, usable
-from swarm_env.world.cells import INDEX, RADIUS, X, Y, Z, gather, rings_for
+from swarm_env.world.cells import INDEX, ORDER, RADIUS, X, Y, Z, gather, rings_for
 from swarm_env.world.space import WALLS, offset, squashed, wall_from
 
 _MARGIN = 1e-4  # of the agent's radius, kept clear so that rounding never closes a gap
@@ -52,8 +52,7 @@ def shield(
     all_bodies: np.ndarray,
     agents: Records,
     trees: np.ndarray | None,
-    order: np.ndarray,
-    starts: np.ndarray,
+    cell_lists: np.ndarray,
     scratch: np.ndarray,
     actions: np.ndarray,
     chosen: np.ndarray,
@@ -64,12 +63,12 @@ def shield(
     params, n_agents = all_params[0], agents.shape[1]
     for w in chosen:
         world, bodies = worlds[w], all_bodies[w]
-        for me in order[w, first:last]:
+        for me in cell_lists[w, ORDER, first:last]:
             if me >= n_agents or not bodies[me].present:
                 continue
             position = load(bodies[me].position)
             rings = rings_for(world, position, sensing_range(params))
-            count = gather(world, bodies, order[w], starts[w], position, rings, scratch)
+            count = gather(world, bodies, cell_lists[w], position, rings, scratch)
             count, agents[w, me].doomed = _find_planes(params, bodies, n_agents, me, scratch, count)
             if trees is not None:
                 count, doomed = _add_shapes(params, trees[w], bodies[me], scratch, count)

@@ -1,4 +1,4 @@
-"""An observation with occlusion, dropout, noise and delay.
+"""Slots with occlusion, dropout, sensor noise and latency.
 
 Each step's sightings are kept in the world's axes. So late ones are given in the present body
 frame, as by a drone that knows how it has turned.
@@ -31,26 +31,30 @@ from swarm_env.sensors.cone import (
     rank_tall_agents,
 )
 from swarm_env.sensors.layout import AGENT_KIND
-from swarm_env.sensors.observation import blank
 from swarm_env.sensors.occlusion import behind_body, behind_shape
 from swarm_env.sensors.search import shapes_within
-from swarm_env.sensors.slots import Sighting, sighting, slot_start, write_own, write_slot
+from swarm_env.sensors.slots import Sighting, blank, sighting, slot_start, write_slot
+from swarm_env.settings import Settings
 from swarm_env.world.cells import PICKED, RANK, gather, rings_for
 from swarm_env.world.space import squashed
+from swarm_env.world.state import steps_of_delay
 
 # Columns of a kept sighting. The first unused one has a kind of −1.
 _KIND, _POSITION, _VELOCITY, _RADIUS, _DISTANCE, KEPT_SIZE = 0, 1, 4, 7, 8, 9
 
 
+def history_shape(settings: Settings) -> tuple[int, int, int]:
+    return steps_of_delay(settings) + 1, settings.n_slots, KEPT_SIZE
+
+
 @helper
 def look(
-    kept: np.ndarray,  # (slots, KEPT_SIZE)
+    history: np.ndarray,  # (steps of delay + 1, slots, KEPT_SIZE)
     params: Record,
     world: Record,
     bodies: np.ndarray,
     tree: np.ndarray | None,
-    order: np.ndarray,
-    starts: np.ndarray,
+    cell_list: np.ndarray,
     me: Index,
     agent: Record,
     scratch: np.ndarray,
@@ -59,7 +63,7 @@ def look(
     """Keep what the agent sees now. Returns whether that took a wider search."""
     position, heading = load(bodies[me].position), load(agent.heading)
     key = branch(branch(branch(world.key, SIGHT_STREAM), world.step), me)
-    (count, seen, sure), widened = found, False
+    (count, seen, sure), widened, kept = found, False, history[world.step % len(history)]
     reach = greater(sure, params.contact_reach)
     while True:
         if params.has_walls:
@@ -70,7 +74,7 @@ def look(
             break
         reach, widened = lesser(2 * reach, params.vision_range), True
         rings = rings_for(world, position, reach)
-        count = gather(world, bodies, order, starts, position, rings, scratch)
+        count = gather(world, bodies, cell_list, position, rings, scratch)
         measure(params, me, position, heading, reach, scratch, count)
         sure = (
             rank_tall_agents(params, position, reach, scratch, count)
@@ -170,16 +174,13 @@ def _keep(kept: np.ndarray, filled: int, params: Record, thing: Sighting) -> Non
 @inline
 def recall(
     row: np.ndarray,
-    history: np.ndarray,  # (steps of delay + 1, slots, KEPT_SIZE)
+    history: np.ndarray,
     params: Record,
     world: Record,
-    body: Record,
     agent: Record,
-    to_goal: Vector,
 ) -> None:
-    """Write the observation. Until an episode is as old as the delay, its start is seen."""
+    """Write the slots. Until an episode is as old as the delay, its start is seen."""
     frame, then = body_frame(load(agent.heading)), max(world.step - params.delay_steps, 0)
-    write_own(row, frame, load(body.velocity), to_goal)
     filled = 0
     for kept in history[then % len(history)]:
         if kept[_KIND] < 0:

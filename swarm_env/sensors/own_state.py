@@ -18,13 +18,13 @@ def write_own_state(
     worlds: np.ndarray,
     bodies: np.ndarray,
     agents: np.ndarray,
-    thrusts: np.ndarray | None,  # (worlds, agents, 3)
+    thrusts: np.ndarray | None,  # (chosen worlds, agents, 3)
     places: tuple[int, ...],
-    chosen: np.ndarray,
     observations: np.ndarray,
+    chosen: np.ndarray,
 ) -> None:
     up, radius, max_speed, thrust, time_left = places
-    for w in chosen:
+    for k, w in enumerate(chosen):
         for i in range(agents.shape[1]):
             if not bodies[w, i].present:
                 continue
@@ -38,4 +38,4 @@ def write_own_state(
             if time_left >= 0:
                 row[time_left] = max(1 - worlds[w].step / params[0].max_cycles, 0.0)
             if thrusts is not None:
-                store_at(row, thrust, to_body(frame, load(thrusts[w, i])))
+                store_at(row, thrust, to_body(frame, load(thrusts[k, i])))

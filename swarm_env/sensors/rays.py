@@ -21,7 +21,19 @@ from swarm_env.kernels.vectors import (
 )
 from swarm_env.sensors.slots import slot_start
 from swarm_env.shapes.tree import next_near, ray_to
-from swarm_env.world.cells import DISTANCE, INDEX, PICKED, RADIUS, RANK, X, Y, Z, gather, rings_for
+from swarm_env.world.cells import (
+    DISTANCE,
+    INDEX,
+    ORDER,
+    PICKED,
+    RADIUS,
+    RANK,
+    X,
+    Y,
+    Z,
+    gather,
+    rings_for,
+)
 from swarm_env.world.space import WALLS, nearest_image, offset, wall_from
 
 _CELL, _SPREAD = RANK, PICKED  # rows of the scratch table
@@ -48,27 +60,26 @@ def cast_rays(
     all_bodies: np.ndarray,
     agents: Records,
     trees: np.ndarray | None,
-    order: np.ndarray,
-    starts: np.ndarray,
+    cell_lists: np.ndarray,
     scratch: np.ndarray,
     rays: np.ndarray,  # (3, rays), in the body frame
     sieve: np.ndarray,
+    observations: np.ndarray,
     chosen: np.ndarray,
     first: int,
     last: int,
-    observations: np.ndarray,
 ) -> None:
     """For places `first` to `last` of each chosen world's cell order."""
     params, depths = all_params[0], scratch[DISTANCE, : rays.shape[1]]
     for w in chosen:
         world, bodies, count = worlds[w], all_bodies[w], 0
-        for me in order[w, first:last]:
+        for me in cell_lists[w, ORDER, first:last]:
             if me >= params.n_agents or not bodies[me].present:
                 continue
             position, frame = load(bodies[me].position), body_frame(load(agents[w, me].heading))
             if count < len(bodies):  # or the table holds them all already
                 rings = rings_for(world, position, params.vision_range)
-                count = gather(world, bodies, order[w], starts[w], position, rings, scratch)
+                count = gather(world, bodies, cell_lists[w], position, rings, scratch)
             for k in range(len(depths)):
                 depths[k] = params.vision_range
             _size_up(params, me, position, frame, scratch, count)

@@ -8,12 +8,13 @@ from swarm_env.kernels.jit import Index, Record, helper, inline
 from swarm_env.kernels.vectors import Vector, dot, greater, lesser, load
 from swarm_env.sensors.cone import keep_seen, least_distance, measure, rank_of, rank_tall_agents
 from swarm_env.shapes.tree import next_near, surface_from
-from swarm_env.world.cells import covered, gather
+from swarm_env.world.cells import HOMES, covered, gather
 from swarm_env.world.space import WALLS
 
 # The cell whose candidates are in the scratch table, which its agents share, and their count.
 Gathered = tuple[int, int]
 NOTHING_GATHERED = (-1, 0)
+_FEW = 32
 
 
 @inline
@@ -21,9 +22,7 @@ def find_neighbours(
     params: Record,
     world: Record,
     bodies: np.ndarray,
-    order: np.ndarray,
-    starts: np.ndarray,
-    homes: np.ndarray,
+    cell_list: np.ndarray,
     me: Index,
     agent: Record,
     scratch: np.ndarray,
@@ -33,15 +32,16 @@ def find_neighbours(
     position, heading = load(bodies[me].position), load(agent.heading)
     (cell, count), rings = gathered, 1
     while True:
-        if rings > 1 or cell != homes[me]:
-            count = gather(world, bodies, order, starts, position, rings, scratch)
-            cell = int(homes[me]) if rings == 1 else -1
+        if rings > 1 or cell != cell_list[HOMES, me]:
+            count = gather(world, bodies, cell_list, position, rings, scratch)
+            cell = int(cell_list[HOMES, me]) if rings == 1 else -1
         reach = covered(world, position, rings)
         measure(params, me, position, heading, lesser(reach, params.vision_range), scratch, count)
         sure = reach
         if params.agent_aspect > 1:
             sure = rank_tall_agents(params, position, reach, scratch, count)
-        seen = keep_seen(scratch, count)
+        # What is unseen sorts last anyway, so a short list is not worth packing.
+        seen = count if reach == np.inf and count <= _FEW else keep_seen(scratch, count)
         if reach >= params.contact_reach and (
             seen >= params.n_slots or reach >= params.vision_range
         ):

@@ -9,6 +9,7 @@ from swarm_env.kernels.vectors import (
     Frame,
     Vector,
     add_scaled,
+    along,
     clip,
     dot,
     greater,
@@ -103,13 +104,19 @@ def write_slot(row: np.ndarray, k: int, params: Record, frame: Frame, seen: Sigh
     tau = clip(time_to_closest(z, u), 0.0, params.tau_horizon)
     at = slot_start(k)
     row[at + PRESENT] = 1
-    for each in range(3):
-        row[at + KIND + each] = each == kind
+    store_at(row, at + KIND, along(kind))
     store_at(row, at + POSITION, to_body(frame, z))
     store_at(row, at + VELOCITY, to_body(frame, u))
     row[at + SLOT_RADIUS] = radius
     row[at + TAU] = tau
     row[at + MISS_DISTANCE] = norm(add_scaled(z, u, tau))
+
+
+@inline
+def blank(values: np.ndarray, start: int) -> None:
+    rest = values[start:]
+    for k in range(len(rest)):
+        rest[k] = 0
 
 
 @inline

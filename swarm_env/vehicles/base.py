@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.jit import Record, helper, inline
 from swarm_env.kernels.vectors import (
     Vector,
     clip,
@@ -98,10 +98,14 @@ def usable(params: Record, action: Vector) -> Vector:
 @inline
 def within_walls(params: Record, position: Vector, velocity: Vector) -> Vector:
     """The velocity, cut so that no centre leaves through a wall."""
+    if not params.has_walls:
+        return velocity
+    (x, y, z), (u, v, w) = position, velocity
+    return _cut(params, x, u, 0), _cut(params, y, v, 1), _cut(params, z, w, 2)
 
-    def along(axis: int) -> float:
-        half, x = params.half_box[axis], position[axis] - params.centre[axis]
-        cut = clip(velocity[axis], (-half - x) / params.dt, (half - x) / params.dt)
-        return cut if params.walled[axis] else velocity[axis]
 
-    return (along(0), along(1), along(2)) if params.has_walls else velocity
+@helper
+def _cut(params: Record, place: float, speed: float, axis: int) -> float:
+    half, x = params.half_box[axis], place - params.centre[axis]
+    cut = clip(speed, (-half - x) / params.dt, (half - x) / params.dt)
+    return cut if params.walled[axis] else speed

@@ -13,10 +13,13 @@ from swarm_env.world.space import offset
 # Rows of a thread's scratch table, which has a column for each candidate.
 X, Y, Z, RADIUS, INDEX, DISTANCE, RANK, PICKED, SCRATCH_ROWS = range(9)
 
+# Rows of a world's cell list: each body's cell, the bodies cell by cell, and where in that order
+# each cell begins.
+HOMES, ORDER, STARTS = range(3)
 Cell = tuple[int, int, int]
 _BODIES_FOR_EACH_SLOT = {2: 1.0, 3: 0.55}  # in a cell, by the number of dimensions
 VECTOR_WIDTH = 8
-SAMPLE = 256  # bodies that a plan looks at
+_SAMPLE = 256  # bodies that a plan looks at
 
 
 def new_scratch(n_bodies: int) -> np.ndarray:
@@ -26,20 +29,26 @@ def new_scratch(n_bodies: int) -> np.ndarray:
     return room[-room.ctypes.data % 64 // 8 :][: SCRATCH_ROWS * columns].reshape(-1, columns)
 
 
+def new_cell_lists(n_worlds: int, n_bodies: int, n_cells: int) -> np.ndarray:
+    """They start as one cell that holds everything, and all-pairs search keeps them so."""
+    lists = np.zeros((n_worlds, 3, max(n_bodies, n_cells + 1)), np.uint32)
+    lists[:, ORDER, :n_bodies], lists[:, STARTS, 1] = np.arange(n_bodies), n_bodies
+    return lists
+
+
 def most_cells(n_bodies: int) -> int:
     return 2 * n_bodies + 64
 
 
-def plan_cells(
-    params: Record, sample: np.ndarray, n_bodies: int, radius: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Cell sizes and counts, both (worlds, 3), such that 27 cells usually fill the slots.
+def plan_cells(params: Record, worlds: np.ndarray, bodies: np.ndarray, chosen: np.ndarray) -> None:
+    """Choose the size and the count of cells such that 27 of them usually fill the slots.
 
     The plan affects speed only. It rests on quartiles, which a stray agent does not move.
     """
     period = params["period"]
     dimensions = 2 if params["planar"] else 3
-    sample = np.sort(sample, axis=1)
+    n_bodies, radius = bodies.shape[1], worlds["largest_radius"][chosen]
+    sample = np.sort(bodies["position"][:, :: max(1, n_bodies // _SAMPLE)][chosen], axis=1)
     quartile = sample.shape[1] // 4
     spread = np.maximum(
         2 * (sample[:, -1 - quartile] - sample[:, quartile]), params["contact_reach"]
@@ -61,7 +70,9 @@ def plan_cells(
         counts = np.where(period > 0, fitting // copies, cells)
         too_many = counts.prod(axis=1) > most_cells(n_bodies)
         if not too_many.any():
-            return np.where(period > 0, period / (counts * copies), side), counts
+            worlds["cell_size"][chosen] = np.where(period > 0, period / (counts * copies), side)
+            worlds["cells"][chosen] = counts
+            return
         cells[too_many] = np.ceil(cells[too_many] / 2)
 
 
@@ -86,30 +97,15 @@ def _number(world: Record, cell: Cell) -> int:
 
 
 @kernel
-def locate(
-    worlds: np.ndarray,
-    bodies: np.ndarray,
-    homes: np.ndarray,  # (worlds, bodies): the number of each body's cell
-    chosen: np.ndarray,
-    first: int,
-    last: int,
-) -> None:
-    for w in chosen:
-        for i in range(first, last):
-            homes[w, i] = _number(worlds[w], cell_of(worlds[w], load(bodies[w, i].position)))
-
-
-@kernel
 def sort_into_cells(
-    worlds: np.ndarray,
-    homes: np.ndarray,
-    order: np.ndarray,  # (worlds, bodies): body indices, cell by cell
-    starts: np.ndarray,  # (worlds, cells + 1): where each cell begins in `order`
-    chosen: np.ndarray,
+    worlds: np.ndarray, bodies: np.ndarray, cell_lists: np.ndarray, chosen: np.ndarray
 ) -> None:
     """A counting sort."""
     for w in chosen:
-        start, home, cells = starts[w], homes[w], worlds[w].cells
+        start, home = cell_lists[w, STARTS], cell_lists[w, HOMES, : bodies.shape[1]]
+        for i in range(len(home)):
+            home[i] = _number(worlds[w], cell_of(worlds[w], load(bodies[w, i].position)))
+        cells = worlds[w].cells
         n_cells = cells[0] * cells[1] * cells[2]
         for cell in range(n_cells + 1):
             start[cell] = 0
@@ -119,15 +115,14 @@ def sort_into_cells(
             start[cell + 1] += start[cell]
         for i in range(len(home) - 1, -1, -1):
             start[home[i]] -= 1
-            order[w, start[home[i]]] = i
+            cell_lists[w, ORDER, start[home[i]]] = i
 
 
 @helper
 def gather(
     world: Record,
     bodies: np.ndarray,
-    order: np.ndarray,
-    starts: np.ndarray,
+    cell_list: np.ndarray,
     position: Vector,
     rings: int,
     scratch: np.ndarray,
@@ -135,7 +130,7 @@ def gather(
     """Copy the bodies within `rings` cells of a position into the scratch table; count them."""
     home, width = cell_of(world, position), 2 * rings + 1
     nx, ny, nz = world.cells[0], world.cells[1], world.cells[2]
-    count = 0
+    count, order, starts = 0, cell_list[ORDER], cell_list[STARTS]
     first_x, first_y = _first(home[0], rings, nx), _first(home[1], rings, ny)
     first_z = _first(home[2], rings, nz)
     last_x = first_x + min(width, nx)
@@ -172,14 +167,13 @@ def is_in_obstacle(
     params: Record,
     world: Record,
     bodies: np.ndarray,
-    order: np.ndarray,
-    starts: np.ndarray,
+    cell_list: np.ndarray,
     position: Vector,
 ) -> bool:
     """Whether an agent there would touch a sphere. The cells next to it hold all that could."""
     if len(bodies) == params.n_agents:
         return False
-    home = cell_of(world, position)
+    home, order, starts = cell_of(world, position), cell_list[ORDER], cell_list[STARTS]
     nx, ny, nz = world.cells[0], world.cells[1], world.cells[2]
     for x in range(min(3, nx)):
         for y in range(min(3, ny)):

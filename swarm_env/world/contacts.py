@@ -7,14 +7,13 @@ from swarm_env.kernels.vectors import TINY, add_scaled, clip, dot, greater, less
 from swarm_env.shapes.tree import next_near, surface_from, swept_distance
 from swarm_env.world.cells import DISTANCE, INDEX
 from swarm_env.world.space import WALLS, offset, squashed, sweep, wall_from
-from swarm_env.world.state import Extras
 
 # How many things were touched, how many of those were not when the step began, and the gap.
 Contacts = tuple[int, int, float]
 
 
 @inline
-def find_contacts(
+def with_bodies(
     params: Record,
     bodies: np.ndarray,
     me: int,
@@ -22,36 +21,48 @@ def find_contacts(
     count: int,
     nearest: float,
     moved: bool,
-    extras: Extras,
 ) -> Contacts:
-    """An agent's contacts. The search has measured the candidates."""
-    duration = params.dt if moved else 0.0
-    farthest = greater(params.vision_range, params.contact_reach)  # that any search is sure to find
-    found = 0, 0, lesser(nearest, farthest) - bodies[me].radius
-    if extras is not None and params.agent_aspect > 1:
-        found = 0, 0, lesser(found[2], _gap_to_agents(params, bodies, me, scratch, count, farthest))
-    if nearest <= params.contact_reach:
-        found = _with_bodies(found, params, bodies, me, scratch, count, duration)
-    if extras is not None and params.has_walls:
-        found = _with_walls(found, params, bodies[me], duration)
-    return found[0] * moved, found[1] * moved, found[2]
-
-
-@helper
-def _gap_to_agents(
-    params: Record, bodies: np.ndarray, me: int, scratch: np.ndarray, count: int, farthest: float
-) -> float:
-    """Between agents, heights count for less."""
-    position, least = load(bodies[me].position), np.inf
-    for k in range(count):
-        if scratch[DISTANCE, k] <= farthest and scratch[INDEX, k] < params.n_agents:
-            other = bodies[int(scratch[INDEX, k])]
-            z = squashed(offset(params, position, load(other.position)), params.agent_aspect)
-            least = lesser(least, norm(z) - other.radius)
-    return least - bodies[me].radius
+    """An agent's contacts with the candidates that the search has measured."""
+    touched, begun, least = 0, 0, lesser(nearest, _farthest(params)) - bodies[me].radius
+    for k in range(count * (nearest <= params.contact_reach)):
+        if scratch[DISTANCE, k] <= params.contact_reach:
+            j = int(scratch[INDEX, k])
+            aspect = params.agent_aspect if j < params.n_agents else 1.0
+            gap, is_new = _swept_gap(params, bodies[me], bodies[j], params.dt * moved, aspect)
+            touched, begun = touched + (gap < params.touching), begun + is_new
+            least = lesser(least, gap if gap < params.touching else np.inf)
+    return touched, begun, least
 
 
 @inline
+def _farthest(params: Record) -> float:
+    """That any search is sure to find."""
+    return greater(params.vision_range, params.contact_reach)
+
+
+@inline
+def note_contacts(agent: Record, found: Contacts, moved: bool) -> None:
+    touched, begun, agent.gap = found
+    if moved:
+        agent.new_contacts, agent.contacts = max(touched - agent.contacts, begun), touched
+        agent.touched |= touched > 0
+
+
+@helper
+def with_downwash(
+    found: Contacts, params: Record, bodies: np.ndarray, me: int, scratch: np.ndarray, count: int
+) -> Contacts:
+    """In the gap between agents, heights count for less."""
+    position, least = load(bodies[me].position), np.inf
+    for k in range(count):
+        if scratch[DISTANCE, k] <= _farthest(params) and scratch[INDEX, k] < params.n_agents:
+            other = bodies[int(scratch[INDEX, k])]
+            z = squashed(offset(params, position, load(other.position)), params.agent_aspect)
+            least = lesser(least, norm(z) - other.radius)
+    return found[0], found[1], lesser(found[2], least - bodies[me].radius)
+
+
+@helper
 def _swept_gap(
     params: Record, mine: Record, other: Record, duration: float, aspect: float
 ) -> tuple[float, bool]:
@@ -67,33 +78,12 @@ def _swept_gap(
 
 
 @helper
-def _with_bodies(
-    found: Contacts,
-    params: Record,
-    bodies: np.ndarray,
-    me: int,
-    scratch: np.ndarray,
-    count: int,
-    duration: float,
-) -> Contacts:
-    touched, begun, least = found
-    for k in range(count):
-        if scratch[DISTANCE, k] <= params.contact_reach:
-            j = int(scratch[INDEX, k])
-            aspect = params.agent_aspect if j < params.n_agents else 1.0
-            gap, is_new = _swept_gap(params, bodies[me], bodies[j], duration, aspect)
-            touched, begun = touched + (gap < params.touching), begun + is_new
-            least = lesser(least, gap if gap < params.touching else np.inf)
-    return touched, begun, least
-
-
-@helper
-def _with_walls(found: Contacts, params: Record, mine: Record, duration: float) -> Contacts:
+def with_walls(found: Contacts, params: Record, mine: Record, moved: bool) -> Contacts:
     touched, begun, least = found
     for wall in range(WALLS):
         direction, distance = wall_from(params, load(mine.position), wall)
         gap = distance - mine.radius
-        before = gap + dot(direction, load(mine.velocity)) * duration
+        before = gap + dot(direction, load(mine.velocity)) * (params.dt * moved)
         swept = lesser(gap, before)
         touched += swept < params.touching
         begun += (gap < params.touching <= before) and not params.short_steps

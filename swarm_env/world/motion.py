@@ -31,10 +31,10 @@ from swarm_env.world.space import wrap
 
 
 @kernel
-def count_step(worlds: np.ndarray) -> None:
+def count_step(worlds: np.ndarray, chosen: np.ndarray) -> None:
     """A kernel, because NumPy takes longer to reach a field than a small world takes to move."""
-    for world in worlds:
-        world.step += 1
+    for w in chosen:
+        worlds[w].step += 1
 
 
 @inline

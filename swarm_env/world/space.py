@@ -1,12 +1,10 @@
 """The edges of the world: periodic images and walls."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from swarm_env.kernels.jit import Record, helper, inline
-from swarm_env.kernels.simd import rounded
 from swarm_env.kernels.vectors import (
     TINY,
     Vector,
@@ -37,19 +35,6 @@ def nearest_image(a: Vector, period: Vector, inverse_period: Vector) -> Vector:
 @inline
 def wrap(params: Record, a: Vector) -> Vector:
     return nearest_image(a, load(params.period), load(params.inverse_period)) if params.wraps else a
-
-
-@inline
-def wrap_lanes(params: Record, a: Any) -> Any:
-    """`wrap`, for a vector whose parts are lanes."""
-    if not params.wraps:
-        return a
-    period, inverse = params.period, params.inverse_period
-    x, y = (
-        a[0] - period[0] * rounded(a[0] * inverse[0]),
-        a[1] - period[1] * rounded(a[1] * inverse[1]),
-    )
-    return x, y, a[2] - period[2] * rounded(a[2] * inverse[2])
 
 
 @inline

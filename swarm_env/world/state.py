@@ -1,17 +1,12 @@
 """The records that kernels read and write."""
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarm_env.settings import Settings
 from swarm_env.vehicles import VEHICLES, vehicle_of
-
-#: None in a plain world: a small one with six slots, round agents, perfect sight, and no walls,
-#: shapes or waypoints. Numba then compiles none of the code for those.
-Extras: TypeAlias = bool | None
-
 
 NO_GOAL, FIXED_GOAL, WAYPOINTS, CENTROID = range(4)
 GOAL_MODES = ("none", "fixed", "waypoints", "centroid")
@@ -34,9 +29,16 @@ AGENT = _record(
     goal_distance=float,
     max_speed=float,
     effort=float,  # squared length of the last action
-    contacts=np.int32,  # things touched during the last step
+    # What the stages found in the last step, which the reward is made of.
+    progress=float,
+    gap=float,
+    contacts=np.int32,  # things touched
+    new_contacts=np.int32,
+    new_arrivals=np.int32,
+    away=bool,  # from its goal
+    # In this episode.
+    touched=bool,
     arrivals=np.int32,
-    touched=bool,  # at any time in this episode
     shielded=bool,
     doomed=bool,  # the shield found its braking path blocked
 )

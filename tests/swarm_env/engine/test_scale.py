@@ -36,13 +36,12 @@ def test_cells_equal_all_pairs(boundary, shape):
 @pytest.mark.parametrize("on_collision", ["continue", "terminate"])
 @pytest.mark.parametrize("boundary", ["open", "periodic"])
 @pytest.mark.parametrize("task", ["obstacles", "gathering", "flocking"])
-def test_the_kernel_for_plain_worlds_equals_the_full_one(task, boundary, on_collision):
+def test_all_pairs_and_cells_agree_in_a_crowd(task, boundary, on_collision):
     asked = {"level": "dense", "boundary": boundary, "on_collision": on_collision}
-    plain, full = (
+    all_pairs, cells = (
         swarm_env.batch_env(task, neighbour_search=search, **asked) for search in ("auto", "cells")
     )
-    assert (plain._engine._extras, full._engine._extras) == (None, True)
-    runs = [rollout(batch, 60) for batch in (plain, full)]
+    runs = [rollout(batch, 60) for batch in (all_pairs, cells)]
     assert runs[0]["collided"].any()
     np.testing.assert_equal(*runs)
 
