@@ -10,7 +10,7 @@ import numpy as np
 from swarm_env.engine.actions import agent_name, as_commands
 from swarm_env.engine.changes import SettingsAsAttributes, changed, expose
 from swarm_env.engine.engine import Engine, Outputs
-from swarm_env.engine.external_state import Onlooker, as_vectors
+from swarm_env.engine.external_state import ExternalState, as_vectors
 from swarm_env.engine.footprint import refuse_if_too_large
 from swarm_env.engine.reference import Reference
 from swarm_env.episodes.options import given_starts, reset_mask, seeded_worlds, world_seeds
@@ -37,7 +37,19 @@ Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]
 
 
 class BatchEnv(Swarm, SettingsAsAttributes):
-    """Arrays in and out, with the axes (worlds, agents, ...)."""
+    """A vectorised environment: arrays in and out, with the axes (worlds, agents, ...).
+
+    Args:
+        task: A task's name, a `Task`, a `Scene` or the path of a scene's file.
+        n_worlds: How many worlds step together.
+        autoreset: Whether a finished world starts its next episode within `step`.
+        render_mode: None, "rgb_array" or "human".
+        **settings: Any of the task's settings.
+
+    Attributes:
+        settings: All settings, resolved.
+        observation_layout: Splits an observation into named fields.
+    """
 
     task: Task
     _built: Settings | None = None
@@ -62,7 +74,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         refuse_if_too_large(self.settings, self.n_worlds)
         trial, params = try_layout(self.task, self.settings), params_for(self.task, self.settings)
         self._engine = Engine(self.settings, params, self.n_worlds, shapes_in(trial).shape[1])
-        self._onlooker: Onlooker | None = None
+        self._external: ExternalState | None = None
         self._sensed = self._engine
         self._arrays = self._engine.arrays
         self._achieved = np.zeros(self._engine.agents.shape, bool)
@@ -83,7 +95,10 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         render_mode: str | None,
         settings: Mapping[str, Any],
     ) -> "BatchEnv":
-        """A batch whose restarts are left to the view that owns it."""
+        """A batch without autoreset, for an interface that restarts its worlds itself.
+
+        `task`, `n_worlds` and `render_mode` are the constructor's, and `settings` its keywords.
+        """
         for name in ("n_worlds", "autoreset"):
             if name in settings:
                 raise InputError(f"{name} is an argument of batch_env, not a setting.")
@@ -109,10 +124,16 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         seed: Any = None,
         options: Mapping[str, Any] | Sequence[Mapping[str, Any] | None] | None = None,
     ) -> tuple[np.ndarray, Info]:
-        """Start new episodes. World w takes seed + w; with no seed, its stream goes on.
+        """Start new episodes.
 
-        `options` may hold any part of a `Layout`, and a `reset_mask` of the worlds to restart.
-        Lists give a seed, or options, for each world.
+        Args:
+            seed: World w takes seed + w, or its entry in a list. With None, its stream goes on.
+            options: Any parts of a `Layout`, and a `reset_mask`, (worlds,), of the worlds to
+                restart; or a list of such parts for each world.
+
+        Returns:
+            Observations, (worlds, agents, features), and the info, whose arrays have the same
+            first two axes.
         """
         restarted = reset_mask(options, self.n_worlds)
         if not restarted.all():
@@ -135,17 +156,26 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         return outputs.observations, self._info(outputs, outputs.observations)
 
     def step(self, actions: Any) -> Step:
-        """Advance every world. With `autoreset`, a finished world starts its next episode at once.
+        """Advance every world by `dt` seconds.
 
-        Everything but the observation then still describes the finished episode, whose last
-        observation is in `info["final_observation"]`.
+        With `autoreset`, a finished world starts its next episode at once. Everything but the
+        observation then still describes the finished episode, whose last observation is in
+        `info["final_observation"]`.
+
+        Args:
+            actions: (worlds, agents, 3) in the body frame, clipped to [−1, 1]; or, with discrete
+                actions, (worlds, agents) whole numbers.
+
+        Returns:
+            Observations, (worlds, agents, features); rewards, terminated and truncated, each
+            (worlds, agents); and the info.
         """
         shape, continuous = self._achieved.shape, self.settings.continuous_actions
         commands = as_commands(actions, shape, continuous, self._name)
         self.require_reset()
         straying = None if self._reference is None else self._reference.follow(commands)
         outputs = self._engine.step(commands)
-        if self._onlooker is not None:
+        if self._external is not None:
             self._sensed = self._engine
         observations, rewards = outputs.observations, outputs.scores[scoring.REWARD]
         terminated, truncated = outputs.flags[scoring.TERMINATED], outputs.flags[scoring.TRUNCATED]
@@ -164,9 +194,13 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         return observations, rewards, terminated, truncated, self._info(outputs, observations)
 
     def set_goals(self, goals: Any) -> np.ndarray:
-        """Give new goals in flight, and return the observations with them.
+        """Give new goals in flight. An agent whose fixed goal has changed must arrive anew.
 
-        An agent whose fixed goal has changed must arrive anew.
+        Args:
+            goals: Positions, (agents, 3) for all worlds alike, or (worlds, agents, 3).
+
+        Returns:
+            The observations with those goals.
         """
         self.require_reset()
         if self.task.goal not in ("fixed", "waypoints"):
@@ -183,23 +217,38 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         return observations
 
     def observe(self, positions: Any, velocities: Any, headings: Any = None) -> np.ndarray:
-        """Observations for a state from elsewhere, with this batch's goals and obstacles.
+        """Observations for an external state, with this batch's goals and obstacles.
 
-        The batch's own episode goes on untouched. `headings` are those of agents at rest.
+        The batch's own episode goes on untouched.
+
+        Args:
+            positions: In the world's axes, (agents, 3) or (worlds, agents, 3).
+            velocities: The same, per second.
+            headings: The same: where agents at rest face.
+
+        Returns:
+            Observations, (worlds, agents, features).
         """
         self.require_reset()
-        self._onlooker = self._onlooker or Onlooker(self._engine, self.settings)
+        self._external = self._external or ExternalState(self._engine, self.settings)
         is_first = self._sensed is self._engine
-        self._onlooker.take(self.settings, is_first, positions, velocities, headings)
-        return self._look(self._onlooker.engine)
+        self._external.take(self.settings, is_first, positions, velocities, headings)
+        return self._look(self._external.engine)
 
     def look(self) -> np.ndarray:
-        """The observations of the present state, again."""
+        """The observations of the present state again, (worlds, agents, features)."""
         self.require_reset()
         return self._look(self._engine)
 
     def apply_shield(self, actions: Any) -> np.ndarray:
-        """What the shield makes of actions, in the state of the last observations."""
+        """What the safety filter makes of actions, in the state of the last observations.
+
+        Args:
+            actions: (agents, 3) or (worlds, agents, 3).
+
+        Returns:
+            Safe actions, (worlds, agents, 3).
+        """
         if not self.settings.shield:
             raise InputError("apply_shield needs an environment with shield=True.")
         self.require_reset()
@@ -208,7 +257,14 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         return actions
 
     def to_world(self, vectors: Any) -> np.ndarray:
-        """Actions, or other vectors of the last observations' body frames, in the world's axes."""
+        """Turn vectors from the last observations' body frames into the world's axes.
+
+        Args:
+            vectors: Such as actions, (agents, 3) or (worlds, agents, 3).
+
+        Returns:
+            Vectors of the same lengths, (worlds, agents, 3).
+        """
         vectors = as_vectors("vectors", vectors, self.settings, self.n_worlds)
         frames_to_world(self.sensed.agents.reshape(-1), vectors.reshape(-1, 3))
         return vectors
@@ -220,7 +276,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
 
     @property
     def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """What `tasks.routes` reads, or two of None, for compiled rules."""
+        """The trees and tables of `navigation.routes`, or two of None, for compiled rules."""
         return self._engine.routes()
 
     def _look(self, engine: Engine) -> np.ndarray:
@@ -237,7 +293,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
 
     @property
     def is_mixed(self) -> bool:
-        """Whether any agent has been smaller or slower than the settings say."""
+        """Whether the swarm is heterogeneous: any agent smaller or slower than the settings."""
         return self._mixed
 
     def _plan_routes(self, chosen: np.ndarray) -> None:
@@ -301,11 +357,11 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         return info
 
     def set_reward_weights(self, **weights: float) -> None:
-        """Change some reward weights from the next step on, as when annealing one."""
+        """Change the `weights` of named terms from the next step on, as when annealing one."""
         self.change_settings(reward_weights=weights)
 
     def change_settings(self, **changes: Any) -> None:
-        """Change settings from the next step on, or raise and change none."""
+        """Apply `changes` to named settings from the next step on, or raise and apply none."""
         old = self.settings
         new = changed(self.task, self._built or old, old, changes)
         object.__setattr__(self, "settings", new)
@@ -325,6 +381,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
 
     @property
     def render_mode(self) -> str | None:
+        """None, "rgb_array" or "human". It can be assigned."""
         return self._render_mode
 
     @render_mode.setter
@@ -338,11 +395,12 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             display.follow(self)
 
     def render(self) -> np.ndarray | None:
-        """Draw the first world as `render_mode` says."""
+        """Draw the first world. For "rgb_array", returns (height, width, 3) bytes."""
         self.require_reset()
         return self._display.render()
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         self._display.close()
 
     def _name(self, world: int, agent: int) -> str:

@@ -1,4 +1,4 @@
-"""A state that came from elsewhere: another simulator, or a tracker."""
+"""An external state: from another simulator, or from motion capture."""
 
 from typing import Any
 
@@ -29,7 +29,7 @@ def as_vectors(name: str, value: Any, settings: Settings, n_worlds: int) -> np.n
     return full * settings.axes
 
 
-class Onlooker:
+class ExternalState:
     """A second engine, with the scene and goals of the first, and the agents as they are given."""
 
     def __init__(self, engine: Engine, settings: Settings) -> None:

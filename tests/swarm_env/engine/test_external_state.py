@@ -12,18 +12,18 @@ from swarm_env import InputError, batch_env
 @pytest.mark.parametrize("task", ["crossing", "doorway", "forest", "flocking"])
 def test_observe_gives_what_a_step_to_that_state_gave_and_disturbs_nothing(task):
     asked = {"n_worlds": 2, "shield": True, "agent_aspect": 1.2}
-    flown, onlooker, calm = (batch_env(task, **asked) for _ in range(3))
+    flown, observer, calm = (batch_env(task, **asked) for _ in range(3))
     expected = rollout(flown, 9)["observations"][-1]
-    onlooker.reset(0), calm.reset(0)
-    observations = onlooker.observe(flown.positions, flown.velocities, flown.headings)
+    observer.reset(0), calm.reset(0)
+    observations = observer.observe(flown.positions, flown.velocities, flown.headings)
     np.testing.assert_allclose(observations, expected, atol=1e-5)
     for privileged in (False, True):
         here, there = (
-            baselines.make("orca", each, privileged=privileged) for each in (onlooker, flown)
+            baselines.make("orca", each, privileged=privileged) for each in (observer, flown)
         )
         np.testing.assert_allclose(here(observations), there(expected), atol=1e-3)
     actions = next(random_actions(calm))
-    np.testing.assert_equal(onlooker.step(actions), calm.step(actions))
+    np.testing.assert_equal(observer.step(actions), calm.step(actions))
 
 
 def test_another_simulator_flies_our_rule_through_observe_and_to_world():
