@@ -1,7 +1,7 @@
 # Each target sets up its own virtual environment.
 PYTHON ?= python3
 
-.PHONY: demo docs test test-heavy benchmark pictures
+.PHONY: demo docs test test-quick test-heavy benchmark pictures
 
 demo: .venv-demo/ready
 	.venv-demo/bin/swarm-env evaluate crossing --episodes 32
@@ -10,6 +10,12 @@ demo: .venv-demo/ready
 # The manual and the API reference, in site/. A broken link or anchor fails the build.
 docs: .venv/ready
 	.venv/bin/mkdocs build --strict
+
+test-quick: .venv/ready
+	.venv/bin/ruff check .
+	.venv/bin/pytest -q -n 2 tests/project/test_imports.py tests/swarm_env/rewards \
+		tests/swarm_env/world/test_motion.py tests/swarm_env/sensors/test_sensing.py \
+		tests/project/test_stored.py::test_a_version_of_a_task_keeps_its_results
 
 test: .venv/ready docs
 	.venv/bin/ruff check .

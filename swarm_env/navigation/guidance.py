@@ -1,4 +1,4 @@
-"""The routes of all worlds, as the step's kernel reads them."""
+"""The routes of all worlds, as kernels read them."""
 
 from typing import Any
 

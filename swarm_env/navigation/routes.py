@@ -1,4 +1,4 @@
-"""Reading the shortest way round fixed obstacles, inside the step's kernel.
+"""Reading the shortest way round fixed obstacles, inside a kernel.
 
 An agent's route is a table of corners, each with the length of the way from there to its goal.
 Obstacles are grown by the agent's radius, with their edges kept sharp.

@@ -1,4 +1,4 @@
-"""What an agent that is taken out pays for the steps that it leaves unflown.
+"""What a removed agent pays for the steps that it leaves unflown.
 
 It is the most that those steps could have cost without a contact. Otherwise a crash would be a
 way out of the running costs.

@@ -61,7 +61,7 @@ def measure(
 
 
 @helper
-def rank_tall_agents(
+def rank_with_downwash(
     params: Record, position: Vector, reach: float, scratch: np.ndarray, count: int
 ) -> float:
     """Rank agents anew by the distance in which they are round, since one overhead touches sooner.

@@ -28,7 +28,7 @@ from swarm_env.sensors.cone import (
     measure,
     next_eight,
     rank_of,
-    rank_tall_agents,
+    rank_with_downwash,
 )
 from swarm_env.sensors.layout import AGENT_KIND
 from swarm_env.sensors.occlusion import behind_body, behind_shape
@@ -77,7 +77,7 @@ def look(
         count = gather(world, bodies, cell_list, position, rings, scratch)
         measure(params, me, position, heading, reach, scratch, count)
         sure = (
-            rank_tall_agents(params, position, reach, scratch, count)
+            rank_with_downwash(params, position, reach, scratch, count)
             if params.agent_aspect > 1
             else reach
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_env.kernels.jit import Index, Record, helper, inline
 from swarm_env.kernels.vectors import Vector, dot, greater, lesser, load
-from swarm_env.sensors.cone import keep_seen, least_distance, measure, rank_of, rank_tall_agents
+from swarm_env.sensors.cone import keep_seen, least_distance, measure, rank_of, rank_with_downwash
 from swarm_env.shapes.tree import next_near, surface_from
 from swarm_env.world.cells import HOMES, covered, gather
 from swarm_env.world.space import WALLS
@@ -39,7 +39,7 @@ def find_neighbours(
         measure(params, me, position, heading, lesser(reach, params.vision_range), scratch, count)
         sure = reach
         if params.agent_aspect > 1:
-            sure = rank_tall_agents(params, position, reach, scratch, count)
+            sure = rank_with_downwash(params, position, reach, scratch, count)
         # What is unseen sorts last anyway, so a short list is not worth packing.
         seen = count if reach == np.inf and count <= _FEW else keep_seen(scratch, count)
         if reach >= params.contact_reach and (

@@ -33,7 +33,7 @@ def actions_for(
     speeds: np.ndarray,
     wanted: np.ndarray,
     out: np.ndarray,
-    tops: np.ndarray | None = None,  # in a mixed swarm
+    tops: np.ndarray | None = None,  # in a heterogeneous swarm
 ) -> None:
     for i in range(len(speeds)):
         top = params[0].max_speed if tops is None else tops[i]

@@ -7,31 +7,28 @@ import pytest
 from support import ROOT
 
 LAYERS = ["swarm_env", "baselines", "training", "swarm_cli"]
-BASE = {"errors", "settings", "support"}
-MAY_IMPORT = {
-    "swarm_env": {
-        "errors": set(),
-        "settings": {"errors"},
-        "support": {"errors"},
-        "physics": BASE,
-        "vision": {*BASE, "physics"},
-        "tasks": {*BASE, "physics"},
-        "world": {*BASE, "physics", "vision", "tasks"},
-        "rendering": {*BASE, "physics", "tasks"},
-        "scenes": {*BASE, "physics", "tasks"},
-        "batch": {*BASE, "scenes", "physics", "vision", "tasks", "world", "rendering"},
-        "adapters": {*BASE, "scenes", "vision", "tasks", "world", "rendering", "batch"},
-    },
-    "baselines": {
-        "names": set(),
-        "random_streams": set(),
-        "policy": {"random_streams"},
-        "rules": {"policy"},
-        "learned": {"policy", "names", "rules"},
-        "catalogue": {"policy", "names", "rules", "learned"},
-        "evaluation": {"policy", "names", "rules", "learned", "catalogue"},
-        "experiments": {"rules", "evaluation"},
-    },
+# Each folder or module may import only those on the lines above it.
+ORDER = {
+    "swarm_env": """errors kernels compat
+        support policies shapes
+        vehicles
+        settings
+        world
+        safety sensors rewards layouts
+        navigation tasks
+        presets episodes rendering
+        scenes engine
+        batch
+        adapters""",
+    "baselines": """names random_streams
+        policy
+        rules
+        compat
+        learned
+        catalogue
+        evaluation
+        suite leaderboard experiments
+        tuning""",
 }
 
 
@@ -74,13 +71,15 @@ def test_imports_point_one_way(package):
     assert bool(found & {"torch", "stable_baselines3"}) == (package == "training")
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_a_folder_touches_only_what_it_may(package):
-    parts = {module.split(".")[1] for module in modules_in(package) if module != package}
-    assert parts == set(MAY_IMPORT[package])
-    for part, allowed in MAY_IMPORT[package].items():
-        inside = [n for n in imports_in(f"{package}.{part}") if n.partition(".")[0] == package]
-        assert {f"{name}.root".split(".")[1] for name in inside} - {part} <= allowed, part
+@pytest.mark.parametrize("package", ORDER)
+def test_a_folder_imports_only_those_before_it(package):
+    earlier = set()
+    for parts in map(str.split, ORDER[package].split("\n")):
+        for part in parts:
+            inside = [n for n in imports_in(f"{package}.{part}") if n.partition(".")[0] == package]
+            assert {f"{name}.root".split(".")[1] for name in inside} - {part} <= earlier, part
+        earlier.update(parts)
+    assert earlier == {module.split(".")[1] for module in modules_in(package) if module != package}
 
 
 def test_no_modules_import_each_other_in_a_circle():
