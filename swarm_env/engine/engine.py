@@ -21,10 +21,10 @@ from swarm_env.sensors.neighbours import sense
 from swarm_env.sensors.own_state import places_of, write_own_state
 from swarm_env.sensors.rays import cast_rays, sieve_for
 from swarm_env.settings import Settings
-from swarm_env.shapes.tree import NODE
 from swarm_env.vehicles import VEHICLES, vehicle_of
 from swarm_env.world import cells, state
 from swarm_env.world.motion import count_step, mover, point_mass_step
+from swarm_env.world.tree import NODE
 
 _ALL_PAIRS_UP_TO = 150
 _STEPS_BETWEEN_PLANS = 20

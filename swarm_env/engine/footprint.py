@@ -6,10 +6,10 @@ from swarm_env.kernels.threads import worthwhile
 from swarm_env.sensors.imperfect import history_shape
 from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
-from swarm_env.shapes.tree import NODE
 from swarm_env.support.memory import require_memory
 from swarm_env.vehicles import vehicle_of
 from swarm_env.world import cells, state
+from swarm_env.world.tree import NODE
 
 
 def refuse_if_too_large(settings: Settings, n_worlds: int, n_shapes: int = 0) -> None:

@@ -9,10 +9,10 @@ from swarm_env.kernels.vectors import lengths
 from swarm_env.settings import Settings
 from swarm_env.shapes import SHAPES
 from swarm_env.shapes.tables import as_flown, rows_of
-from swarm_env.shapes.tree import new_trees
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import TURN_RATE
 from swarm_env.world.state import Arrays
+from swarm_env.world.tree import new_trees
 
 
 def shapes_in(parts: Parts) -> np.ndarray:

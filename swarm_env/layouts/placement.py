@@ -5,8 +5,8 @@ import numpy as np
 from swarm_env.kernels.jit import inline, kernel, of_world
 from swarm_env.kernels.random import branch, direction, uniform
 from swarm_env.kernels.vectors import Vector, add_scaled, clip, dot, load, store, sub
-from swarm_env.shapes.tree import is_clear
 from swarm_env.world.space import nearest_image
+from swarm_env.world.tree import is_clear
 
 TRIES = 20_000
 _BLOCKED = -2

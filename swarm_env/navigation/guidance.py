@@ -7,9 +7,9 @@ import numpy as np
 from swarm_env.navigation.roadmap import roadmaps
 from swarm_env.settings import Settings
 from swarm_env.shapes.tables import as_flown, rows_of
-from swarm_env.shapes.tree import NODE
 from swarm_env.support.memory import require_memory
 from swarm_env.world.state import Arrays
+from swarm_env.world.tree import NODE
 
 
 class Guidance:

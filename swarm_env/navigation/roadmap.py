@@ -8,7 +8,7 @@ from swarm_env.errors import InputError
 from swarm_env.navigation.corners import corners_of
 from swarm_env.navigation.routes import mark_free, route_lengths, shorten, straight_lengths
 from swarm_env.settings import Settings
-from swarm_env.shapes.tree import new_trees
+from swarm_env.world.tree import new_trees
 
 MOST_CORNERS = 2000
 _WANTED_CORNERS = 600

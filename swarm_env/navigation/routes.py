@@ -12,7 +12,7 @@ from swarm_env.kernels.jit import Record, helper, inline, kernel
 from swarm_env.kernels.vectors import Vector, lesser, load, norm, scale, sub
 from swarm_env.shapes import crossing, room
 from swarm_env.shapes.base import beyond, within_bounds
-from swarm_env.shapes.tree import BRANCH
+from swarm_env.world.tree import BRANCH
 
 ONWARD = 3  # the column after a corner's position
 

@@ -7,9 +7,9 @@ from swarm_env.kernels.random import WAYPOINT_STREAM, branch, direction
 from swarm_env.kernels.vectors import body_frame, load, norm, scale, store
 from swarm_env.navigation.goals import came_to_goal
 from swarm_env.sensors.slots import write_own
-from swarm_env.shapes.tree import is_clear
 from swarm_env.world.cells import is_in_obstacle
 from swarm_env.world.space import offset, wrap
+from swarm_env.world.tree import is_clear
 
 _TRIES = 256  # for a waypoint that is clear of obstacles
 

@@ -32,12 +32,12 @@ from swarm_env.kernels.vectors import (
     unit,
 )
 from swarm_env.shapes import surface
-from swarm_env.shapes.tree import closest_along, next_near
 from swarm_env.vehicles import next_velocity
 from swarm_env.vehicles.actions import best_action
 from swarm_env.vehicles.base import VELOCITY, usable
 from swarm_env.world.cells import INDEX, ORDER, RADIUS, X, Y, Z, gather, rings_for
 from swarm_env.world.space import WALLS, offset, squashed, wall_from
+from swarm_env.world.tree import closest_along, next_near
 
 _MARGIN = 1e-4  # of the agent's radius, kept clear so that rounding never closes a gap
 _PROJECTIONS = 8

@@ -11,8 +11,8 @@ from swarm_env.navigation.routes import route_lengths
 from swarm_env.settings import Settings
 from swarm_env.shapes import SHAPES
 from swarm_env.shapes.tables import as_flown, rows_of
-from swarm_env.shapes.tree import clearances, new_trees
 from swarm_env.world.state import params_of
+from swarm_env.world.tree import clearances, new_trees
 
 _ROUNDING = 1 - 2e-9  # bodies that only graze do not touch
 _MOST_ROUTES = 5000  # that are checked for each size of agent; each takes up to a millisecond

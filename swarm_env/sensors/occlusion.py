@@ -7,9 +7,9 @@ import numpy as np
 
 from swarm_env.kernels.jit import Index, Record, helper, inline
 from swarm_env.kernels.vectors import Vector, dot, load, sub
-from swarm_env.shapes.tree import next_near, ray_to
 from swarm_env.world.cells import DISTANCE, INDEX, RADIUS, X, Y, Z
 from swarm_env.world.space import nearest_image, offset
+from swarm_env.world.tree import next_near, ray_to
 
 _FLUSH = 1 - 1e-7  # a box does not hide the edge of one that it lies flush with
 

@@ -5,8 +5,8 @@ import numpy as np
 from swarm_env.kernels.jit import Record, helper
 from swarm_env.kernels.vectors import Vector, body_frame, dot, load
 from swarm_env.sensors.slots import sighting_of, sighting_of_shape, write_own, write_slot
-from swarm_env.shapes.tree import next_near, surface_from
 from swarm_env.world.space import WALLS, offset, wall_from
+from swarm_env.world.tree import next_near, surface_from
 
 
 @helper

@@ -20,7 +20,6 @@ from swarm_env.kernels.vectors import (
     to_world,
 )
 from swarm_env.sensors.slots import slot_start
-from swarm_env.shapes.tree import next_near, ray_to
 from swarm_env.world.cells import (
     DISTANCE,
     INDEX,
@@ -35,6 +34,7 @@ from swarm_env.world.cells import (
     rings_for,
 )
 from swarm_env.world.space import WALLS, nearest_image, offset, wall_from
+from swarm_env.world.tree import next_near, ray_to
 
 _CELL, _SPREAD = RANK, PICKED  # rows of the scratch table
 _CELLS = 32  # along each side of a grid over the cube round all directions

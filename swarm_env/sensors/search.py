@@ -7,9 +7,9 @@ import numpy as np
 from swarm_env.kernels.jit import Index, Record, helper, inline
 from swarm_env.kernels.vectors import Vector, dot, greater, lesser, load
 from swarm_env.sensors.cone import keep_seen, least_distance, measure, rank_of, rank_with_downwash
-from swarm_env.shapes.tree import next_near, surface_from
 from swarm_env.world.cells import HOMES, covered, gather
 from swarm_env.world.space import WALLS
+from swarm_env.world.tree import next_near, surface_from
 
 # The cell whose candidates are in the scratch table, which its agents share, and their count.
 Gathered = tuple[int, int]

@@ -41,8 +41,8 @@ from swarm_env.sensors.layout import (
     VELOCITY,
     WALL_KIND,
 )
-from swarm_env.shapes.tree import surface_from
 from swarm_env.world.space import WALLS, offset, wall_from
+from swarm_env.world.tree import surface_from
 
 # A kind, a relative position and velocity in the world's axes, and a radius.
 Sighting = tuple[int, Vector, Vector, float]

@@ -1,4 +1,4 @@
-"""One module for each shape of obstacle, and the tree that holds a world's shapes."""
+"""One module for each shape of obstacle."""
 
 from swarm_env.kernels.jit import dispatch
 from swarm_env.shapes.base import Shape

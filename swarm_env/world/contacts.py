@@ -4,9 +4,9 @@ import numpy as np
 
 from swarm_env.kernels.jit import Record, helper, inline
 from swarm_env.kernels.vectors import TINY, add_scaled, clip, dot, greater, lesser, load, norm, sub
-from swarm_env.shapes.tree import next_near, surface_from, swept_distance
 from swarm_env.world.cells import DISTANCE, INDEX
 from swarm_env.world.space import WALLS, offset, squashed, sweep, wall_from
+from swarm_env.world.tree import next_near, surface_from, swept_distance
 
 # How many things were touched, how many of those were not when the step began, and the gap.
 Contacts = tuple[int, int, float]

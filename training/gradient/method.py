@@ -42,11 +42,11 @@ from swarm_env.kernels.vectors import (
 )
 from swarm_env.sensors.layout import GOAL_DIRECTION, GOAL_DISTANCE
 from swarm_env.shapes import surface
-from swarm_env.shapes.tree import closest_along, next_near
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import TURN_RATE, usable
 from swarm_env.world.space import WALLS, offset, squashed, wall_from
 from swarm_env.world.state import WAYPOINTS
+from swarm_env.world.tree import closest_along, next_near
 from training.gradient.numpy_network import Inputs, Layers, Pass, inputs_of
 from training.gradient.soap import Soap
 

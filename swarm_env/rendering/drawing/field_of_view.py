@@ -9,7 +9,7 @@ from swarm_env.rendering.recording import Recording
 from swarm_env.settings import Settings
 from swarm_env.shapes import SHAPES
 from swarm_env.shapes.tables import as_flown, rows_of
-from swarm_env.shapes.tree import BRANCH, new_trees, to_nearest_points
+from swarm_env.world.tree import BRANCH, new_trees, to_nearest_points
 
 _DISTANCE_STEPS = 2.0**27  # in the range of vision; as for slots, less than one is a tie
 
