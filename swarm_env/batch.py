@@ -1,6 +1,5 @@
 """Many worlds stepped at once: the only place where a step happens."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -22,7 +21,7 @@ from swarm_env.presets import params_for, settings_for
 from swarm_env.rendering.display import Display
 from swarm_env.rewards import scoring
 from swarm_env.rewards.forfeit import Forfeit
-from swarm_env.safety.limits import warn_of_limits
+from swarm_env.safety.limits import Monitor
 from swarm_env.scenes import task_or_scene
 from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
@@ -85,7 +84,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._reference = None if name is None else Reference(make_policy(name, self), self)
         self._keeps_sight = _needs_sight(self.settings)
         self._built = self.settings
-        warn_of_limits(self.settings, self._engine.params)
+        self._monitor = Monitor()
+        self._monitor.check_settings(self.settings, params)
 
     @classmethod
     def for_view(
@@ -149,8 +149,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._engine.observe(self._engine.all_worlds, outputs)
         outputs.flags[scoring.COLLIDED] = False
         self._judge(outputs)
-        if self.settings.shield and not self._engine.starts_safely(np.flatnonzero(restarted)):
-            warnings.warn("The shield needs a safe start: room for all to brake.", stacklevel=2)
+        self._check_start(np.flatnonzero(restarted))
         if self._reference is not None:
             self._reference.after_reset(outputs.observations, restarted)
         return outputs.observations, self._info(outputs, outputs.observations)
@@ -175,6 +174,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self.require_reset()
         straying = None if self._reference is None else self._reference.follow(commands)
         outputs = self._engine.step(commands)
+        if self.settings.shield:
+            self._monitor.check_flight(self._engine.agents["doomed"])
         if self._external is not None:
             self._sensed = self._engine
         observations, rewards = outputs.observations, outputs.scores[scoring.REWARD]
@@ -254,6 +255,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self.require_reset()
         actions = as_vectors("actions", actions, self.settings, self.n_worlds)
         self._sensed.apply_shield(actions)
+        self._monitor.check_flight(self._sensed.agents["doomed"])
         return actions
 
     def to_world(self, vectors: Any) -> np.ndarray:
@@ -330,6 +332,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         if len(chosen) < self.n_worlds:
             fresh.observations[:] = outputs.observations
         self._engine.observe(chosen, fresh)
+        self._check_start(chosen)
         return fresh.observations
 
     def _info(self, outputs: Outputs, observations: np.ndarray) -> Info:
@@ -373,8 +376,13 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             )
         self._engine.adopt(new)
         self._keeps_sight |= _needs_sight(new)
-        if new.noise > old.noise or new.obstacle_speed > old.obstacle_speed:
-            warn_of_limits(self.settings, self._engine.params)
+        self._monitor.check_settings(new, self._engine.params)
+        if new.shield and self._started:
+            self._monitor.check_flight(self._engine.find_doomed(self._engine.all_worlds))
+
+    def _check_start(self, chosen: np.ndarray) -> None:
+        if self.settings.shield:
+            self._monitor.check_start(self._engine.find_doomed(chosen))
 
     def _settings_so_far(self) -> Settings | None:
         return self._built and self.settings

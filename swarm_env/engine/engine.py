@@ -123,11 +123,12 @@ class Engine:
     def apply_shield(self, actions: np.ndarray) -> None:
         self._run([Engine._filter_actions], self.all_worlds, actions, None)
 
-    def starts_safely(self, chosen: np.ndarray) -> bool:
-        """Whether every agent of worlds that have just been observed could brake in time."""
+    def find_doomed(self, chosen: np.ndarray) -> np.ndarray:
+        """Which agents of those worlds could not brake in time."""
+        shielded = self.agents["shielded"].copy()
         self._run([Engine._filter_actions], chosen, np.zeros((*self.agents.shape, 3)), None)
-        self.agents["shielded"][chosen] = False
-        return not self.agents["doomed"][chosen].any()
+        self.agents["shielded"] = shielded
+        return self.agents["doomed"][chosen]
 
     def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         return (self.guidance.trees, self.guidance.routes) if self.guidance else (None, None)

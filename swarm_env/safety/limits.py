@@ -1,4 +1,4 @@
-"""Saying where the settings go beyond what the step can promise."""
+"""Warning where the settings or the state go beyond what the step can promise."""
 
 import warnings
 
@@ -10,28 +10,56 @@ from swarm_env.settings import Settings
 _MOST_SAG = 0.1  # of a radius
 
 
-def warn_of_limits(settings: Settings, params: np.ndarray) -> None:
-    notes = _of_the_shield(settings, params) if settings.shield else []
+class Monitor:
+    """Says each thing once, when it begins to hold."""
+
+    def __init__(self) -> None:
+        self._caveats: list[str] = []
+        self._promises = self._has_warned = False
+
+    def check_settings(self, settings: Settings, params: np.ndarray) -> None:
+        of_shield = _of_the_shield(settings, params) if settings.shield else []
+        before, self._caveats = self._caveats, of_shield + _of_contacts(settings, params)
+        self._promises = settings.shield and not of_shield
+        for note in self._caveats:
+            if note not in before:
+                warnings.warn(note, stacklevel=3)
+
+    def check_start(self, doomed: np.ndarray) -> None:
+        self._has_warned = bool(doomed.any())
+        if self._has_warned:
+            warnings.warn("The shield needs a safe start: room for all to brake.", stacklevel=3)
+
+    def check_flight(self, doomed: np.ndarray) -> None:
+        """`doomed` is (worlds, agents). Under a caveat, a lapse is no news."""
+        if self._promises and not self._has_warned and doomed.any():
+            self._has_warned, (world, agent) = True, np.argwhere(doomed)[0]
+            warnings.warn(
+                f"The shield can no longer rule out contacts: agent_{agent} in world {world} has "
+                "no room to brake, as after a change of settings or in an unsafe external state.",
+                stacklevel=3,
+            )
+
+
+def _of_contacts(settings: Settings, params: np.ndarray) -> list[str]:
     sag = settings.max_acceleration * settings.dt**2 / 8
-    if params["lag"][0] > 0 and sag > _MOST_SAG * settings.agent_radius:
-        notes += [
-            f"Contacts are swept along straight lines, from which a drone can stray by {sag:.2g} "
-            "in one step. Lower dt."
-        ]
-    for note in notes:
-        warnings.warn(note, stacklevel=3)
+    if params["lag"][0] == 0 or sag <= _MOST_SAG * settings.agent_radius:
+        return []
+    return [
+        f"Contacts are swept along straight lines, from which a drone can stray by {sag:.2g} "
+        "in one step. Lower dt."
+    ]
 
 
 def _of_the_shield(settings: Settings, params: np.ndarray) -> list[str]:
+    """With none of these, the shield keeps a safe state safe."""
     least_box = 2 * (sensing_range(params.view(np.recarray)[0]) + settings.agent_radius)
     too_small = ((settings.box < least_box) & settings.axes_that_are("periodic")).any()
+    spheres_move, lags = settings.n_obstacles and settings.obstacle_speed, params["lag"][0] > 0
     notes = {
-        f"The shield needs a periodic box of {least_box:.3g} or more.": settings.has_inertia
-        and too_small,
+        f"The shield needs a periodic box of {least_box:.3g} or more.": too_small,
         "With noise, the shield cannot rule out contacts.": settings.noise > 0,
-        "The shield cannot keep moving obstacles off an agent.": settings.n_obstacles > 0
-        and settings.obstacle_speed > 0,
-        "The shield leaves room for a drone's lag, but cannot rule out contacts.": params["lag"][0]
-        > 0,
+        "The shield cannot keep moving obstacles off an agent.": spheres_move,
+        "The shield leaves room for a drone's lag, but cannot rule out contacts.": lags,
     }
     return [note for note, holds in notes.items() if holds]

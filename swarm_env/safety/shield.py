@@ -1,7 +1,7 @@
 """The shield: change each action as little as needed so that nothing can be touched.
 
-Acceleration vehicle. An agent's braking path is the straight segment that it covers if it
-brakes from now on. While all paths are clear of each other, a plane separates each pair, and
+An agent's braking path is the straight segment that it covers if it brakes from now on; with no
+inertia, that is a point. While all paths are clear of each other, a plane separates each pair, and
 both agents work out the same plane. An action is allowed if the new path stays on the agent's
 own side of every plane. Braking is always allowed: its path is part of the old one.
 """
@@ -20,8 +20,6 @@ from swarm_env.kernels.vectors import (
     clip,
     dot,
     greater,
-    lesser,
-    limit,
     load,
     norm,
     scale,
@@ -74,19 +72,29 @@ def shield(
                 count, doomed = _add_shapes(params, trees[w], bodies[me], scratch, count)
                 agents[w, me].doomed |= doomed
 
-            frame, speed = body_frame(load(agents[w, me].heading)), norm(load(bodies[me].velocity))
-            top = agents[w, me].max_speed
-            wanted = _outcome(params, frame, top, speed, usable(params, load(actions[w, me])))
-            if params.command == VELOCITY:
-                allowed = _slowed(params, wanted, scratch, count)
-            else:
-                allowed = _nearest_allowed(params, frame, top, speed, wanted, scratch, count)
-            agents[w, me].shielded = allowed != wanted
-            if allowed != wanted:
-                store(
-                    actions[w, me],
-                    best_action(params, top, speed, to_body(frame, allowed), params.dt),
-                )
+            _filter(params, bodies[me], agents[w, me], actions[w, me], scratch, count)
+
+
+@inline
+def _filter(
+    params: Record, body: Record, agent: Record, action: np.ndarray, planes: np.ndarray, count: int
+) -> None:
+    heading, velocity, top = load(agent.heading), load(body.velocity), agent.max_speed
+    # An external agent that hovers may drift in another direction than it faces.
+    facing, frame, speed = body_frame(heading), body_frame(unit(velocity, heading)), norm(velocity)
+    wanted = _outcome(
+        params, frame, top, speed, _turned(usable(params, load(action)), facing, frame)
+    )
+    allowed = _nearest_allowed(params, frame, top, speed, wanted, planes, count)
+    agent.shielded = allowed != wanted
+    if agent.shielded:
+        safe = best_action(params, top, speed, to_body(frame, allowed), params.dt)
+        store(action, _turned(safe, frame, facing))
+
+
+@inline
+def _turned(a: Vector, source: Frame, target: Frame) -> Vector:
+    return a if source[0] == target[0] else to_body(target, to_world(source, a))
 
 
 @inline
@@ -166,7 +174,7 @@ def _find_planes(
         mine, its = _closest_points(*paths)
         normal = unit(sub(its, mine), FORWARD)
         gap = norm(sub(its, mine)) - radius - other.radius - margin
-        doomed |= gap < -margin
+        doomed |= gap + margin < params.touching
         room = dot(normal, mine) + my_share * gap
         if aspect > 1:  # the same plane, back in the true space
             normal = squashed(normal, aspect)
@@ -175,7 +183,7 @@ def _find_planes(
     for wall in range(WALLS):
         normal, distance = wall_from(params, position, wall)
         if distance < reach:
-            doomed |= distance - greater(dot(normal, my_path), 0.0) < radius
+            doomed |= distance - greater(dot(normal, my_path), 0.0) < radius + params.touching
             planes = _add_plane(scratch, planes, normal, distance - radius - margin)
     return planes, doomed
 
@@ -204,15 +212,6 @@ def _add_plane(scratch: np.ndarray, k: int, normal: Vector, room: float) -> int:
     scratch[X, k], scratch[Y, k], scratch[Z, k] = normal
     scratch[_ROOM, k] = greater(room, 0.0)
     return k + 1
-
-
-@inline
-def _slowed(params: Record, wanted: Vector, planes: np.ndarray, count: int) -> Vector:
-    """Peng et al.'s equation (4): a step covers at most half the gap to the nearest agent."""
-    room = np.inf
-    for k in range(count):
-        room = lesser(room, planes[_ROOM, k])
-    return limit(wanted, room / params.dt) if norm(wanted) * params.dt > room else wanted
 
 
 @helper
