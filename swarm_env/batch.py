@@ -206,7 +206,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self.require_reset()
         if self.task.goal not in ("fixed", "waypoints"):
             raise InputError(f"{self.task.name} does not fly to given goals.")
-        goals = self.settings.wrapped(as_vectors("goals", goals, self.settings, self.n_worlds))
+        goals = self.settings.wrapped(self._vectors("goals", goals))
         agents, moved = self._engine.agents, (goals != self.goals).any(axis=-1)
         agents["goal"] = goals
         if self.task.goal == "fixed":
@@ -220,20 +220,24 @@ class BatchEnv(Swarm, SettingsAsAttributes):
     def observe(self, positions: Any, velocities: Any, headings: Any = None) -> np.ndarray:
         """Observations for an external state, with this batch's goals and obstacles.
 
-        The batch's own episode goes on untouched.
+        The batch's own episode goes on untouched. The scene's sensor noise and latency are added,
+        and each call counts as one step of `dt`, whatever else is called in between.
 
         Args:
             positions: In the world's axes, (agents, 3) or (worlds, agents, 3).
             velocities: The same, per second.
-            headings: The same: where agents at rest face.
+            headings: The same: where agents face that hover, at under 1% of their top speed. By
+                default they face as they last did.
 
         Returns:
             Observations, (worlds, agents, features).
         """
         self.require_reset()
-        self._external = self._external or ExternalState(self._engine, self.settings)
-        is_first = self._sensed is self._engine
-        self._external.take(self.settings, is_first, positions, velocities, headings)
+        positions = self._vectors("positions", positions)
+        velocities = self._vectors("velocities", velocities)
+        headings = None if headings is None else self._vectors("headings", headings)
+        self._external = self._external or ExternalState(self._engine)
+        self._external.take(positions, velocities, headings)
         return self._look(self._external.engine)
 
     def look(self) -> np.ndarray:
@@ -253,7 +257,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         if not self.settings.shield:
             raise InputError("apply_shield needs an environment with shield=True.")
         self.require_reset()
-        actions = as_vectors("actions", actions, self.settings, self.n_worlds)
+        actions = self._vectors("actions", actions)
         self._sensed.apply_shield(actions)
         self._monitor.check_flight(self._sensed.agents["doomed"])
         return actions
@@ -267,7 +271,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         Returns:
             Vectors of the same lengths, (worlds, agents, 3).
         """
-        vectors = as_vectors("vectors", vectors, self.settings, self.n_worlds)
+        vectors = self._vectors("vectors", vectors)
         frames_to_world(self.sensed.agents.reshape(-1), vectors.reshape(-1, 3))
         return vectors
 
@@ -281,6 +285,9 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         """The trees and tables of `navigation.routes`, or two of None, for compiled rules."""
         return self._engine.routes()
 
+    def _vectors(self, name: str, value: Any) -> np.ndarray:
+        return as_vectors(name, value, self.settings, self.n_worlds)
+
     def _look(self, engine: Engine) -> np.ndarray:
         outputs, self._sensed = engine.new_outputs(), engine
         engine.observe(engine.all_worlds, outputs)
@@ -292,6 +299,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         slower = agents["max_speed"][chosen].min() < settings.max_speed
         self._mixed = bool(self._mixed or slower or radii.min() < settings.agent_radius)
         self._plan_routes(chosen)
+        if self._external is not None:
+            self._external.restart(chosen)
 
     @property
     def is_mixed(self) -> bool:

@@ -10,6 +10,8 @@ from swarm_env.errors import InputError
 from swarm_env.kernels.vectors import lengths
 from swarm_env.settings import Settings
 
+_HOVER = 0.01  # of top speed: below this, a velocity's direction is mostly the tracker's noise
+
 
 def as_vectors(name: str, value: Any, settings: Settings, n_worlds: int) -> np.ndarray:
     """(worlds, agents, 3), from one world's or all worlds', with or without z in a plane."""
@@ -30,47 +32,49 @@ def as_vectors(name: str, value: Any, settings: Settings, n_worlds: int) -> np.n
 
 
 class ExternalState:
-    """A second engine, with the scene and goals of the first, and the agents as they are given."""
+    """A second engine, with the scene and goals of the first, and the agents as they are given.
 
-    def __init__(self, engine: Engine, settings: Settings) -> None:
-        shapes = engine.arrays.shapes.shape[1]
-        self._source = engine
-        self.engine = Engine(settings, engine.params, len(engine.worlds), shapes)
+    It has its own clock, sensor history and headings, which only a world's reset starts anew.
+    """
+
+    def __init__(self, source: Engine) -> None:
+        n_worlds, n_shapes, _ = source.arrays.shapes.shape
+        self._source, self._is_new = source, np.ones(n_worlds, bool)
+        self.engine = Engine(source.settings, source.params, n_worlds, n_shapes)
+
+    def restart(self, chosen: np.ndarray) -> None:
+        self._is_new[chosen] = True
 
     def take(
-        self, settings: Settings, is_first: bool, positions: Any, velocities: Any, headings: Any
+        self, positions: np.ndarray, velocities: np.ndarray, headings: np.ndarray | None
     ) -> None:
         """To noise and delay, each state after the first is one step later."""
-        twin, source, n_worlds = self.engine, self._source, len(self.engine.worlds)
-        positions = as_vectors("positions", positions, settings, n_worlds)
-        velocities = as_vectors("velocities", velocities, settings, n_worlds)
-        if headings is not None:
-            headings = as_vectors("headings", headings, settings, n_worlds)
-        clock = source.worlds["step"] if is_first else twin.worlds["step"] + 1
+        twin, source, is_new = self.engine, self._source, self._is_new
+        settings, clock = source.settings, twin.worlds["step"] + 1
+        positions = settings.wrapped(positions)
+        facing = np.where(
+            is_new[:, None, None], self._first_headings(positions), twin.agents["heading"]
+        )
+        facing = facing if headings is None else directions(headings, facing)
+
         for mine, theirs in zip(twin.arrays, source.arrays, strict=True):
             if mine is not None:
                 mine[:] = theirs
-        twin.worlds["step"], twin.guidance = clock, source.guidance
+        twin.worlds["step"][~is_new], twin.guidance = clock[~is_new], source.guidance
         if twin.settings is not settings:
             twin.adopt(settings)
-        if is_first and twin.histories is not None and source.histories is not None:
-            twin.histories[:] = source.histories
-        _place(twin, settings, positions, velocities, headings)
+        if twin.histories is not None and source.histories is not None:
+            twin.histories[is_new] = source.histories[is_new]
+        is_new[:] = False
 
+        hovers = lengths(velocities) < _HOVER * twin.agents["max_speed"]
+        twin.agents["heading"] = np.where(hovers[..., None], facing, directions(velocities, facing))
+        bodies = twin.bodies[:, : settings.n_agents]
+        bodies["position"], bodies["velocity"], bodies["present"] = positions, velocities, True
 
-def _place(
-    twin: Engine,
-    settings: Settings,
-    positions: np.ndarray,
-    velocities: np.ndarray,
-    headings: np.ndarray | None,
-) -> None:
-    bodies, agents = twin.bodies[:, : settings.n_agents], twin.agents
-    positions = settings.wrapped(positions)
-    # At rest, an agent that has not moved faces as it did, and any other faces its goal.
-    facing = directions(settings.wrapped(agents["goal"] - positions), agents["heading"])
-    unmoved = lengths(bodies["position"] - positions)[..., None] == 0
-    facing = np.where(unmoved, agents["heading"], facing)
-    facing = facing if headings is None else directions(headings, facing)
-    agents["heading"] = directions(velocities, facing)
-    bodies["position"], bodies["velocity"], bodies["present"] = positions, velocities, True
+    def _first_headings(self, positions: np.ndarray) -> np.ndarray:
+        """An agent that is where the batch has it faces as it does there, and any other its goal."""
+        source, headings = self._source, self._source.agents["heading"]
+        to_goal = directions(source.settings.wrapped(source.agents["goal"] - positions), headings)
+        unmoved = lengths(source.bodies["position"][:, : source.n_agents] - positions) == 0
+        return np.where(unmoved[..., None], headings, to_goal)

@@ -94,3 +94,62 @@ def test_the_shield_keeps_apart_agents_that_fly_elsewhere():
     np.testing.assert_array_equal(batch.positions[0], starts)
     with pytest.raises(swarm_env.InputError, match="shield=True"):
         bare.apply_shield(ramming)
+
+
+def pair(**settings):
+    scene = swarm_env.Scene([[0, 0, 0], [2, 0, 0]], [[9, 0, 0], [-9, 0, 0]], dt=0.1, **settings)
+    batch = batch_env(scene, n_worlds=2, vision_range=8)
+    batch.reset(0)
+    return batch
+
+
+BETWEEN = {
+    "look": lambda batch: batch.look(),
+    "set_goals": lambda batch: batch.set_goals(batch.goals),
+    "step": lambda batch: batch.step(np.ones((2, 2, 3))),
+    "change_settings": lambda batch: batch.change_settings(personal_space=0.1),
+    "another world's reset": lambda batch: batch.reset(options={"reset_mask": [False, True]}),
+    "a refused call": lambda batch: pytest.raises(InputError, batch.observe, np.nan, 0),
+}
+
+
+@pytest.mark.parametrize("call", BETWEEN)
+def test_observe_keeps_its_own_history(call):
+    quiet, busy = (pair(delay=0.3, position_noise=0.01) for _ in range(2))
+    for tick in range(10):
+        state = [[0, 0, 0], [2 + 0.1 * tick, 0, 0]], [[0, 0, 0], [1, 0, 0]]
+        expected = quiet.observe(*state)[0]
+        np.testing.assert_array_equal(busy.observe(*state)[0], expected)
+        BETWEEN[call](busy)
+    ahead = quiet.observation_layout.fields(expected).position[0, 0, 0]
+    assert ahead == pytest.approx(2.9 - 0.3, abs=0.09)
+
+
+def test_a_reset_starts_the_history_of_observe_anew():
+    batch = pair(delay=0.3)
+    for _ in range(5):
+        batch.observe([[0, 0, 0], [5, 0, 0]], 0)
+    batch.reset(0)
+    seen = batch.observation_layout.fields(batch.observe([[0, 0, 0], [3, 0, 0]], 0))
+    assert seen.position[0, 0, 0].tolist() == [3, 0, 0]
+
+
+def test_a_heading_survives_a_hover():
+    batch, x, noise = pair(), [[0, 1, 0], [2, 1, 0]], np.random.default_rng(0)
+    batch.observe(x, [0, 1, 0])
+    left, up = [0, 1, 0], [0, 0, 1]
+    for facing, expected in ((None, left), (None, left), (up, up), (None, up)):
+        batch.observe(x + noise.normal(0, 1e-3, (2, 3)), noise.normal(0, 3e-3, (2, 3)), facing)
+        assert (batch.to_world([1, 0, 0]) == expected).all()
+
+
+def test_the_shield_stops_a_hovering_agent_that_drifts_backwards():
+    scene = swarm_env.Scene([[0, 0, 0]], [[3, 0, 0]], bounds=[(-0.26, -9, -9), (9, 9, 9)])
+    batch, x, v = batch_env(scene, shield=True), np.zeros((1, 3)), np.array([[-0.015, 0, 0]])
+    batch.reset(0)
+    for _ in range(30):
+        batch.observe(x, v, [1, 0, 0])
+        thrust = batch.to_world(batch.apply_shield(0))[0] * batch.settings.max_acceleration
+        v = v + thrust * batch.settings.dt
+        x = x + v * batch.settings.dt
+        assert x[0, 0] > -0.01
