@@ -9,9 +9,10 @@ import numpy as np
 from swarm_env.engine.actions import agent_name, as_commands
 from swarm_env.engine.changes import SettingsAsAttributes, changed, expose
 from swarm_env.engine.engine import Engine, Outputs
-from swarm_env.engine.external_state import ExternalState, as_vectors
+from swarm_env.engine.external_state import ExternalState
 from swarm_env.engine.footprint import refuse_if_too_large
 from swarm_env.engine.reference import Reference
+from swarm_env.episodes.axes import as_vectors, for_each_agent
 from swarm_env.episodes.options import given_starts, reset_mask, seeded_worlds, world_seeds
 from swarm_env.episodes.placing import place, shapes_in
 from swarm_env.episodes.starts import start_episodes, try_layout
@@ -314,6 +315,11 @@ class BatchEnv(Swarm, SettingsAsAttributes):
     def _pay_further_terms(self, outputs: Outputs, straying: np.ndarray | None) -> None:
         """Those that the kernel does not know."""
         settings, terms = self.settings, self.task.rewards(self)
+        if terms:
+            shape = self._achieved.shape
+            terms = {
+                k: for_each_agent(f"The reward term {k!r}", v, shape) for k, v in terms.items()
+            }
         if straying is not None:
             terms = {**terms, "imitation": -straying * settings.dt}
         if not terms and settings.on_collision != "terminate":
@@ -330,6 +336,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
     def _judge(self, outputs: Outputs) -> None:
         achieved = self.task.achieved(self)
         if achieved is not None:
+            achieved = for_each_agent("The result of achieved", achieved, self._achieved.shape)
             outputs.flags[scoring.ACHIEVED] = achieved & outputs.flags[scoring.ALIVE]
             outputs.flags[scoring.SUCCESS] = achieved & ~self._engine.agents["touched"]
 

@@ -1,34 +1,12 @@
 """An external state: from another simulator, or from motion capture."""
 
-from typing import Any
-
 import numpy as np
 
 from swarm_env.engine.engine import Engine
 from swarm_env.episodes.placing import directions
-from swarm_env.errors import InputError
 from swarm_env.kernels.vectors import lengths
-from swarm_env.settings import Settings
 
 _HOVER = 0.01  # of top speed: below this, a velocity's direction is mostly the tracker's noise
-
-
-def as_vectors(name: str, value: Any, settings: Settings, n_worlds: int) -> np.ndarray:
-    """(worlds, agents, 3), from one world's or all worlds', with or without z in a plane."""
-    shape = n_worlds, settings.n_agents, 3
-    try:
-        array = np.array(value, dtype=float)
-        if settings.planar and array.shape[-1:] == (2,):
-            array = np.concatenate([array, 0 * array[..., :1]], axis=-1)
-        full = np.broadcast_to(array, shape)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers of shape {shape[1:]} or {shape}.") from None
-    wrong = ~(np.abs(full) <= 1e9)
-    if wrong.any():
-        raise InputError(
-            f"{name} of agent_{np.argwhere(wrong)[0][1]} must be finite, and within ±1e9."
-        )
-    return full * settings.axes
 
 
 class ExternalState:
@@ -73,7 +51,7 @@ class ExternalState:
         bodies["position"], bodies["velocity"], bodies["present"] = positions, velocities, True
 
     def _first_headings(self, positions: np.ndarray) -> np.ndarray:
-        """An agent that is where the batch has it faces as it does there, and any other its goal."""
+        """An agent that is where the batch has it faces as there, and any other its goal."""
         source, headings = self._source, self._source.agents["heading"]
         to_goal = directions(source.settings.wrapped(source.agents["goal"] - positions), headings)
         unmoved = lengths(source.bodies["position"][:, : source.n_agents] - positions) == 0

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from swarm_env.errors import InputError
 from swarm_env.policies import has_memory, tell_of_restart
 from swarm_env.vehicles.actions import DISCRETE_ACTIONS
 from swarm_env.world.swarm import Swarm
@@ -25,9 +26,9 @@ class Reference:
         """`restarted` worlds, if any, began a new episode within the step."""
         if restarted is not None:
             self._restart(restarted)
-        self.actions = np.array(self.policy(observations))
+        self.actions = self._ask(self.policy, observations)
         for twin, worlds in self._copies:
-            self.actions[worlds] = np.asarray(twin(observations))[worlds]
+            self.actions[worlds] = self._ask(twin, observations)[worlds]
 
     def after_reset(self, observations: np.ndarray, restarted: np.ndarray) -> None:
         if restarted.all():
@@ -38,12 +39,21 @@ class Reference:
         if has_memory(policy):
             policy = copy.deepcopy(policy, {id(self._swarm): self._swarm})
             self._copies.append((policy, restarted.copy()))
-        self.actions[restarted] = np.asarray(policy(observations))[restarted]
+        self.actions[restarted] = self._ask(policy, observations)[restarted]
 
     def after_new_goals(self, observations: np.ndarray) -> None:
         """One with a memory has answered for this step already, and hears of them in the next."""
         if not has_memory(self.policy):
             self.after_step(observations, None)
+
+    def _ask(self, policy: Callable[..., Any], observations: np.ndarray) -> np.ndarray:
+        actions, settings = np.array(policy(observations)), self._swarm.settings
+        shape = observations.shape[:2] + (3,) * settings.continuous_actions
+        if actions.shape != shape:
+            raise InputError(
+                f"The reference must give actions of shape {shape}, not {actions.shape}."
+            )
+        return actions
 
     def _restart(self, restarted: np.ndarray) -> None:
         tell_of_restart(self.policy, self._swarm, restarted)

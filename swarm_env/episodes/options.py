@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from swarm_env.episodes.axes import check_rows, spread
 from swarm_env.errors import InputError, whole_number
 from swarm_env.kernels.vectors import lengths
 from swarm_env.settings import Settings
@@ -84,6 +85,8 @@ def given_starts(
 def _given_parts(options: Mapping[str, Any], task: Task, settings: Settings, count: int) -> Parts:
     given = [name for name in _PARTS if options.get(name) is not None]
     parts = {name: checked_part(name, options[name], settings, count) for name in given}
+    if "positions" in given:
+        check_rows("positions", options["positions"], settings.n_agents)
     notes = [_near_miss(str(key), settings) for key in options if key not in _KEYS]
     notes += [_unapplied(name, options[name], parts, task, settings) for name in given]
     for note in filter(None, notes):
@@ -133,15 +136,11 @@ def checked_part(name: str, value: Any, settings: Settings, n_worlds: int) -> np
         return np.broadcast_to(table, (n_worlds, *table.shape[-each - 1 :]))
     count = settings.n_obstacles if name.startswith("obstacle") else settings.n_agents
     shape = (n_worlds, count) if name in _SIZES else (n_worlds, count, 3)
-    try:
-        array = np.asarray(value, dtype=float)
-        full = np.broadcast_to(array, shape)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers of shape {shape[1:]} or {shape}.") from None
-    if not (np.abs(array) <= _FARTHEST).all():
+    full = spread(name, value, shape)
+    if not (np.abs(full) <= _FARTHEST).all():
         raise InputError(f"{name} must be finite, and within ±{_FARTHEST:g}.")
     if name in _SIZES:
-        if ((array <= 0) | (array > getattr(settings, _SIZES[name]))).any():
+        if ((full <= 0) | (full > getattr(settings, _SIZES[name]))).any():
             raise InputError(f"{name} must be above 0 and up to {_SIZES[name]}.")
         return full
     if settings.planar:

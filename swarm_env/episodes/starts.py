@@ -96,6 +96,8 @@ def _draw(
     for name, value in vars(task.layout(sampler, settings)).items():
         if value is not None and name not in given:
             parts[name] = checked_part(name, value, settings, len(keys))
+            if name not in SHAPES and np.shape(value) == parts[name].shape[1:]:
+                _refuse_if_by_world(name, parts[name].shape, task, settings)
     if not _is_complete(parts, task, settings):
         raise InputError(f"The layout of {task.name} lacks its goals or its obstacle_positions.")
     if "headings" in given and "velocities" in parts and "velocities" not in given:
@@ -104,6 +106,17 @@ def _draw(
     if (settings.n_obstacles > 0 or any(count_shapes(parts).values())) and not task._is_exact:
         _keep_out_of_obstacles(parts, given, sampler, task, settings)
     return parts
+
+
+def _refuse_if_by_world(name: str, shape: tuple[int, ...], task: Task, settings: Settings) -> None:
+    """With as many worlds as bodies, only a layout of one world tells which a part's axis is."""
+    if shape[0] == shape[1] > 1:
+        alone = task.layout(Sampler(_TRIAL_KEY, settings, _FIRST), settings)
+        if np.shape(getattr(alone, name)) == (1, *shape[2:]):
+            raise InputError(
+                f"The layout of {task.name} has one row of {name} for each world. "
+                f"Give it an axis for the agents or obstacles, as in {name}[:, None]."
+            )
 
 
 def _is_complete(parts: Mapping[str, np.ndarray], task: Task, settings: Settings) -> bool:

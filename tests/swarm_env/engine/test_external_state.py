@@ -103,13 +103,18 @@ def pair(**settings):
     return batch
 
 
+def refused(batch):
+    with pytest.raises(InputError):
+        batch.observe(np.nan, 0)
+
+
 BETWEEN = {
     "look": lambda batch: batch.look(),
     "set_goals": lambda batch: batch.set_goals(batch.goals),
     "step": lambda batch: batch.step(np.ones((2, 2, 3))),
     "change_settings": lambda batch: batch.change_settings(personal_space=0.1),
     "another world's reset": lambda batch: batch.reset(options={"reset_mask": [False, True]}),
-    "a refused call": lambda batch: pytest.raises(InputError, batch.observe, np.nan, 0),
+    "a refused call": refused,
 }
 
 
