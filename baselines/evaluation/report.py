@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from baselines.evaluation.intervals import NO_INTERVAL, bounded_interval, t_interval
 from baselines.evaluation.score_references import ScoreReferences
 from swarm_env.errors import InputError, unknown
 from swarm_env.settings import Settings
 from swarm_env.tasks import title_of
 from swarm_env.tasks.base import Task
 
-_RESAMPLES, _AT_ONCE = 2000, 200
+_RATES = "success_rate", "collision_rate", "timeout_rate", "swarm_success_rate", "shielded_rate"
 
 
 def finite_mean(values: np.ndarray) -> float:
@@ -22,18 +23,19 @@ def finite_mean(values: np.ndarray) -> float:
     return float(finite.mean()) if len(finite) else np.nan
 
 
-def bootstrap(values: np.ndarray) -> tuple[float, float]:
-    """The 95% percentile interval of the mean. One episode gives no interval.
-
-    It equals SciPy's `bootstrap`, whose import would be a third of a short evaluation's time.
-    """
-    finite = values[np.isfinite(values)]
-    if len(finite) < 2:
-        return np.nan, np.nan
-    generator, shape = np.random.default_rng(0), (_AT_ONCE, len(finite))
-    means = [generator.choice(finite, shape).mean(axis=1) for _ in range(_RESAMPLES // _AT_ONCE)]
-    low, high = np.percentile(means, [2.5, 97.5])
-    return float(low), float(high)
+def _interval(
+    name: str, values: np.ndarray, distinct: int, extremes: tuple[float, ...]
+) -> tuple[float, float]:
+    sample = values[:distinct][np.isfinite(values[:distinct])]
+    if len(sample) < 2:
+        return NO_INTERVAL
+    ends: list[float] = [] if name in _RATES else [*t_interval(sample)]
+    if extremes:
+        ends += bounded_interval(sample, extremes)
+    if np.isnan(ends).all():
+        return NO_INTERVAL
+    ends.append(finite_mean(values))  # which repeats, or a mean at an extreme, may put outside
+    return float(np.nanmin(ends)), float(np.nanmax(ends))
 
 
 def percent(share: float) -> str:
@@ -107,13 +109,17 @@ class Report:
     def interval(self, name: str) -> tuple[float, float]:
         """Give the 95% confidence interval of a metric's mean.
 
+        Those of rates and returns allow for an episode too rare to have been seen, in which the
+        whole swarm fails or succeeds. Exact repeats of a scene's cases count once.
+
         Args:
             name: A key of `per_episode`, or "score".
 
         Returns:
-            Its low and high end, in the metric's unit; NaN with fewer than two values.
+            Its low and high end, in the metric's unit. Both are NaN with fewer than two distinct
+            episodes, and for a time, gap or effort that never varies.
         """
-        return bootstrap(self._values(name))
+        return _interval(name, self._values(name), self._distinct_episodes(), self._extremes(name))
 
     def difference(self, other: "Report", name: str = "mean_return") -> tuple[float, float, float]:
         """Compare with another policy, episode by episode.
@@ -130,7 +136,38 @@ class Report:
         if mine != its:
             raise InputError(f"Task, seed and episodes must be the same, not {mine} and {its}.")
         lead = self._values(name) - other._values(name)
-        return finite_mean(lead), *bootstrap(lead)
+        if other is self:
+            return finite_mean(lead), finite_mean(lead), finite_mean(lead)
+        extremes = self._extremes(name)
+        if extremes:  # the unseen episode is a total loss, a tie or a total win
+            (worst, best), (its_worst, its_best) = extremes, other._extremes(name)
+            extremes = worst - its_best, 0.0, best - its_worst
+        distinct = max(self._distinct_episodes(), other._distinct_episodes())
+        return finite_mean(lead), *_interval(name, lead, distinct, extremes)
+
+    def _distinct_episodes(self) -> int:
+        """Where nothing is random, the episodes after the last case only repeat earlier ones."""
+        cases = min(self.task._n_cases or 1, self.episodes)
+        metrics = np.array(list(self.per_episode.values()), float)
+        repeats = np.array_equal(metrics[:, cases:], metrics[:, :-cases], equal_nan=True)
+        return cases if repeats else self.episodes
+
+    def _extremes(self, name: str) -> tuple[float, ...]:
+        """The metric's least and greatest value in any episode, where these can be told."""
+        if name in _RATES:
+            return 0.0, 1.0
+        if name not in ("mean_return", "score"):
+            return ()
+        # Most of a return is the reward for success, so a rare failure moves it as it does a rate.
+        returns, success = self.per_episode["mean_return"], self.per_episode.get("success_rate", 0)
+        bonus = self.settings.reward_weights["success"]
+        ends = np.array([returns - bonus * success, returns + bonus * (1 - success)])
+        ends = self._as_score(ends) if name == "score" else ends
+        return float(ends.min()), float(ends.max())
+
+    def _as_score(self, returns: np.ndarray) -> np.ndarray:
+        zero, hundred = self._references.ends()
+        return 100 * (returns - zero) / (hundred - zero if hundred > zero else np.nan)
 
     @cached_property
     def _references(self) -> ScoreReferences:
@@ -146,9 +183,7 @@ class Report:
 
     def _values(self, name: str) -> np.ndarray:
         if name == "score":
-            zero, hundred = self._references.ends()
-            span = hundred - zero if hundred > zero else np.nan
-            return 100 * (self.per_episode["mean_return"] - zero) / span
+            return self._as_score(self.per_episode["mean_return"])
         if name == "extra_time":
             return self.per_episode.get(name, np.full(self.episodes, np.nan))
         if name not in self.per_episode:

@@ -5,7 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
+
 from baselines.evaluation import tables
+from baselines.evaluation.intervals import bounded_interval
 from baselines.evaluation.report import Report, percent
 from baselines.leaderboard.standings import Standings, policies_in
 
@@ -21,8 +24,9 @@ and `learned`, a network trained for each task. Bold marks a clear win.
 Written by `swarm-env leaderboard --episodes {episodes} --seed {seed}`. Every policy sees the same
 observations and meets the same episodes, none of which was used for tuning or training. Each level
 has its shipped settings, and the rules their tuned parameters. A win is clear where the paired 95%
-interval of the lead in success rate excludes 0. All metrics and their intervals are in
-[the CSV]({csv}).
+interval of the lead in success rate excludes 0. That interval allows for a rare episode in which a
+whole swarm fails, so it takes a lead of {least_lead:.0f} points or more in {episodes} episodes.
+All metrics and their intervals are in [the CSV]({csv}).
 
 In the details below, policies are ranked by success, then by time, and each row's first is in bold.
 Times are over the agents that succeed, so read them beside the success.
@@ -49,14 +53,25 @@ def page(board: Sequence[Standings], chart: str, csv: str) -> str:
     first = board[0].reports[0]
     links = {"chart": quote(chart, errors="replace"), "csv": quote(csv, errors="replace")}
     overview = _overview([each for each in board if not each.condition.shield])
-    text = _INTRODUCTION.format(
-        episodes=first.episodes, seed=first.seed, overview=overview, **links
-    )
+    margin = bounded_interval(np.zeros(first.episodes), (-1, 0, 1))[1]
+    run = {
+        "episodes": first.episodes,
+        "seed": first.seed,
+        "least_lead": 100 * margin / (1 - margin),
+    }
+    text = _INTRODUCTION.format(overview=overview, **run, **links)
     for shield, heading in _TRACKS.items():
         track = [each for each in board if each.condition.shield == shield]
         text += heading + _caveats(track)
         if flown := [each for each in track if each.reports]:
-            header = "task", "best rule", "its success, time", "learned", "result"
+            header = (
+                "task",
+                "best rule",
+                "its success, time",
+                "learned",
+                "its lead (points)",
+                "result",
+            )
             text += "\n" + tables.markdown(header, map(_comparison, flown))
             text += "".join(_table_of(metric, flown) for metric in _METRICS)
     return text
@@ -113,9 +128,11 @@ def _comparison(standings: Standings) -> list[str]:
     rule, learned = standings.best_rule(), standings.of("learned")
     row = [_name(standings), rule.policy, result_of(rule)]
     if learned is None:
-        return [*row, "-", "no weights"]
+        return [*row, "-", "-", "no weights"]
     verdict = {learned: "win", rule: "**loss**", None: "no clear winner"}[standings.winner()]
-    return [*row, result_of(learned), verdict]
+    lead, low, high = (100 * each for each in standings.lead(learned))
+    interval = "" if math.isnan(low) else f" ({low:z.1f} to {high:z.1f})"
+    return [*row, result_of(learned), f"{lead:z.1f}{interval}", verdict]
 
 
 def _table_of(metric: str, track: Sequence[Standings]) -> str:
