@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from baselines.evaluation.report import as_pairs
 from baselines.evaluation.timing import Rollout, best_seconds
 from swarm_cli import options as o
 from swarm_cli.output import print_table, waiting
@@ -42,4 +43,5 @@ def run(
     title = (
         f"{task}, {worlds:,} × {settings.n_agents:,} agents, {rollout.filled:.0%} of slots filled"
     )
+    title += f"\nChanged settings: {as_pairs(given)}" * bool(given)
     print_table(title, ("", "agent-steps a second", "ns each"), rows, numbers=True)

@@ -23,7 +23,9 @@ _HEADLINE = "success_rate", "collision_rate", "time_to_goal", "mean_return"
 
 
 def run(
-    task: o.TaskName = "crossing",
+    task: Annotated[
+        str | None, typer.Argument(help="A task or a scene's file; a tuning file's, else crossing.")
+    ] = None,
     policy: o.Policies = None,
     episodes: o.Episodes = 100,
     seed: o.FirstEpisode = 0,
@@ -46,13 +48,15 @@ def run(
     ] = None,
 ) -> None:
     """Fly policies on the same seeded episodes: all of them, unless some are named."""
-    found, settings = o.task_and_settings(task, sets, config, imports)
+    policies = o.listed(policy)
+    task, defaults = o.as_tuned(task, policies)
+    found, settings = o.task_and_settings(task, sets, config, imports, defaults)
     if out is not None:
         tables.check_ending(out)
         check_writable(out)
     if parameters and not policy:
         raise InputError("--param needs the rule that it is for: add --policy.")
-    policies = o.listed(policy) or o.all_policies(found)
+    policies = policies or o.all_policies(found)
     options = o.rule_options(privileged, tuned, parameters)
     o.check_policies(policies, found, settings, **options)
     with contextlib.ExitStack() as stack:
@@ -86,8 +90,10 @@ def run(
 def _print(reports: Sequence[baselines.Report], score: bool, more: bool) -> None:
     names = ["score"] * score + list(_HEADLINE)
     header, rows = tables.cells(reports, names, "{mean} ±{reach}")
-    title = tables.caption(reports[0]) + "\n± covers the 95% interval" * (reports[0].episodes > 1)
-    print_table(title, header, rows, numbers=True)
+    title = [tables.caption(reports[0]), *tables.changes(reports)]
+    if any("±" in cell for row in rows for cell in row[1:]):
+        title.append("± covers the 95% interval")
+    print_table("\n".join(title), header, rows, numbers=True)
     if more:
         others = [name for name in reports[0].per_episode if name not in _HEADLINE]
         further = tables.cells(reports, others, "{mean} ±{reach}")

@@ -11,6 +11,7 @@ import typer
 from baselines import policy_names
 from baselines.catalogue import prepare
 from baselines.learned.shipped import weights_for
+from baselines.rules.tuning_file import Tuning, is_tuning_file, split_name
 from swarm_cli import compiling
 from swarm_cli.config import parse_pairs, read_config
 from swarm_env.batch import BatchEnv
@@ -26,7 +27,9 @@ TaskName = Annotated[
 ]
 Policies = Annotated[
     list[str] | None,
-    typer.Option("--policy", "-p", help="A name, a weights file or module:function. Repeatable."),
+    typer.Option(
+        "--policy", "-p", help="A name, a weights or tuning file, or module:function. Repeatable."
+    ),
 ]
 Sets = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any setting. Repeatable.")
@@ -99,17 +102,35 @@ def settings_from(
 
 
 def task_and_settings(
-    name: str, sets: list[str] | None, config: Path | None, imports: list[str] | None
+    name: str,
+    sets: list[str] | None,
+    config: Path | None,
+    imports: list[str] | None,
+    defaults: dict[str, Any] | None = None,
 ) -> tuple[Task, dict[str, Any]]:
     """A scene's file is read here, once, with the settings over its own."""
-    settings = settings_from(name, sets, config, imports)
+    settings = (defaults or {}) | settings_from(name, sets, config, imports)
     return task_or_scene(name, settings), settings
 
 
 def listed(policies: list[str] | None) -> list[str]:
-    """`-p a -p b` and `-p a,b` mean the same."""
+    """`-p a -p b` and `-p a,b` mean the same. A tuning file stands for each of its rules."""
     parts = ([each] if os.path.exists(each) else each.split(",") for each in policies or ())
-    return [name if os.path.exists(name) else name.strip() for part in parts for name in part]
+    names = [name if os.path.exists(name) else name.strip() for part in parts for name in part]
+    return [each for name in names for each in _rules_in(name)]
+
+
+def _rules_in(name: str) -> list[str]:
+    rules = Tuning.load(name).rules if os.path.isfile(name) and is_tuning_file(name) else {}
+    return [f"{name}:{rule}" for rule in rules] if len(rules) > 1 else [name]
+
+
+def as_tuned(task: str | None, policies: list[str]) -> tuple[str, dict[str, Any]]:
+    """Where no task is named: that of the first tuning file, with its settings, or `crossing`."""
+    if task is None and (name := next(filter(is_tuning_file, policies), None)):
+        tuning = Tuning.load(split_name(name)[0])
+        return tuning.scene_file or tuning.task or "crossing", tuning.settings
+    return task or "crossing", {}
 
 
 def all_policies(task: str | Task) -> list[str]:

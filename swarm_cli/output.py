@@ -52,7 +52,8 @@ def print_table(
 def progress_bar() -> Iterator[Progress]:
     """A bar on a terminal. A log gets a line after two seconds, and then at growing intervals."""
     columns = *Progress.get_default_columns(), TimeElapsedColumn()
-    bar = Progress(*columns, console=notes, transient=True, disable=not notes.is_terminal)
+    live = notes.is_terminal  # with auto_refresh, a bar that is not shown would not count either
+    bar = Progress(*columns, console=notes, transient=True, disable=not live, auto_refresh=live)
     done = threading.Event()
 
     def log() -> None:
@@ -63,7 +64,7 @@ def progress_bar() -> Iterator[Progress]:
                 notes.print(f"{row.description}: {share}{row.elapsed or 0:.0f} s")
             pause = min(4 * pause, _LONGEST_SILENCE)
 
-    if not notes.is_terminal:
+    if not live:
         threading.Thread(target=log, daemon=True).start()
     try:
         with bar:

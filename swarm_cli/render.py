@@ -22,8 +22,8 @@ from swarm_env.support.writing import check_writable
 
 def run(
     task: Annotated[
-        str, typer.Argument(metavar="[TASK]", help="A task, a scene's file, or a .npz recording.")
-    ] = "crossing",
+        str | None, typer.Argument(help="As for evaluate, or a .npz recording.")
+    ] = None,
     policy: o.Policies = None,
     out: Annotated[
         Path | None,
@@ -46,8 +46,10 @@ def run(
     every: Annotated[int, typer.Option(min=1, help="Steps for each frame of a film.")] = 1,
 ) -> None:
     """Draw an episode of `gyroscopic` (`pilot` in a scene), or of named policies side by side."""
+    policies = o.listed(policy)
+    task, defaults = o.as_tuned(task, policies)
     usual = "pilot" if is_scene_file(task) else "gyroscopic"
-    policies, size = o.listed(policy) or [usual], (width, height)
+    policies, size = policies or [usual], (width, height)
     path = out or Path(f"{Path(task).stem}.gif")
     ending, writes = check_request(path, len(policies), size), out or not window
     shown = focus if cone else None
@@ -59,11 +61,11 @@ def run(
         if not has_display():
             raise swarm_env.InputError(NO_DISPLAY)
     if task.lower().endswith(".npz"):
-        if policy or sets or config or parameters:
+        if policy or sets or config or parameters or privileged or not tuned or seed:
             raise swarm_env.InputError("A recording has its own policy and settings.")
         recordings = [swarm_env.Recording.load(task)]
     else:
-        found, settings = o.task_and_settings(task, sets, config, imports)
+        found, settings = o.task_and_settings(task, sets, config, imports, defaults)
         resolved = settings_for(found, settings)
         _check_episodes(resolved, len(policies), shown)
         if writes and ending == ".gif":

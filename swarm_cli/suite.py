@@ -1,6 +1,7 @@
 """`swarm-env suite`"""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,10 +53,18 @@ def run(
                 for one in bar.track(flying, description=each.name)
             ]
         rows, title = list(map(cells, flown)), f"{each.name}: {count} episode{'s' * (count > 1)}"
-        about = f"Published: {each.published}.\n\nHow the set-ups differ: {each.differences}\n"
-        print_table(title, [h.replace(" ", "\n", 1) for h in HEADER], rows, numbers=True)
-        print(*(textwrap.fill(part, 80) for part in about.split("\n\n")), "", sep="\n")
-        sections.append(f"## {title}\n\n{tables.markdown(HEADER, rows)}\n{about}")
+        # The benchmark's own settings are no change.
+        shown = [replace(report, changed_settings=given) for report in flown]
+        changes, published = (
+            tables.changes(shown),
+            "Published" + " (without these changes)" * bool(given),
+        )
+        about = f"{published}: {each.published}.", f"How the set-ups differ: {each.differences}"
+        header = [heading.replace(" ", "\n", 1) for heading in HEADER]
+        print_table("\n".join([title, *changes]), header, rows, numbers=True)
+        print(*(textwrap.fill(part, 80) for part in about), "", sep="\n")
+        parts = *map(tables.markdown_text, changes), tables.markdown(HEADER, rows).strip(), *about
+        sections.append("\n\n".join([f"## {title}", *parts]) + "\n")
         reports += flown
     if out is None:
         return

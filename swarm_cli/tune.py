@@ -1,6 +1,6 @@
 """`swarm-env tune`"""
 
-import json
+import math
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,12 +8,14 @@ from typing import Annotated, Any
 import typer
 
 import baselines
+from baselines.evaluation import tables
+from baselines.evaluation.report import percent
 from baselines.rules import RULES
-from baselines.tuning.search import GENERATIONS, tune_general
+from baselines.rules.tuning_file import Tuning
+from baselines.tuning.search import GENERATIONS, general_success, tune_general
 from swarm_cli import options as o
-from swarm_cli.output import notes, progress_bar
+from swarm_cli.output import notes, progress_bar, waiting
 from swarm_env.errors import InputError, unknown
-from swarm_env.support.files import stamp, with_anchored, write_text
 from swarm_env.support.writing import check_writable
 from swarm_env.tasks import task_id
 
@@ -32,13 +34,16 @@ def run(
     general: Annotated[
         bool, typer.Option("--general", help="Tune over a mixture of scenes.")
     ] = False,
+    episodes: Annotated[
+        int, typer.Option(min=1, help="Of the test before and after, from seed 0.")
+    ] = 100,
     out: Annotated[
-        Path | None, typer.Option(readable=False, help="Also write a JSON file.")
+        Path | None, typer.Option(readable=False, help="Also write a JSON file, which -p takes.")
     ] = None,
 ) -> None:
     """Search for the rules' best parameters on a task, with the same budget for each."""
     tuned_on, settings = o.task_and_settings(task, sets, config, imports)
-    rules, found = o.listed(policy) or list(RULES), {}
+    rules = list(dict.fromkeys(o.listed(policy) or RULES))
     for rule in rules:
         if rule not in RULES:
             raise unknown("rule", rule, RULES)
@@ -46,30 +51,50 @@ def run(
         raise InputError("--general has scenes of its own, and takes no task or settings.")
     if out is not None:
         check_writable(out)
-    search: Any = (
-        tune_general
-        if general
-        else partial(baselines.tune, task=tuned_on, privileged=privileged, **settings)
+    tuning = Tuning(
+        task=None if general else task_id(tuned_on),
+        scene_file=tuned_on._scene_file and str(tuned_on._scene_file),
+        settings=settings,
+        seed=seed,
+        generations=generations,
+        privileged=privileged,
+        rules={},
     )
+    asked = {} if general else {"task": tuned_on, "privileged": privileged, **settings}
+    search: Any = partial(tune_general if general else baselines.tune, **asked)
     for rule in rules:
         with progress_bar() as bar:
             advance = partial(bar.advance, bar.add_task(rule, total=generations))
-            found[rule] = search(rule, generations=generations, seed=seed, after_generation=advance)
-        print(f"--policy {rule}", *(f"--param {k}={v}" for k, v in found[rule].items()), flush=True)
+            found = search(rule, generations=generations, seed=seed, after_generation=advance)
+        # Standard output holds only these options, so that it can be passed to `evaluate`.
+        print(f"--policy {rule}", *(f"--param {k}={v}" for k, v in found.items()), flush=True)
+        tuning.rules[rule] = found
+        with waiting("Testing"):
+            test = _test_general if general else partial(_test, episodes=episodes, **asked)
+            tuning.success[rule] = test(rule, found)
     if out is not None:
-        asked = {
-            "task": None if general else task_id(tuned_on),
-            "settings": with_anchored(settings, "reference"),
-            "seed": seed,
-        }
-        if tuned_on._scene_file:
-            asked["scene_file"] = str(tuned_on._scene_file)
-        result = {
-            **stamp("tuning", 1),
-            **asked,
-            "generations": generations,
-            "privileged": privileged,
-            "rules": found,
-        }
-        write_text(out, json.dumps(result, indent=1) + "\n")
+        tuning.save(out)
         notes.print(f"Wrote {out}")
+
+
+def _test(rule: str, found: dict[str, Any], **asked: Any) -> dict[str, Any]:
+    """The shipped values beside those found, on seeds that the search never uses."""
+    before, after = (baselines.evaluate(rule, parameters=each, **asked) for each in ({}, found))
+    gain, low, high = (100 * each for each in after.difference(before, "success_rate"))
+    interval = "" if math.isnan(low) else f" (95% interval {low:+z.1f} to {high:+z.1f})"
+    success = _show(
+        rule, before.success_rate, after.success_rate, f": {gain:+z.1f} points{interval}"
+    )
+    for line in (tables.caption(before), *tables.changes([before])):
+        notes.print(f"  {line}")
+    return success | {"episodes": before.episodes}
+
+
+def _test_general(rule: str, found: dict[str, Any]) -> dict[str, Any]:
+    before, after = (general_success(rule, each) for each in (None, found))
+    return _show(rule, before, after, ", over the mixture of scenes from seed 0")
+
+
+def _show(rule: str, before: float, after: float, more: str) -> dict[str, Any]:
+    notes.print(f"{rule}: success {percent(before)}% before, {percent(after)}% after{more}")
+    return {"before": before, "after": after}

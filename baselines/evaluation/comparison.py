@@ -1,5 +1,6 @@
 """Policies meet the same seeded episodes."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,9 +9,12 @@ from baselines.evaluation.blocks import Runner, play_in_blocks, run_here
 from baselines.evaluation.report import Report
 from baselines.evaluation.score_references import ScoreReferences
 from baselines.learned.policy import Learned
+from baselines.policy import Policy
 from baselines.rules.common.compiled import CompiledRule
+from baselines.rules.tuning_file import is_tuning_file
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
+from swarm_env.presets import settings_for
 from swarm_env.scenes import task_or_scene
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
@@ -53,9 +57,32 @@ def evaluate(
         maker = made._moved_to
     metrics = play_in_blocks(maker, trial, episodes, seed, runner)
     report = Report(name_of(policy), trial.task, trial.settings, seed, metrics)
+    report.changed_settings = changed_settings(trial.task, settings)
     if isinstance(made, CompiledRule):
         report.options = {"privileged": made.privileged, **dict(made.parameters)}
+        # What was asked of a rule that came ready-made is not known, so all its values are named.
+        asked = dict(made.parameters) if isinstance(policy, Policy) else parameters or {}
+        report.changed_options = {name: report.options[name] for name in asked}
+        if isinstance(policy, type) or not (tuned or is_tuning_file(policy)):
+            report.changed_options["tuned"] = False
+        if made.privileged:
+            report.changed_options["privileged"] = True
     return report
+
+
+def changed_settings(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `given` that differ from their level's, as plain values."""
+    # A scene may have been loaded with them, so its own values do not tell what was changed.
+    level = {"level": given.get("level", "default")}
+    usual = {} if task._n_cases else settings_for(task, level).model_dump(mode="json")
+    plain = json.loads(json.dumps(given, default=_plain))
+    return {name: v for name, v in plain.items() if name not in usual or v != usual[name]}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def compare(

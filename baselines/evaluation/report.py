@@ -1,6 +1,7 @@
 """What an evaluation found, episode by episode, and the intervals that follow from it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -45,6 +46,22 @@ def percent(share: float) -> str:
     return f"{100 * share:z.{decimals}f}"
 
 
+def as_pairs(values: Mapping[str, Any]) -> str:
+    """As they are typed after --set or --param."""
+
+    def typed(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return ",".join(map(typed, value))
+        return str(value).lower() if isinstance(value, bool | None) else str(value)
+
+    return " ".join(
+        as_pairs({f"{name}.{key}": each for key, each in value.items()})
+        if isinstance(value, Mapping)
+        else f"{name}={typed(value)}"
+        for name, value in values.items()
+    )
+
+
 def _mean_of(name: str) -> Any:
     return property(lambda report: report.mean(name))
 
@@ -62,6 +79,8 @@ class Report:
         seed: Of the first episode.
         per_episode: Each metric for each episode, (episodes,); NaN where an episode has none.
         options: A rule's parameters and sensing; empty for other policies.
+        changed_settings: The settings that were given over those of the task's level, or the scene.
+        changed_options: What was asked of a rule: `privileged`, `tuned` and single parameters.
         success_rate: The share of agents that meet the objective without a collision.
         collision_rate: The share of agents that collide.
         timeout_rate: The share of agents that do neither.
@@ -79,6 +98,8 @@ class Report:
     seed: int
     per_episode: dict[str, np.ndarray]
     options: dict[str, Any] = field(default_factory=dict)
+    changed_settings: dict[str, Any] = field(default_factory=dict)
+    changed_options: dict[str, Any] = field(default_factory=dict)
 
     success_rate = _mean_of("success_rate")
     collision_rate = _mean_of("collision_rate")
@@ -191,8 +212,9 @@ class Report:
         return self.per_episode[name]
 
     def __repr__(self) -> str:
+        changes = as_pairs(self.changed_options | self.changed_settings)
         return (
-            f"Report({self.policy} on {title_of(self.task)}, {self.episodes} episodes: success "
-            f"{percent(self.success_rate)}%, collision {percent(self.collision_rate)}%, "
-            f"return {self.mean_return:.2f})"
+            f"Report({self.policy} on {title_of(self.task)}{changes and f' with {changes}'}, "
+            f"{self.episodes} episodes: success {percent(self.success_rate)}%, "
+            f"collision {percent(self.collision_rate)}%, return {self.mean_return:.2f})"
         )

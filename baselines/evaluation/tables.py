@@ -6,10 +6,11 @@ import io
 import json
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from baselines.evaluation.report import Report, percent
+from baselines.evaluation.report import Report, as_pairs, percent
 from swarm_env import __version__
 from swarm_env.support.files import PathLike, anchored, stamp, with_anchored, write_text
 from swarm_env.support.spreadsheets import spreadsheet_cell
@@ -43,6 +44,16 @@ def caption(report: Report) -> str:
         f"{report.episodes} episode{'s' * (report.episodes != 1)} from seed {report.seed}"
         f"{_cases_flown(report)}"
     )
+
+
+def changes(reports: Sequence[Report]) -> list[str]:
+    """A line for the changed settings, and one for each set of options that rules were given."""
+    settings, policies = as_pairs(reports[0].changed_settings), defaultdict(list)
+    for report in reports:
+        if report.changed_options:
+            policies[as_pairs(report.changed_options)].append(report.policy)
+    lines = [f"Changed settings: {settings}"] * bool(settings)
+    return lines + [f"Options of {', '.join(names)}: {asked}" for asked, names in policies.items()]
 
 
 def _cases_flown(report: Report) -> str:
@@ -88,6 +99,8 @@ def write(reports: Sequence[Report], path: PathLike) -> None:
             {
                 **summary(report),
                 **_weights_file(report),
+                "changed_settings": report.changed_settings,
+                "changed_options": report.changed_options,
                 "options": report.options,
                 "settings": with_anchored(report.settings.model_dump(mode="json"), "reference"),
                 "per_episode": {k: list(map(finite, v)) for k, v in report.per_episode.items()},
@@ -122,13 +135,16 @@ def summary(report: Report) -> dict[str, Any]:
     if report.task._scene_file:
         names["scene_file"] = str(report.task._scene_file)
     counts = {"episodes": report.episodes, "seed": report.seed}
+    changed = {
+        key: as_pairs(getattr(report, key)) for key in ("changed_settings", "changed_options")
+    }
     metrics: dict[str, float | None] = {}
     for name in ("score", *report.per_episode):
         values = report.mean(name), *report.interval(name)
         metrics |= {
             name + end: finite(v) for end, v in zip(("", "_low", "_high"), values, strict=True)
         }
-    return {**names, "n_agents": report.settings.n_agents, **counts, **metrics}
+    return {**names, "n_agents": report.settings.n_agents, **counts, **metrics, **changed}
 
 
 def finite(value: float) -> float | None:

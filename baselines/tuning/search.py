@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from baselines.compat import v0_parameters
+from baselines.evaluation.episodes import play
 from baselines.rules import RULES
 from baselines.rules.common.parameters import HEURISTICS, Scales, rescaled
 from baselines.rules.tuned_values import (
@@ -89,6 +90,16 @@ def tune_general(
     crossing = BatchEnv().settings
     search = _Search(rule, mixture(), [general_parameters(rule, RULE_VERSION, crossing)], False)
     return _rounded(search.run(generations, seed, after_generation))
+
+
+def general_success(rule: str, values: Mapping[str, Any] | None) -> float:
+    """The mean success rate over the mixture, from seed 0. None stands for the shipped values."""
+    values = values or general_parameters(rule, RULE_VERSION, BatchEnv().settings)
+    rates = []
+    for batch in mixture():
+        scaled = rescaled(RULES[rule].parameters_type, values, Scales.of(batch.settings))
+        rates.append(play(batch, RULES[rule](batch, **scaled), 0)["success_rate"].mean())
+    return float(np.mean(rates))
 
 
 def _rounded(values: Mapping[str, Any]) -> dict[str, Any]:
