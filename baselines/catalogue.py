@@ -62,6 +62,8 @@ def make(
         form: float32 of shape (..., 3), or integers if the actions are discrete.
     """
     made = prepare(policy, batch_of(env), privileged, tuned, parameters)(env)
+    if seed is not None and isinstance(made, Policy):
+        Policy.seed(made, seed)  # a subclass may have put a number in the place of this method
     seed_policy(made, seed)
     return made
 
@@ -137,8 +139,8 @@ def _find_maker(policy: PolicyLike) -> Callable[..., Any]:
 def name_of(policy: PolicyLike) -> str:
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy)
-    names = [name for name, maker in makers.items() if maker in (policy, type(policy))]
-    return names[0] if names else getattr(policy, "__name__", type(policy).__name__)
+    names = [name for name, maker in makers.items() if maker is policy or maker is type(policy)]
+    return names[0] if names else str(getattr(policy, "__name__", type(policy).__name__))
 
 
 def _imported(name: str) -> Callable[..., Any]:

@@ -1,6 +1,7 @@
 """What all policies share: they take a dict or an array, and answer in kind."""
 
 import copy
+import math
 from collections.abc import Mapping
 from typing import Any, Self, cast
 
@@ -25,7 +26,7 @@ class Policy:
         env: The environment to act in.
     """
 
-    _own_generator: np.random.Generator | None = None
+    _own_generator: Any = None
     _named: list[str] | None = None  # the keys of the dict that `act` is answering
 
     def __init__(self, env: Any) -> None:
@@ -35,8 +36,12 @@ class Policy:
 
     @property
     def settings(self) -> Settings:
-        """The environment's present settings."""
-        return self._batch.settings
+        """The environment's present settings, unless a subclass assigns its own."""
+        return vars(self).get("settings", self._batch.settings)
+
+    @settings.setter
+    def settings(self, settings: Any) -> None:
+        vars(self)["settings"] = settings
 
     @property
     def generator(self) -> np.random.Generator:
@@ -52,8 +57,13 @@ class Policy:
 
     @property
     def has_memory(self) -> bool:
-        """Whether a call may change what the next one answers."""
-        return hasattr(self, "reset") or self._streams.was_used
+        """Whether a call may change what the next one answers. A subclass may assign it."""
+        guess = callable(getattr(self, "reset", None)) or self._streams.was_used
+        return vars(self).get("has_memory", guess)
+
+    @has_memory.setter
+    def has_memory(self, has_memory: bool) -> None:
+        vars(self)["has_memory"] = has_memory
 
     def seed(self, seed: int | None) -> None:
         """Restart `generator`.
@@ -64,7 +74,8 @@ class Policy:
         count = len(self._streams)
         first = np.random.SeedSequence(seed).entropy
         seeds = np.uint64(cast(int, first) % 2**64) + np.arange(count, dtype=np.uint64)
-        self._own_generator = None
+        if isinstance(self._own_generator, np.random.Generator):  # not, say, a network of that name
+            self._own_generator = None
         self._streams.restart(np.ones(count, bool), seeds, 0 * seeds)
 
     def seed_worlds(self, restarted: np.ndarray, seeds: np.ndarray, episodes: np.ndarray) -> None:
@@ -110,10 +121,22 @@ class Policy:
         self._batch.observation_layout.check(observations.shape)
         if observations.dtype.kind not in "fiu":
             raise InputError(f"Observations must be numbers, not {observations.dtype}.")
-        actions = self._act_for(observations, agents).reshape(*observations.shape[:-1], 3)
-        if self.settings.continuous_actions:
+        actions = self._shaped(self._act_for(observations, agents), observations.shape[:-1])
+        if self._batch.settings.continuous_actions:
             return actions.astype(np.float32)
+        if np.isnan(actions).any():
+            raise InputError(f"{type(self).__name__}.act returned NaN.")
         return nearest_discrete(actions)
+
+    def _shaped(self, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
+        """As (*leading, 3), from any shape that keeps each agent's three numbers together."""
+        actions, count, worlds = np.asarray(actions), math.prod(leading), self._batch.n_worlds
+        if actions.shape != (count, 3):
+            meant = (count, 3), (3 * count,), (*leading, 3), (worlds, count / worlds, 3)
+            if actions.squeeze().shape not in [tuple(n for n in each if n != 1) for each in meant]:
+                name = type(self).__name__
+                raise InputError(f"{name}.act must return shape {(count, 3)}, not {actions.shape}.")
+        return actions.reshape(*leading, 3)
 
     def _act_for(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
         self._named = agents
@@ -127,7 +150,7 @@ class Policy:
 
     def _whose(self, count: int) -> np.ndarray:
         """The agents, numbered through all worlds, that `count` observations belong to."""
-        n_worlds, n_agents = self._batch.n_worlds, self.settings.n_agents
+        n_worlds, n_agents = self._batch.n_worlds, self._batch.settings.n_agents
         if self._named is not None:
             return np.array([self._number(agent) for agent in self._named])
         if count not in (n_worlds * n_agents, n_worlds):
@@ -140,16 +163,43 @@ class Policy:
 
     def _number(self, agent: str) -> int:
         digits = str(agent).removeprefix("agent_")
-        if not digits.isdecimal() or int(digits) >= self.settings.n_agents:
+        if not digits.isdecimal() or int(digits) >= self._batch.settings.n_agents:
             raise InputError(f"This policy knows no agent {agent!r}.")
         return int(digits)
 
+    def _parts(self) -> list["Policy"]:
+        """Itself, and the policies for the same environment that it holds, at any depth."""
+        parts: list[Policy] = [self]
+        for part in parts:
+            for held in vars(part).values():
+                is_part = isinstance(held, Policy) and held._batch is self._batch
+                if is_part and not any(held is each for each in parts):
+                    parts.append(held)
+        return parts
+
+    @property
+    def _reads_its_world(self) -> bool:
+        """Whether a part is privileged, or keeps the environment besides `_batch`."""
+        return any(
+            (value is self._batch and name != "_batch") or (name == "privileged" and value is True)
+            for part in self._parts()
+            for name, value in vars(part).items()
+        )
+
     def _moved_to(self, env: Any) -> Self:
-        """The same policy for another environment."""
-        twin = copy.copy(self)
-        twin._batch = batch_of(env)
-        twin._streams = WorldStreams(twin._batch.n_worlds)
-        return twin
+        """The same policy for another environment, which takes the place of the one it kept."""
+        batch, parts = batch_of(env), self._parts()
+        twins: dict[int, Any] = {id(part): copy.copy(part) for part in parts}
+        new = twins | {id(self._batch): batch}
+        for twin in twins.values():
+            vars(twin).update({k: new[id(v)] for k, v in vars(twin).items() if id(v) in new})
+            twin._streams = WorldStreams(batch.n_worlds)
+        for part in reversed(parts):
+            twins[id(part)]._after_move()
+        return twins[id(self)]
+
+    def _after_move(self) -> None:
+        """Derive again whatever depends on the environment."""
 
 
 class Rule(Policy):
@@ -200,6 +250,6 @@ class Random(Policy):
 
     def _answer(self, observations: np.ndarray, agents: list[str] | None) -> np.ndarray:
         actions = super()._answer(observations, agents)
-        if self.settings.continuous_actions:
+        if self._batch.settings.continuous_actions:
             return actions
         return self.generator.integers(len(DISCRETE_ACTIONS), size=np.shape(actions))[()]

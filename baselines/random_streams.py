@@ -24,6 +24,7 @@ class WorldStreams:
 
     def __init__(self, n_worlds: int) -> None:
         self._seeds = np.zeros((n_worlds, 2), np.uint64)  # a seed and an episode
+        self._seeds[:, 0] = np.arange(n_worlds)
         self._generators: dict[int, np.random.Generator] = {}
         self.was_used = False
 

@@ -1,5 +1,6 @@
 """`swarm-env leaderboard`"""
 
+import itertools
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -36,12 +37,12 @@ def run(
     check_writable(picture)
     check_writable(sheet)
     o.import_all(imports)
-    jobs = [
-        partial(fly, Condition(task, level, shield), o.all_policies(task), episodes, seed)
-        for task in swarm_env.task_names()
-        for level in ("default", "dense", "hard")
-        for shield in (False, True)
-    ]
+    jobs = []
+    for task, level in itertools.product(swarm_env.task_names(), ("default", "dense", "hard")):
+        policies = o.all_policies(task)
+        o.check_policies(policies, task, {"level": level})
+        for shield in (False, True):
+            jobs.append(partial(fly, Condition(task, level, shield), policies, episodes, seed))
     with progress_bar() as bar:
         board = list(bar.track(_results(jobs, workers, imports), len(jobs), description="Playing"))
     tables.write_csv(csv_rows(board), sheet)

@@ -6,16 +6,21 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from baselines import policy_names
 from baselines.catalogue import prepare
+from baselines.learned.policy import Learned
 from baselines.learned.shipped import weights_for
+from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.tuning_file import Tuning, is_tuning_file, split_name
 from swarm_cli import compiling
 from swarm_cli.config import parse_pairs, read_config
 from swarm_env.batch import BatchEnv
+from swarm_env.engine.actions import as_commands
 from swarm_env.errors import InputError, unknown
+from swarm_env.policies import tell_of_restart
 from swarm_env.scenes import is_scene_file, task_or_scene
 from swarm_env.settings import Settings
 from swarm_env.support.checked import as_typed
@@ -143,11 +148,19 @@ def all_policies(task: str | Task) -> list[str]:
 def check_policies(
     policies: list[str], task: str | Task, settings: dict[str, Any], **options: Any
 ) -> None:
-    """Build each policy once, so that a fault in the last is not found after the others' runs."""
+    """Try each policy once, so that a fault in the last is not found after the others' runs."""
     compiling.expect(policies)
     trial = BatchEnv.for_view(task, 1, None, settings)
-    for policy in policies:
-        prepare(policy, trial, **options)(trial)
+    observations = trial.reset(0)[0]  # a swarm that does not fit is found here
+    for name in policies:
+        policy = prepare(name, trial, **options)(trial)
+        if len(policies) > 1 and not isinstance(policy, CompiledRule | Learned):
+            tell_of_restart(policy, trial, np.ones(1, bool))
+            continuous = trial.settings.continuous_actions
+            try:
+                as_commands(policy(observations), observations.shape[:2], continuous, trial._name)
+            except InputError as error:
+                raise InputError(f"The policy {name}: {error}") from None
 
 
 def rule_options(privileged: bool, tuned: bool, parameters: list[str] | None) -> dict[str, Any]:

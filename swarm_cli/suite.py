@@ -41,7 +41,7 @@ def run(
         ending_of(out, (".md", ".json", ".csv"))
         check_writable(out)
     for each in benchmarks:
-        o.check_policies(policies, each.task, each.settings | given)
+        o.check_policies(policies, each.task, each.settings | given, privileged=privileged)
 
     reports, sections = [], []
     for each in benchmarks:

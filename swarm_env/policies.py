@@ -21,7 +21,7 @@ class Catalogue(Protocol):
     #: Rises when a bare name, such as "orca", gets new values or weights.
     VERSION: int
 
-    def make(self, policy: str, env: Any) -> Callable[..., Any]: ...
+    def make(self, policy: Any, env: Any) -> Callable[..., Any]: ...
 
     def pinned(self, policy: str, version: int) -> str:
         """The name of what `policy` meant at that version."""
@@ -44,19 +44,23 @@ def catalogue() -> Catalogue:
 
 
 def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any]:
-    """A callable is taken as it is."""
-    return policy if callable(policy) else catalogue().make(policy, env)
+    """A callable is taken as it is, unless it says that it reads the world that it was made for."""
+    if callable(policy) and not getattr(policy, "_reads_its_world", False):
+        return policy
+    return catalogue().make(policy, env)
 
 
 def seed_policy(policy: Any, seed: Any) -> None:
     """Pass a seed on, if there is one and the policy takes it."""
-    if seed is not None and hasattr(policy, "seed"):
+    if seed is not None and _takes(getattr(policy, "seed", None), seed):
         policy.seed(int(seed))
 
 
 def has_memory(policy: Any) -> bool:
     """Whether calling the policy may change what it answers next."""
-    return bool(getattr(policy, "has_memory", hasattr(policy, "reset")))
+    said = getattr(policy, "has_memory", None)
+    said = said() if _takes(said) else said
+    return callable(getattr(policy, "reset", None)) if said is None else bool(said)
 
 
 def tell_of_restart(policy: Any, swarm: Any, restarted: np.ndarray) -> None:
@@ -67,7 +71,7 @@ def tell_of_restart(policy: Any, swarm: Any, restarted: np.ndarray) -> None:
     seeds, episodes = swarm.seeds, swarm.episodes
     if restarted.all() and not episodes.any():
         seed_policy(policy, seeds[0])
-    if hasattr(policy, "seed_worlds"):
+    if _takes(getattr(policy, "seed_worlds", None), restarted, seeds, episodes):
         policy.seed_worlds(restarted, seeds, episodes)
     reset = getattr(policy, "reset", None)
     if not callable(reset):
@@ -84,9 +88,12 @@ def tell_of_restart(policy: Any, swarm: Any, restarted: np.ndarray) -> None:
         )
 
 
-def _takes(function: Callable[..., Any], *arguments: Any) -> bool:
+def _takes(function: Any, *arguments: Any) -> bool:
+    """Whether this is a function that can be called so. A user's attribute may be anything."""
     try:
         inspect.signature(function).bind(*arguments)
     except TypeError:
         return False
+    except ValueError:  # a compiled function need not have a signature
+        pass
     return True

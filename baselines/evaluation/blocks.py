@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.evaluation.episodes import Metrics, play
+from baselines.evaluation.stale_worlds import refusing_stale_worlds
 from swarm_env.batch import BatchEnv
 from swarm_env.episodes.options import world_seeds
 from swarm_env.tasks.base import Task
@@ -37,4 +38,6 @@ def play_in_blocks(
 
 def _play_block(maker: Any, task: Task, settings: dict[str, Any], seed: int, size: int) -> Metrics:
     batch = BatchEnv.for_view(task, size, None, settings)
-    return play(batch, maker(batch), seed)
+    policy = maker(batch)
+    with refusing_stale_worlds(policy, batch):
+        return play(batch, policy, seed)

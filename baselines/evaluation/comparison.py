@@ -58,15 +58,16 @@ def evaluate(
     metrics = play_in_blocks(maker, trial, episodes, seed, runner)
     report = Report(name_of(policy), trial.task, trial.settings, seed, metrics)
     report.changed_settings = changed_settings(trial.task, settings)
+    asked = dict(parameters or {})
     if isinstance(made, CompiledRule):
         report.options = {"privileged": made.privileged, **dict(made.parameters)}
-        # What was asked of a rule that came ready-made is not known, so all its values are named.
-        asked = dict(made.parameters) if isinstance(policy, Policy) else parameters or {}
-        report.changed_options = {name: report.options[name] for name in asked}
-        if isinstance(policy, type) or not (tuned or is_tuning_file(policy)):
-            report.changed_options["tuned"] = False
+        if isinstance(policy, Policy):  # what it was made with is not known, so all is named
+            asked = dict(made.parameters)
+        elif isinstance(policy, type) or not (tuned or is_tuning_file(policy)):
+            asked["tuned"] = False
         if made.privileged:
-            report.changed_options["privileged"] = True
+            asked["privileged"] = True
+    report.changed_options = plain_values(asked)
     return report
 
 
@@ -75,8 +76,13 @@ def changed_settings(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
     # A scene may have been loaded with them, so its own values do not tell what was changed.
     level = {"level": given.get("level", "default")}
     usual = {} if task._n_cases else settings_for(task, level).model_dump(mode="json")
-    plain = json.loads(json.dumps(given, default=_plain))
+    plain = plain_values(given)
     return {name: v for name, v in plain.items() if name not in usual or v != usual[name]}
+
+
+def plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    """With arrays, NumPy's numbers and paths as JSON holds them."""
+    return json.loads(json.dumps(values, default=_plain))
 
 
 def _plain(value: Any) -> Any:
@@ -108,7 +114,12 @@ def compare(
         A report for each policy, in their order.
     """
     settings = {k: v for k, v in options.items() if k not in ("privileged", "tuned", "parameters")}
-    task = task_or_scene(task, settings)
+    if isinstance(policies, str):
+        raise InputError(f"policies must be a list, such as [{policies!r}].")
+    task, policies = task_or_scene(task, settings), list(policies)
+    trial = BatchEnv.for_view(task, 1, None, settings)
+    for each in policies[1:]:  # so that a fault in the last is not found after the others' runs
+        prepare(each, trial, **{k: v for k, v in options.items() if k not in settings})(trial)
     reports = [evaluate(each, task, episodes, seed, runner=runner, **options) for each in policies]
     if not reports:
         raise InputError("There are no policies to compare.")

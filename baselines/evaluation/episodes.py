@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.catalogue import PolicyLike, name_of, prepare
+from baselines.evaluation.stale_worlds import refusing_stale_worlds
 from baselines.evaluation.straight_flight import straight_flight_times
 from swarm_env.batch import BatchEnv
 from swarm_env.policies import tell_of_restart
@@ -87,10 +88,11 @@ def record(
     batch = BatchEnv.for_view(task, 1, None, settings)
     observations, info = batch.reset(seed)
     made = prepare(policy, batch, privileged, tuned, parameters)(batch)
-    tell_of_restart(made, batch, np.ones(1, bool))
     recorder = Recorder(batch, name_of(policy))
     recorder.capture()
-    while info["alive"].any() and batch.steps[0] < batch.settings.max_cycles:
-        observations, _, _, _, info = batch.step(made(observations))
-        recorder.capture()
+    with refusing_stale_worlds(made, batch):
+        tell_of_restart(made, batch, np.ones(1, bool))
+        while info["alive"].any() and batch.steps[0] < batch.settings.max_cycles:
+            observations, _, _, _, info = batch.step(made(observations))
+            recorder.capture()
     return recorder.recording()

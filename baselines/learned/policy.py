@@ -3,7 +3,7 @@
 import warnings
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -120,10 +120,8 @@ class Learned(Policy):
             parameters = rescaled(RULES[rule["policy"]].parameters_type, parameters, by)
         return makers[rule["policy"]](self._batch, **parameters)
 
-    def _moved_to(self, env: Any) -> Self:
-        twin = super()._moved_to(env)
-        twin._attach()
-        return twin
+    def _after_move(self) -> None:
+        self._attach()
 
     @property
     def has_memory(self) -> bool:

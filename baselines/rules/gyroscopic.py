@@ -10,7 +10,7 @@ from pydantic import Field
 from baselines.rules.common.aims import way_to_go, way_without_goal
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.common.parameters import RATE, REACH, SIZE, TIME, Parameters, Scales, tunable
-from baselines.rules.common.plain_arrays import evaluate_term, numbers
+from baselines.rules.common.plain_arrays import evaluate_term, numbers, vectors
 from swarm_env.kernels.jit import Record, inline
 from swarm_env.kernels.vectors import (
     TINY,
@@ -158,6 +158,6 @@ def force(
         Each agent's acceleration, (N, 3).
     """
     x = numbers("positions", positions, None, 3)
-    v = numbers("velocities", velocities, len(x), 3)
+    v = vectors("velocities", velocities, len(x), 3)
     given = {"safety_radius": safety_radius, "kappa": kappa, "normalise": normalise}
     return evaluate_term(_force, check(GyroscopicParameters, given), x, v)

@@ -192,7 +192,8 @@ def gradient(
         obstacle_radii: One number, or (M,).
         gamma: γ, the pull to the centroid: one number, or (N,).
         beta: β, the weight of each pair of agents: one number, or (N, N).
-        omega: ω, the weight of each agent and obstacle: one number, or (N, M).
+        omega: ω, the weight of each agent and obstacle: one number, or (N, M). Here and in
+            `beta`, an axis may have length 1; N values on a single axis are refused as ambiguous.
         exact: The true gradient, in place of the one that the paper prints.
 
     Returns:

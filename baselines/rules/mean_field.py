@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from baselines.rules.common.compiled import as_record
-from baselines.rules.common.plain_arrays import numbers
+from baselines.rules.common.plain_arrays import numbers, vectors
 from baselines.rules.gyroscopic import GyroscopicParameters, advance, pull_of, threat
 from swarm_env.episodes.options import world_seeds
 from swarm_env.errors import InputError
@@ -108,8 +108,8 @@ def solve(
     """
     p = check(_Parameters, parameters, "parameter")
     x = numbers("positions", positions, None, 3)
-    v = numbers("velocities", velocities(x) if callable(velocities) else velocities, len(x), 3)
-    target, steps = numbers("goal", goal, 3), np.rint(numbers("times", times, None) / p.dt)
+    v = vectors("velocities", velocities(x) if callable(velocities) else velocities, len(x), 3)
+    target, steps = vectors("goal", goal, 3), np.rint(numbers("times", times, None) / p.dt)
     if len(x) == 0 or len(steps) == 0 or (np.diff(steps, prepend=0) < 0).any():
         raise InputError("There must be particles, and times that rise from 0 or later.")
     generator, record, done = np.random.default_rng(world_seeds(seed, 1)), as_record(p), 0

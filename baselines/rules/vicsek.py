@@ -10,7 +10,7 @@ from baselines.rules.common.aims import preferred_velocity
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.common.heuristics import agreement, steered
 from baselines.rules.common.parameters import REACH, SIZE, SPEED, STEPS, CruiseParameters, tunable
-from baselines.rules.common.plain_arrays import evaluate_term, numbers, points
+from baselines.rules.common.plain_arrays import evaluate_term, points, vectors
 from swarm_env.kernels.jit import Record, inline
 from swarm_env.kernels.vectors import (
     FORWARD,
@@ -135,7 +135,7 @@ def next_velocity(
         Each agent's next velocity, in the shape of `positions`.
     """
     x = points("positions", positions)
-    v = numbers("velocities", velocities, *x.shape)
+    v = vectors("velocities", velocities, *x.shape)
     given = {"radius": radius, "repulsion": repulsion, "adaptive_speed": adaptive_speed}
     parameters = check(VicsekParameters, {**given, "noise": noise})
     space = {} if box is None else {"size": box, "boundary": "periodic"}

@@ -20,6 +20,8 @@ def check_request(path: PathLike, count: int, size: tuple[int, int]) -> str:
         raise InputError(f"A {ending} file cannot hold {count} episodes.")
     if len(size) != 2 or not all(64 <= whole_number("size", side) <= 4096 for side in size):
         raise InputError(f"Width and height must be from 64 up to 4096, not {size}.")
+    if ending == ".mp4":
+        films.ffmpeg_program()
     return ending
 
 

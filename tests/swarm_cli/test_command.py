@@ -10,7 +10,7 @@ from support import ALL_TASKS, ROOT, run_python
 from baselines.evaluation import blocks
 from swarm_cli.config import parse_pairs, read_config
 from swarm_cli.main import _with_ray_address, main
-from swarm_cli.output import waiting
+from swarm_cli.output import progress_bar, waiting
 
 SMALL = "--set max_cycles=6 --width 128 --height 96"
 
@@ -171,3 +171,37 @@ def test_an_error_in_a_file_names_the_key_or_line(run, tmp_path, text, message):
 def test_set_overrides_a_file(run):
     table = run(f"tasks crossing --config {ROOT}/examples/crowded.toml --set reward_weights.time=7")
     assert all(each in table for each in ("walled", "'proximity': 0.5", "'time': 7.0"))
+
+
+def test_every_table_names_changed_settings_and_options(run, tmp_path):
+    changed = "--set n_agents=4 --set max_cycles=3 --privileged --episodes 2"
+    shown = run(f"evaluate -p orca --paper --param margin=0.1 {changed}")
+    assert "Changed settings: n_agents=4 max_cycles=3" in shown
+    assert ": margin=0.1 tuned=false privileged=true" in shown
+    shown = run(f"suite transition-20 -p orca,random {changed} --out a.md")
+    for text in (shown, (tmp_path / "a.md").read_text(encoding="utf-8")):
+        assert "Changed settings: n_agents=4 max_cycles=3" in text
+        assert "Options of orca: privileged=true" in text
+        assert "Published (without these changes)" in text
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("dataset --name a/b-v0 --out sets", "name a/b-v0"),
+        ("evaluate -p orca,numpy:zeros_like", "The policy numpy:zeros_like"),
+        ("suite -p orca,numpy:zeros_like", "The policy numpy:zeros_like"),
+        ("render --out a.mp4", "needs ffmpeg"),
+    ],
+)
+def test_faults_are_found_before_any_step(run, monkeypatch, line, message):
+    if line.startswith("dataset"):
+        pytest.importorskip("minari")
+    monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", "no-such-program")
+    monkeypatch.setattr("swarm_env.BatchEnv.step", lambda *_: pytest.fail("It flew first."))
+    assert message in run(line, 2)
+
+
+def test_a_log_shows_how_far_the_work_is():
+    with progress_bar() as bar:
+        assert [bar.tasks[0].completed for _ in bar.track("abc")] == [0, 1, 2]

@@ -93,10 +93,67 @@ def test_outputs_are_checked_before_any_step(monkeypatch, capsys, command, block
 def test_a_tuning_file_finds_its_reference_from_any_folder(tmp_path, monkeypatch):
     shutil.copy(ROOT / "tests" / "project" / "stored" / "weights-v1.npz", "w.npz")
     monkeypatch.setattr(tuning, "_merit", lambda *_: 0)
-    line = "tune -p boids --generations 1 --set reference=w.npz --out a.json"
+    line = "tune -p boids --generations 1 --set reference=w.npz --episodes 1 --out a/a.json"
     assert main(line.split()) == 0
-    stored = json.loads(Path("a.json").read_text())
-    assert stored["settings"] == {"reference": str(tmp_path / "w.npz")}
+    assert json.loads(Path("a/a.json").read_text())["settings"] == {"reference": "../w.npz"}
+    monkeypatch.chdir("a")
+    assert main(["evaluate", "-p", "a.json", "--episodes", "1"]) == 0
+
+
+def test_tune_tests_its_result_and_evaluate_flies_the_file(tmp_path, monkeypatch, capsys):
+    Path("work").mkdir()
+    swarm_env.Scene([[0, 0, 0], [4, 0, 0]], [[4, 0, 0], [0, 0, 0]]).save("work/swap.toml")
+    line = "tune work/swap.toml -p orca,boids --generations 1 --episodes 2 --set max_cycles=26"
+    assert main([*line.split(), "--out", "work/out/tuned.json"]) == 0
+    said = capsys.readouterr().err
+    assert str(tmp_path) not in Path("work/out/tuned.json").read_text()
+    assert "Changed settings: max_cycles=26" in said
+
+    Path("work").rename("moved")
+    stored = json.loads(Path("moved/out/tuned.json").read_text())
+    assert (stored["version"], stored["scene_file"]) == (2, "../swap.toml")
+    line = "evaluate -p moved/out/tuned.json --episodes 2 --out report.json"
+    assert main(line.split()) == 0
+    assert "swap.toml" in capsys.readouterr().out
+    flown = {
+        each["policy"]: each for each in json.loads(Path("report.json").read_text())["reports"]
+    }
+    for rule, values in stored["rules"].items():
+        entry = flown[f"moved/out/tuned.json:{rule}"]
+        assert entry["options"].items() >= values.items()
+        before = baselines.evaluate(rule, "moved/swap.toml", 2, max_cycles=26).success_rate
+        assert f"{rule}: success {before:.1%} before, {entry['success_rate']:.1%} after" in said
+    assert main(["render", "-p", "moved/out/tuned.json", "--out", "a.csv"]) == 0
+    with pytest.raises(swarm_env.InputError, match=r"Name one: .*tuned.json:orca"):
+        baselines.evaluate("moved/out/tuned.json")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_tuning_files_fly_and_say_when_the_world_is_another(version):
+    path = ROOT / "tests" / "project" / "stored" / f"tuning-v{version}.json"
+    stored = json.loads(path.read_text())
+    env = swarm_env.batch_env(**stored["settings"])
+    expected = baselines.make("orca", env, **stored["rules"]["orca"] | {"margin": 0.2})
+    assert baselines.make(path, env, margin=0.2).parameters == expected.parameters
+    with pytest.warns(UserWarning, match="was tuned on crossing-v0"):
+        baselines.make(path, swarm_env.batch_env("traffic"))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 3}, "newer"),
+        ({"format": "swarm-env report"}, "not a swarm-env tuning file"),
+        ({"rules": {}}, "no rule"),
+        ({"rules": {"orca": {"horizont": 1}}}, "did you mean 'horizon'"),
+        ({"rules": [1]}, "damaged"),
+    ],
+)
+def test_a_spoilt_tuning_file_is_refused(change, message):
+    stored = json.loads((ROOT / "tests" / "project" / "stored" / "tuning-v1.json").read_text())
+    Path("a.json").write_text(json.dumps(stored | change))
+    with pytest.raises(swarm_env.InputError, match=message):
+        baselines.make("a.json", swarm_env.batch_env())
 
 
 def test_general_tuning_meets_every_scene_and_takes_no_task(monkeypatch, capsys):
@@ -112,6 +169,7 @@ def test_general_tuning_meets_every_scene_and_takes_no_task(monkeypatch, capsys)
     assert {batch.task.goal for batch in met} == {"fixed", "waypoints", "centroid", "none"}
     stored = json.loads(Path("a.json").read_text())
     assert (stored["task"], list(stored["rules"])) == (None, ["cbf"])
-    baselines.make("cbf", swarm_env.batch_env(), tuned=False, **stored["rules"]["cbf"])
+    margin = baselines.make("a.json", swarm_env.batch_env(agent_radius=0.5)).parameters.margin
+    assert margin == pytest.approx(2 * stored["rules"]["cbf"]["margin"])
     assert main(["tune", "traffic", "--general"]) == 2
     assert "scenes of its own" in capsys.readouterr().err

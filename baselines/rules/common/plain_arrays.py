@@ -15,7 +15,7 @@ from swarm_env.support.checked import check
 from swarm_env.world import state
 
 
-def numbers(name: str, value: ArrayLike, *shape: int | None) -> np.ndarray:
+def numbers(name: str, value: ArrayLike, *shape: int | None, by_row: bool = False) -> np.ndarray:
     """A finite float64 array of this shape. None is any length, and then nothing broadcasts."""
     spelled = str(tuple("N" if each is None else each for each in shape)).replace("'", "")
     try:
@@ -25,11 +25,24 @@ def numbers(name: str, value: ArrayLike, *shape: int | None) -> np.ndarray:
             array = array.reshape(full)
         if None in shape and array.shape != full:
             raise ValueError
-        array = np.broadcast_to(array, full).copy()
+        given, array = array.shape, np.broadcast_to(array, full).copy()
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers of shape {spelled}.") from None
+    if not by_row and len(full) == 2 and given == full[:1] and given[0] > 1:
+        raise InputError(
+            f"{name} of shape {given} could be a row or a column. Give it two axes: "
+            f"({given[0]}, 1) has a value for each agent."
+        )
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite.")
+    return array
+
+
+def vectors(name: str, value: Any, *shape: int) -> np.ndarray:
+    """One vector may stand for all, and 0 for a vector, but no other number is spread over axes."""
+    array = numbers(name, value, *shape, by_row=True)
+    if np.shape(value)[-1:] != shape[-1:] and array.any():
+        raise InputError(f"{name} must be numbers of shape {shape}, not {np.shape(value)}.")
     return array
 
 
@@ -41,9 +54,9 @@ def points(name: str, value: ArrayLike) -> np.ndarray:
         return numbers(name, value, None, 3)
 
 
-def in_space(vectors: np.ndarray) -> np.ndarray:
+def in_space(rows: np.ndarray) -> np.ndarray:
     """Rows of two numbers get a z of 0."""
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+    return np.pad(rows, ((0, 0), (0, 3 - rows.shape[1])))
 
 
 def evaluate_term(
@@ -64,6 +77,6 @@ def evaluate_term(
     headings = [unit(tuple(velocity), FORWARD) for velocity in bodies["velocity"][0]]
     agents["heading"] = np.reshape(headings, (count, 3))
     scene = state.Arrays(params, np.zeros(1, state.WORLD), bodies, agents)
-    _, vectors = apply_to_state(term, scene, as_record(parameters), reach, np.arange(count))
-    turned = [to_world(body_frame(h), tuple(v)) for h, v in zip(headings, vectors, strict=True)]
+    _, terms = apply_to_state(term, scene, as_record(parameters), reach, np.arange(count))
+    turned = [to_world(body_frame(h), tuple(v)) for h, v in zip(headings, terms, strict=True)]
     return np.reshape(turned, (count, 3))

@@ -1,5 +1,7 @@
 """GIF and MP4 files that last as long as the episode did."""
 
+import errno
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
@@ -80,10 +82,17 @@ def write_mp4(path: Path, paint: Paint, moments: np.ndarray, length: float, dt: 
     _encode(path, frames(), tick)
 
 
-def _encode(path: Path, frames: Iterator[np.ndarray], tick: float) -> None:
-    """imageio-ffmpeg's own writer ignores ffmpeg's failure, and rounds the rate."""
+def ffmpeg_program() -> str:
     import imageio_ffmpeg
 
+    with suppress(RuntimeError):
+        if program := shutil.which(imageio_ffmpeg.get_ffmpeg_exe()):
+            return program
+    raise OSError("An .mp4 needs ffmpeg. Install it, or set IMAGEIO_FFMPEG_EXE to its path.")
+
+
+def _encode(path: Path, frames: Iterator[np.ndarray], tick: float) -> None:
+    """imageio-ffmpeg's own writer ignores ffmpeg's failure, and rounds the rate."""
     first = next(frames)
     height, width, _ = first.shape
     rate = 1 / Fraction(tick).limit_denominator(max(1, int(100_000 / max(tick, 0.1))))
@@ -94,7 +103,7 @@ def _encode(path: Path, frames: Iterator[np.ndarray], tick: float) -> None:
     if tick > 1:  # the usual clock would overflow, and players stall on reordered frames
         options += f" -bf 0 -video_track_timescale {rate.numerator}"
     # With "file:", no part of the name can pass for an option or a protocol.
-    command = [imageio_ffmpeg.get_ffmpeg_exe(), *options.split(), f"file:{path}"]
+    command = [ffmpeg_program(), *options.split(), f"file:{path}"]
     with tempfile.TemporaryFile() as log:
         # Python's own signals are kept, so a file that is too large is an error with a message.
         ffmpeg = subprocess.Popen(
@@ -102,10 +111,13 @@ def _encode(path: Path, frames: Iterator[np.ndarray], tick: float) -> None:
         )
         assert ffmpeg.stdin is not None
         try:
-            with suppress(BrokenPipeError), ffmpeg.stdin:
+            with ffmpeg.stdin:
                 ffmpeg.stdin.write(first.tobytes())
                 for frame in frames:
                     ffmpeg.stdin.write(frame.tobytes())
+        except OSError as error:  # ffmpeg died, and its log says why; Windows reports EINVAL
+            if error.errno not in (errno.EPIPE, errno.EINVAL):
+                raise
         finally:
             ffmpeg.wait()
         log.seek(0)

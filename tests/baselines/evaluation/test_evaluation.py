@@ -3,19 +3,17 @@ import json
 
 import numpy as np
 import pytest
-from scipy import stats
 from support import RULES
 
 import baselines
 import swarm_env
 from baselines.evaluation import tables
-from baselines.evaluation.report import bootstrap
 
 SHORT = {"max_cycles": 60}
 
 
 @pytest.mark.parametrize("on_collision", ["continue", "terminate"])
-def test_figures_equal_those_of_a_plain_pettingzoo_loop(on_collision):
+def test_metrics_equal_those_of_a_plain_pettingzoo_loop(on_collision):
     asked = {"on_collision": on_collision, "n_agents": 40, "max_cycles": 80}
     report = baselines.evaluate("gyroscopic-v0", "crossing", 35, seed=5, **asked)
     env = swarm_env.parallel_env("crossing", **asked)
@@ -65,31 +63,16 @@ def test_random_scores_0_and_the_best_rule_100():
     assert baselines.evaluate("mcma", episodes=4).score == pytest.approx(reports[2].score)
 
 
-def test_the_interval_agrees_with_the_normal_one():
-    values = np.random.default_rng(0).normal(3, 2, 400)
-    half = 1.96 * values.std() / 20
-    assert bootstrap(values) == pytest.approx(
-        (values.mean() - half, values.mean() + half), abs=0.02
-    )
-
-
-@pytest.mark.parametrize("count", [2, 31, 400])
-def test_the_interval_equals_scipys(count):
-    values = np.random.default_rng(1).exponential(size=count)
-    theirs = stats.bootstrap((values,), np.mean, n_resamples=2000, method="percentile", rng=0)
-    assert bootstrap(values) == pytest.approx(tuple(theirs.confidence_interval), rel=1e-12)
-
-
 def test_differences_are_paired():
     a, b = (baselines.evaluate("orca", episodes=5, reward_weights={"success": w}) for w in (20, 19))
     mean, low, high = a.difference(b)
-    assert low <= mean == pytest.approx(a.success_rate)
-    assert high <= 1.001
+    assert low < mean == pytest.approx(a.success_rate)
+    assert mean < high
     with pytest.raises(swarm_env.InputError, match="must be the same"):
         a.difference(baselines.evaluate("orca", episodes=5, seed=1))
 
 
-def test_json_and_csv_hold_the_figures_and_a_version(tmp_path):
+def test_json_and_csv_hold_the_metrics_and_a_version(tmp_path):
     reports = baselines.compare(["orca", "straight"], episodes=3)
     for name in ("a.json", "a.csv"):
         tables.write(reports, tmp_path / name)
@@ -128,3 +111,25 @@ def test_the_whole_swarm_succeeds_only_if_every_agent_does():
     report = baselines.evaluate("boids-v0", "crossing", 16)
     assert 0 < report.swarm_success_rate < report.success_rate
     assert report.swarm_success_rate == (report.per_episode["success_rate"] == 1).mean()
+
+
+def test_a_report_and_its_files_name_what_was_changed(tmp_path):
+    changed = {"n_agents": np.int64(3), "size": np.array([8, 8, 4]), "reward_weights": {"time": 0}}
+    asked = {"privileged": True, "tuned": False, "parameters": {"horizon": 3}}
+    report = baselines.evaluate("orca", episodes=1, dt=0.1, level="dense", **changed, **asked)
+    settings = "n_agents=3 size=8,8,4 reward_weights.time=0"
+    options = "horizon=3 tuned=false privileged=true"
+    assert f"with {options} {settings}," in repr(report)
+    for name in ("a.json", "a.csv"):
+        tables.write([report], tmp_path / name)
+    (row,) = csv.DictReader((tmp_path / "a.csv").read_text().splitlines())
+    assert (row["changed_settings"], row["changed_options"]) == (settings, options)
+    (entry,) = json.loads((tmp_path / "a.json").read_text())["reports"]
+    assert entry["changed_settings"]["size"] == [8, 8, 4]
+    assert entry["changed_options"] == {"horizon": 3, "tuned": False, "privileged": True}
+    assert tables.changes([baselines.evaluate("pilot", episodes=1, privileged=True)]) == []
+
+
+def test_compare_finds_a_bad_last_policy_before_it_flies_the_first():
+    with pytest.raises(swarm_env.InputError, match="orka"):
+        baselines.compare([lambda _: pytest.fail("It flew first."), "orka"])

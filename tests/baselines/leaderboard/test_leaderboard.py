@@ -10,7 +10,7 @@ from baselines.leaderboard import page as leaderboard
 from baselines.leaderboard.standings import Condition, Standings
 
 BATCH = swarm_env.batch_env()
-SPREAD = np.linspace(0.3, 0.9, 20)
+SPREAD = np.linspace(0.4, 0.8, 20)
 
 
 def report(policy, success, time=5.0, mean_return=0.0):
@@ -60,8 +60,9 @@ def test_the_best_rule_goes_by_success_then_time_and_never_by_return():
 @pytest.mark.parametrize(
     ("learned", "result"),
     [
-        (SPREAD + 0.01, "win"),  # which only pairing can tell
-        (SPREAD - 0.01, "**loss**"),
+        (SPREAD + 0.2, "win"),
+        (SPREAD - 0.2, "**loss**"),
+        (SPREAD + 0.01, "no clear winner"),  # one swarm in a hundred that fails would undo it
         (SPREAD[::-1] + 0.01, "no clear winner"),
         (SPREAD, "no clear winner"),
         (None, "no weights"),
@@ -73,7 +74,7 @@ def test_learned_meets_the_best_rule_episode_by_episode(learned, result):
 
 
 def test_the_page_opens_with_one_table_whose_bold_is_a_clear_win():
-    levels = {"default": SPREAD, "dense": SPREAD + 0.1, "hard": SPREAD - 0.2}
+    levels = {"default": SPREAD, "dense": SPREAD + 0.2, "hard": SPREAD - 0.2}
     board = [
         Standings(
             Condition("crossing", level, False), [report("orca", SPREAD), report("learned", s)]
@@ -82,7 +83,7 @@ def test_the_page_opens_with_one_table_whose_bold_is_a_clear_win():
     ]
     opening = leaderboard.page(board, "a.png", "a.csv").partition("\n## ")[0]
     (row,) = [line for line in opening.splitlines() if line.startswith("| crossing")]
-    assert row == "| crossing | 60.0 | 60.0 | 60.0 | **70.0** | **60.0** | 40.0 |"
+    assert row == "| crossing | 60.0 | 60.0 | 60.0 | **80.0** | **60.0** | 40.0 |"
 
 
 def test_the_chart_puts_each_policy_at_its_success():

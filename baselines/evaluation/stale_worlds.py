@@ -1,0 +1,65 @@
+"""Refusing a policy that reads the state of an environment other than the one that it flies in.
+
+`Policy._moved_to` swaps the environment that a policy keeps as an attribute. One that is kept in
+any other way cannot be told from a planner's own simulator, until the policy reads or steps it.
+"""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FunctionType, ModuleType
+from typing import Any
+
+from swarm_env.batch import BatchEnv
+from swarm_env.errors import InputError
+
+_STATE = {"positions", "velocities", "headings", "goals", "obstacle_positions"}
+_STATE |= {"state", "sensed", "to_world"}
+_MOST_OBJECTS = 20_000
+
+
+@contextmanager
+def refusing_stale_worlds(policy: Any, flown: BatchEnv) -> Iterator[None]:
+    others = [(batch, type(batch)) for batch in _batches_in(policy) if batch is not flown]
+    for batch, kind in others:
+        batch.__class__ = _guarded(kind)
+    try:
+        yield
+    finally:
+        for batch, kind in others:
+            batch.__class__ = kind
+
+
+def _guarded(kind: Any) -> Any:
+    def read(batch: BatchEnv, name: str) -> Any:
+        if name in ("reset", "step"):  # it is the policy's own simulator
+            batch.__class__ = kind
+        elif name in _STATE:
+            raise InputError(
+                f"The policy reads `{name}` of an environment that it is not flying in. Pass a "
+                "subclass of baselines.Policy, or register a function that builds the policy from "
+                "an environment, so that it gets the right one."
+            )
+        return kind.__getattribute__(batch, name)
+
+    return type(kind.__name__, (kind,), {"__getattribute__": read})
+
+
+def _batches_in(policy: Any) -> list[BatchEnv]:
+    """Those nearest to it, through attributes, containers, closures and the globals it names."""
+    queue = [policy, *(each for each in vars(type(policy)).values() if type(each) is FunctionType)]
+    seen, batches = set(map(id, queue)), []
+    for value in queue:
+        held: list[Any] = []
+        if issubclass(type(value), BatchEnv):
+            batches.append(value)
+        elif type(value) is FunctionType:
+            held = [value.__closure__, value.__defaults__]
+            held += [value.__globals__.get(name) for name in value.__code__.co_names]
+        elif not issubclass(type(value), type | ModuleType):
+            held = gc.get_referents(value)
+        for each in held:
+            if id(each) not in seen and gc.is_tracked(each) and len(queue) < _MOST_OBJECTS:
+                seen.add(id(each))
+                queue.append(each)
+    return batches
