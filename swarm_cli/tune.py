@@ -53,14 +53,14 @@ def run(
         check_writable(out)
     tuning = Tuning(
         task=None if general else task_id(tuned_on),
-        scene_file=tuned_on._scene_file and str(tuned_on._scene_file),
+        scene_file=str(tuned_on._scene_file) if tuned_on._scene_file else None,
         settings=settings,
         seed=seed,
         generations=generations,
         privileged=privileged,
         rules={},
     )
-    asked = {} if general else {"task": tuned_on, "privileged": privileged, **settings}
+    asked: Any = {} if general else {"task": tuned_on, "privileged": privileged, **settings}
     search: Any = partial(tune_general if general else baselines.tune, **asked)
     for rule in rules:
         with progress_bar() as bar:
@@ -70,8 +70,10 @@ def run(
         print(f"--policy {rule}", *(f"--param {k}={v}" for k, v in found.items()), flush=True)
         tuning.rules[rule] = found
         with waiting("Testing"):
-            test = _test_general if general else partial(_test, episodes=episodes, **asked)
-            tuning.success[rule] = test(rule, found)
+            if general:
+                tuning.success[rule] = _test_general(rule, found)
+            else:
+                tuning.success[rule] = _test(rule, found, episodes=episodes, **asked)
     if out is not None:
         tuning.save(out)
         notes.print(f"Wrote {out}")

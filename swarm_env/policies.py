@@ -58,7 +58,7 @@ def seed_policy(policy: Any, seed: Any) -> None:
 
 def has_memory(policy: Any) -> bool:
     """Whether calling the policy may change what it answers next."""
-    said = getattr(policy, "has_memory", None)
+    said: Any = getattr(policy, "has_memory", None)
     said = said() if _takes(said) else said
     return callable(getattr(policy, "reset", None)) if said is None else bool(said)
 

@@ -14,7 +14,7 @@ from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 
 _STATE = {"positions", "velocities", "headings", "goals", "obstacle_positions"}
-_STATE |= {"state", "sensed", "to_world"}
+_STATE |= {"state", "to_world", "routes"}  # a privileged rule reads the last
 _MOST_OBJECTS = 20_000
 
 
@@ -48,7 +48,8 @@ def _guarded(kind: Any) -> Any:
 def _batches_in(policy: Any) -> list[BatchEnv]:
     """Those nearest to it, through attributes, containers, closures and the globals it names."""
     queue = [policy, *(each for each in vars(type(policy)).values() if type(each) is FunctionType)]
-    seen, batches = set(map(id, queue)), []
+    seen = set(map(id, queue))
+    batches: list[Any] = []
     for value in queue:
         held: list[Any] = []
         if issubclass(type(value), BatchEnv):

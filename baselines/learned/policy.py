@@ -123,7 +123,7 @@ class Learned(Policy):
     def _after_move(self) -> None:
         self._attach()
 
-    @property
+    @property  # type: ignore[misc]  # nothing assigns it here
     def has_memory(self) -> bool:
         """Whether a call may change the next one's answer, as only a residual's rule can."""
         return has_memory(self._rule)
