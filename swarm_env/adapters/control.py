@@ -12,6 +12,8 @@ from swarm_env.episodes.options import reset_mask
 from swarm_env.errors import unknown
 from swarm_env.policies import make_policy, tell_of_restart
 
+Others = str | Callable[..., Any]
+
 
 class WholeSwarm:
     """One action moves every agent, and the reward is their mean."""
@@ -39,7 +41,7 @@ def _with_success(info: Info) -> Info:
 class OneLearner:
     """The action moves `agent_0`; a policy moves the others."""
 
-    def __init__(self, batch: BatchEnv, others: str | Callable[..., Any]) -> None:
+    def __init__(self, batch: BatchEnv, others: Others) -> None:
         self.batch = batch
         self.observation_space = batch.agent_observation_space()
         self.action_space = batch.agent_action_space()
@@ -68,9 +70,8 @@ class OneLearner:
         return {**info, "is_success": info["success"].copy()}
 
 
-def controller(
-    batch: BatchEnv, control: str, others: str | Callable[..., Any]
-) -> WholeSwarm | OneLearner:
+def controller(batch: BatchEnv, control: str, others: Others | None) -> WholeSwarm | OneLearner:
     if control not in ("one", "all"):
         raise unknown("control", control, ("one", "all"))
+    others = batch.task.others if others is None else others
     return WholeSwarm(batch) if control == "all" else OneLearner(batch, others)

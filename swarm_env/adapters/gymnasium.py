@@ -1,7 +1,6 @@
 """The Gymnasium interfaces: one world, or many as a native vector environment."""
 
 import inspect
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +9,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from swarm_env.adapters.control import controller
+from swarm_env.adapters.control import Others, controller
 from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv, Info
 from swarm_env.episodes.options import reset_mask
 from swarm_env.errors import InputError, unknown, whole_number
 from swarm_env.policies import catalogue
 from swarm_env.rendering import RENDER_MODES, frames_per_second
-from swarm_env.rendering.display import Display
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
-
-Others = str | Callable[..., Any]
 
 
 class _GymView(View):
@@ -37,10 +33,8 @@ class _GymView(View):
         for key, name in named.items():
             if isinstance(name, str):
                 version = catalogue().VERSION if version is None else version
-                named[key], self._spec_kwargs = (
-                    catalogue().pinned(name, version),
-                    {"rule_version": version},
-                )
+                named[key] = catalogue().pinned(name, version)
+                self._spec_kwargs = {"rule_version": version}
         others, reference = named.values()
         return others, settings | ({"reference": reference} if reference else {})
 
@@ -81,9 +75,7 @@ class SwarmGymEnv(_GymView, gymnasium.Env):
         self._time_limit = _time_limit_of_make(self)
         self.batch = BatchEnv.for_view(task, 1, render_mode, _limited(settings, self._time_limit))
         self.metadata = {**self.metadata, "render_fps": frames_per_second(self.settings)}
-        self._controller = controller(
-            self.batch, control, self.batch.task.others if others is None else others
-        )
+        self._controller = controller(self.batch, control, others)
         self.observation_space = self._controller.observation_space
         self.action_space = self._controller.action_space
 
@@ -197,20 +189,14 @@ class SwarmVectorEnv(_GymView, VectorEnv):
         self.num_envs = whole_number("num_envs", num_envs)
         self.batch = BatchEnv.for_view(task, num_envs, render_mode, settings)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {
-            **self.metadata,
-            "render_fps": frames_per_second(self.settings),
-            "autoreset_mode": self.autoreset_mode,
-        }
-        self._controller = controller(
-            self.batch, control, self.batch.task.others if others is None else others
-        )
+        fps = frames_per_second(self.settings)
+        self.metadata = {**self.metadata, "render_fps": fps, "autoreset_mode": self.autoreset_mode}
+        self._controller = controller(self.batch, control, others)
         self.single_observation_space = self._controller.observation_space
         self.single_action_space = self._controller.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._ended = np.zeros(num_envs, dtype=bool)
-        self._displays: list[Display] = []  # of all worlds but the first, which the batch draws
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[np.ndarray, dict[str, Any]]:
         """Start new episodes.
@@ -227,7 +213,7 @@ class SwarmVectorEnv(_GymView, VectorEnv):
             super().reset(seed=int(seed))
         restarted = reset_mask(options, self.num_envs)
         self._ended = self._ended & ~restarted
-        self._follow()
+        self._follow_worlds(begin=self.render_mode == "rgb_array")
         for values in info.values():
             values[~restarted] = 0
         return observations, self._masked(info, restarted)
@@ -262,7 +248,7 @@ class SwarmVectorEnv(_GymView, VectorEnv):
             for name, values in fresh.items():
                 values[~restart] = info[name][~restart]
             info = fresh
-        self._follow()
+        self._follow_worlds(begin=self.render_mode == "rgb_array")
         return observations, rewards, terminated, truncated, {**self._masked(info), **final}
 
     def _final(self, observations: np.ndarray, info: Info, ended: np.ndarray) -> dict[str, Any]:
@@ -275,21 +261,9 @@ class SwarmVectorEnv(_GymView, VectorEnv):
         """Gymnasium pairs each key with a mask of the environments that have it."""
         return {**info, **{f"_{name}": np.full(self.num_envs, valid) for name in info}}
 
-    def _follow(self) -> None:
-        if self.render_mode == "rgb_array":
-            self._displays = self._displays or [
-                Display(self.render_mode) for _ in range(1, self.num_envs)
-            ]
-            for world, display in enumerate(self._displays, start=1):
-                display.follow(self.batch.world(world))
-
     def render(self) -> Any:
         """A frame for each environment. A window shows the first alone."""
-        first = self.batch.render()
-        if first is None:
-            return None
-        self._follow()
-        return first, *(display.render() for display in self._displays)
+        return self._render_worlds()
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """The attribute `name`, repeated for each environment."""

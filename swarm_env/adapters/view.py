@@ -4,6 +4,7 @@ from typing import Any, cast
 
 from swarm_env.batch import BatchEnv
 from swarm_env.engine.changes import SettingsAsAttributes
+from swarm_env.rendering.display import Display
 from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
 from swarm_env.world.swarm import swarm_of
@@ -17,6 +18,7 @@ class View(SettingsAsAttributes):
     """
 
     batch: BatchEnv
+    _displays: tuple[Display, ...] = ()  # of all worlds but the first, which the batch draws
 
     @property
     def settings(self) -> Settings:
@@ -45,6 +47,19 @@ class View(SettingsAsAttributes):
     def set_goals(self, goals: Any) -> None:
         """Give the agents new `goals`, (agents, 3) or (worlds, agents, 3), from the next step."""
         self.batch.set_goals(goals)
+
+    def _follow_worlds(self, begin: bool = False) -> None:
+        """Following every world slows each step, so it waits to be told to `begin`."""
+        if begin and not self._displays:
+            self._displays = tuple(Display("rgb_array") for _ in range(1, self.batch.n_worlds))
+        for world, display in enumerate(self._displays, start=1):
+            display.follow(self.batch.world(world))
+
+    def _render_worlds(self) -> tuple[Any, ...] | None:
+        if (first := self.batch.render()) is None:
+            return None
+        self._follow_worlds(begin=True)
+        return first, *(display.render() for display in self._displays)
 
     def _settings_so_far(self) -> Settings | None:
         return self.batch.settings if "batch" in vars(self) else None

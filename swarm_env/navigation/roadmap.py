@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.navigation.corners import corners_of
-from swarm_env.navigation.routes import mark_free, route_lengths, shorten, straight_lengths
+from swarm_env.navigation.routes import mark_free, route_lengths, straight_lengths
 from swarm_env.settings import Settings
 from swarm_env.world.tree import new_trees
 
@@ -56,13 +56,21 @@ class Roadmap:
         straight_lengths(self.tree, starts, self._corners, self._radius, lengths)
         return lengths
 
+    def _onward(self, goals: np.ndarray) -> np.ndarray:
+        """Dijkstra's search from all goals at once. SciPy's would need them in its graph."""
+        lengths, each = self._straight(goals), np.arange(len(goals))
+        settled = np.zeros(lengths.shape, bool)
+        for _ in self._corners:
+            nearest = np.where(settled, np.inf, lengths).argmin(axis=1)
+            settled[each, nearest] = True
+            np.minimum(lengths, lengths[each, nearest, None] + self._links[nearest], out=lengths)
+        return lengths
+
     def routes(self, goals: np.ndarray) -> np.ndarray:
         """For each goal, every corner and the length of the way on: (goals, corners, 4)."""
         distinct, which = np.unique(goals, axis=0, return_inverse=True)
         routes = np.empty((len(distinct), len(self._corners), 4))
-        onward = self._straight(distinct)
-        shorten(self._links, onward, np.empty(len(self._corners), bool))
-        routes[..., :3], routes[..., 3] = self._corners, onward
+        routes[..., :3], routes[..., 3] = self._corners, self._onward(distinct)
         return routes[which.ravel()]
 
     def lengths(self, starts: np.ndarray, goals: np.ndarray) -> np.ndarray:

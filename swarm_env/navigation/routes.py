@@ -52,7 +52,9 @@ def along_route(
 
     With none, it is the straight offset.
     """
-    way, blocker = sub(goal, position), _blocker(tree[: _size(tree)], position, goal, radius, -1)
+    # Worlds differ in their fixed spheres, so a tree may end before its row does.
+    tree = tree[: tree[0].end if len(tree) > 0 else 0]
+    way, blocker = sub(goal, position), _blocker(tree, position, goal, radius, -1)
     if blocker < 0:
         return way, True
     shortest = np.inf
@@ -60,19 +62,13 @@ def along_route(
         leg = sub(load(corner), position)
         length = norm(leg)
         if length + corner[ONWARD] < shortest and length > 1e-3 * radius:
-            found = _blocker(tree[: _size(tree)], position, load(corner), radius, blocker)
+            found = _blocker(tree, position, load(corner), radius, blocker)
             if found < 0:
                 shortest = length + corner[ONWARD]
                 way = scale(leg, shortest / length)
             else:
                 blocker = found
     return way, shortest < np.inf
-
-
-@inline
-def _size(tree: np.ndarray) -> int:
-    """Worlds differ in their fixed spheres, so a tree may end before its row does."""
-    return tree[0].end if len(tree) > 0 else 0
 
 
 @kernel
@@ -100,27 +96,6 @@ def straight_lengths(
             found = _blocker(tree, start, load(ends[j]), radius, likely)
             out[i, j] = norm(sub(load(ends[j]), start)) if found < 0 else math.inf
             likely = likely if found < 0 else found
-
-
-@kernel
-def shorten(links: np.ndarray, onward: np.ndarray, settled: np.ndarray) -> None:
-    """Dijkstra's search from each goal, whose row of `onward` comes with the straight lengths.
-
-    Nearly all corners are linked, so a plain table is several times as fast as SciPy's heap.
-    """
-    for lengths in onward:
-        for k in range(len(links)):
-            settled[k] = False
-        while True:
-            nearest, least = -1, np.inf
-            for k in range(len(links)):
-                if lengths[k] < least and not settled[k]:
-                    nearest, least = k, lengths[k]
-            if nearest < 0:
-                break
-            settled[nearest] = True
-            for k in range(len(links)):
-                lengths[k] = lesser(lengths[k], least + links[nearest, k])
 
 
 @kernel

@@ -14,9 +14,7 @@ from swarm_env.world.state import Arrays
 
 def _frozen(values: np.ndarray) -> np.ndarray:
     """A copy that refuses writes, since they would not reach the world."""
-    # NumPy copies rows of three twice as fast when it takes each as one item.
-    is_vectors = values.shape[2:] == (3,) and values.dtype == float and values.size > 300
-    copy = values.view("V24").copy().view(float) if is_vectors else values.copy()
+    copy = values.copy()
     copy.setflags(write=False)
     return copy
 

@@ -18,25 +18,12 @@ from training.ppo.encoder import policy_kwargs
 from training.ppo.export import export
 from training.ppo.fine_tuning import WeightsPolicy, kwargs_for
 from training.ppo.imitation import imitate
-from training.ppo.vec_env import SwarmVecEnv, make_vec_env
+from training.ppo.vec_env import make_vec_env
 from training.runs import run_folder
 from training.runs.recipe import recipe_for
 from training.runs.seeds import TRAINING_SEEDS
 
 _CRITIC_FIRST = 0.05  # share of a run from weights in which they wait for a critic worth following
-
-
-class _LeanVecEnv(SwarmVecEnv):
-    """PPO reads an info only where an episode ends, and a dict for every slot takes long."""
-
-    def _infos(self, info: dict[str, np.ndarray], dones: np.ndarray) -> list[dict[str, Any]]:
-        return super()._infos(info, dones) if dones.any() else [{}] * self.num_envs
-
-
-class _LeanPpo(PPO):
-    def _update_info_buffer(self, infos: Any, dones: Any = None) -> None:
-        if dones.any():
-            super()._update_info_buffer(infos, dones)
 
 
 class PpoLearner:
@@ -52,7 +39,7 @@ class PpoLearner:
         self._plain.reset(0)
         if self._start is not None and self._start.is_conditioned() and bodies_differ(self._plain):
             settings["extra_fields"] = (*settings["extra_fields"], *BODY_FIELDS)
-        self._env = _LeanVecEnv(make_vec_env(asked.task, n_worlds, **settings).batch)
+        self._env = make_vec_env(asked.task, n_worlds, **settings)
         # No observation tells the time or an earlier contact, so the bonus at the end of an
         # episode would only be noise to the critic. A dearer collision stands in for it.
         collision = recipe.collision_factor * self._env.settings.reward_weights["collision"]
@@ -82,7 +69,7 @@ class PpoLearner:
         )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
-            return _LeanPpo(
+            return PPO(
                 "MlpPolicy" if start is None else WeightsPolicy,
                 VecMonitor(self._env),
                 policy_kwargs={**network, "log_std_init": recipe.log_std},

@@ -15,7 +15,6 @@ from swarm_env.batch import BatchEnv
 from swarm_env.episodes.options import world_seeds
 from swarm_env.errors import InputError, unknown
 from swarm_env.rendering import RENDER_MODES, frames_per_second
-from swarm_env.rendering.display import Display
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 
@@ -62,7 +61,6 @@ class SwarmVecEnv(View, VecEnv):
         self.metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": fps}
         self._next_seeds: list[int] | None = None
         self._next_options: Any = None
-        self._displays: list[Display] = []  # of all worlds but the first, which the batch draws
         self._actions = np.empty(0)
 
     def seed(self, seed: Any = None) -> list[int | None]:
@@ -98,7 +96,7 @@ class SwarmVecEnv(View, VecEnv):
     def reset(self) -> np.ndarray:
         observations, info = self.batch.reset(self._next_seeds, self._next_options)
         self._next_seeds = self._next_options = None
-        self._follow()
+        self._follow_worlds()
         self.reset_infos = split_by_agent(info)
         return observations.reshape(self.num_envs, -1)
 
@@ -111,9 +109,9 @@ class SwarmVecEnv(View, VecEnv):
         by_world = self._actions.reshape(self.batch.n_worlds, -1, *self._actions.shape[1:])
         steps = self.batch.steps + 1
         observations, rewards, terminated, truncated, info = self.batch.step(by_world)
-        self._follow()
+        self._follow_worlds()
         dones = (terminated | truncated).ravel()
-        infos = self._infos(info, dones)
+        infos = split_by_agent(info)
         last = info["final_observation"].reshape(self.num_envs, -1)
         for slot in np.flatnonzero(dones):
             if self.settings.on_collision == "terminate":
@@ -125,27 +123,14 @@ class SwarmVecEnv(View, VecEnv):
             observations = np.where(self.batch.alive[..., None], observations, np.float32(0))
         return observations.reshape(self.num_envs, -1), rewards.ravel(), dones, infos
 
-    def _infos(self, info: dict[str, np.ndarray], dones: np.ndarray) -> list[dict[str, Any]]:
-        return split_by_agent(info)
-
     def render(self, mode: str | None = None) -> np.ndarray | None:
         """One picture, of the first world."""
         return self.batch.render()
 
     def get_images(self) -> list[np.ndarray | None]:
         """For each slot, the picture of its world."""
-        first = self.batch.render()
-        if first is None:
-            return [None] * self.num_envs
-        if not self._displays:  # made only now, as following every world slows each step
-            self._displays = [Display("rgb_array") for _ in range(1, self.batch.n_worlds)]
-        self._follow()
-        pictures = first, *(display.render() for display in self._displays)
+        pictures = self._render_worlds() or [None] * self.batch.n_worlds
         return [picture for picture in pictures for _ in range(self.settings.n_agents)]
-
-    def _follow(self) -> None:
-        for world, display in enumerate(self._displays, start=1):
-            display.follow(self.batch.world(world))
 
     def close(self) -> None:
         self.batch.close()
