@@ -9,6 +9,7 @@ from baselines.experiments.claims import Bench, Claim, Experiment, listing
 from baselines.experiments.drawing import draw_paths, draw_spheres
 from swarm_env import Layout
 from swarm_env.kernels.vectors import lengths
+from swarm_env.tasks.crossing import even_points
 from swarm_env.world.metrics import energy
 
 
@@ -32,8 +33,7 @@ def follow(start: Layout, **timing: Any) -> Paths:
 
 
 def circle(count: int, radius: float = 5, alpha: float = 0.5) -> Layout:
-    angle = 2 * np.pi * np.arange(count) / count
-    return _swap(radius * np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=-1), alpha)
+    return _swap(radius * even_points(count, planar=True), alpha)
 
 
 def _swap(positions: np.ndarray, alpha: float = 0.5) -> Layout:
@@ -130,11 +130,7 @@ def _figure_8(bench: Bench) -> list[Claim]:
 
 def two_balls() -> Layout:
     """The paper gives no number, radius or speed: ten agents spread over a sphere of radius 1.5."""
-    k = np.arange(10)
-    z, angle = 1 - (2 * k + 1) / 10, np.pi * (3 - np.sqrt(5)) * k
-    sphere = np.stack(
-        [np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z], -1
-    )
+    sphere = even_points(10, planar=False)
     balls = {
         "obstacle_positions": np.array([[2, 2, 0], [5, 5, 0]]),
         "obstacle_radii": np.array([0.5, 1]),

@@ -48,10 +48,7 @@ def _least_gap(flow: Flow) -> float:
 
 
 def _scenario(number: int, n_spheres: int, bench: Bench) -> list[Claim]:
-    flows = {
-        "printed": follow(n_spheres, False, 800, number),
-        "exact": follow(n_spheres, True, 800, number),
-    }
+    flows = {law: follow(n_spheres, law == "exact", 800, number) for law in ("printed", "exact")}
     printed = flows["printed"]
     with bench.figure(f"lbcs-{number}-swarm", 3, 3.6, projection="3d") as row:
         for axes, time in zip(row, (0, 400, 800), strict=True):

@@ -73,9 +73,8 @@ def _convergence(bench: Bench) -> list[Claim]:
     def sample(count: int, seed: int) -> tuple[np.ndarray, float]:
         start = time.process_time()
         run = two_clouds(count, [4], seed)
-        return np.hstack([run.positions[0], run.velocities[0]]), (
-            time.process_time() - start
-        ) / count
+        seconds = time.process_time() - start
+        return np.hstack([run.positions[0], run.velocities[0]]), seconds / count
 
     counts, seeds = (100, 1000, 10_000), range(1, 1 + bench.runs(4, 16))
     runs = [[sample(count, seed) for seed in seeds] for count in counts]

@@ -78,14 +78,8 @@ def vicsek_world(runs: int, n_agents: int, steps: int) -> BatchEnv:
 
     sizes = {"size": 5, "agent_radius": 0.01, "max_speed": 0.03, "vision_range": 1, "n_slots": 1}
     counts = {"n_worlds": runs, "n_agents": n_agents, "max_cycles": steps, "threads": 2}
-    asked: dict[str, Any] = {
-        "autoreset": False,
-        "dt": 1,
-        "vision_half_angle": 180,
-        **sizes,
-        **counts,
-    }
-    return BatchEnv(_starting(Flocking, layout), **asked)
+    asked: dict[str, Any] = {"dt": 1, "vision_half_angle": 180, **sizes, **counts}
+    return BatchEnv(_starting(Flocking, layout), autoreset=False, **asked)
 
 
 def vicsek(runs: int, n_agents: int, steps: int, seed: int = 0, **parameters: Any) -> Rollout:

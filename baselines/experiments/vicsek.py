@@ -123,10 +123,8 @@ def _figure_6(bench: Bench) -> list[Claim]:
 
 
 def _figure_7(bench: Bench) -> list[Claim]:
-    noises, models = (
-        (0.0, 0.5, 1.0, 1.5, 2.0, 2.5),
-        {"Vicsek": PLAIN, "scattering": {"repulsion": 0.01}},
-    )
+    noises = 0.0, 0.5, 1.0, 1.5, 2.0, 2.5
+    models = {"Vicsek": PLAIN, "scattering": {"repulsion": 0.01}}
     order = {
         name: [
             follow(bench.runs(4, 500), 300, 200, noise=each, **options)["V_a"][100:].mean()

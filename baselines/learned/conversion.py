@@ -16,10 +16,8 @@ def conversion(header: Mapping[str, Any], batch: BatchEnv) -> np.ndarray | None:
     length = trained["agent_radius"] / here.agent_radius
     speed = trained["max_speed"] / here.max_speed
     if header["task"] == task_id(batch.task):  # the levels of one task share their units
-        its_level, this_level = (
-            settings_for(batch.task, {"level": trained["level"]}),
-            level_of(batch.task, here),
-        )
+        its_level = settings_for(batch.task, {"level": trained["level"]})
+        this_level = level_of(batch.task, here)
         length /= its_level.agent_radius / this_level.agent_radius
         speed /= its_level.max_speed / this_level.max_speed
     if length == speed == 1:

@@ -213,10 +213,8 @@ class Learned(Policy):
         if self._conversion is None:
             return weights
         factors = self._batch.observation_layout.fields(self._conversion)
-        radius, speed = (
-            self._units.radius / factors.goal_distance,
-            self._units.speed / factors.speed,
-        )
+        radius = self._units.radius / factors.goal_distance
+        speed = self._units.speed / factors.speed
         if weights.reads_further_fields() and not np.allclose(
             (radius, speed), Units.of(self.settings)
         ):

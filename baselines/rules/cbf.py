@@ -129,9 +129,8 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, planes: np.n
     if params.command == VELOCITY:
         return nearest_allowed(planes, kept, add_scaled(own, nominal, params.dt), params.max_speed)
     thrust = _thrust(params)
-    return add_scaled(
-        own, nearest_allowed(planes, kept, limit(nominal, thrust), thrust), params.response_time
-    )
+    allowed = nearest_allowed(planes, kept, limit(nominal, thrust), thrust)
+    return add_scaled(own, allowed, params.response_time)
 
 
 class Cbf(CompiledRule):

@@ -75,9 +75,8 @@ def _half_spaces(row: np.ndarray, count: int, params: Record, p: Record, planes:
 @inline
 def _wanted(row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray) -> Vector:
     preferred = preferred_velocity(row, count, params, p)
-    return nearest_allowed(
-        planes, _half_spaces(row, count, params, p, planes), preferred, params.max_speed
-    )
+    kept = _half_spaces(row, count, params, p, planes)
+    return nearest_allowed(planes, kept, preferred, params.max_speed)
 
 
 class Orca(CompiledRule):

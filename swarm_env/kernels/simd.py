@@ -62,10 +62,8 @@ def call(builder: Any, name: str, *values: Any) -> Any:
     """One of LLVM's own functions."""
     vector = values[0].type
     bits = 32 if vector.element == ir.FloatType() else 64
-    kind, name = (
-        ir.FunctionType(vector, [vector] * len(values)),
-        f"llvm.{name}.v{vector.count}f{bits}",
-    )
+    kind = ir.FunctionType(vector, [vector] * len(values))
+    name = f"llvm.{name}.v{vector.count}f{bits}"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 

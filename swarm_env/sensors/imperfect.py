@@ -76,11 +76,9 @@ def look(
         rings = rings_for(world, position, reach)
         count = gather(world, bodies, cell_list, position, rings, scratch)
         measure(params, me, position, heading, reach, scratch, count)
-        sure = (
-            rank_with_downwash(params, position, reach, scratch, count)
-            if params.agent_aspect > 1
-            else reach
-        )
+        sure = reach
+        if params.agent_aspect > 1:
+            sure = rank_with_downwash(params, position, reach, scratch, count)
         seen = keep_seen(scratch, count)
         if tree is not None:
             seen = shapes_within(
@@ -147,12 +145,9 @@ def _is_hidden(
 @inline
 def _with_noise(params: Record, thing: Sighting, key: Key) -> Sighting:
     kind, z, u, radius = thing
-    z = add_scaled(
-        z, quick_gaussian(branch(key, 1), params.planar), params.position_noise * norm(z)
-    )
-    u = add_scaled(
-        u, quick_gaussian(branch(key, 2), params.planar), params.velocity_noise * params.max_speed
-    )
+    spread_z, spread_u = params.position_noise * norm(z), params.velocity_noise * params.max_speed
+    z = add_scaled(z, quick_gaussian(branch(key, 1), params.planar), spread_z)
+    u = add_scaled(u, quick_gaussian(branch(key, 2), params.planar), spread_u)
     return kind, z, u, radius
 
 

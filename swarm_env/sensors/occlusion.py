@@ -49,11 +49,8 @@ def behind_shape(
 ) -> bool:
     at = next_near(params, tree, 0, position, length)
     while at < len(tree):
-        if (
-            0
-            < ray_to(tree[at], offset(params, load(tree[at].centre), position), ray)
-            < _FLUSH * length
-        ):
+        p = offset(params, load(tree[at].centre), position)
+        if 0 < ray_to(tree[at], p, ray) < _FLUSH * length:
             return True
         at = next_near(params, tree, at + 1, position, length)
     return False

@@ -38,9 +38,8 @@ def look_all_round(
         at = next_near(params, tree, 0, position, reach)
         while at < len(tree):
             if surface_from(params, tree[at], position)[0] <= reach:
-                write_slot(
-                    row, count, params, frame, sighting_of_shape(params, tree[at], bodies[me])
-                )
+                seen = sighting_of_shape(params, tree[at], bodies[me])
+                write_slot(row, count, params, frame, seen)
                 count += 1
             at = next_near(params, tree, at + 1, position, reach)
     return count

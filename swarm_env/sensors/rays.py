@@ -174,8 +174,6 @@ def _to_shapes(
         z, bound = to_body(frame, p), dot(load(shape.half), load(shape.half))
         for k in range(len(depths)):
             ray = load(rays[:, k])
-            if (
-                dot(z, z) - lesser(dot(z, ray), 0.0) ** 2 <= bound
-            ):  # it meets the ball round the shape
+            if dot(z, z) - lesser(dot(z, ray), 0.0) ** 2 <= bound:  # it meets the shape's ball
                 depths[k] = lesser(depths[k], ray_to(shape, p, to_world(frame, ray)))
         at = next_near(params, tree, at + 1, position, params.vision_range)

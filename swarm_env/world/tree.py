@@ -57,11 +57,8 @@ def _build(all_shapes: np.ndarray, order: np.ndarray, trees: np.ndarray) -> None
             mine = order[node.first : node.first + count]
             if count == 1:
                 node.kind = int(shapes[mine[0], 6])
-                for axis in range(3):
-                    node.centre[axis], node.half[axis] = (
-                        shapes[mine[0], axis],
-                        shapes[mine[0], 3 + axis],
-                    )
+                store(node.centre, load(shapes[mine[0]]))
+                store(node.half, load(shapes[mine[0], 3:]))
                 continue
             node.kind, left = BRANCH, count // 2
             _select(mine, left, shapes[:, _bound(node, shapes, mine)])

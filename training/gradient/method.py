@@ -122,11 +122,15 @@ class Scenario:
             seen[t] = observations.reshape(seen[t].shape)
             bodies[t] = own = bodies_of(env, seen[t], lambda _: slice(None))
             means[t] = forward(network, seen[t], own)
-            actions = (means[t] + exploration[t]).reshape(*shape, 3)
-            note_actions(arrays.params, arrays.bodies, arrays.agents, actions, steps[t])
+            step, actions = steps[t], (means[t] + exploration[t]).reshape(*shape, 3)
+            step["heading"], step["velocity"], step["action"] = (
+                env.headings,
+                env.velocities,
+                actions,
+            )
             before, (observations, *_, info) = observations, env.step(actions)
-            note_pulls(arrays.params, arrays.agents, before, observations, arrivals, cost, steps[t])
-            note_barriers(arrays.params, arrays.bodies, arrays.trees, cost, steps[t])
+            note_pulls(arrays.params, arrays.agents, before, observations, arrivals, cost, step)
+            note_barriers(arrays.params, arrays.bodies, arrays.trees, cost, step)
             settled = (settled + 1) * (env.task.goal == "fixed" and bool(info["achieved"].all()))
             if settled > 2 * cost.horizon:
                 break
@@ -148,21 +152,6 @@ class Scenario:
 def _network(env: BatchEnv) -> Network:
     layout, conditioning = env.observation_layout, conditioning_of(env.settings, env.task.goal)
     return Network(layout, Units.of(env.settings), layout.size - layout.slots_end, conditioning)
-
-
-@kernel
-def note_actions(
-    params: np.ndarray,
-    bodies: np.ndarray,
-    agents: np.ndarray,
-    actions: np.ndarray,
-    steps: np.ndarray,
-) -> None:
-    for w in range(len(agents)):
-        for i in range(agents.shape[1]):
-            store(steps[w, i].heading, load(agents[w, i].heading))
-            store(steps[w, i].velocity, load(bodies[w, i].velocity))
-            store(steps[w, i].action, usable(params[0], load(actions[w, i])))
 
 
 # 2. The gradients of each step's cost
@@ -268,10 +257,8 @@ def _against_bodies(
         z, rate = squashed(z, aspect), squashed(u, aspect)
         ago = clip(dot(z, rate) / greater(dot(rate, rate), TINY * TINY), 0.0, params.dt)
         closest, radii = add_scaled(z, rate, -ago), mine.radius + other.radius
-        towards, radius = (
-            squashed(unit(closest, ZERO), aspect),
-            radii / 2 if is_agent else mine.radius,
-        )
+        towards = squashed(unit(closest, ZERO), aspect)
+        radius = radii / 2 if is_agent else mine.radius
         gradients = _barrier(params, cost, radius, norm(closest) - radii, towards, ago, u)
         _add(steps[i], gradients, 1.0)
         if is_agent:
@@ -327,7 +314,7 @@ def backpropagate(
             by_position = add_scaled(load(step.by_position), by_position, discount)
             by_velocity = add_scaled(load(step.by_velocity), by_velocity, discount * kept)
             by_velocity = add_scaled(by_velocity, by_position, params.dt)
-            pushed = scale(to_world(frame, load(step.action)), push)
+            pushed = scale(to_world(frame, usable(params, load(step.action))), push)
             uncapped = add_scaled(pushed, load(step.velocity), kept)
             if params.command == TURN_RATE or (kept > 0 and norm(uncapped) > tops[i]):
                 along = unit(uncapped, ZERO)
@@ -361,16 +348,14 @@ def batch_from(
     """Up to `most` samples, by importance sampling in favour of steep gradients."""
     env, rollout, cost = flown
     conditioning = conditioning_of(env.settings, env.task.goal)
+    # The last steps have no future.
     count = max(1, len(rollout.steps) - int(min(cost.horizon, len(rollout.steps) / 4)))
-    means = (
-        rollout.means[:count].reshape(-1, 3) / conditioning.gain
-    )  # the last steps have no future
+    means = rollout.means[:count].reshape(-1, 3) / conditioning.gain
     gradients = gradients_of(env, rollout, cost)[:count].reshape(-1, 3) + _EFFORT * means
     sizes = np.sqrt(np.square(gradients) @ _used_axes(conditioning)) + 1e-9
     size = math.sqrt(np.mean(sizes**2))
-    scenario.gradient_size += (size - scenario.gradient_size) * (
-        0.1 if scenario.gradient_size else 1
-    )
+    rate = 0.1 if scenario.gradient_size else 1
+    scenario.gradient_size += (size - scenario.gradient_size) * rate
 
     share = min(0.5, most / len(sizes))
     chances = np.minimum(1, share * (0.25 + 0.75 * sizes / sizes.mean()))

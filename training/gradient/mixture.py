@@ -213,10 +213,8 @@ def _drones(random: _Random) -> Drawn:
     room = _room(count, random.between(150, 600)) | {"gap": 0.3}
     task: Task = _Room()
     if random.chance(0.6):
-        task, room = (
-            _Ring(True),
-            room | {"size": max(0.4 * count, random.between(5, 11)), "gap": 0.1},
-        )
+        task = _Ring(True)
+        room |= {"size": max(0.4 * count, random.between(5, 11)), "gap": 0.1}
     motion = _motion(random, random.between(1.4, 4), random.between(0.4, 0.9), room["size"])
     goal = {"goal_radius": random.between(0.25, 0.6), "agent_aspect": random.one_of(1, 1, 2)}
     return task, room | motion | goal | _field_of_view(random, 0.3) | _drone(random)

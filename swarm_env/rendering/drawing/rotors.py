@@ -8,9 +8,8 @@ _CIRCLE = np.exp(2j * np.pi * np.arange(9) / 8)
 
 def rotor_axes(tilts: np.ndarray) -> np.ndarray:
     """Two unit vectors in the rotors' plane, (..., 2, 3), from roll and pitch."""
-    (sin_roll, sin_pitch), (cos_roll, cos_pitch) = (
-        np.moveaxis(f(tilts), -1, 0) for f in (np.sin, np.cos)
-    )
+    sin_roll, sin_pitch = np.moveaxis(np.sin(tilts), -1, 0)
+    cos_roll, cos_pitch = np.moveaxis(np.cos(tilts), -1, 0)
     forward = np.stack([cos_pitch, 0 * cos_pitch, -sin_pitch], axis=-1)
     left = np.stack([sin_roll * sin_pitch, cos_roll, sin_roll * cos_pitch], axis=-1)
     return np.stack([forward, left], axis=-2)

@@ -99,7 +99,6 @@ def _depth_planes(pixels: np.ndarray, nearness: np.ndarray) -> np.ndarray:
     if sides.shape[1] == 2:
         gradient = (np.linalg.pinv(sides) @ rises[..., None])[..., 0]
     else:  # a point or a line, of which there are too many to invert
-        gradient = (sides * rises[..., None] / ((sides**2).sum(-1, keepdims=True) + 1e-9)).sum(
-            axis=1
-        )
+        squares = (sides**2).sum(-1, keepdims=True) + 1e-9
+        gradient = (sides * rises[..., None] / squares).sum(axis=1)
     return np.column_stack([nearness[:, 0], gradient])

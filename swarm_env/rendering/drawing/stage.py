@@ -15,8 +15,7 @@ def running_bounds(recording: Recording, settings: Settings, solids: np.ndarray)
     spheres, radii = recording.obstacle_positions, recording.obstacle_radii[..., None]
     reach = max(settings.goal_radius * (recording.goal == "fixed"), 2 * settings.agent_radius)
     body = settings.agent_radius * np.array([2, 2, max(2, settings.agent_aspect)])
-    things = [(recording.positions, body), (spheres, radii)]
-    things += [(recording.goals, reach)]
+    things = [(recording.positions, body), (spheres, radii), (recording.goals, reach)]
     low = np.min([(x - r).min(axis=1, initial=np.inf) for x, r in things], axis=0)
     high = np.max([(x + r).max(axis=1, initial=-np.inf) for x, r in things], axis=0)
     bounds = np.stack([np.minimum.accumulate(low), np.maximum.accumulate(high)], axis=1)
@@ -71,6 +70,5 @@ def wall_faces(bounds: np.ndarray, settings: Settings) -> np.ndarray:
     corners = bounds[CORNERS, range(3)]
     walled = np.flatnonzero(settings.axes_that_are("walled"))
     quads = [corners[CORNERS[:, axis] == side] for axis in walled for side in (0, 1)]
-    return np.array([quad[first : first + 3] for quad in quads for first in (0, 1)]).reshape(
-        -1, 3, 3
-    )
+    triangles = [quad[first : first + 3] for quad in quads for first in (0, 1)]
+    return np.reshape(triangles, (-1, 3, 3))
