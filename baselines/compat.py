@@ -53,9 +53,11 @@ def oldest_weights_version(header: Mapping[str, Any], n_arrays: int) -> int:
 
     Version 1 has five layers and a rule's name and parameters. Version 2 may add observation
     statistics, the weights that a residual adds to, further fields and other vehicles. Version 3
-    has a conditioned network.
+    has a conditioned network, and version 4 a task's own fields.
     """
     base = (header["residual_on"] or {}).get("header", {})
+    if header["layout"]["task_fields"] or base.get("version") == 4:
+        return 4
     if "network" in header or base.get("version") == 3:
         return 3
     has_further = header["layout"]["n_rays"] or header["layout"]["extra_fields"]

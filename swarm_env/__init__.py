@@ -13,6 +13,7 @@ from swarm_env.rendering.export import render
 from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.scenes import load_scene
 from swarm_env.scenes.scene import Scene
+from swarm_env.sensors.graph import edge_list
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_names
 from swarm_env.tasks.base import Layout, Task
@@ -38,6 +39,7 @@ __all__ = [
     "Settings",
     "Task",
     "batch_env",
+    "edge_list",
     "env",
     "load_scene",
     "parallel_env",

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 from swarm_env.engine.actions import agent_name, as_commands
+from swarm_env.engine.buffers import Recycler
 from swarm_env.engine.changes import SettingsAsAttributes, changed, expose
 from swarm_env.engine.engine import Engine, Outputs
 from swarm_env.engine.external_state import ExternalState
@@ -25,6 +26,7 @@ from swarm_env.rewards.forfeit import Forfeit
 from swarm_env.safety.limits import Monitor
 from swarm_env.scenes import task_or_scene
 from swarm_env.sensors.layout import ObservationLayout
+from swarm_env.sensors.task_fields import with_task_fields, write_task_fields
 from swarm_env.settings import Settings
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
@@ -70,7 +72,6 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self.n_worlds = whole_number("n_worlds", n_worlds)
         self.autoreset = autoreset
         self.render_mode = render_mode
-        self.observation_layout = ObservationLayout.of(self.settings)
         refuse_if_too_large(self.settings, self.n_worlds)
         trial, params = try_layout(self.task, self.settings), params_for(self.task, self.settings)
         self._engine = Engine(self.settings, params, self.n_worlds, shapes_in(trial).shape[1])
@@ -81,6 +82,10 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._forfeit = Forfeit()
         place(self._arrays, self.settings, slice(1), trial)
         self._take_in_new_episodes(np.zeros(1, int))
+        self.observation_layout = with_task_fields(
+            ObservationLayout.of(self.settings), self.world(0)
+        )
+        self._engine.buffers = Recycler((*self._achieved.shape, self.observation_layout.size))
         name = self.settings.reference
         self._reference = None if name is None else Reference(make_policy(name, self), self)
         self._keeps_sight = _needs_sight(self.settings)
@@ -150,10 +155,12 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._engine.observe(self._engine.all_worlds, outputs)
         outputs.flags[scoring.COLLIDED] = False
         self._judge(outputs)
+        self._achieved[...] = outputs.flags[scoring.ACHIEVED]
+        self._add_task_fields(self, outputs)
         self._check_start(np.flatnonzero(restarted))
         if self._reference is not None:
             self._reference.after_reset(outputs.observations, restarted)
-        return outputs.observations, self._info(outputs, outputs.observations)
+        return outputs.observations, self._info(outputs, outputs, self._extra_info(outputs, None))
 
     def step(self, actions: Any) -> Step:
         """Advance every world by `dt` seconds.
@@ -179,21 +186,34 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             self._monitor.check_flight(self._engine.agents["doomed"])
         if self._external is not None:
             self._sensed = self._engine
-        observations, rewards = outputs.observations, outputs.scores[scoring.REWARD]
-        terminated, truncated = outputs.flags[scoring.TERMINATED], outputs.flags[scoring.TRUNCATED]
-
+        rewards, flags = outputs.scores[scoring.REWARD], outputs.flags
+        terminated, truncated = flags[scoring.TERMINATED], flags[scoring.TRUNCATED]
         self._judge(outputs)
-        self._pay_further_terms(outputs, straying)
-        restarted = None
-        if 1 in terminated.tobytes() or 1 in truncated.tobytes():  # any(), without its overhead
-            succeeded = outputs.flags[scoring.SUCCESS] & truncated
-            rewards += self.settings.reward_weights["success"] * succeeded
-            finished = ~(outputs.flags[scoring.ALIVE] & ~truncated).any(axis=1)
-            if self.autoreset and finished.any():
-                observations, restarted = self._restart(finished, outputs), finished
+        paid = self._pay_further_terms(outputs, straying)
+        ends = 1 in terminated.tobytes() or 1 in truncated.tobytes()  # any(), without its overhead
+        if ends:
+            paid["success"] = self.settings.reward_weights["success"] * (
+                flags[scoring.SUCCESS] & truncated
+            )
+            rewards += paid["success"]
+        self._achieved[...] = outputs.flags[scoring.ACHIEVED]
+        self._add_task_fields(self, outputs)
+        extra = self._extra_info(outputs, paid) if self.settings.extra_info else {}
+
+        latest, restarted = outputs, None
+        if ends and self.autoreset:
+            finished = ~(flags[scoring.ALIVE] & ~truncated).any(axis=1)
+            if finished.any():
+                latest, restarted = self._restart(finished, outputs), finished
         if self._reference is not None:
-            self._reference.after_step(observations, restarted)
-        return observations, rewards, terminated, truncated, self._info(outputs, observations)
+            self._reference.after_step(latest.observations, restarted)
+        return (
+            latest.observations,
+            rewards,
+            terminated,
+            truncated,
+            self._info(outputs, latest, extra),
+        )
 
     def set_goals(self, goals: Any) -> np.ndarray:
         """Give new goals in flight. An agent whose fixed goal has changed must arrive anew.
@@ -292,7 +312,12 @@ class BatchEnv(Swarm, SettingsAsAttributes):
     def _look(self, engine: Engine) -> np.ndarray:
         outputs, self._sensed = engine.new_outputs(), engine
         engine.observe(engine.all_worlds, outputs)
+        self._add_task_fields(self._with_arrays(engine.arrays), outputs)
         return outputs.observations
+
+    def _add_task_fields(self, swarm: Swarm, outputs: Outputs) -> None:
+        if self.observation_layout.task_fields:
+            write_task_fields(self.observation_layout, swarm, outputs.observations)
 
     def _take_in_new_episodes(self, chosen: np.ndarray) -> None:
         settings, agents = self.settings, self._engine.agents
@@ -312,8 +337,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         if self._engine.guidance is not None:
             self._engine.guidance.plan(self._arrays, self.settings, chosen)
 
-    def _pay_further_terms(self, outputs: Outputs, straying: np.ndarray | None) -> None:
-        """Those that the kernel does not know."""
+    def _pay_further_terms(self, outputs: Outputs, straying: np.ndarray | None) -> Info:
+        """Those that the kernel does not know. Returns each, weighted."""
         settings, terms = self.settings, self.task.rewards(self)
         if terms:
             shape = self._achieved.shape
@@ -323,15 +348,17 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         if straying is not None:
             terms = {**terms, "imitation": -straying * settings.dt}
         if not terms and settings.on_collision != "terminate":
-            return
+            return {}
         terminated = outputs.flags[scoring.TERMINATED]
         for name in terms.keys() - settings.reward_weights.keys():
             raise InputError(f"{self.task.name} lacks {name!r} in its reward_weights.")
         if settings.on_collision == "terminate":
             terms = {**terms, "forfeit": self._forfeit.term(self, terms, terminated)}
         rewards, flew = outputs.scores[scoring.REWARD], outputs.flags[scoring.ALIVE] | terminated
-        for name, term in terms.items():
-            rewards += settings.reward_weights[name] * term * flew
+        paid = {name: settings.reward_weights[name] * term * flew for name, term in terms.items()}
+        for term in paid.values():
+            rewards += term
+        return paid
 
     def _judge(self, outputs: Outputs) -> None:
         achieved = self.task.achieved(self)
@@ -340,18 +367,39 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             outputs.flags[scoring.ACHIEVED] = achieved & outputs.flags[scoring.ALIVE]
             outputs.flags[scoring.SUCCESS] = achieved & ~self._engine.agents["touched"]
 
-    def _restart(self, finished: np.ndarray, outputs: Outputs) -> np.ndarray:
+    def _restart(self, finished: np.ndarray, outputs: Outputs) -> Outputs:
         chosen = np.flatnonzero(finished)
         start_episodes(self._arrays, self.task, self.settings, [(chosen, {})])
         self._take_in_new_episodes(chosen)
         fresh = self._engine.new_outputs()
         if len(chosen) < self.n_worlds:
             fresh.observations[:] = outputs.observations
+            if fresh.neighbours is not None and outputs.neighbours is not None:
+                fresh.neighbours[~finished] = outputs.neighbours[~finished]
         self._engine.observe(chosen, fresh)
+        self._add_task_fields(self, fresh)
         self._check_start(chosen)
-        return fresh.observations
+        return fresh
 
-    def _info(self, outputs: Outputs, observations: np.ndarray) -> Info:
+    def _extra_info(self, outputs: Outputs, paid: Info | None) -> Info:
+        """What must be taken before any restart. At a reset, nothing has been `paid`."""
+        asked, extra = self.settings.extra_info, {}
+        if "cost" in asked:
+            extra["cost"] = outputs.flags[scoring.COLLIDED].astype(np.float32)
+        if "final_state" in asked:
+            extra["final_state"] = self.state()
+        if "reward_terms" in asked:
+            own, zeros = (
+                {} if paid is None else self._engine.reward_terms(),
+                np.zeros_like(outputs.scores[0]),
+            )
+            for name in self.settings.reward_weights:
+                term = zeros + own.get(name, 0) + (paid or {}).get(name, 0)
+                extra[f"reward_{name}"] = term.astype(np.float32)
+        return extra
+
+    def _info(self, outputs: Outputs, latest: Outputs, extra: Info) -> Info:
+        """`latest` holds the observations that go with it: after a restart, the new episode's."""
         flags = outputs.flags
         info = {
             "collided": flags[scoring.COLLIDED],
@@ -360,14 +408,18 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             "alive": flags[scoring.ALIVE],
             "shielded": flags[scoring.SHIELDED],
             "gap": outputs.scores[scoring.GAP],
+            **extra,
         }
+        if latest.neighbours is not None and outputs.neighbours is not None:
+            info["neighbours"] = latest.neighbours
+            if self.autoreset:
+                info["final_neighbours"] = outputs.neighbours
         if self._reference is not None:
             info["reference_action"] = self._reference.actions.copy()
         if self.autoreset:
             info["final_observation"] = outputs.observations
-        self._achieved[...] = info["achieved"]
         if self._keeps_sight:
-            seen: Any = self.observation_layout.fields(observations)
+            seen: Any = self.observation_layout.fields(latest.observations)
             self._sight = {"slots": seen.position, "kinds": seen.kind} | (
                 {"rays": seen.rays} if self.settings.n_rays else {}
             )

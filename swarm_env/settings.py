@@ -12,6 +12,7 @@ from swarm_env.vehicles.base import ACCELERATION
 Place = Annotated[float, Field(ge=-1e9, le=1e9)]
 Shares = tuple[Annotated[float, Field(gt=0, le=1)], ...] | None
 ExtraField = Literal["up", "agent_radius", "max_speed", "thrust", "time_left"]
+ExtraInfo = Literal["neighbours", "cost", "final_state", "reward_terms"]
 Boundary = Literal["open", "walled", "periodic"]
 
 
@@ -108,6 +109,10 @@ class _Common(Checked):
     extra_fields: Annotated[tuple[ExtraField, ...], BeforeValidator(_each_once)] = Field(
         (), description="More of the agent's own state"
     )
+    extra_info: Annotated[tuple[ExtraInfo, ...], BeforeValidator(_each_once)] = Field(
+        (), description="More entries of the info"
+    )
+    shapes_in_state: bool = Field(False, description="Add the boxes and cylinders to `state()`")
 
     goal_radius: Positive = Field(0.5, description="Distance to the goal that counts as arrival")
     guidance: Literal["straight", "route"] = Field(

@@ -76,11 +76,18 @@ class Network(NamedTuple):
 
     layout: ObservationLayout
     units: Units
-    n_further: int  # how many of the features after the slots it reads
+    further: tuple[str, ...]  # the fields after the slots that it reads
     conditioning: Conditioning | None = None  # None for a plain network
     conversion: np.ndarray | None = None  # factors to the units that it was trained in
     scaling: Scaling | None = None  # the normalisation that it was trained under
     statistics: Any = None  # the mean and deviation with which its encoder undoes that
+
+    @property
+    def n_further(self) -> int:
+        return sum(
+            self.layout.further[name].stop - self.layout.further[name].start
+            for name in self.further
+        )
 
     @property
     def n_slots(self) -> int:
@@ -88,7 +95,7 @@ class Network(NamedTuple):
 
     def preprocess(self, xp: Any, rows: Any) -> tuple[Any, list[Any]]:
         """Observations, (count, 1, features), as `inputs` needs them; and the further inputs."""
-        if self.conditioning and not self.n_further:
+        if self.conditioning and not self.further:
             return rows, []
         trained = rows if self.conversion is None else rows * self.conversion
         if self.scaling:
@@ -97,11 +104,8 @@ class Network(NamedTuple):
             trained = trained * self.statistics[1] + self.statistics[0]
         radius, speed = self.units
         scales = {"rays": 16 * radius, "agent_radius": radius, "max_speed": speed}
-        further = [
-            trained[..., span] / scales.get(name, 1)
-            for name, span in self.layout.further.items()
-            if span.start < self.layout.slots_end + self.n_further
-        ]
+        spans = self.layout.further
+        further = [trained[..., spans[name]] / scales.get(name, 1) for name in self.further]
         if self.statistics is not None:
             slots = xp.concatenate(_consistent(self._slots(trained), self.units), axis=-1)
             parts = trained[..., 0:OWN_SIZE], slots.reshape(-1, 1, self.n_slots * SLOT_SIZE)

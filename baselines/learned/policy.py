@@ -83,8 +83,8 @@ class Learned(Policy):
         weights, layout = self._weights, self._batch.observation_layout
         conditioning = self.brief() if weights.is_conditioned() else None
         as_trained = self._conversion, self._scaling, weights.arrays.get(ENCODER_STATISTICS)
-        n_further = weights.n_further(layout)
-        self._fitted = Network(layout, self._units, n_further, conditioning, *as_trained)
+        further = weights.further(layout)
+        self._fitted = Network(layout, self._units, further, conditioning, *as_trained)
         if self._vehicle != self.settings.vehicle:
             self._trained_params = params_of(self._on_trained_vehicle(), self._batch.task.goal)
         self._fitted_to = self.settings

@@ -20,11 +20,11 @@ from swarm_env.support.checked import check
 from swarm_env.support.files import PathLike, checking, damaged, load_arrays, save_arrays, stamp
 from swarm_env.tasks import task_id
 
-KIND, _NEWEST = "weights", 3
+KIND, _NEWEST = "weights", 4
 _SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
 ENCODER_STATISTICS = "encoder_statistics"
 _BASE = "base/"
-_NO_FURTHER = {"n_rays": 0, "extra_fields": []}
+_NO_FURTHER = {"n_rays": 0, "extra_fields": [], "task_fields": []}
 # The settings by which a network and its rule are fitted to other units.
 _SCALES = "agent_radius", "max_speed", "dt", "max_acceleration", "max_turn_rate"
 
@@ -39,6 +39,7 @@ def _scale(name: str, value: Any) -> float:
 def _layout(batch: BatchEnv) -> dict[str, Any]:
     fields = {"own_fields": OWN_FIELDS, "slot_fields": SLOT_FIELDS}
     further = {"n_rays": batch.settings.n_rays, "extra_fields": list(batch.settings.extra_fields)}
+    further["task_fields"] = list(map(list, batch.observation_layout.task_fields))
     return {**fields, "n_slots": batch.settings.n_slots, **further}
 
 
@@ -72,6 +73,10 @@ class Weights:
     def widths(self) -> list[int]:
         """Of the hidden layers."""
         return [self.arrays[f"{name}_bias"].size for name in LAYERS[:-1]]
+
+    def further(self, layout: ObservationLayout) -> tuple[str, ...]:
+        """The fields after the slots that the network reads: all or none."""
+        return tuple(layout.further) * self.reads_further_fields()
 
     def n_further(self, layout: ObservationLayout) -> int:
         """How many features after the slots the network reads."""

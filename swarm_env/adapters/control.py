@@ -66,7 +66,10 @@ class OneLearner:
         return *learner, self._learner_info()
 
     def _learner_info(self) -> Info:
-        info = {name: values[:, 0].copy() for name, values in self._info.items()}
+        info = {
+            name: (values if name == "final_state" else values[:, 0]).copy()
+            for name, values in self._info.items()
+        }
         return {**info, "is_success": info["success"].copy()}
 
 

@@ -163,10 +163,15 @@ def split_by_agent(info: Info) -> list[dict[str, Any]]:
         }
         for a, b, c, d, e, f in zip(*columns)  # noqa: B905
     ]
-    if "reference_action" in info:
-        actions = info["reference_action"]
-        for each, action in zip(infos, actions.reshape(-1, *actions.shape[2:]), strict=True):
-            each["reference_action"] = action
+    for name in [name for name in info if name not in _INFO_KEYS]:
+        if name == "final_state":
+            values: Any = [state for state in info[name] for _ in range(info["gap"].shape[1])]
+        elif name.startswith("final_"):
+            continue
+        else:
+            values = info[name].reshape(len(infos), *info[name].shape[2:])
+        for each, value in zip(infos, values, strict=True):
+            each[name] = value
     return infos
 
 

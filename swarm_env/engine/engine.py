@@ -12,7 +12,7 @@ from swarm_env.kernels.threads import share_out, worthwhile
 from swarm_env.navigation.goals import find_centroids, navigate
 from swarm_env.navigation.guidance import Guidance
 from swarm_env.navigation.waypoints import advance_waypoints
-from swarm_env.rewards.scoring import N_FLAGS, N_SCORES, score
+from swarm_env.rewards.scoring import N_FLAGS, N_SCORES, REWARD, score
 from swarm_env.safety.shield import shield
 from swarm_env.sensors import small_world
 from swarm_env.sensors.imperfect import history_shape
@@ -34,6 +34,7 @@ class Outputs(NamedTuple):
     observations: np.ndarray  # (worlds, agents, features)
     scores: np.ndarray  # (N_SCORES, worlds, agents)
     flags: np.ndarray  # (N_FLAGS, worlds, agents)
+    neighbours: np.ndarray | None  # (worlds, agents, slots)
 
 
 Span = tuple[np.ndarray, int, int]  # worlds, and a range of bodies within each
@@ -60,7 +61,8 @@ class Engine:
         self.arrays = state.Arrays(*self._records, np.zeros((n_worlds, n_shapes, 7)), trees, states)
         self.guidance = Guidance(n_worlds, self.n_agents) if settings.guidance == "route" else None
         self.histories: np.ndarray | None = None
-        self._observations = Recycler((*self.agents.shape, ObservationLayout.of(settings).size))
+        self._n_indices = settings.n_slots * ("neighbours" in settings.extra_info)
+        self.buffers = Recycler((*self.agents.shape, ObservationLayout.of(settings).size))
 
         search, is_large = settings.neighbour_search, self.n_bodies > _ALL_PAIRS_UP_TO
         self._uses_cells = search == "cells" or (search == "auto" and is_large)
@@ -108,7 +110,8 @@ class Engine:
         """Fresh arrays each time, so that nothing a caller holds ever changes."""
         shape = self.agents.shape
         scores, flags = np.zeros((N_SCORES, *shape), np.float32), np.zeros((N_FLAGS, *shape), bool)
-        return Outputs(self._observations.empty(), scores, flags)
+        neighbours = np.full((*shape, self._n_indices), -1, np.int64) if self._n_indices else None
+        return Outputs(self.buffers.empty(), scores, flags, neighbours)
 
     def step(self, actions: np.ndarray) -> Outputs:
         """Advance all worlds. The shield changes `actions` in place."""
@@ -129,6 +132,16 @@ class Engine:
         self._run([Engine._filter_actions], chosen, np.zeros((*self.agents.shape, 3)), None)
         self.agents["shielded"] = shielded
         return self.agents["doomed"][chosen]
+
+    def reward_terms(self) -> dict[str, np.ndarray]:
+        """Each term of the last step's reward: what it is with every other weight at 0."""
+        terms, (_, scores, flags, _) = {}, self.new_outputs()
+        for name in state.KERNEL_TERMS:
+            params = self.params.copy()
+            params[[f"{other}_weight" for other in state.KERNEL_TERMS if other != name]] = 0
+            score(params, *self._records[1:], scores, flags, self.all_worlds, 0, self.n_agents)
+            terms[name] = scores[REWARD].copy()
+        return terms
 
     def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         return (self.guidance.trees, self.guidance.routes) if self.guidance else (None, None)
@@ -185,14 +198,14 @@ class Engine:
         self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray
     ) -> None:
         tables = self.arrays.trees, self.histories, self._cell_lists, scratch
-        sense(*self._records, *tables, actions is not None, out.observations, *span)
+        sense(*self._records, *tables, actions is not None, out.observations, out.neighbours, *span)
 
     def _sense_small_world(
         self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray
     ) -> None:
         records = self.params, self.bodies, self.agents
         small_world.sense_small_world(
-            *records, scratch, actions is not None, out.observations, *span
+            *records, scratch, actions is not None, out.observations, out.neighbours, *span
         )
 
     def _cast_rays(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:

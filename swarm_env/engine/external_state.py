@@ -19,6 +19,7 @@ class ExternalState:
         n_worlds, n_shapes, _ = source.arrays.shapes.shape
         self._source, self._is_new = source, np.ones(n_worlds, bool)
         self.engine = Engine(source.settings, source.params, n_worlds, n_shapes)
+        self.engine.buffers = source.buffers
 
     def restart(self, chosen: np.ndarray) -> None:
         self._is_new[chosen] = True

@@ -33,14 +33,14 @@ from swarm_env.sensors.cone import (
 from swarm_env.sensors.layout import AGENT_KIND
 from swarm_env.sensors.occlusion import behind_body, behind_shape
 from swarm_env.sensors.search import shapes_within
-from swarm_env.sensors.slots import Sighting, blank, sighting, slot_start, write_slot
+from swarm_env.sensors.slots import Sighting, blank, note_index, sighting, slot_start, write_slot
 from swarm_env.settings import Settings
 from swarm_env.world.cells import PICKED, RANK, gather, rings_for
 from swarm_env.world.space import squashed
 from swarm_env.world.state import steps_of_delay
 
 # Columns of a kept sighting. The first unused one has a kind of −1.
-_KIND, _POSITION, _VELOCITY, _RADIUS, _DISTANCE, KEPT_SIZE = 0, 1, 4, 7, 8, 9
+_KIND, _POSITION, _VELOCITY, _RADIUS, _DISTANCE, _INDEX, KEPT_SIZE = 0, 1, 4, 7, 8, 9, 10
 
 
 def history_shape(settings: Settings) -> tuple[int, int, int]:
@@ -115,7 +115,7 @@ def _fill(
             thing = sighting(params, bodies, tree, me, j)
             if params.occlusion and _is_hidden(params, tree, position, thing, j, scratch, count):
                 continue
-            _keep(kept, filled, params, _with_noise(params, thing, its_key))
+            _keep(kept, filled, params, _with_noise(params, thing, its_key), j)
             filled += 1
             if filled == params.n_slots:
                 return filled
@@ -152,7 +152,7 @@ def _with_noise(params: Record, thing: Sighting, key: Key) -> Sighting:
 
 
 @inline
-def _keep(kept: np.ndarray, filled: int, params: Record, thing: Sighting) -> None:
+def _keep(kept: np.ndarray, filled: int, params: Record, thing: Sighting, j: Index) -> None:
     """In the order of the noisy distances, since the true order would give them away."""
     kind, z, u, radius = thing
     aspect = params.agent_aspect if kind == AGENT_KIND else 1.0
@@ -162,6 +162,7 @@ def _keep(kept: np.ndarray, filled: int, params: Record, thing: Sighting) -> Non
             kept[at, column] = kept[at - 1, column]
         at -= 1
     kept[at, _KIND], kept[at, _RADIUS], kept[at, _DISTANCE] = kind, radius, distance
+    kept[at, _INDEX] = j
     store_at(kept[at], _POSITION, z)
     store_at(kept[at], _VELOCITY, u)
 
@@ -169,6 +170,7 @@ def _keep(kept: np.ndarray, filled: int, params: Record, thing: Sighting) -> Non
 @inline
 def recall(
     row: np.ndarray,
+    indices: np.ndarray | None,
     history: np.ndarray,
     params: Record,
     world: Record,
@@ -184,5 +186,6 @@ def recall(
         u = load_at(kept, _VELOCITY)
         z = add_scaled(load_at(kept, _POSITION), u, -params.delay_rest * (then > 0))
         write_slot(row, filled, params, frame, (int(kept[_KIND]), z, u, np.float64(kept[_RADIUS])))
+        note_index(indices, filled, params, int(kept[_INDEX]))
         filled += 1
     blank(row, slot_start(filled))

@@ -24,7 +24,7 @@ SLOT_FIELDS = {
 }
 EXTRA_FIELDS = {"up": 3, "agent_radius": 1, "max_speed": 1, "thrust": 3, "time_left": 1}
 AGENT_KIND, OBSTACLE_KIND, WALL_KIND = range(3)
-FARTHEST_GOAL = 1e10
+FARTHEST = 1e10
 
 
 def _starts(fields: dict[str, int]) -> list[int]:
@@ -86,6 +86,8 @@ class ObservationLayout:
     n_slots: int
     n_rays: int = 0
     extra_fields: tuple[str, ...] = ()
+    #: The name and size of each of the task's `extra_observations`.
+    task_fields: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def of(cls, settings: Settings) -> "ObservationLayout":
@@ -102,6 +104,7 @@ class ObservationLayout:
         """The slice of each field after the slots, by name."""
         widths = {"rays": self.n_rays} if self.n_rays else {}
         widths |= {name: EXTRA_FIELDS[name] for name in self.extra_fields}
+        widths |= dict(self.task_fields)
         ends = [self.slots_end + at for at in _starts(widths)]
         return {name: slice(*span) for name, span in zip(widths, pairwise(ends), strict=True)}
 
@@ -153,7 +156,7 @@ class ObservationLayout:
         reach *= 1 + farthest_error * settings.position_noise
         reach += closing * min(settings.delay, settings.dt)
         horizon = settings.tau_horizon
-        limits = Fields(fastest, 1, FARTHEST_GOAL, 1, 1, reach, closing, radius, horizon, reach)
+        limits = Fields(fastest, 1, FARTHEST, 1, 1, reach, closing, radius, horizon, reach)
         for field, most in zip(highs, limits, strict=True):
             field[...] = most
         for name in ("goal_direction", "position", "velocity"):
@@ -167,7 +170,11 @@ class ObservationLayout:
             "time_left": 1,
         }
         for name, span in self.further.items():
-            low[span], high[span] = -further[name] * (EXTRA_FIELDS.get(name) == 3), further[name]
+            most, is_signed = (
+                further.get(name, FARTHEST),
+                name not in further or EXTRA_FIELDS.get(name) == 3,
+            )
+            low[span], high[span] = -most * is_signed, most
         return low * np.float32(1.0001), high * np.float32(1.0001)  # room for rounding
 
 

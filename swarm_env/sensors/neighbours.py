@@ -7,7 +7,7 @@ from swarm_env.kernels.vectors import body_frame, load
 from swarm_env.sensors.cone import add_walls, index_of, pick_nearest
 from swarm_env.sensors.imperfect import look, recall
 from swarm_env.sensors.search import NOTHING_GATHERED, find_neighbours, find_shapes
-from swarm_env.sensors.slots import blank, sighting, slot_start, write_slot
+from swarm_env.sensors.slots import blank, note_index, sighting, slot_start, write_slot
 from swarm_env.world.cells import ORDER, PICKED, RANK, lead_of_search
 from swarm_env.world.contacts import (
     note_contacts,
@@ -30,6 +30,7 @@ def sense(
     scratch: np.ndarray,
     moved: bool,
     observations: np.ndarray,
+    neighbours: np.ndarray | None,
     chosen: np.ndarray,
     first: int,
     last: int,
@@ -67,20 +68,22 @@ def sense(
                 reach = min(reach, far)
             note_contacts(agent, contacts, moved)
 
+            indices = of_world(neighbours, (w, me))
             if histories is None:
-                _write_nearest(row, params, bodies, tree, me, agent, scratch, seen)
+                _write_nearest(row, indices, params, bodies, tree, me, agent, scratch, seen)
             else:
                 found = gathered[1], seen, reach
                 if look(
                     histories[w, me], params, world, bodies, tree, cells, me, agent, scratch, found
                 ):
                     gathered = NOTHING_GATHERED
-                recall(row, histories[w, me], params, world, agent)
+                recall(row, indices, histories[w, me], params, world, agent)
 
 
 @inline
 def _write_nearest(
     row: np.ndarray,
+    indices: np.ndarray | None,
     params: Record,
     bodies: np.ndarray,
     tree: np.ndarray | None,
@@ -95,9 +98,9 @@ def _write_nearest(
     filled = pick_nearest(scratch[RANK], seen, scratch[PICKED], params.n_slots)
     frame = body_frame(heading)
     for k in range(filled):
-        write_slot(
-            row, k, params, frame, sighting(params, bodies, tree, me, index_of(scratch[PICKED, k]))
-        )
+        j = index_of(scratch[PICKED, k])
+        write_slot(row, k, params, frame, sighting(params, bodies, tree, me, j))
+        note_index(indices, k, params, j)
     blank(row, slot_start(filled))
 
 

@@ -25,7 +25,7 @@ from swarm_env.kernels.vectors import (
 )
 from swarm_env.sensors.layout import (
     AGENT_KIND,
-    FARTHEST_GOAL,
+    FARTHEST,
     GOAL_DIRECTION,
     GOAL_DISTANCE,
     KIND,
@@ -64,7 +64,7 @@ def slot_start(k: int) -> int:
 def write_own(row: np.ndarray, frame: Frame, velocity: Vector, to_goal: Vector) -> None:
     row[SPEED] = norm(velocity)
     store_at(row, GOAL_DIRECTION, to_body(frame, unit(to_goal, ZERO)))
-    row[GOAL_DISTANCE] = lesser(norm(to_goal), FARTHEST_GOAL)
+    row[GOAL_DISTANCE] = lesser(norm(to_goal), FARTHEST)
 
 
 @inline
@@ -110,6 +110,13 @@ def write_slot(row: np.ndarray, k: int, params: Record, frame: Frame, seen: Sigh
     row[at + SLOT_RADIUS] = radius
     row[at + TAU] = tau
     row[at + MISS_DISTANCE] = norm(add_scaled(z, u, tau))
+
+
+@inline
+def note_index(indices: np.ndarray | None, k: int, params: Record, j: Index) -> None:
+    """Of the agent in slot k, if those are asked for. They come as −1."""
+    if indices is not None:
+        indices[k] = np.int64(j) if j < params.n_agents else -1
 
 
 @inline

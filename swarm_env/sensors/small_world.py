@@ -12,7 +12,7 @@ from swarm_env.kernels.simd import if_below, root, rounded, rounded_down, write
 from swarm_env.kernels.sorting import counting, read, spread, transposed, write_six
 from swarm_env.kernels.vectors import TINY, add_scaled, body_frame, dot, load, norm, sub, to_body
 from swarm_env.sensors.cone import DISTANCE_STEPS, MOST_BODIES, index_of
-from swarm_env.sensors.slots import blank, slot_start
+from swarm_env.sensors.slots import blank, note_index, slot_start
 from swarm_env.world.cells import DISTANCE, INDEX, PICKED
 from swarm_env.world.contacts import note_contacts, with_bodies
 from swarm_env.world.space import offset
@@ -30,6 +30,7 @@ def sense_small_world(
     scratch: np.ndarray,
     moved: bool,
     observations: np.ndarray,
+    neighbours: np.ndarray | None,
     chosen: np.ndarray,
     first: int,
     last: int,
@@ -45,6 +46,9 @@ def sense_small_world(
                 filled = int(found[_FILLED]) * bodies[w, me].present
                 if filled > 0:
                     _write_slots(row, params, bodies[w], agents[w, me], me, found)
+                if neighbours is not None:
+                    for k in range(filled):
+                        note_index(neighbours[w, me], k, params, index_of(found[k]))
                 blank(row, slot_start(filled) * bodies[w, me].present)
                 if bodies[w, me].present:
                     count = _within_touch(params, bodies[w], me, found[_NEAREST], scratch)

@@ -117,6 +117,21 @@ class Task:
         """The side of the box, or one for each axis, for `settings` whose `size` is None."""
         return self.defaults.get("size") or Settings.model_fields["size"].default
 
+    def extra_observations(self, swarm: Swarm) -> dict[str, np.ndarray]:
+        """Compute fields that follow all others in each observation.
+
+        They are exact: no sensor noise or latency applies. Scale them to about [−1, 1], since the
+        trainers read them as they are. Shipped policies ignore them.
+
+        Args:
+            swarm: The state that is observed. It is also asked once, of one world, when an
+                environment is made.
+
+        Returns:
+            Fields by name, each (worlds, agents, size), with the same names and sizes every time.
+        """
+        return {}
+
     def rewards(self, swarm: Swarm) -> dict[str, np.ndarray]:
         """Compute this task's own reward terms.
 

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 from swarm_env.settings import Settings
+from swarm_env.shapes import SHAPES
 from swarm_env.shapes.tables import table_of
 from swarm_env.vehicles import vehicle_of
 from swarm_env.world.state import Arrays
@@ -48,14 +49,19 @@ class Swarm:
 
     def world(self, index: int) -> "Swarm":
         """The live state of world `index` alone, as a `Swarm` whose arrays have one world."""
-        one, rows, params = Swarm(), slice(index, index + 1), self._arrays.params
+        rows = slice(index, index + 1)
         each_world: Any = self._arrays[1:]
-        one.settings, one.task, one._started = self.settings, self.task, self._started
         mine: Any = [None if each is None else each[rows] for each in each_world]
-        one._arrays = Arrays(params, *mine)
+        one = self._with_arrays(Arrays(self._arrays.params, *mine))
         one._sight = {name: each[rows] for name, each in self._sight.items()}
         one._achieved = self._achieved[rows]
         return one
+
+    def _with_arrays(self, arrays: Arrays) -> "Swarm":
+        other = Swarm()
+        other.settings, other.task, other._started = self.settings, self.task, self._started
+        other._arrays, other._achieved = arrays, self._achieved
+        return other
 
     def first_world(self) -> "Swarm":
         """The same as `world(0)`."""
@@ -198,11 +204,14 @@ class Swarm:
         Returns:
             A float32 array, (worlds, 13 × agents + 7 × obstacles). It holds the position, velocity,
                 heading, goal and `alive` of each agent, and then the position, velocity and radius
-                of each spherical obstacle.
+                of each spherical obstacle. With `shapes_in_state`, the numbers of `boxes` and
+                `cylinders` follow.
         """
         agents = self.positions, self.velocities, self.headings, self.goals, self.alive[..., None]
         spheres = self.obstacle_positions, self.obstacle_velocities, self.obstacle_radii[..., None]
         tables = [np.concatenate(columns, axis=-1) for columns in (agents, spheres)]
+        if self.settings.shapes_in_state:
+            tables += [table_of(name, self._arrays.shapes) for name in SHAPES]
         return np.concatenate([t.reshape(len(t), -1) for t in tables], axis=1, dtype=np.float32)
 
     def world_state_space(self) -> gymnasium.spaces.Box:

@@ -151,7 +151,7 @@ class Scenario:
 
 def _network(env: BatchEnv) -> Network:
     layout, conditioning = env.observation_layout, conditioning_of(env.settings, env.task.goal)
-    return Network(layout, Units.of(env.settings), layout.size - layout.slots_end, conditioning)
+    return Network(layout, Units.of(env.settings), tuple(layout.further), conditioning)
 
 
 # 2. The gradients of each step's cost

@@ -1,5 +1,6 @@
 """The network's Deep Sets encoder, as an SB3 features extractor."""
 
+from dataclasses import asdict
 from typing import Any
 
 import gymnasium
@@ -69,6 +70,7 @@ class SlotEncoder(Encoder):
         width: Of the slot MLP's layers.
         n_rays: The environment's `n_rays`.
         extra_fields: The environment's `extra_fields`.
+        task_fields: The name and size of each of its task's `extra_observations`.
     """
 
     def __init__(
@@ -79,9 +81,10 @@ class SlotEncoder(Encoder):
         width: int = 48,
         n_rays: int = 0,
         extra_fields: tuple[str, ...] = (),
+        task_fields: tuple[tuple[str, int], ...] = (),
     ) -> None:
-        layout = ObservationLayout(n_slots, n_rays, tuple(extra_fields))
-        network = Network(layout, Units(*units), layout.size - layout.slots_end)
+        layout = ObservationLayout(n_slots, n_rays, tuple(extra_fields), tuple(task_fields))
+        network = Network(layout, Units(*units), tuple(layout.further))
         super().__init__(observation_space, network, layer_widths(width, width), (*units, 0))
 
 
@@ -109,9 +112,11 @@ def policy_kwargs(env: Any, width: int = 48) -> dict[str, Any]:
         SB3's `policy_kwargs`: a `SlotEncoder`, a ReLU head and a first log deviation of −1.
     """
     holds_copies = isinstance(getattr(env, "unwrapped", env), DummyVecEnv | SubprocVecEnv)
-    settings = env.get_attr("settings", 0)[0] if holds_copies else batch_of(env).settings
-    encoder = {"n_slots": settings.n_slots, "units": Units.of(settings), "width": width}
-    encoder |= {"n_rays": settings.n_rays, "extra_fields": settings.extra_fields}
+    settings, layout = (
+        env.get_attr(name, 0)[0] if holds_copies else getattr(batch_of(env), name)
+        for name in ("settings", "observation_layout")
+    )
+    encoder = {**asdict(layout), "units": Units.of(settings), "width": width}
     return {
         "features_extractor_class": SlotEncoder,
         "features_extractor_kwargs": encoder,

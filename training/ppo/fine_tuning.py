@@ -43,11 +43,11 @@ class WeightsPolicy(ActorCriticPolicy):
         save_weights(path, batch, start.units(), arrays, None, None, provenance, *kind)
 
 
-def kwargs_for(start: Weights, batch: BatchEnv, n_further: int) -> dict[str, Any]:
+def kwargs_for(start: Weights, batch: BatchEnv, further: tuple[str, ...]) -> dict[str, Any]:
     """The `policy_kwargs` of a WeightsPolicy."""
     settings, widths = batch.settings, start.widths()
     conditioning = conditioning_of(settings, batch.task.goal) if start.is_conditioned() else None
-    network = Network(batch.observation_layout, start.units(), n_further, conditioning)
+    network = Network(batch.observation_layout, start.units(), further, conditioning)
     is_observed = set(BODY_FIELDS) <= set(settings.extra_fields)
     body = () if is_observed else (settings.agent_radius, settings.max_speed, 0.0)
     return {

@@ -65,7 +65,7 @@ class PpoLearner:
         network = (
             policy_kwargs(self._env, recipe.width)
             if start is None
-            else kwargs_for(start, self._env.batch, start.n_further(self._plain.observation_layout))
+            else kwargs_for(start, self._env.batch, start.further(self._plain.observation_layout))
         )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")

@@ -98,6 +98,8 @@ def require_alike(one: BatchEnv, other: BatchEnv) -> None:
         first, second = getattr(one.settings, name), getattr(other.settings, name)
         if first != second:
             raise InputError(f"The model's environments differ in {name}: {first} and {second}.")
+    if one.observation_layout != other.observation_layout:
+        raise InputError("The model's environments differ in their tasks' extra_observations.")
 
 
 def _is_harmless(wrapper: Any) -> bool:
