@@ -25,9 +25,14 @@ def check_writable(path: PathLike) -> None:
         if _inspect(path) is not None:
             return
         target = _links(path)[-1]
-        folder = next(each for each in target.parents if os.path.lexists(each))
+        folder = next((each for each in target.parents if os.path.lexists(each)), None)
+        if folder is None:
+            raise InputError(f"{path} cannot be written: there is no drive {target.anchor}.")
         # A folder's mode does not tell of a read-only disk, nor of the names that it takes.
-        tempfile.TemporaryFile(dir=folder).close()
+        # Not `tempfile`, which on Windows takes a denial for a clash of names, and tries on.
+        trial = folder / f".{secrets.token_hex(4)}"
+        trial.touch(exist_ok=False)
+        trial.unlink()
         for name in target.relative_to(folder).parts:
             _status(folder / name)
     except OSError as error:

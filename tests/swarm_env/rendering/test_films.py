@@ -1,12 +1,15 @@
 import dataclasses
+import errno
 import json
 import os
 import re
 import stat
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import imageio_ffmpeg
 import numpy as np
@@ -133,3 +136,19 @@ def test_a_failure_of_ffmpeg_keeps_the_old_film(tmp_path, monkeypatch, script):
     with pytest.raises(OSError, match=r"a\.mp4 was not written: ffmpeg failed"):
         swarm_env.render(episode(), film, **SMALL)
     assert (film.read_text(), len(os.listdir(tmp_path))) == ("old", 2)
+
+
+def test_a_dead_ffmpeg_on_windows_is_named(tmp_path, monkeypatch):
+    ffmpeg = MagicMock(returncode=1)
+    ffmpeg.stdin.write.side_effect = OSError(errno.EINVAL, "Invalid argument")
+    monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", sys.executable)
+    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: ffmpeg)
+    with pytest.raises(OSError, match=r"a\.mp4 was not written: ffmpeg failed \(code 1"):
+        swarm_env.render(episode(), tmp_path / "a.mp4", **SMALL)
+    assert not os.listdir(tmp_path)
+
+
+def test_a_missing_ffmpeg_is_not_blamed_on_the_film(tmp_path, monkeypatch):
+    monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", str(tmp_path / "gone"))
+    with pytest.raises(OSError, match="needs ffmpeg"):
+        swarm_env.render(episode(), tmp_path / "a.mp4", **SMALL)

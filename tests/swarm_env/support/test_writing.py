@@ -3,12 +3,15 @@ import resource
 import stat
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
 
 import pytest
 
 from swarm_env import InputError
+from swarm_env.support import writing
 from swarm_env.support.files import check_writable, replacing, write_text
 
 
@@ -110,3 +113,27 @@ write_text("/dev/stdout", "new")
         subprocess.run([*bound, sys.executable, "-c", code], stdout=log, check=True)
     found = [Path(name).read_text() for name in ("locked", "shut/open", "log")]
     assert found == ["old ", "new", "old True True new"]
+
+
+def test_a_denied_folder_on_windows_is_tried_once(monkeypatch):
+    tries = []
+
+    def denying(path, *_, **__):
+        tries.append(path)
+        assert len(tries) == 1
+        raise PermissionError(13, "Permission denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt", "open": denying})
+        )
+        patch.setattr(os, "open", denying)
+        with pytest.raises(InputError, match=r"a\.csv cannot be written: Permission denied"):
+            check_writable("a.csv")
+
+
+@pytest.mark.parametrize("path", ["Q:/runs/a.csv", "//server/share/a.csv"])
+def test_a_missing_drive_on_windows_is_named(monkeypatch, path):
+    monkeypatch.setattr(writing, "_links", lambda path: [PureWindowsPath(path)])
+    with pytest.raises(InputError, match=r"there is no drive (Q:|..server.share)"):
+        check_writable(path)
