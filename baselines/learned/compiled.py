@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.learned import inputs
-from baselines.learned.arithmetic import Numbers, at_least, tanh
-from baselines.learned.conditioning import Conditioning, conditioning_of
-from baselines.learned.network import LAYERS, POOL_SCALE, POOLED, Network, layer_shapes
-from baselines.learned.simd import SIMD_WIDTH, exponential, read, spread, tuple_reader
+from baselines.learned.arithmetic import Numbers, at_least
+from baselines.learned.conditioning import Conditioning
+from baselines.learned.network import LAYERS, POOL_SCALE, POOLED, Network
+from baselines.learned.simd import SIMD_WIDTH, read, spread, tuple_reader
 from swarm_env.kernels.jit import helper, inline, kernel
 from swarm_env.kernels.simd import multiply_add, write
 from swarm_env.kernels.threads import share_out, worthwhile
@@ -133,7 +133,7 @@ def _all_rows(
                     actions[start + mine[column], axis] = x[axis, column]
 
 
-_forward = kernel(_all_rows, inputs.slot_inputs, tanh, conditioning_of, exponential, layer_shapes)
+_forward = kernel(_all_rows)
 
 
 @helper

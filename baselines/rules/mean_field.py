@@ -78,7 +78,7 @@ def _new_velocities(
         store(out[i], velocity)
 
 
-_step = kernel(_new_velocities, threat)
+_step = kernel(_new_velocities)
 
 
 def solve(

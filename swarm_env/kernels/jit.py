@@ -1,18 +1,22 @@
 """How kernels are compiled and cached."""
 
-import functools
 import gc
-import hashlib
 import inspect
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, register_jitable
+from numba.misc.appdirs import AppDirs
+
+from swarm_env.errors import InputError
+from swarm_env.kernels.fingerprint import fingerprint
+from swarm_env.support.writing import check_writable
 
 Record: TypeAlias = Any  # one element of a structured array; Numba reads its fields as attributes
 Records: TypeAlias = Any  # an array of them
@@ -22,23 +26,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without reference counting (_nrt) a kernel cannot allocate, but threads stop fighting over the
 # counts of the arrays that they share. No fastmath: it would reorder sums and hide NaN.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_SHARED_FOLDERS = [
-    Path(__file__).parent.parent / name
-    for name in (
-        "kernels",
-        "safety",
-        "vehicles",
-        "shapes",
-        "world",
-        "sensors",
-        "navigation",
-        "rewards",
-    )
-]
+_COMPILER_SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML"
 
 
 def inline(function: Function) -> Function:
     """A small helper that is compiled into each kernel that calls it."""
+    vars(function)["forceinline"] = True  # for the fingerprint
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
@@ -61,23 +54,40 @@ def dispatch(field: str, functions: Sequence[Function]) -> Function:
     return cast(Function, inline(chosen))
 
 
-def kernel(function: Function, *callees: Callable[..., Any]) -> Function:
-    """An entry point from Python: serial, free of the GIL, and cached on disk if possible.
+def kernel(function: Function) -> Function:
+    """An entry point from Python: serial, free of the GIL, and cached on disk if possible."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if not hasattr(compiled, "compile"):  # it is a plain function under NUMBA_DISABLE_JIT
+        return function
+    compile_or_load = compiled.compile
 
-    Numba's cache misses edits to a callee in another file, so the cache entry's name holds a
-    digest of the shared kernel folders and of the files of `function` and `callees`.
-    """
-    files = [Path(inspect.getfile(function)), *(Path(inspect.getfile(each)) for each in callees)]
-    sources = [_digest(path) for path in (*_SHARED_FOLDERS, *files)]
-    stamp = repr((sources, [each.__name__ for each in callees], _OPTIONS, _bounds_checked()))
-    function.__qualname__ += "_" + hashlib.sha256(stamp.encode()).hexdigest()[:10]
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    if hasattr(compiled, "compile"):  # it is a plain function under NUMBA_DISABLE_JIT
-        compiled.compile = _without_collecting()(compiled.compile)
+    def compile(signature: Any) -> Any:
+        with global_compiler_lock, _without_collecting():
+            if compiled.stats.cache_path is None:  # not at import: callees may be defined later
+                _enable_cache(compiled)
+            return compile_or_load(signature)
+
+    compiled.compile = compile
     return cast(Function, compiled)
+
+
+def _enable_cache(compiled: Any) -> None:
+    """Numba's cache misses a changed callee or global, so the entry's name holds their digest."""
+    function, config = compiled.py_func, vars(numba.config)
+    settings = [config.get(name) for name in _COMPILER_SETTINGS]
+    function.__qualname__ = f"{compiled.__qualname__}_{fingerprint(function, _OPTIONS, settings)}"
+    # Numba tries these in the same order, but with `tempfile`, which on Windows takes a denial
+    # for a clash of names and tries two billion others.
+    asked, beside = config["CACHE_DIR"], Path(inspect.getfile(function)).with_name("__pycache__")
+    home = AppDirs("numba", appauthor=False).user_cache_dir
+    for folder in filter(None, (asked, beside, home)):
+        with suppress(InputError, RuntimeError):  # Numba raises the latter if it finds no folder
+            check_writable(Path(folder, "kernel"))
+            config["CACHE_DIR"] = "" if folder is beside else folder
+            try:
+                return compiled.enable_caching()
+            finally:
+                config["CACHE_DIR"] = asked
 
 
 @contextmanager
@@ -123,13 +133,3 @@ def _of_world(typing: Any, each: Any, w: Any) -> Any:
 
 #: Inside a kernel: one world's row of an array, or None where a feature is off.
 of_world: Any = _of_world
-
-
-def _bounds_checked() -> bool:
-    return bool(getattr(numba.config, "BOUNDSCHECK", False))
-
-
-@functools.cache
-def _digest(path: Path) -> str:
-    files = sorted(path.glob("*.py")) if path.is_dir() else [path]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -4,6 +4,7 @@ Lanes take + − × and /, also with a plain number, which then stands in every 
 rounded exactly as a float alone would be. LLVM splits them up for any processor.
 """
 
+import inspect
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -94,6 +95,8 @@ def define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return operation(emit, *signature.args)[1](context, builder, signature, values)
 
+    if inspect.isfunction(function):  # so that the fingerprint of its callers covers `emit`
+        vars(function)["for_lanes"] = emit
     type_callable(function)(lambda _: result)
     for kinds in (
         (Lanes,),

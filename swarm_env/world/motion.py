@@ -79,7 +79,7 @@ def mover(step: Callable[..., Vector]) -> Callable[..., None]:
             for i in range(max(first, n_agents), last):
                 _drift(params, bodies[w, i])
 
-    return kernel(move, step)
+    return kernel(move)
 
 
 @inline

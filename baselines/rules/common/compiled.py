@@ -11,8 +11,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from baselines.policy import Rule
-from baselines.rules.common.aims import preferred_velocity
-from baselines.rules.common.half_spaces import nearest_allowed
 from baselines.rules.common.heuristics import filtered, look_ahead
 from baselines.rules.common.own_body import TOP, adapt_to_body, own_bodies_of, stretched_back
 from baselines.rules.common.parameters import Parameters
@@ -30,7 +28,6 @@ from swarm_env.world.state import NO_GOAL, Arrays
 Term = Callable[..., Vector]
 _SCRATCH_COLUMNS = 8
 _PRIVILEGED_COST = 4  # in agent-steps, roughly
-_CALLEES = preferred_velocity, filtered, adapt_to_body, nearest_allowed  # for the cache's digest
 
 
 @inline
@@ -70,7 +67,7 @@ def _kernel_of(term: Term) -> Callable[..., None]:
                 wanted = stretched_back(own_bodies[i], params[0], wanted)
             store(out[i], wanted)
 
-    return kernel(run, term, *_CALLEES)
+    return kernel(run)
 
 
 def as_record(parameters: Parameters) -> np.ndarray:

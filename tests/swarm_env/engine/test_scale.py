@@ -120,14 +120,14 @@ def test_the_cache_is_shared_by_racing_processes_and_notices_an_edited_callee(ch
     racers = [subprocess.Popen([sys.executable, "-c", KERNEL], cwd=checkout) for _ in range(2)]
     assert [racer.wait() for racer in racers] == [0, 0]
     assert "result 0.25 hits 1" in run_python("-c", KERNEL, cwd=checkout)
-    callee = checkout / "swarm_env" / "physics" / "vectors.py"
+    callee = checkout / "swarm_env" / "kernels" / "vectors.py"
     callee.write_text(callee.read_text().replace("return a[0] * k,", "return 2 * a[0] * k,"))
     assert "result 0.5 hits 0" in run_python("-c", KERNEL, cwd=checkout)
 
 
 def test_kernels_run_where_no_folder_is_writable(checkout):
     # A file in a folder's place stops root too.
-    blocked = checkout / "swarm_env" / "physics" / "__pycache__"
+    blocked = checkout / "swarm_env" / "vehicles" / "__pycache__"
     blocked.touch()
     nowhere = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "NUMBA_CACHE_DIR": None}
     assert "result 0.25 hits 0" in run_python("-c", KERNEL, cwd=checkout, **nowhere)
