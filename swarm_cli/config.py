@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from swarm_env.errors import InputError, shown
+from swarm_env.scenes.readers.toml import misplaced_in
 from swarm_env.support.files import anchored
 from swarm_env.support.text import parse_toml, plain_spaces, read_toml
 
@@ -49,6 +50,8 @@ def read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} has version = {shown(version)}; this swarm-env reads {_VERSION}.")
     _find_weights(values, "reference", path)
     if isinstance(values.get("training"), dict):
+        for caveat in misplaced_in(values["training"]):
+            warnings.warn(f"{path}: {caveat}", stacklevel=2)
         _find_weights(values["training"], "warm_start", path)
     return values
 

@@ -115,12 +115,21 @@ def read_json(path: PathLike) -> Any:
 
 def parse_json(text: str, source: object) -> Any:
     try:
-        values = json.loads(text)
+        values = json.loads(text, object_pairs_hook=_without_repeats)
     except RecursionError:
         raise _too_deep(source) from None
     except ValueError as error:
         raise InputError(f"{source} is not valid JSON: {error}.") from None
     return _bounded(values, source)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Parsers disagree on which of two values for one key counts."""
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if table.setdefault(key, value) is not value and table[key] != value:
+            raise ValueError(f"the key {shown(key)} has two values")
+    return table
 
 
 def _bounded(value: Any, source: object, depth: int = 0) -> Any:

@@ -1,7 +1,6 @@
 """What the headings of a table mean, in the spellings that people use."""
 
 import re
-import warnings
 
 from swarm_env.errors import InputError, shown, unknown
 from swarm_env.scenes.readers.records import look_alike
@@ -29,6 +28,7 @@ _MEANINGS = {
     },
 }
 _UNIT = re.compile(r"\(([^()]*)\)$|\[([^\[\]]*)\]$|[_ ](mm|cm|m|km|ft)$")
+_WHOLE_SPEEDS = "kn", "kt", "kts", "knot", "knots", "kmh"
 _LONGEST_HEADING = 100
 MOST_COLUMNS = 1000
 
@@ -46,8 +46,8 @@ def count_places(headings: list[str]) -> int:
     return sum("_" in _MEANINGS.get(_parts(each)[0], "") for each in headings[:MOST_COLUMNS])
 
 
-def columns_of(headings: list[str], place: str) -> dict[str, int]:
-    """Where each known column is."""
+def columns_of(headings: list[str], place: str) -> tuple[dict[str, int], list[str]]:
+    """Where each known column is, and the headings of the others."""
     if len(headings) > MOST_COLUMNS:
         raise InputError(f"{place}: A table has {MOST_COLUMNS:,} columns at most.")
     meanings = [_MEANINGS.get(_parts(each)[0]) for each in headings]
@@ -66,10 +66,7 @@ def columns_of(headings: list[str], place: str) -> dict[str, int]:
     axes = "xyz" if {"start_z", "goal_z"} & found.keys() else "xy"
     if missing := [f"{end}_{a}" for end in _ENDS for a in axes if f"{end}_{a}" not in found]:
         raise InputError(f"{place}: There is no column {', '.join(missing)}.")
-    _check_units([headings[i] for name, i in found.items() if name not in ("case", "agent")], place)
-    if spare:
-        warnings.warn(f"{place}: Ignoring the columns {shown(spare)}.", stacklevel=2)
-    return found
+    return found, spare
 
 
 def _may_be(name: str, word: str) -> bool:
@@ -78,7 +75,22 @@ def _may_be(name: str, word: str) -> bool:
     return not (column.endswith("_z") and "z" not in name)
 
 
-def _check_units(headings: list[str], place: str) -> None:
-    units = {re.split(r"/|ps$|\s", _parts(each)[1])[0] for each in headings} - {""}
+def unit_caveats(headings: dict[str, str], place: str) -> list[str]:
+    """Nothing is converted, so the columns must share one length, and time must be in seconds."""
+    lengths = {}
+    for column, heading in headings.items():
+        length, *time = re.split(
+            r"\s*(?:/|\sper\s|\s|p(?=s$|h$))\s*", _parts(heading)[1], maxsplit=1
+        )
+        lengths[column] = "m" if re.fullmatch("met(re|er)s?", length) else length
+        by_the_second = all(re.fullmatch(r"s(ec(ond)?)?(\^?[-−]1|⁻¹)?", each) for each in time)
+        if column == "speed" and (not by_the_second or length in _WHOLE_SPEEDS):
+            raise InputError(f"{place}: {shown(heading)} must be in lengths per second.")
+    units = set(lengths.values()) - {""}
     if len(units) > 1:
         raise InputError(f"{place}: The columns are in {shown(sorted(units))}. Use one unit.")
+    unstated = [column for column in (*headings, "radius") if not lengths.get(column)]
+    if units - {"m"} and unstated:
+        taken = ", ".join(dict.fromkeys(unstated))
+        return [f"Nothing is converted from {shown(*units)}, which is also the unit of {taken}."]
+    return []

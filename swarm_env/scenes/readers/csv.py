@@ -8,7 +8,7 @@ from pathlib import Path
 from swarm_env.errors import InputError, shown
 from swarm_env.scenes.places import MOST_STARTS
 from swarm_env.scenes.readers.cases import Agent, case_label, draft_of
-from swarm_env.scenes.readers.columns import columns_of, count_places
+from swarm_env.scenes.readers.columns import columns_of, count_places, unit_caveats
 from swarm_env.scenes.readers.draft import Draft
 from swarm_env.scenes.readers.records import as_number
 from swarm_env.support.text import plain_spaces, read_text
@@ -17,6 +17,11 @@ _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[,.]\d{3}")
 _TOTALS = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?")
+# A row of numbers, a line such as "radius = 0.3" or "dt;0.1", or one that states a unit.
+_HOLDS_VALUES = re.compile(
+    r"^(?!\s*#)([^,;\t|]*[,;\t|]){0,2}(\s*[-+]?[.\d]++([,;\t| ]|$)){4}"
+    r"|(?i:radius|diameter|speed|accel|\bdt\b|\bunits?\b)[^=:,;\t]{0,20}[=:,;\t]\s*[-+.\w]"
+)
 
 Rows = list[tuple[int, list[str]]]  # each with its line
 
@@ -28,10 +33,12 @@ def read_csv(path: Path) -> Draft:
     first, delimiter = _find_header(lines, path)
     lines[first] = lines[first].lstrip("# ")  # NumPy writes the header as a comment
     (_, headings), *rows = _rows(lines, first, delimiter, path)
-    columns = columns_of(headings, f"{path}, line {first + 1}")
+    header = f"{path}, line {first + 1}"
+    columns, spare = columns_of(headings, header)
     rows = [(line, cells) for line, cells in rows if cells != headings]  # files joined end to end
     _check_widths(rows, headings, delimiter, path)
     numeric = {name: index for name, index in columns.items() if name not in ("case", "agent")}
+    caveats = unit_caveats({name: headings[index] for name, index in numeric.items()}, header)
     _check_decimal_marks(rows, list(numeric.values()), delimiter, path)
     _check_no_totals(rows, list(numeric.values()), path)
     if "agent" in columns:
@@ -43,7 +50,24 @@ def read_csv(path: Path) -> Draft:
         start, goal = ([row[f"{end}_{axis}"] for axis in axes] for end in ("start", "goal"))
         case = cells[columns["case"]] or None if "case" in columns else None
         agents.append(Agent(start, goal, row.get("radius"), row.get("speed"), case, line))
-    return draft_of(agents, path, {})
+    draft = draft_of(agents, path, {})
+    draft.caveats = caveats
+    draft.note_ignored("columns", spare + _unnamed_columns(rows, headings))
+    draft.note_ignored("lines above the header", _with_values(lines[:first]))
+    return draft
+
+
+def _with_values(titles: list[str]) -> list[str]:
+    """A comment that explains the columns is left alone."""
+    cut = (line[:1000] for line in titles)
+    return [line for line in cut if _HOLDS_VALUES.search(line) and "start" not in line.lower()]
+
+
+def _unnamed_columns(rows: Rows, headings: list[str]) -> list[str]:
+    """Those that hold anything. The first may be the row numbers that pandas writes."""
+    width = max(index for index, heading in enumerate(headings) if heading)
+    blank = [index for index in range(1, width) if not headings[index]]
+    return [f"number {index + 1}" for index in blank if any(cells[index] for _, cells in rows)]
 
 
 def _find_header(lines: list[str], path: Path) -> tuple[int, str]:

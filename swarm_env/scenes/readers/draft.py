@@ -1,7 +1,8 @@
 """What a reader found in a file, and how it becomes a Scene whose errors name their line."""
 
 import math
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -35,11 +36,19 @@ class Draft:
     lines: Sequence[Sequence[int]] = ()
     name: str | None = None
     training: dict[str, Any] = field(default_factory=dict)
+    #: A sentence for each thing in the file that is left out, or is not taken as written.
+    caveats: list[str] = field(default_factory=list)
+
+    def note_ignored(self, kind: str, names: Collection[str]) -> None:
+        if names:
+            self.caveats.append(f"Ignoring the {kind} {shown(sorted(names))}.")
 
 
 def build(draft: Draft, name: str, over: Mapping[str, Any]) -> Scene:
     if "reference" not in over:
         refuse_code(draft.settings.get("reference"), draft.source)
+    for caveat in draft.caveats:  # first, as one may explain an error
+        warnings.warn(f"{draft.source}: {caveat}", stacklevel=3)
     try:
         return _scene(draft, name, over)
     except AgentError as error:

@@ -1,6 +1,5 @@
 """The YAML of dynobench and db-CBS."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +8,27 @@ from swarm_env.scenes.readers.cases import Agent, draft_of
 from swarm_env.scenes.readers.draft import Draft
 from swarm_env.scenes.readers.records import Record
 
-# The robots that are point masses there too. Their limits are for each axis; ours fit inside.
-_INTEGRATORS = "integrator2_3d_v0", "double_integrator_0"
-_SETTINGS = {
-    "agent_radius": 0.1,
-    "max_speed": 0.5,
-    "max_acceleration": 2.0,
-    "dt": 0.1,
-    "vision_half_angle": 180.0,
+# The radii of the robots that are point masses there too.
+_INTEGRATORS = {
+    "double_integrator_0": 0.15,
+    "integrator2_2d_v0": 0.1,
+    "integrator2_3d_v0": 0.1,
+    "integrator2_3d_large_v0": 0.15,
 }
+_OTHER_RADIUS = 0.1
+# Their limits are for each axis; ours fit inside.
+_SETTINGS = {"max_speed": 0.5, "max_acceleration": 2.0, "dt": 0.1, "vision_half_angle": 180.0}
 
 
 def read_dynobench(path: Path) -> Draft:
     from swarm_env.scenes.readers.safe_yaml import read_yaml  # PyYAML is slow to import
 
+    ignored: set[str] = set()
+
     def record(table: Any, *keys: str) -> Record:
         line = getattr(table, "line", None)
         place = f"{path}, line {line}" if line else path
-        return Record(table, place, {"centre": "center"}).without_typos(*keys)
+        return Record(table, place, {"centre": "center"}).reading(*keys, ignored=ignored)
 
     top = record(read_yaml(path), "environment", "robots")
     top.place = f"{path}, read as a dynobench scene"
@@ -40,18 +42,27 @@ def read_dynobench(path: Path) -> Draft:
     for table in top.items("robots"):
         robot = record(table, "type", "start", "goal")
         start, goal = (_state(robot, key, axes) for key in ("start", "goal"))
-        agents.append(Agent(start[:axes], goal[:axes], line=table.line))
-        if robot.word("type") in _INTEGRATORS:
-            moving |= any(start[axes:])
+        kind = robot.word("type")
+        radius = _INTEGRATORS.get(kind, _OTHER_RADIUS)
+        agents.append(Agent(start[:axes], goal[:axes], radius, line=table.line))
+        if kind in _INTEGRATORS:
+            moving |= any(start[axes:]) or any(goal[axes:])
         else:
-            others.add(robot.word("type"))
+            others.add(kind)
     draft = draft_of(agents, path, _SETTINGS)
     draft.shapes, draft.bounds, draft.bounds_limit_centres = shapes, [low, high], True
+    draft.note_ignored("keys", ignored)
     if others:
-        kinds = ", ".join(map(shown, sorted(others)[:5]))
-        warnings.warn(f"{path}: Robots of type {kinds} fly here as point masses.", stacklevel=3)
+        draft.caveats.append(
+            f"Robots of type {', '.join(map(shown, sorted(others)[:5]))} fly here as point masses, "
+            f"not with their own size and limits: by default with radius {_OTHER_RADIUS} and speed "
+            f"{_SETTINGS['max_speed']}. Only the first {axes} numbers of a state are read."
+        )
     if moving:
-        warnings.warn(f"{path}: Robots start at rest here, not at their velocity.", stacklevel=3)
+        draft.caveats.append(
+            "The velocity in a start or goal is left out: robots start at rest, and may arrive at "
+            "any speed."
+        )
     return draft
 
 

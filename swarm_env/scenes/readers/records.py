@@ -12,6 +12,7 @@ from swarm_env.support.text import plain_spaces
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _LONGEST_NUMBER = 100
+_LABELS = "name", "id", "cid", "color", "colour", "comment", "description"  # they change nothing
 
 
 def as_number(value: object) -> float | None:
@@ -62,12 +63,13 @@ class Record:
                 raise self.error(unknown("key", key, keys))
         return self
 
-    def without_typos(self, *keys: str) -> "Record":
-        """Other people's formats have keys of no use here, so only a likely typo is refused."""
+    def reading(self, *keys: str, ignored: set[str]) -> "Record":
+        """In other people's formats, a likely typo is refused, and other keys go to `ignored`."""
         missing = [key for key in keys if key not in self.values]
-        for key in self.values:
-            if missing and key not in keys and (meant := look_alike(key, missing)):
+        for key in sorted(self.values.keys() - {*keys, *_LABELS}):
+            if missing and (meant := look_alike(key, missing)):
                 raise self.error(unknown("key", key, [meant]))
+            ignored.add(key)
         return self
 
     def get(self, key: str) -> Any:

@@ -1,9 +1,11 @@
 """Our own format: settings as in a config file, with agents and obstacles beside them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from swarm_env.errors import InputError, shown, unknown
 from swarm_env.scenes.readers.cases import Agent, draft_of
@@ -58,8 +60,51 @@ def from_table(table: dict[str, Any], source: object, lines: Lines | None = None
         draft.bounds = _bounds(top, axes)
     if "training" in top:
         draft.training = Record(top.get("training"), f"{source}, [training]").values
+    draft.caveats += _overruled(settings, draft) + _flattened(draft) + misplaced_in(draft.training)
     draft.name = str(top.get("name")) if "name" in top else None
     return draft
+
+
+def misplaced_in(training: Iterable[str]) -> list[str]:
+    """A line that is added at a file's end lands in [training], which only `train` reads."""
+    keys = [key for key in training if key in Settings.model_fields or key in _KEYS]
+    return [f"{key} is ignored in [training]; it belongs above the first table." for key in keys]
+
+
+def _overruled(typed: dict[str, Any], draft: Draft) -> list[str]:
+    """Where the file gives the agents' radii or speeds in two ways."""
+    caveats = []
+    for name, shares in (("agent_radius", "radius_shares"), ("max_speed", "speed_shares")):
+        taken = draft.settings.get(name)
+        if isinstance(typed.get(name), list) and taken is not typed[name]:
+            caveats.append(f"The agents' own values replace the list {name}.")
+        if isinstance(taken, list) and typed.get(shares) is not None:
+            caveats.append(f"{shares} replaces each agent's own {name}.")
+    return caveats
+
+
+def _flattened(draft: Draft) -> list[str]:
+    """What lies at different heights in the file, but in one plane in the scene."""
+    heights = {point[2] for point in _each_point([draft.starts, draft.goals]) if point[2:]}
+    if heights and draft.settings.get("planar") is not True:
+        return []
+    if len(heights) > 1:
+        return ["The scene is planar, so the heights of its starts and goals are left out."]
+    level = max(heights, default=None)
+    for kind, shapes in draft.shapes.items():
+        for centre, *sizes in shapes:
+            tall = np.ravel(sizes[-1])[-1] * (2 if kind == "spheres" else 1)
+            if level is not None and centre[2:] and abs(centre[2] - level) > tall / 2:
+                return [f"The scene is planar, so {kind} above or below the agents block them too."]
+    return []
+
+
+def _each_point(points: list[Any]) -> Iterator[list[float]]:
+    if points and isinstance(points[0], list):
+        for each in points:
+            yield from _each_point(each)
+    else:
+        yield points
 
 
 def _settings(top: Record, lines: Lines) -> dict[str, Any]:
@@ -109,9 +154,7 @@ def _agents(top: Record, lines: Lines) -> list[Agent]:
 
 
 def _first_point(points: Any) -> list[Any]:
-    while points and isinstance(points[0], list):
-        points = points[0]
-    return points
+    return next(_each_point(points))
 
 
 def _points(top: Record, key: str) -> Any:

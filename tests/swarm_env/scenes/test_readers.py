@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import swarm_env
+from swarm_cli.config import read_config
 from swarm_env import InputError, load_scene
 
 TOML = """version = 1
@@ -50,7 +51,7 @@ robots:
 LSC = json.dumps(
     {
         "quadrotors": {
-            "cf": {"max_vel": [2, 2, 1.5], "max_acc": [3, 3, 1], "radius": 0.2, "downwash": 2}
+            "cf": {"max_vel": [1.5] * 3, "max_acc": [1, 1, 1], "radius": 0.2, "downwash": 2}
         },
         "world": [{"dimension": [0, 0, 0, 3, 3, 2]}],
         "agents": [
@@ -60,6 +61,7 @@ LSC = json.dumps(
         "obstacles": [],
     }
 )
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SAMPLES = {"toml": TOML, "csv": CSV, "yaml": YAML, "json": LSC}
 
 
@@ -99,11 +101,11 @@ def test_dynobench(load):
     scene = load("yaml", YAML)
     s = settings_of(scene)
     assert (s.max_speed, s.max_acceleration, s.dt, s.vision_half_angle) == (0.5, 2, 0.1, 180)
-    np.testing.assert_allclose(s.walls[:, :2], [[-0.1, -0.1], [4.1, 3.1]])
+    np.testing.assert_allclose(s.walls[:, :2], [[-0.15, -0.15], [4.15, 3.15]])
     assert scene.goals.tolist() == [[[4, 1, 0], [4, 1, 0]]]
     assert (scene.boxes[0, 1, 0], scene.spheres.tolist()) == (0.2, [[3, 2, 0, 0.3]])
-    with pytest.warns(UserWarning, match="'unicycle' fly here as point masses"):
-        load("yaml", YAML.replace("double_integrator_0", "unicycle"))
+    assert scene.radii.tolist() == [[0.15, 0.15]]
+    assert load("yaml", YAML + "    type: integrator2_2d_v0").radii.tolist() == [[0.15, 0.1]]
 
 
 def test_lsc(load):
@@ -113,6 +115,76 @@ def test_lsc(load):
     np.testing.assert_allclose(s.walls, [[-0.2] * 3, [3.2, 3.2, 2.2]])
     other = settings_of(load("json", LSC, dt=0.05, agent_radius=0.3))
     assert (other.max_cycles, other.walls[0, 0]) == (1200, pytest.approx(-0.3))
+
+
+@pytest.mark.parametrize("own", ['"radius": 0.4', '"size": 0.4', '"size": 0.4, "radius": 0.4'])
+def test_an_lsc_agent_overrides_its_type(load, own):
+    with pytest.warns(UserWarning, match="downwash of 4"):
+        scene = load("json", LSC.replace('"cid": 1', f'{own}, "downwash": 4'))
+    assert (scene.radii.tolist(), settings_of(scene).agent_aspect) == ([[0.4, 0.2]], 4)
+
+
+@pytest.mark.parametrize("world", ["missions/a/b.bt", "missions/a/b.csv", "world/c/d/e.csv"])
+def test_an_lsc_mission_near_a_world_file_says_that_it_is_left_out(tmp_path, world):
+    mission = tmp_path / "missions/a/a.json"
+    for path in (mission, tmp_path / world):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    mission.write_text(LSC)
+    mission.with_name("agents.csv").write_text(CSV)
+    load_scene(mission)
+    (tmp_path / world).write_text("0,-1e-1,1,0.4,3,2\r\n")
+    with pytest.warns(UserWarning, match="flown with no obstacles"):
+        load_scene(mission)
+
+
+PLAIN = "start_x,start_y,goal_x,goal_y\n"
+FLAT = "planar = true\nstarts = [[0, 0, 1]]\ngoals = [[5, 0, 1]]\n"
+CAVEATS = [
+    ("toml", "steps = 100", "shield = true", r"shield is ignored in \[training\]"),
+    ("toml", "version = 1", "radius_shares = [1, 1]", "radius_shares replaces each agent's own"),
+    ("toml", TOML, "max_speed = [3]\nagents = [{start=[0,0], goal=[5,0], speed=1}]", "the list"),
+    ("toml", TOML, FLAT.replace("5, 0, 1", "5, 0, 2"), "heights of its starts and goals"),
+    ("toml", TOML, FLAT + "spheres = [{centre = [2, 0, 3], radius = 1}]", "spheres above or below"),
+    ("toml", TOML, FLAT + "boxes = [{centre = [2, 0, 3], sides = [1, 1, 3]}]", "boxes above"),
+    ("csv", "radius", "radius (cm)", "'cm', which is also the unit of start_x"),
+    ("csv", CSV, PLAIN.replace("_x", "_x_mm").replace("_y", "_y_mm") + "0,0,9,9", "of radius"),
+    ("csv", "radius", "diameter", "columns .*diameter"),
+    ("csv", "pref_speed", "", "columns .*number 7"),
+    ("csv", "case,", "# radius = 0.3\ncase,", "lines above the header .*radius = 0.3"),
+    ("csv", "case,", "Units: cm\ncase,", "lines above the header .*Units: cm"),
+    ("csv", "case,", "0,2,9,9,8,8,1,0.2\ncase,", "lines above the header .*0,2,9"),
+    ("yaml", "double_integrator_0", "unicycle", "'unicycle' fly here as point masses.*radius 0.1"),
+    ("yaml", "[0, 2, 0, 0]", "[0, 2, 0.5, 0]", "velocity in a start or goal"),
+    ("yaml", "[4, 1, 0, 0]", "[4, 1, 0.5, 0]", "velocity in a start or goal"),
+    ("yaml", "type: box,", "type: box, yaw: 1,", "keys .*yaw"),
+    ("yaml", "    goal:", "    radius: 0.3\n    goal:", "keys .*radius"),
+    ("yaml", "  max:", "  moving_obstacles: [1]\n  max:", "keys .*moving_obstacles"),
+    ("yaml", "robots:", "dt: 0.5\nrobots:", "keys .*dt"),
+    ("json", "[1, 1, 1]", "[3, 3, 1]", "max_acc differs between axes"),
+    ("json", '"cid": 1', '"max_vel": [1, 1, 1]', "keys .*max_vel"),
+    ("json", '"cid": 1', '"size": 0.3, "radius": 0.4', "keys .*size"),
+    ("json", '"cid": 1', '"nominal_velocity": 0.5', "nominal_velocity is left out"),
+    ("json", '"downwash": 2', '"downwash": 0.5', "downwash of 1"),
+    ("json", '"dimension"', '"file": "a.bt", "dimension"', "keys .*file"),
+]
+
+
+@pytest.mark.parametrize("ending, old, new, message", CAVEATS, ids=[each[3] for each in CAVEATS])
+def test_what_is_not_taken_as_written_is_named(load, ending, old, new, message):
+    with pytest.warns(UserWarning, match=message):
+        load(ending, SAMPLES[ending].replace(old, new))
+
+
+@pytest.mark.parametrize("unit", ["m/s", "mps", "m s-1", "metres per second", "m / sec"])
+def test_a_speed_by_the_second_is_taken(load, unit):
+    text = CSV.replace("pref_speed", f"speed ({unit})").replace("radius", "radius [m]")
+    assert load("csv", text)._table() == load("csv", CSV)._table()
+
+
+def test_a_setting_at_the_end_of_a_config_file_is_named(tmp_path):
+    (tmp_path / "a.toml").write_text("[training]\nsteps = 5\nshield = true")
+    with pytest.warns(UserWarning, match="shield is ignored"):
+        read_config(tmp_path / "a.toml")
 
 
 def test_a_setting_means_the_same_on_the_file_as_on_its_scene(load):
@@ -152,7 +224,6 @@ def test_a_table_as_people_save_it(load, text):
 
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 9}]\n" for i in range(20))
 CHAIN = "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(50))
-PLAIN = "start_x,start_y,goal_x,goal_y\n"
 FAULTS = [
     ("toml", "[0, 1, 1]", "[2, 0, 1]", "line 10: The start of agent 1 is inside an obstacle"),
     ("toml", "[0, 1, 1]", "[0, 0.1, 1]", "line 10: The start of agent 1 is inside agent 0"),
@@ -180,6 +251,8 @@ FAULTS = [
     ("csv", CSV, PLAIN + '"1,200",0,1,1', "may be a decimal or 1200"),
     ("csv", CSV, PLAIN.replace(",", ";") + "1.200;0;1;1", "may be a decimal or 1200"),
     ("csv", CSV, PLAIN + "1\n" * 1_100_000, "is too long"),
+    *(("csv", "pref_speed", f"speed ({u})", "per second") for u in ("m/min", "km/h", "mph", "kn")),
+    ("json", '"radius": 0.2', '"radius": 0.2, "radius": 0.3', "'radius' has two values"),
     ("csv", CSV, "0,0,1,1", "has no header"),
     ("yaml", "type: box", "type: octomap", "line 5: An octomap cannot be read"),
     ("yaml", "type: box", "type: cone", "line 5: Unknown shape 'cone'"),
