@@ -40,7 +40,7 @@ def describe(scene: Scene, given: dict[str, Any]) -> None:
     ]
     print_table("Settings", ("setting", "value", "from", "meaning"), rows)
     straight = lengths(settings.wrapped((scene.goals - scene.starts) * settings.axes))
-    if (blocked := (ways > straight * (1 + 1e-9)).sum()) and settings.guidance != "route":
+    if (blocked := (ways > straight * (1 + 1e-9)).sum()) and settings.guidance == "straight":
         print(
             f"An obstacle blocks the straight line for {blocked:,} of {ways.size:,} starts. With "
             'guidance = "route", or --set guidance=route, agents are shown the way round.'

@@ -1,5 +1,6 @@
 """Many worlds stepped at once: the only place where a step happens."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from swarm_env.episodes.options import given_starts, reset_mask, seeded_worlds, 
 from swarm_env.episodes.placing import place, shapes_in
 from swarm_env.episodes.starts import start_episodes, try_layout
 from swarm_env.errors import InputError, whole_number
+from swarm_env.navigation.guidance import NO_PLAN
 from swarm_env.policies import make_policy
 from swarm_env.presets import params_for, settings_for
 from swarm_env.rendering.display import Display
@@ -74,7 +76,9 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self.render_mode = render_mode
         refuse_if_too_large(self.settings, self.n_worlds)
         trial, params = try_layout(self.task, self.settings), params_for(self.task, self.settings)
-        self._engine = Engine(self.settings, params, self.n_worlds, shapes_in(trial).shape[1])
+        self._engine = Engine(
+            self.settings, params, self.n_worlds, shapes_in(trial).shape[1], self.task._has_map
+        )
         self._external: ExternalState | None = None
         self._sensed = self._engine
         self._arrays = self._engine.arrays
@@ -301,11 +305,6 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         """The live records behind the last observations, for compiled rules to read."""
         return self._sensed.arrays
 
-    @property
-    def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """The trees and tables of `navigation.routes`, or two of None, for compiled rules."""
-        return self._engine.routes()
-
     def _vectors(self, name: str, value: Any) -> np.ndarray:
         return as_vectors(name, value, self.settings, self.n_worlds)
 
@@ -334,8 +333,11 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         return self._mixed
 
     def _plan_routes(self, chosen: np.ndarray) -> None:
-        if self._engine.guidance is not None:
-            self._engine.guidance.plan(self._arrays, self.settings, chosen)
+        guidance = self._engine.guidance
+        if guidance is not None and not guidance.plan(self._arrays, self.settings, chosen):
+            if self._built is None:
+                raise InputError(NO_PLAN)
+            warnings.warn(f"{NO_PLAN} Each follows its own route meanwhile.", stacklevel=4)
 
     def _pay_further_terms(self, outputs: Outputs, straying: np.ndarray | None) -> Info:
         """Those that the kernel does not know. Returns each, weighted."""

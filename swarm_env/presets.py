@@ -131,8 +131,10 @@ def _check_together(task: Task, settings: Settings) -> None:
         raise InputError("Only a scene can have a centre other than the origin.")
     if np.any(settings.centre, where=periodic):
         raise InputError("On a periodic axis, the box must lie evenly round the origin.")
-    if settings.guidance == "route" and (task.goal != "fixed" or periodic.any()):
-        raise InputError("guidance='route' needs fixed goals, and a world that is not periodic.")
+    if settings.guidance != "straight" and (task.goal != "fixed" or periodic.any()):
+        raise InputError(
+            f"guidance={settings.guidance!r} needs fixed goals, and a world that is not periodic."
+        )
     if settings.reference is None and (settings.residual or settings.reward_weights["imitation"]):
         raise InputError(
             "residual and the imitation reward need a rule: set reference='orca', say."

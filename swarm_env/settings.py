@@ -89,6 +89,9 @@ class _Common(Checked):
         None, description="Ceiling of `tau`; 10 s in the task's units"
     )
     n_slots: int = Field(6, ge=1, le=256, description="Nearest objects in an observation")
+    n_shape_slots: Annotated[int, Field(ge=1, le=256)] | None = Field(
+        None, description="Most slots for boxes and cylinders; a wall of many then takes one"
+    )
     occlusion: bool = Field(False, description="Bodies and obstacles hide what is behind them")
     position_noise: float = Field(
         0.0,
@@ -115,8 +118,9 @@ class _Common(Checked):
     shapes_in_state: bool = Field(False, description="Add the boxes and cylinders to `state()`")
 
     goal_radius: Positive = Field(0.5, description="Distance to the goal that counts as arrival")
-    guidance: Literal["straight", "route"] = Field(
-        "straight", description="`route`: the goal direction follows a path round static obstacles"
+    guidance: Literal["straight", "route", "plan"] = Field(
+        "straight",
+        description="`route` leads round static obstacles; `plan` also makes agents take turns",
     )
     on_collision: Literal["continue", "terminate"] = Field(
         "continue", description="Whether an agent that collides is removed"

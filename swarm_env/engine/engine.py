@@ -28,6 +28,7 @@ from swarm_env.world.tree import NODE
 
 _ALL_PAIRS_UP_TO = 150
 _STEPS_BETWEEN_PLANS = 20
+_NONE: Any = None, None, None
 
 
 class Outputs(NamedTuple):
@@ -45,11 +46,11 @@ Stage = Callable[["Engine", Any, Any, Span, np.ndarray], None]
 
 class Engine:
     def __init__(
-        self, settings: Settings, params: np.ndarray, n_worlds: int, n_shapes: int
+        self, settings: Settings, params: np.ndarray, n_worlds: int, n_shapes: int, has_map: bool
     ) -> None:
         refuse_if_too_large(settings, n_worlds, n_shapes)
         self.n_agents, self.n_bodies = settings.n_agents, settings.n_agents + settings.n_obstacles
-        self.params, self.all_worlds = params, np.arange(n_worlds)
+        self.params, self.all_worlds, self.has_map = params, np.arange(n_worlds), has_map
         self.worlds = np.zeros(n_worlds, state.WORLD)
         self.bodies = np.zeros((n_worlds, self.n_bodies), state.BODY)
         self.agents = np.zeros((n_worlds, self.n_agents), state.AGENT)
@@ -59,7 +60,9 @@ class Engine:
         self._vehicle_step, own = vehicle.step or point_mass_step, vehicle.state_type
         states = None if own is None else np.zeros(self.agents.shape, own)
         self.arrays = state.Arrays(*self._records, np.zeros((n_worlds, n_shapes, 7)), trees, states)
-        self.guidance = Guidance(n_worlds, self.n_agents) if settings.guidance == "route" else None
+        self.guidance = (
+            None if settings.guidance == "straight" else Guidance(n_worlds, self.n_agents, has_map)
+        )
         self.histories: np.ndarray | None = None
         self._n_indices = settings.n_slots * ("neighbours" in settings.extra_info)
         self.buffers = Recycler((*self.agents.shape, ObservationLayout.of(settings).size))
@@ -70,7 +73,7 @@ class Engine:
         self._cell_lists = cells.new_cell_lists(n_worlds, self.n_bodies, n_cells)
         self.worlds["cells"], self.worlds["cell_size"], self._steps = 1, 1.0, 0
 
-        columns = max(self.n_bodies + n_shapes, settings.n_rays, settings.n_slots, 8 * 8)
+        columns = max(self.n_bodies + n_shapes, settings.n_rays, 4 * settings.n_slots, 8 * 8)
         most_threads = worthwhile(settings.threads, self.agents.size)
         self._scratch = [cells.new_scratch(columns) for _ in range(most_threads)]
         self.adopt(settings)
@@ -99,6 +102,7 @@ class Engine:
             Engine._cast_rays: settings.n_rays,
             Engine._sense_own_state: settings.extra_fields,
             Engine._find_centroids: goal == state.CENTROID,
+            Engine._follow_paths: self.guidance,
             Engine._navigate: True,
             Engine._advance_waypoints: goal == state.WAYPOINTS,
             Engine._score: True,
@@ -142,9 +146,6 @@ class Engine:
             score(params, *self._records[1:], scores, flags, self.all_worlds, 0, self.n_agents)
             terms[name] = scores[REWARD].copy()
         return terms
-
-    def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        return (self.guidance.trees, self.guidance.routes) if self.guidance else (None, None)
 
     def _run(self, stages: Sequence[Stage], chosen: np.ndarray, actions: Any, outputs: Any) -> None:
         if len(self._scratch) > 1:
@@ -221,9 +222,16 @@ class Engine:
     def _find_centroids(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         find_centroids(self.worlds, self.bodies, self.n_agents, span[0])
 
+    def _follow_paths(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
+        if self.guidance:
+            self.guidance.follow(self.arrays, self.settings, span[0])
+
     def _navigate(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        trees, routes = self.routes()
-        navigate(*self._records, trees, routes, actions is not None, out.observations, *span)
+        guide: Any = self.guidance
+        trees, routes, followers = (guide.trees, guide.routes, guide.followers) if guide else _NONE
+        navigate(
+            *self._records, trees, routes, followers, actions is not None, out.observations, *span
+        )
 
     def _advance_waypoints(
         self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray
@@ -246,4 +254,5 @@ _NEED_WHOLE_WORLDS = {
     Engine._sort_into_cells,
     Engine._sense_own_state,
     Engine._find_centroids,
+    Engine._follow_paths,
 }

@@ -12,13 +12,13 @@ _HOVER = 0.01  # of top speed: below this, a velocity's direction is mostly the 
 class ExternalState:
     """A second engine, with the scene and goals of the first, and the agents as they are given.
 
-    It has its own clock, sensor history and headings, which only a world's reset starts anew.
+    It has its own clock, sensor history, headings and plan, which only a world's reset starts anew.
     """
 
     def __init__(self, source: Engine) -> None:
         n_worlds, n_shapes, _ = source.arrays.shapes.shape
         self._source, self._is_new = source, np.ones(n_worlds, bool)
-        self.engine = Engine(source.settings, source.params, n_worlds, n_shapes)
+        self.engine = Engine(source.settings, source.params, n_worlds, n_shapes, source.has_map)
         self.engine.buffers = source.buffers
 
     def restart(self, chosen: np.ndarray) -> None:
@@ -36,20 +36,23 @@ class ExternalState:
         )
         facing = facing if headings is None else directions(headings, facing)
 
+        has_new_goals = is_new | (twin.agents["goal"] != source.agents["goal"]).any(axis=(1, 2))
         for mine, theirs in zip(twin.arrays, source.arrays, strict=True):
             if mine is not None:
                 mine[:] = theirs
-        twin.worlds["step"][~is_new], twin.guidance = clock[~is_new], source.guidance
+        twin.worlds["step"][~is_new] = clock[~is_new]
         if twin.settings is not settings:
             twin.adopt(settings)
         if twin.histories is not None and source.histories is not None:
             twin.histories[is_new] = source.histories[is_new]
-        is_new[:] = False
 
         hovers = lengths(velocities) < _HOVER * twin.agents["max_speed"]
         twin.agents["heading"] = np.where(hovers[..., None], facing, directions(velocities, facing))
         bodies = twin.bodies[:, : settings.n_agents]
         bodies["position"], bodies["velocity"], bodies["present"] = positions, velocities, True
+        if twin.guidance is not None and has_new_goals.any():
+            twin.guidance.plan(twin.arrays, settings, np.flatnonzero(has_new_goals))
+        is_new[:] = False
 
     def _first_headings(self, positions: np.ndarray) -> np.ndarray:
         """An agent that is where the batch has it faces as there, and any other its goal."""

@@ -42,6 +42,7 @@ def navigate(
     agents: Records,
     route_trees: np.ndarray | None,
     all_routes: np.ndarray | None,
+    followers: Any,
     moved: bool,
     observations: np.ndarray,
     chosen: np.ndarray,
@@ -58,9 +59,17 @@ def navigate(
                 continue
             if params.goal_mode == CENTROID:
                 store(agent.goal, load(worlds[w].centroid))
+            follows = False
+            if followers is not None:
+                follows, to_goal = followers[w, me].count > 0, load(followers[w, me].way)
             if params.goal_mode != NO_GOAL:
-                to_goal = way_to_goal(params, body, agent, me, tree, routes)
+                to_goal = (
+                    to_goal if follows else _way_to_goal(params, body, agent, me, tree, routes)
+                )
                 _note_progress(params, body, agent, norm(to_goal), moved)
+            if followers is not None:
+                agent.progress = followers[w, me].progress if follows else agent.progress
+            store(agent.to_goal, to_goal)
             frame = body_frame(load(agent.heading))
             write_own(observations[w, me], frame, load(body.velocity), to_goal)
 
@@ -88,7 +97,7 @@ def came_to_goal(params: Record, body: Record, agent: Record, within: float) -> 
 
 
 @inline
-def way_to_goal(
+def _way_to_goal(
     params: Record,
     body: Record,
     agent: Record,

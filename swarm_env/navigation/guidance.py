@@ -1,25 +1,41 @@
-"""The routes of all worlds, as kernels read them."""
+"""The routes and plans of all worlds, as kernels read them."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from swarm_env.navigation.roadmap import roadmaps
+from swarm_env.navigation.paths.following import FOLLOWER, follow_paths
+from swarm_env.navigation.roadmap import MOST_RADII, TooManyCorners, roadmaps
 from swarm_env.settings import Settings
 from swarm_env.shapes.tables import as_flown, rows_of
 from swarm_env.support.memory import require_memory
 from swarm_env.world.state import Arrays
 from swarm_env.world.tree import NODE
 
+NO_PLAN = (
+    "No joint plan was found: some agents cannot get past each other, or they are too many for the "
+    "space. Use fewer or smaller agents, or guidance='route'."
+)
+
 
 class Guidance:
-    def __init__(self, n_worlds: int, n_agents: int) -> None:
-        # Both grow to fit the largest world. Spare nodes are never reached, nor spare corners.
-        self.trees = np.zeros((n_worlds, 0), NODE)
-        self.routes = np.zeros((n_worlds, n_agents, 0, 4))
+    """Routes among a few obstacles are shortest paths on a roadmap of corners, which keep no state.
 
-    def plan(self, arrays: Arrays, settings: Settings, chosen: np.ndarray) -> None:
-        """Work out the routes of worlds whose goals or obstacles are new."""
+    Where that cannot serve, and for a plan, each agent follows a path through a graph.
+    """
+
+    def __init__(self, n_worlds: int, n_agents: int, has_map: bool) -> None:
+        # All grow to fit the largest world. Spare nodes are never reached, nor spare corners.
+        self.trees = np.zeros((n_worlds, 1), NODE)
+        self.routes = np.zeros((n_worlds, n_agents, 0, 4))
+        self.followers: np.ndarray | None = None
+        self._paths: Any = None
+        self._graphs: dict[int, Any] = {}
+        self._is_stuck, self._has_map = np.zeros(n_worlds, bool), has_map
+
+    def plan(self, arrays: Arrays, settings: Settings, chosen: np.ndarray) -> bool:
+        """For worlds whose goals or obstacles are new. Returns whether each has a plan."""
         alike: dict[bytes, list[int]] = {}
         for world in chosen:
             spheres = arrays.bodies[world, settings.n_agents :]
@@ -29,28 +45,116 @@ class Guidance:
             rows = as_flown(rows, settings.planar)
             radii = arrays.bodies["radius"][world, : settings.n_agents]
             alike.setdefault(np.append(radii, rows).tobytes(), []).append(world)
+        if self.followers is not None:
+            self.followers["count"][chosen] = 0
+        found = True
         for key, worlds in alike.items():
             radii, rows = np.split(np.frombuffer(key), [settings.n_agents])
-            for roadmap, agents in roadmaps(rows.reshape(-1, 7), settings, radii):
+            shapes = rows.reshape(-1, 7)
+            if not self._route_by_corners(arrays, settings, worlds, shapes, radii):
+                found &= self._route_by_graph(arrays, settings, worlds, shapes, radii)
+        return found
+
+    def _route_by_corners(
+        self,
+        arrays: Arrays,
+        settings: Settings,
+        worlds: list[int],
+        shapes: np.ndarray,
+        radii: np.ndarray,
+    ) -> bool:
+        """Whether that gives every agent a way."""
+        if len(shapes) and (
+            self._has_map or settings.guidance == "plan" or len(np.unique(radii)) > MOST_RADII
+        ):
+            return False
+        with suppress(TooManyCorners):
+            for roadmap, agents in roadmaps(shapes, settings, radii):
                 whose: Any = np.ix_(np.array(worlds), agents)
-                goals = arrays.agents["goal"][whose]
+                starts, goals = arrays.bodies["position"][whose], arrays.agents["goal"][whose]
                 routes = roadmap.routes(goals.reshape(-1, 3))
-                self._make_room(len(roadmap.tree), routes.shape[1])
-                self.trees["end"][worlds] = 0
-                self.trees[worlds, : len(roadmap.tree)] = roadmap.tree
+                if np.isinf(
+                    roadmap.lengths(starts.reshape(-1, 3), goals.reshape(-1, 3), routes)
+                ).any():
+                    return False
+                self._keep_tree(worlds, roadmap.tree)
+                self.routes = _grown(self.routes, routes.shape[1], [0, 0, 0, np.inf])
                 self.routes[whose] = 0, 0, 0, np.inf
                 self.routes[(*whose, slice(routes.shape[1]))] = routes.reshape(
                     *goals.shape[:2], *routes.shape[1:]
                 )
+            return True
+        return False
 
-    def _make_room(self, nodes: int, corners: int) -> None:
-        if nodes > self.trees.shape[1]:
-            wider = np.zeros((len(self.trees), nodes), NODE)
-            wider[:, : self.trees.shape[1]] = self.trees
-            self.trees = wider
-        n_worlds, n_agents, before, _ = self.routes.shape
-        if corners > before:
-            what = f"Routes past {corners:,} corners for {n_worlds * n_agents:,} agents"
-            require_memory(3 * 32 * n_worlds * n_agents * corners, what, "Use fewer worlds.")
-            spare = np.broadcast_to([0, 0, 0, np.inf], (n_worlds, n_agents, corners - before, 4))
-            self.routes = np.concatenate([self.routes, spare], axis=2)
+    def _route_by_graph(
+        self,
+        arrays: Arrays,
+        settings: Settings,
+        worlds: list[int],
+        shapes: np.ndarray,
+        radii: np.ndarray,
+    ) -> bool:
+        from swarm_env.navigation.paths.graph import graph_for  # SciPy's graphs are slow to import
+
+        places = arrays.bodies["position"][worlds, : len(radii)], arrays.agents["goal"][worlds]
+        graph = graph_for(shapes, settings, radii, np.concatenate(places).reshape(-1, 3))
+        self._keep_tree(worlds, graph.tree)
+        self._graphs |= dict.fromkeys(worlds, graph)
+        return all([self._plan_paths(arrays, settings, world) for world in worlds])  # noqa: C419
+
+    def _plan_paths(self, arrays: Arrays, settings: Settings, world: int) -> bool:
+        """With no joint plan, each agent gets its own shortest path."""
+        from swarm_env.navigation.paths.planning import WAYPOINT, plan_paths
+
+        bodies = arrays.bodies[world, : settings.n_agents]
+        who = np.flatnonzero(bodies["present"])
+        asked = (
+            self._graphs[world],
+            bodies["position"][who],
+            arrays.agents["goal"][world, who],
+            bodies["radius"][who],
+        )
+        joint = plan_paths(*asked, together=settings.guidance == "plan") if len(who) else []
+        paths: Any = plan_paths(*asked, together=False) if joint is None else joint
+        if self.followers is None:
+            self.followers = np.zeros(arrays.agents.shape, FOLLOWER)
+            self._paths = np.zeros((*arrays.agents.shape, 0), WAYPOINT)
+        self._paths = _grown(self._paths, max(map(len, paths), default=0), np.zeros((), WAYPOINT))
+        followers = self.followers[world]
+        followers["count"], followers["subgoal"], followers["released"] = 0, 0, 0
+        followers["reached"], followers["stirred"] = -1, arrays.worlds["step"][world]
+        for agent, path in zip(who, paths, strict=True):
+            path["after"] = np.where(path["after"] < 0, -1, who[path["after"]])
+            self._paths[world, agent, : len(path)], followers["count"][agent] = path, len(path)
+        return joint is not None
+
+    def follow(self, arrays: Arrays, settings: Settings, chosen: np.ndarray) -> None:
+        """Update the subgoals, and plan anew where an agent is stuck."""
+        if self.followers is None:
+            return
+        records = arrays.params, arrays.worlds, arrays.bodies, arrays.agents
+        follow_paths(*records, self.trees, self._paths, self.followers, self._is_stuck, chosen)
+        for world in chosen[self._is_stuck[chosen]]:
+            self._is_stuck[world], progress = False, self.followers["progress"][world].copy()
+            self._plan_paths(arrays, settings, world)
+            follow_paths(
+                *records, self.trees, self._paths, self.followers, self._is_stuck, np.array([world])
+            )
+            self.followers["progress"][world] = progress
+
+    def _keep_tree(self, worlds: list[int], tree: np.ndarray) -> None:
+        self.trees = _grown(self.trees[:, None], len(tree), np.zeros((), NODE))[:, 0]
+        self.trees["end"][worlds] = 0
+        self.trees[worlds, : len(tree)] = tree
+
+
+def _grown(table: np.ndarray, length: int, spare: Any) -> np.ndarray:
+    """With at least that length on its third axis."""
+    if length <= table.shape[2]:
+        return table
+    shape = *table.shape[:2], length, *table.shape[3:]
+    what = f"The routes of {shape[0] * shape[1]:,} agents"
+    require_memory(2 * int(np.prod(shape)) * table.itemsize, what, "Use fewer worlds.")
+    grown = np.full(shape, spare, table.dtype)
+    grown[:, :, : table.shape[2]] = table
+    return grown

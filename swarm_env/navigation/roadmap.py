@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from swarm_env.errors import InputError
 from swarm_env.navigation.corners import corners_of
 from swarm_env.navigation.routes import mark_free, route_lengths, straight_lengths
 from swarm_env.settings import Settings
@@ -14,15 +13,11 @@ MOST_CORNERS = 2000
 _WANTED_CORNERS = 600
 _MOST_SHAPES = 500
 _CLEARANCES = 1.5, 1.03  # of a corner, in radii: the second where the first has no room
-_MOST_RADII = 6
+MOST_RADII = 16
 
 
-class TooManyCorners(InputError):
-    def __init__(self) -> None:
-        super().__init__(
-            f"A route can pass {_MOST_SHAPES} fixed obstacles, with {MOST_CORNERS:,} corners, at "
-            "most. Use guidance='straight': small obstacles need no route."
-        )
+class TooManyCorners(Exception):
+    """Such a scene needs the graph of `paths`."""
 
 
 class Roadmap:
@@ -73,27 +68,27 @@ class Roadmap:
         routes[..., :3], routes[..., 3] = self._corners, self._onward(distinct)
         return routes[which.ravel()]
 
-    def lengths(self, starts: np.ndarray, goals: np.ndarray) -> np.ndarray:
+    def lengths(self, starts: np.ndarray, goals: np.ndarray, routes: np.ndarray) -> np.ndarray:
         """Of the way from each start to its goal; infinite where there is none."""
         lengths = np.empty(len(starts))
-        route_lengths(self.tree, self.routes(goals), starts, goals, self._radius, lengths)
+        route_lengths(self.tree, routes, starts, goals, self._radius, lengths)
         return lengths
 
 
 def roadmaps(
-    shapes: np.ndarray, settings: Settings, radii: np.ndarray, *, round_up: bool = True
+    shapes: np.ndarray, settings: Settings, radii: np.ndarray
 ) -> list[tuple[Roadmap, np.ndarray]]:
     """A roadmap for each size of agent, with a mask of the agents that use it.
 
-    Many sizes share a few roadmaps, each made for the largest among them, or else the least.
+    Very many sizes share some, each made for the least among them.
     """
     sizes = np.unique(radii)
-    groups = np.array_split(sizes, min(len(sizes), _MOST_RADII))
+    groups = np.array_split(sizes, min(len(sizes), MOST_RADII))
     scene = shapes.tobytes(), settings.walls.tobytes(), settings.planar
-    return [(_roadmap(*scene, float(g[-1 if round_up else 0])), np.isin(radii, g)) for g in groups]
+    return [(_roadmap(*scene, float(group[0])), np.isin(radii, group)) for group in groups]
 
 
-@functools.lru_cache(16)
+@functools.lru_cache(2 * MOST_RADII)
 def _roadmap(shapes: bytes, walls: bytes, planar: bool, radius: float) -> Roadmap:
     arrays = np.frombuffer(shapes).reshape(-1, 7).copy(), np.frombuffer(walls).reshape(2, 3)
     return Roadmap(*arrays, radius, planar)

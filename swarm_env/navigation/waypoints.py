@@ -45,6 +45,7 @@ def advance_waypoints(
                 since = 0.0 if params.short_steps else ago
             to_goal = offset(params, load(body.position), load(agent.goal))
             agent.goal_distance, frame = norm(to_goal), body_frame(load(agent.heading))
+            store(agent.to_goal, to_goal)
             write_own(observations[w, me], frame, load(body.velocity), to_goal)
 
 

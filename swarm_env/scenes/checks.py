@@ -1,5 +1,6 @@
 """Refusing a scene that is infeasible, with the agent that is at fault."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -127,10 +128,11 @@ def flight_lengths(
     goals: np.ndarray,
     radii: np.ndarray,
     obstacles: dict[str, np.ndarray],
+    has_map: bool,
 ) -> np.ndarray:
     """Of each agent's path round the obstacles, (cases, agents). One that has none is refused.
 
-    Where there are too many obstacles to tell, or space is periodic, it is the straight one.
+    Among very many obstacles with no route asked for, or in periodic space, it is the straight one.
     """
     found = lengths(settings.wrapped(goals - starts))
     shapes = as_flown(rows_of(obstacles), settings.planar)
@@ -139,14 +141,26 @@ def flight_lengths(
     blocked = _blocked(shapes, starts, goals, radii)
     if not blocked.any():
         return found
-    try:
-        for roadmap, agents in roadmaps(shapes, settings, radii, round_up=False):
+    unsure = blocked.copy()
+    with suppress(TooManyCorners):
+        for roadmap, agents in [] if has_map else roadmaps(shapes, settings, radii):
             chosen = np.argwhere(agents & blocked)[:_MOST_ROUTES]
             for first in range(0, len(chosen), _ROUTES_AT_ONCE):
                 part = tuple(chosen[first : first + _ROUTES_AT_ONCE].T)
-                found[part] = roadmap.lengths(starts[part], goals[part])
-    except TooManyCorners:
-        return found
+                found[part] = roadmap.lengths(
+                    starts[part], goals[part], roadmap.routes(goals[part])
+                )
+        unsure = blocked if has_map else np.isinf(found)
+    if unsure.any() and (has_map or settings.guidance != "straight" or np.isinf(found).any()):
+        from swarm_env.navigation.paths.graph import graph_for  # SciPy's graphs are slow to import
+
+        graph = graph_for(shapes, settings, radii, np.vstack([starts, goals]).reshape(-1, 3))
+        part = tuple(np.argwhere(unsure)[:_MOST_ROUTES].T)
+        ways, straight = (
+            graph.lengths(starts[part], goals[part], radii[part]),
+            lengths(goals - starts)[part],
+        )
+        found[part] = ways if graph.is_fine else np.where(np.isinf(ways), straight, ways)
     refuse_first(np.isinf(found), "The goal of {} is unreachable: no path is wide enough for it.")
     return found
 

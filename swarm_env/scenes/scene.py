@@ -224,7 +224,7 @@ class Scene(Task):
         key = repr([getattr(settings, name) for name in _GEOMETRY])
         if key not in self._ways:
             check_places(settings, *self._geometry(settings))
-            self._ways[key] = flight_lengths(settings, *self._geometry(settings))
+            self._ways[key] = flight_lengths(settings, *self._geometry(settings), self._has_map)
         return self._ways[key]
 
     def _geometry(self, settings: Settings) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:

@@ -82,7 +82,7 @@ def look(
         seen = keep_seen(scratch, count)
         if tree is not None:
             seen = shapes_within(
-                params, tree, len(bodies), position, heading, reach, scratch[RANK], seen
+                params, tree, len(bodies), position, heading, reach, scratch, seen
             )[0]
     if filled < params.n_slots:
         kept[filled, _KIND] = -1

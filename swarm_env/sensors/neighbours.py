@@ -61,9 +61,7 @@ def sense(
             if params.has_walls:
                 contacts = with_walls(contacts, params, bodies[me], moved)
             if trees is not None:
-                seen, nearest, far = find_shapes(
-                    params, tree, bodies, me, agent, scratch[RANK], seen
-                )
+                seen, nearest, far = find_shapes(params, tree, bodies, me, agent, scratch, seen)
                 contacts = with_shapes(contacts, params, tree, bodies[me], nearest, moved)
                 reach = min(reach, far)
             note_contacts(agent, contacts, moved)

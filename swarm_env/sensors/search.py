@@ -5,16 +5,29 @@ import math
 import numpy as np
 
 from swarm_env.kernels.jit import Index, Record, helper, inline
-from swarm_env.kernels.vectors import Vector, dot, greater, lesser, load
+from swarm_env.kernels.vectors import (
+    ZERO,
+    Vector,
+    dot,
+    greater,
+    lesser,
+    load,
+    load_at,
+    scale,
+    store_at,
+)
 from swarm_env.sensors.cone import keep_seen, least_distance, measure, rank_of, rank_with_downwash
-from swarm_env.world.cells import HOMES, covered, gather
-from swarm_env.world.space import WALLS
-from swarm_env.world.tree import next_near, surface_from
+from swarm_env.shapes import surface
+from swarm_env.shapes.base import beyond
+from swarm_env.world.cells import HOMES, PICKED, RANK, covered, gather
+from swarm_env.world.space import WALLS, offset
+from swarm_env.world.tree import BRANCH, next_near, surface_from
 
 # The cell whose candidates are in the scratch table, which its agents share, and their count.
 Gathered = tuple[int, int]
 NOTHING_GATHERED = (-1, 0)
 _FEW = 32
+_FLUSH = 0.05  # in radii: what stands out from a face by less is part of it
 
 
 @inline
@@ -56,7 +69,7 @@ def find_shapes(
     bodies: np.ndarray,
     me: Index,
     agent: Record,
-    ranks: np.ndarray,
+    scratch: np.ndarray,
     seen_before: int,
 ) -> tuple[int, float, float]:
     """Add the ranks of shapes in sight. Gives the count, the least distance and the reach."""
@@ -66,11 +79,11 @@ def find_shapes(
     farthest = greater(params.vision_range, params.contact_reach)
     # Shapes that are spread evenly over the floor would fill the slots twice within this.
     reach = math.sqrt(6 * params.n_slots * tree[0].half[0] * tree[0].half[1] / len(tree))
-    reach = greater(reach, params.contact_reach)
+    reach = farthest if params.n_shape_slots else greater(reach, params.contact_reach)
     while True:
         reach = lesser(reach, farthest)
         seen, nearest = shapes_within(
-            params, tree, len(bodies), position, heading, reach, ranks, seen_before
+            params, tree, len(bodies), position, heading, reach, scratch, seen_before
         )
         if seen - seen_before >= params.n_slots or reach >= farthest:
             return seen, nearest, reach
@@ -85,16 +98,69 @@ def shapes_within(
     position: Vector,
     heading: Vector,
     reach: float,
-    ranks: np.ndarray,
+    scratch: np.ndarray,
     seen: int,
 ) -> tuple[int, float]:
+    if params.n_shape_slots:
+        return _faces_within(params, tree, n_bodies, position, heading, reach, scratch, seen)
     nearest, at = np.inf, next_near(params, tree, 0, position, reach)
     while at < len(tree):
         distance, normal = surface_from(params, tree[at], position)
         nearest = lesser(nearest, distance)
         in_cone = distance <= 0 or -dot(normal, heading) >= params.cone_cosine
         if in_cone and distance <= lesser(reach, params.vision_range):
-            ranks[seen] = rank_of(params, distance, n_bodies + WALLS + at)
+            scratch[RANK, seen] = rank_of(params, distance, n_bodies + WALLS + at)
             seen += 1
         at = next_near(params, tree, at + 1, position, reach)
     return seen, nearest
+
+
+@helper
+def _faces_within(
+    params: Record,
+    tree: np.ndarray,
+    n_bodies: int,
+    position: Vector,
+    heading: Vector,
+    reach: float,
+    scratch: np.ndarray,
+    seen: int,
+) -> tuple[int, float]:
+    """The nearest shape, then the nearest that is not behind its face, and so on."""
+    nearest, faces, count = np.inf, scratch[PICKED], 0
+    while count < params.n_shape_slots:
+        best, found, facing, at = reach, -1, heading, 0
+        while at < len(tree):
+            node = tree[at]
+            p = offset(params, load(node.centre), position)
+            if max(beyond(node, p)) >= best or _is_behind(p, load(node.half), faces, count):
+                at = node.end
+                continue
+            if node.kind != BRANCH:
+                distance, normal = surface(node, p)
+                nearest = lesser(nearest, distance)
+                is_new = not _is_behind(scale(normal, distance), ZERO, faces, count)
+                if (
+                    is_new
+                    and distance < best
+                    and (distance <= 0 or -dot(normal, heading) >= params.cone_cosine)
+                ):
+                    best, found, facing = distance, at, normal
+            at += 1
+        if found < 0 or best > params.vision_range:
+            break
+        scratch[RANK, seen + count] = rank_of(params, best, n_bodies + WALLS + found)
+        store_at(faces, 4 * count, facing)
+        faces[4 * count + 3] = best - _FLUSH * params.agent_radius
+        count += 1
+    return seen + count, nearest
+
+
+@inline
+def _is_behind(p: Vector, half: Vector, faces: np.ndarray, count: int) -> bool:
+    """Whether a box at −p is behind any of the faces so far, each a normal and a distance."""
+    for k in range(count):
+        x, y, z = normal = load_at(faces, 4 * k)
+        if dot(p, normal) - dot((abs(x), abs(y), abs(z)), half) > faces[4 * k + 3]:
+            return True
+    return False

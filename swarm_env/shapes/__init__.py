@@ -12,6 +12,6 @@ SHAPES: dict[str, type[Shape]] = {"boxes": Box, "cylinders": Cylinder}
 OBSTACLES: dict[str, type[Shape]] = {**SHAPES, "spheres": Sphere}
 
 #: Inside a kernel: those of the shape's own kind.
-surface = dispatch("kind", [each.surface for each in SHAPES.values()])
+surface = dispatch("kind", [each.surface for each in OBSTACLES.values()])
 crossing = dispatch("kind", [each.crossing for each in OBSTACLES.values()])
 room = dispatch("kind", [each.room for each in OBSTACLES.values()])

@@ -7,8 +7,10 @@ import numpy as np
 
 from swarm_env.kernels.jit import Record, inline
 from swarm_env.kernels.vectors import (
+    FORWARD,
     Vector,
     norm,
+    unit,
 )
 from swarm_env.shapes.base import (
     CLEARS_CHORD,
@@ -26,6 +28,11 @@ _AROUND = CLEARS_CHORD * _STEPS / np.linalg.norm(_STEPS, axis=1, keepdims=True)
 class Sphere(Shape):
     noun, sizes, array_shape = "sphere", {"radius": 1}, (4,)
     sides = [0, 0, 0], [2, 2, 2]
+
+    @staticmethod
+    @inline
+    def surface(shape: Record, p: Vector) -> tuple[float, Vector]:
+        return norm(p) - shape.half[0], unit(p, FORWARD)
 
     @staticmethod
     @inline

@@ -80,6 +80,8 @@ class Task:
 
     #: Its layouts are in a file's own coordinates, were checked, and are never moved.
     _is_exact = False
+    #: Its shapes are the cells of a building, with gaps that a route should not squeeze through.
+    _has_map = False
     #: How many given layouts take turns; None where they are drawn at random.
     _n_cases: int | None = None
     #: The file that it was read from, and that file's training options.

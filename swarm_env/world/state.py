@@ -26,6 +26,7 @@ BODY = _record(position=_VECTOR, velocity=_VECTOR, radius=float, present=bool)
 AGENT = _record(
     heading=_VECTOR,
     goal=_VECTOR,
+    to_goal=_VECTOR,  # as the agent is shown it
     goal_distance=float,
     max_speed=float,
     effort=float,  # squared length of the last action
@@ -93,6 +94,7 @@ PARAMS = _record(
     arrivals_needed=np.int64,
     n_agents=np.int64,
     n_slots=np.int64,
+    n_shape_slots=np.int64,  # 0 for no limit
     max_cycles=np.int64,
     **{name: kind for each in VEHICLES.values() for name, kind in each.constant_types.items()},
 )
@@ -137,6 +139,7 @@ def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> 
     params["cone_cosine"] = -2 if all_round else math.cos(math.radians(settings.vision_half_angle))
     above = (2 * settings.agent_aspect - 1) * settings.agent_radius
     params["contact_reach"] = above + closing_speed * settings.dt
+    params["n_shape_slots"] = min(settings.n_shape_slots or 0, settings.n_slots)
     params["tau_horizon"] = settings.tau_horizon or math.inf
     params["delay_steps"] = steps_of_delay(settings)
     params["delay_rest"] = max(settings.delay - steps_of_delay(settings) * settings.dt, 0)

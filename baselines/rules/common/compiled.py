@@ -16,14 +16,13 @@ from baselines.rules.common.own_body import TOP, adapt_to_body, own_bodies_of, s
 from baselines.rules.common.parameters import Parameters
 from swarm_env.kernels.jit import Record, inline, kernel, of_world
 from swarm_env.kernels.threads import share_out, worthwhile
-from swarm_env.kernels.vectors import ZERO, Vector, store
-from swarm_env.navigation.goals import way_to_goal
+from swarm_env.kernels.vectors import Vector, load, store
 from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.sensors.privileged import look_all_round
 from swarm_env.sensors.slots import count_slots, read_own
 from swarm_env.support.checked import check
 from swarm_env.world.space import WALLS
-from swarm_env.world.state import NO_GOAL, Arrays
+from swarm_env.world.state import Arrays
 
 Term = Callable[..., Vector]
 _SCRATCH_COLUMNS = 8
@@ -33,11 +32,9 @@ _PRIVILEGED_COST = 4  # in agent-steps, roughly
 @inline
 def _sense(row: np.ndarray, params: Record, state: tuple[Any, ...], i: int) -> int:
     """Fill `row` from the true state, for the i-th chosen agent. Returns the slots filled."""
-    bodies, agents, trees, route_trees, routes, reach, chosen = state
+    bodies, agents, trees, reach, chosen = state
     w, me = divmod(chosen[i], agents.shape[1])
-    route = of_world(route_trees, w), of_world(routes, w)
-    to_goal = way_to_goal(params, bodies[w, me], agents[w, me], me, route[0], route[1])
-    to_goal = ZERO if params.goal_mode == NO_GOAL else to_goal
+    to_goal = load(agents[w, me].to_goal)
     return look_all_round(row, params, bodies[w], of_world(trees, w), agents[w], me, to_goal, reach)
 
 
@@ -87,7 +84,6 @@ def apply_to_state(
     chosen: np.ndarray,  # agents, numbered through all worlds
     threads: int = 1,
     own_bodies: np.ndarray | None = None,
-    routes: tuple[np.ndarray | None, np.ndarray | None] = (None, None),
 ) -> tuple[np.ndarray, np.ndarray]:
     """The speed of each chosen agent, and the term over all that is within its reach."""
     speeds, out = np.empty(len(chosen)), np.empty((len(chosen), 3))
@@ -96,7 +92,7 @@ def apply_to_state(
     def work(_: int, mine: slice) -> None:
         room = np.empty((1, ObservationLayout(most).size)), np.empty((most, _SCRATCH_COLUMNS))
         own = state.params.copy(), parameters, None if own_bodies is None else own_bodies[mine]
-        seen = state.bodies, state.agents, state.trees, *routes, float(reach), chosen[mine]
+        seen = state.bodies, state.agents, state.trees, float(reach), chosen[mine]
         _kernel_of(term)(*own, seen, *room, speeds[mine], out[mine])
 
     threads = worthwhile(threads, _PRIVILEGED_COST * len(chosen))
@@ -168,7 +164,7 @@ class CompiledRule(Rule):
         batch.require_reset()
         reach = max(self.reach(), self._reach_of_aim()) * self.settings.agent_aspect
         bodies = self._own_bodies(chosen) if self._needs_own_bodies else None
-        sensing = self._record, reach, chosen, self.settings.threads, bodies, batch.routes
+        sensing = self._record, reach, chosen, self.settings.threads, bodies
         speeds, wanted = apply_to_state(type(self).term, batch.sensed, *sensing)
         return self._actions_for(speeds, wanted, None if bodies is None else bodies[:, TOP].copy())
 

@@ -1,0 +1,164 @@
+"""The stage that releases waypoints in their planned order, and picks each agent's subgoal."""
+
+import numpy as np
+
+from swarm_env.kernels.jit import Record, Records, helper, inline, kernel
+from swarm_env.kernels.vectors import (
+    ZERO,
+    Vector,
+    add_scaled,
+    greater,
+    lesser,
+    load,
+    norm,
+    scale,
+    store,
+    sub,
+    unit,
+)
+from swarm_env.navigation.paths.clearance import width
+from swarm_env.navigation.paths.pibt import NOBODY
+
+FOLLOWER = np.dtype(
+    [
+        ("way", float, 3),  # the offset to the goal that the agent is shown
+        ("aim", float, 3),  # the subgoal's position
+        ("progress", float),
+        ("stirred", np.int64),  # the last step in which it got on, or had to wait
+        ("count", np.int32),  # of its waypoints; 0 for an agent that follows none
+        ("reached", np.int32),
+        ("subgoal", np.int32),
+        ("released", np.int32),
+    ],
+    align=True,
+)
+_AHEAD, _AHEAD_IF_NARROW, _BACK = 24, 4, 12  # waypoints
+_NEAR, _TO_TAKE, _TO_KEEP = 1.0, 1.35, 0.95  # in radii: at a waypoint; clearance of a way to one
+_PATIENCE = 30.0  # the radii that an agent could fly while it gets no further
+
+
+@kernel
+def follow_paths(
+    all_params: np.ndarray,
+    worlds: np.ndarray,
+    bodies: np.ndarray,
+    agents: Records,
+    trees: np.ndarray,
+    paths: np.ndarray,  # (worlds, agents, waypoints) of WAYPOINT
+    followers: Records,
+    is_stuck: np.ndarray,
+    chosen: np.ndarray,
+) -> None:
+    """Marks the worlds in which an agent has long been free to go on, and has not."""
+    params = all_params[0]
+    for w in chosen:
+        tree, step = trees[w, : trees[w, 0].end], worlds[w].step
+        _release(paths[w], followers[w], bodies[w])
+        for me in range(params.n_agents):
+            follower, body, agent, path = (
+                followers[w, me],
+                bodies[w, me],
+                agents[w, me],
+                paths[w, me],
+            )
+            if follower.count == 0 or not body.present:
+                continue
+            position, before = load(body.position), follower.reached
+            to_aim = sub(load(follower.aim), position)
+            rim = params.goal_radius * (follower.subgoal == follower.count - 1)
+            earlier = norm(add_scaled(to_aim, load(body.velocity), params.dt))
+            follower.progress = greater(earlier, rim) - greater(norm(to_aim), rim)
+
+            _note_reached(path, follower, position, body.radius)
+            _choose_subgoal(tree, path, follower, position, body.radius)
+            store(follower.aim, load(path[follower.subgoal].position))
+            to_aim = sub(load(follower.aim), position)
+            beyond = path[follower.subgoal].onward - path[follower.released].onward
+            if follower.released < follower.count - 1:  # or a rule would stop short by as much
+                beyond += lesser(params.goal_radius, norm(to_aim))
+            store(follower.way, scale(unit(to_aim, ZERO), norm(to_aim) + beyond))
+
+            is_there = (
+                follower.subgoal == follower.count - 1
+                and norm(to_aim) <= params.goal_radius + 4 * body.radius
+            )
+            waits = (
+                follower.subgoal == follower.released
+                and not path[follower.subgoal].is_narrow
+                and norm(to_aim) < 12 * body.radius
+                and follower.released < follower.count - 1
+            )
+            if (
+                follower.reached > before
+                or follower.reached == follower.released
+                or is_there
+                or waits
+            ):
+                follower.stirred = step
+            is_stuck[w] |= (
+                step - follower.stirred
+            ) * params.dt * agent.max_speed > _PATIENCE * body.radius
+
+
+@inline
+def _holder(paths: np.ndarray, followers: Records, bodies: np.ndarray, me: int) -> tuple[int, bool]:
+    """The agent that keeps this one from its next waypoint, if any, and whether it stands there."""
+    coming = paths[me, followers[me].released + 1]
+    other = coming.after
+    if other == NOBODY or not bodies[other].present:
+        return NOBODY, False
+    is_there = followers[other].reached >= coming.after_waypoint
+    has_left = is_there and followers[other].released > coming.after_waypoint
+    return NOBODY if has_left else other, is_there
+
+
+@helper
+def _release(paths: np.ndarray, followers: Records, bodies: np.ndarray) -> None:
+    """A waypoint is released once the agent before has reached it and may go on."""
+    for me in range(len(followers)):
+        while followers[me].released + 1 < followers[me].count:
+            other, is_there = _holder(paths, followers, bodies, me)
+            # Agents that go round a ring all wait for each other, and so go together.
+            for _ in range(len(followers)):
+                if other in (NOBODY, me) or not is_there:
+                    break
+                further, is_there = _holder(paths, followers, bodies, other)
+                other, is_there = (other, False) if further == NOBODY else (further, is_there)
+            if other != NOBODY and not (other == me and is_there):
+                break
+            followers[me].released += 1
+
+
+@inline
+def _note_reached(path: np.ndarray, follower: Record, position: Vector, radius: float) -> None:
+    """A waypoint counts once the agent is at it, or nearer to the subgoal than it is."""
+    aim = load(path[follower.subgoal].position)
+    while follower.reached < follower.subgoal:
+        coming = load(path[follower.reached + 1].position)
+        is_past = norm(sub(aim, position)) < norm(sub(aim, coming))
+        if not is_past and norm(sub(coming, position)) > _NEAR * radius:
+            break
+        follower.reached += 1
+
+
+@helper
+def _choose_subgoal(
+    tree: np.ndarray, path: np.ndarray, follower: Record, position: Vector, radius: float
+) -> None:
+    """The farthest released waypoint in sight, or the last one in sight of an agent pushed off."""
+    subgoal, following = follower.subgoal, follower.reached + 1
+    while subgoal < follower.released:
+        is_narrow = path[subgoal + 1].is_narrow or path[min(following, follower.released)].is_narrow
+        if subgoal + 1 - follower.reached > (_AHEAD_IF_NARROW if is_narrow else _AHEAD):
+            break
+        needed = radius * (_TO_TAKE if subgoal >= following else 0.5)
+        if width(tree, position, load(path[subgoal + 1].position), needed, needed) < needed:
+            break
+        subgoal += 1
+    if subgoal == follower.subgoal:
+        for candidate in range(subgoal, max(follower.reached - _BACK, -1), -1):
+            needed = radius * (_TO_KEEP if candidate > following else 0.5)
+            if width(tree, position, load(path[candidate].position), needed, needed) >= needed:
+                subgoal = candidate
+                break
+    follower.subgoal = subgoal

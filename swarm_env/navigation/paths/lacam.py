@@ -1,0 +1,116 @@
+"""Multi-agent path finding by LaCAM (Okumura, 2023): a depth-first search whose moves are PIBT's.
+
+A configuration holds a vertex for each agent. Each return to one forces more agents' moves, so with
+enough work the search would try them all.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from swarm_env.kernels.jit import kernel
+from swarm_env.navigation.paths.pibt import MOVE, NOBODY, Problem, move_all
+
+# Work is counted in moves of one agent, and a move of all costs this many more.
+_OVERHEAD = 100
+_MOST_WORK, _WORK_FOR_QUALITY, _MOST_TRIES = 30_000_000, 600_000, 40
+
+
+class _Node:
+    def __init__(self, problem: Problem, vertices: np.ndarray, parent: "_Node | None") -> None:
+        to_go = problem.distances[np.arange(len(vertices)), vertices]
+        self.vertices, self.parent, self.is_goal = vertices, parent, not to_go.any()
+        before = to_go / (2 * to_go.max() + 1) if parent is None else parent.priorities
+        # The longer an agent has been away from its goal, the sooner it chooses.
+        self.priorities: np.ndarray = np.where(to_go > 0, before + (parent is not None), before % 1)
+        self.order = np.argsort(-self.priorities, kind="stable")
+        self.to_force: deque[tuple[int, ...]] = deque([()])
+
+
+def solve(problem: Problem, starts: np.ndarray) -> np.ndarray | None:
+    """The best of several tries, as (moves + 1, agents) vertices; None if none was found."""
+    generator, best, spent = np.random.default_rng(0), None, 0
+    to_go = problem.distances[np.arange(len(starts)), starts].max() / problem.cost_of_waiting
+    allowed = int(20 * to_go + 2000) * (len(starts) + _OVERHEAD)
+    for _ in range(_MOST_TRIES):
+        plan, work = _search(problem, starts, generator, allowed)
+        spent += work
+        if plan is None and work < allowed:  # every configuration was tried
+            return None
+        if plan is not None:
+            plan = _without_needless_moves(plan, problem.is_narrow)
+            best = plan if best is None or _cost(plan) < _cost(best) else best
+        is_trivial = best is not None and not problem.is_narrow[best].any()
+        if is_trivial or spent > (_MOST_WORK if best is None else _WORK_FOR_QUALITY):
+            break
+        allowed = allowed * 3 // 2 if best is None else allowed
+    return best
+
+
+def _cost(plan: np.ndarray) -> float:
+    """Its length in time, and then the mean number of an agent's moves."""
+    return len(plan) + (plan[1:] != plan[:-1]).sum() / plan.shape[1]
+
+
+def _search(
+    problem: Problem, starts: np.ndarray, generator: np.random.Generator, allowed: int
+) -> tuple[np.ndarray | None, int]:
+    moves, holders = np.zeros(len(starts), MOVE), np.full((2, len(problem.is_narrow)), NOBODY)
+    stack, work = [_Node(problem, starts, None)], 0
+    known, seed = {starts.tobytes(): stack[0]}, int(generator.integers(2**62))
+    while stack and work < allowed:
+        node, work = stack[-1], work + len(starts) + _OVERHEAD
+        if node.is_goal:
+            return _plan_to(node), work
+        if not node.to_force:
+            stack.pop()
+            continue
+        forced = node.to_force.popleft()
+        if len(forced) < len(starts):
+            choices = _choices(problem, node.order[len(forced)], node.vertices)
+            node.to_force.extend(
+                (*forced, vertex) for vertex in generator.permutation(choices).tolist()
+            )
+        moves["now"] = node.vertices
+        if move_all(
+            problem, moves, node.order, np.array(forced, np.int64), np.uint64(seed + work), holders
+        ):
+            vertices = moves["next"].copy()
+            if (key := vertices.tobytes()) not in known:
+                known[key] = _Node(problem, vertices, node)
+            stack.append(known[key])
+    return None, work
+
+
+def _choices(problem: Problem, agent: int, vertices: np.ndarray) -> np.ndarray:
+    edges = slice(*problem.first_edge[vertices[agent] :][:2])
+    return np.append(
+        problem.targets[edges][problem.widths[edges] >= problem.radii[agent]], vertices[agent]
+    )
+
+
+def _plan_to(node: _Node | None) -> np.ndarray:
+    configurations = []
+    while node is not None:
+        configurations.append(node.vertices)
+        node = node.parent
+    return np.array(configurations[::-1])
+
+
+def _without_needless_moves(plan: np.ndarray, is_narrow: np.ndarray) -> np.ndarray:
+    while _cut_loops(plan, np.full((2, len(is_narrow)), NOBODY)):
+        pass
+    return plan[np.append(True, (plan[1:] != plan[:-1]).any(axis=1))]
+
+
+@kernel
+def _cut_loops(plan: np.ndarray, last: np.ndarray) -> bool:
+    """An agent that comes back to a vertex that no one else has used may as well stay there."""
+    visitors, times, has_cut = last[0], last[1], False
+    for time in range(len(plan)):
+        for i, vertex in enumerate(plan[time]):
+            if visitors[vertex] == i and plan[times[vertex], i] == vertex:
+                for earlier in range(times[vertex] + 1, time):
+                    plan[earlier, i], has_cut = vertex, True
+            visitors[vertex], times[vertex] = i, time
+    return has_cut
