@@ -1,7 +1,7 @@
 # Each target sets up its own virtual environment.
 PYTHON ?= python3
 
-.PHONY: demo docs test test-quick test-heavy benchmark pictures
+.PHONY: demo docs test test-quick test-heavy test-benchmarl benchmark pictures
 
 demo: .venv-demo/ready
 	.venv-demo/bin/swarm-env evaluate crossing --episodes 32
@@ -24,9 +24,14 @@ test: .venv/ready docs
 	.venv/bin/pytest -q -n 2
 
 # Ray, RLlib and clean installs; and the core on the oldest Gymnasium, which RLlib pins.
-test-heavy: .venv-heavy/ready
+test-heavy: .venv-heavy/ready test-benchmarl
 	.venv-heavy/bin/pytest -q -n 2 tests/swarm_env
 	.venv-heavy/bin/pytest -q -m heavy tests/baselines/evaluation/test_cluster.py tests/project/test_install.py
+
+# BenchMARL, and the TorchRL environment on the older TorchRL that it pins.
+test-benchmarl: .venv-benchmarl/ready
+	.venv-benchmarl/bin/pytest -q -m "" tests/swarm_env/adapters/test_torchrl.py \
+		tests/swarm_env/adapters/test_benchmarl.py
 
 benchmark: .venv/ready
 	.venv/bin/pip install -q -r benchmarks/requirements.txt
@@ -54,4 +59,12 @@ pictures: .venv/ready
 	$(PYTHON) -m venv .venv-heavy
 	.venv-heavy/bin/pip install -q -e ".[rllib]" torch==2.13.0 gymnasium==1.2.2 \
 		build drone_models==0.1.0 hypothesis moviepy psutil pytest pytest-xdist
+	touch $@
+
+# BenchMARL asks for torchvision, which it needs only for videos and which can replace this torch.
+.venv-benchmarl/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-benchmarl
+	.venv-benchmarl/bin/pip install -q -e . torch==2.13.0 torchrl==0.11.1 vmas==1.5.2 \
+		hydra-core hypothesis pytest torch_geometric tqdm
+	.venv-benchmarl/bin/pip install -q --no-deps benchmarl==1.5.2
 	touch $@

@@ -67,6 +67,7 @@ nav:
       - guides/shield.md
       - guides/training.md
       - Stable-Baselines3: guides/stable-baselines3.md
+      - guides/torchrl.md
       - guides/trained-policies.md
       - guides/evaluation.md
       - guides/rendering.md

@@ -1,13 +1,13 @@
-"""A rollout through TorchRL's PettingZoo wrapper. Needs `pip install torchrl`, with no extras."""
-
-from torchrl.envs import PettingZooWrapper
+"""A rollout of 64 worlds in TorchRL, with agents that crash out. Needs the `torchrl` extra."""
 
 import swarm_env
 
-swarm = swarm_env.parallel_env("traffic", n_agents=16, max_cycles=25, on_collision="terminate")
-# The mask is needed because crashed agents leave. All agents form the one group "agent".
-env = PettingZooWrapper(swarm, use_mask=True, done_on_any=False, categorical_actions=False, seed=0)
-
-rollout = env.rollout(60, break_when_any_done=False)
-print("Observations:", tuple(rollout["agent", "observation"].shape))
+env = swarm_env.torchrl_env(
+    "traffic", n_worlds=64, n_agents=16, max_cycles=25, on_collision="terminate", seed=0
+)
+rollout = env.rollout(60, break_when_any_done=False)  # random actions
+print("Observations:", tuple(rollout["agents", "observation"].shape))
 print("Episodes ended:", int(rollout["next", "done"].sum()))
+
+flying = rollout["agents", "mask"]  # leave removed agents out of any mean or loss
+print(f"Mean reward: {rollout['next', 'agents', 'reward'][flying].mean():.3f}")

@@ -1,6 +1,7 @@
 """A 3D swarm collision-avoidance environment for reinforcement learning."""
 
 from swarm_env import compat
+from swarm_env.adapters.optional import benchmarl_task, torchrl_env
 from swarm_env.adapters.pettingzoo import SwarmParallelEnv as parallel_env
 from swarm_env.adapters.pettingzoo import aec_env as env
 from swarm_env.adapters.registration import register_scenes as _register_scenes
@@ -39,6 +40,7 @@ __all__ = [
     "Settings",
     "Task",
     "batch_env",
+    "benchmarl_task",
     "edge_list",
     "env",
     "load_scene",
@@ -46,6 +48,7 @@ __all__ = [
     "register_task",
     "render",
     "task_names",
+    "torchrl_env",
 ]
 
 compat.alias_modules(compat.MOVED)

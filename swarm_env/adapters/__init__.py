@@ -1,1 +1,1 @@
-"""PettingZoo and Gymnasium: thin adapters over the batch."""
+"""Each library's interface, as a thin adapter over the batch."""

@@ -11,7 +11,7 @@ from swarm_env.world.swarm import swarm_of
 
 
 class View(SettingsAsAttributes):
-    """What the PettingZoo, Gymnasium and RLlib interfaces have in common.
+    """What the PettingZoo, Gymnasium, TorchRL and RLlib interfaces have in common.
 
     Attributes:
         batch: The `BatchEnv` behind the interface, which holds the true state.

@@ -42,7 +42,7 @@ def test_sac():
 
 def test_a_torchrl_rollout_crosses_two_episode_ends():
     printed = run_python(EXAMPLES / "torchrl_rollout.py")
-    assert "Observations: (60, 16, 83)\nEpisodes ended: 2" in printed
+    assert "Observations: (64, 60, 16, 83)\nEpisodes ended: 128" in printed
 
 
 def test_supersuit():

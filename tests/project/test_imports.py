@@ -68,7 +68,13 @@ def test_imports_point_one_way(package):
     found = {name.partition(".")[0] for name in imports_in(package)}
     assert package in found
     assert not found & set(LAYERS[LAYERS.index(package) + 1 :])
-    assert bool(found & {"torch", "stable_baselines3"}) == (package == "training")
+
+
+def test_only_training_and_the_adapters_for_it_import_torch():
+    heavy = {"torch", "torchrl", "tensordict", "benchmarl", "stable_baselines3"}
+    users = {name for name in TREES if heavy & {n.partition(".")[0] for n in imports_of(name)}}
+    adapters = {"swarm_env.adapters.torchrl", "swarm_env.adapters.benchmarl"}
+    assert users - set(modules_in("training")) == adapters
 
 
 @pytest.mark.parametrize("package", ORDER)

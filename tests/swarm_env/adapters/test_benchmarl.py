@@ -1,0 +1,77 @@
+"""BenchMARL pins an older TorchRL, so `make test-heavy` gives these an environment of their own."""
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import swarm_env
+
+pytestmark = pytest.mark.heavy
+
+SMALL = {"n_agents": 3, "max_cycles": 6}
+
+
+def experiment(task, folder, algorithm="mappo", model="mlp", **options):
+    from benchmarl.algorithms import algorithm_config_registry
+    from benchmarl.experiment import Experiment, ExperimentConfig
+    from benchmarl.models import model_config_registry
+
+    config = ExperimentConfig.get_from_yaml()
+    for kind in ("on", "off"):
+        setattr(config, f"{kind}_policy_n_envs_per_worker", 2)
+        setattr(config, f"{kind}_policy_collected_frames_per_batch", 24)
+    vars(config).update(on_policy_n_minibatch_iters=1, on_policy_minibatch_size=12)
+    vars(config).update(off_policy_n_optimizer_steps=2, off_policy_memory_size=100)
+    vars(config).update(max_n_frames=48, evaluation_interval=48, evaluation_episodes=2)
+    vars(config).update({"loggers": ["csv"], "render": False, "save_folder": folder} | options)
+    method = algorithm_config_registry[algorithm].get_from_yaml()
+    return Experiment(task, method, model_config_registry[model].get_from_yaml(), 0, config)
+
+
+@pytest.mark.parametrize(
+    "algorithm, model, settings",
+    [
+        ("mappo", "mlp", {"extra_info": ["neighbours", "cost", "final_state", "reward_terms"]}),
+        ("mappo", "mlp", {"continuous_actions": False, "on_collision": "terminate"}),
+        ("mappo", "gnn", {"state": False}),
+        ("ippo", "gru", {"on_collision": "terminate"}),
+        ("masac", "mlp", {"reference": "orca"}),
+        ("maddpg", "mlp", {"state": False}),
+        ("qmix", "mlp", {}),
+        ("vdn", "mlp", {"on_collision": "terminate"}),
+    ],
+)
+def test_an_algorithm_trains_and_logs_the_success_rate(algorithm, model, settings, tmp_path):
+    run = experiment(swarm_env.benchmarl_task(**SMALL, **settings), tmp_path, algorithm, model)
+    before = [each.clone() for each in run.policy.parameters()]
+    run.run()
+    assert any((old != new).any() for old, new in zip(before, run.policy.parameters(), strict=True))
+    assert np.isfinite(run.mean_return)
+    assert list(tmp_path.rglob("collection_success_rate.csv"))
+
+
+def test_a_scene_is_rendered_saved_and_reloaded(tmp_path):
+    from benchmarl.experiment import Experiment
+
+    task = swarm_env.benchmarl_task(ROOT / "examples/room.toml", max_cycles=6)
+    experiment(task, tmp_path, render=True, checkpoint_at_end=True).run()
+    assert list(tmp_path.rglob("eval_video*"))
+    (checkpoint,) = tmp_path.rglob("checkpoint_48.pt")
+    again = Experiment.reload_from_file(str(checkpoint), {"max_n_frames": 72})
+    again.run()
+    assert again.total_frames == 72
+
+
+def test_runs_share_no_worlds_with_each_other_or_with_evaluation():
+    seeds = list(range(8))
+    for seed in (0, 1):
+        env = swarm_env.benchmarl_task().get_env_fun(8, True, seed, "cpu")()
+        env.reset()
+        seeds += env.batch.seeds.tolist()
+    assert len(set(seeds)) == 24
+
+
+@pytest.mark.parametrize("name", ["n_worlds", "seed", "n_agent"])
+def test_a_bad_setting_is_refused_at_once(name):
+    with pytest.raises(swarm_env.InputError, match=name):
+        swarm_env.benchmarl_task(**{name: 3})
