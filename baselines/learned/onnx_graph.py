@@ -1,15 +1,21 @@
 """A policy as an ONNX model, for use outside Python. Needs the `onnx` extra."""
 
+import json
 from typing import Any
 
 import numpy as np
 
+from baselines.learned.arithmetic import at_least, sqrt
 from baselines.learned.conditioning import bodies_differ
 from baselines.learned.network import LAYERS, POOLED, columns
+from baselines.learned.onnx_metadata import metadata_of
 from baselines.learned.policy import Learned
 from swarm_env.errors import InputError, require_extra
+from swarm_env.kernels.vectors import dot, scale
 from swarm_env.sensors.layout import SPEED
 from swarm_env.support.files import PathLike, replacing, stamp
+from swarm_env.vehicles import vehicle_of
+from swarm_env.vehicles.base import TURN_RATE
 
 require_extra("onnx", "onnx")
 
@@ -97,11 +103,17 @@ def _actions(policy: Learned, graph: _Graph, takes_bodies: bool) -> _Value:
         x = layer(name, x)
     push, *across = columns(network.squash(graph, x), 3)
     push = network.limit_speed(push, rows[..., SPEED : SPEED + 1], body[1], settings)
-    return graph.concatenate([push, *across], -1).clip(-1, 1).reshape(-1, 3)
+    action: Any = tuple(part.clip(-1, 1) for part in (push, *across))
+    if not settings.residual:  # as `usable` does, which in that case comes after the sum
+        forward, left, up = action
+        turns = vehicle_of(settings).command == TURN_RATE
+        action = forward * (not turns), left, up * (not settings.planar)
+        action = scale(action, 1 / sqrt(at_least(dot(action, action), 1.0)))
+    return graph.concatenate(action, -1).reshape(-1, 3)
 
 
-def write_onnx(policy: Learned, path: PathLike) -> list[str]:
-    """Write the policy for its environment's settings. Returns the names of the model's inputs."""
+def write_onnx(policy: Learned, path: PathLike) -> dict[str, Any]:
+    """Write the policy for its environment's settings. Returns the model's metadata."""
     batch, weights = policy._batch, policy._weights
     if policy._rule:
         raise InputError(f"{weights.path} adds to a rule, which ONNX cannot hold.")
@@ -125,8 +137,11 @@ def write_onnx(policy: Learned, path: PathLike) -> list[str]:
         ir_version=_IR_VERSION,
         producer_name="swarm-env",
     )
-    about = {**stamp("onnx policy", 1), "settings": policy.settings.model_dump_json()}
-    helper.set_model_props(model, {name: str(value) for name, value in about.items()})
+    about = stamp("onnx policy", 2) | metadata_of(policy, "bodies" in widths)
+    texts = {
+        key: each if isinstance(each, str) else json.dumps(each) for key, each in about.items()
+    }
+    helper.set_model_props(model, texts)
     with replacing(path) as draft:
         draft.write_bytes(model.SerializeToString())
-    return list(widths)
+    return about

@@ -297,7 +297,14 @@ def test_statistics_reach_an_onnx_model(has_imitated, tmp_path):
     policy = baselines.make(tmp_path / "a.npz", PLAIN)
     write_onnx(policy, tmp_path / "a.onnx")
     found = onnxruntime.InferenceSession(tmp_path / "a.onnx").run(None, {"observations": SEEN})[0]
-    np.testing.assert_allclose(found, policy(SEEN), atol=1e-4)
+    lengths = np.linalg.norm(policy(SEEN), axis=1, keepdims=True)
+    np.testing.assert_allclose(found, policy(SEEN) / np.maximum(lengths, 1), atol=1e-4)
+
+
+@pytest.mark.parametrize("is_given_another", [False, True])
+def test_a_shield_that_is_left_out_is_named(is_given_another, tmp_path):
+    with pytest.warns(UserWarning, match="leaves out the shield"):
+        exported(model_for(slots(shield=True)), tmp_path, slots() if is_given_another else None)
 
 
 def test_a_residual_on_a_function_needs_its_name(tmp_path, monkeypatch):

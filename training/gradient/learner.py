@@ -109,6 +109,8 @@ class GradientLearner:
 
     def export(self, path: Path, **provenance: Any) -> None:
         general = self._is_mixture or (self._start is not None and self._start.is_general())
+        if self._asked.settings["shield"]:  # which the settings of training leave off
+            provenance["validated_with_shield"] = True
         units, arrays = Units.of(self._env.settings), as_arrays(self._layers)
         save_weights(path, self._env, units, arrays, None, None, provenance, True, general)
 

@@ -1,5 +1,6 @@
 """From a torch model to a file that runs without torch."""
 
+import warnings
 from typing import Any
 
 from stable_baselines3.common import distributions
@@ -18,7 +19,7 @@ from swarm_env.errors import InputError
 from swarm_env.support.files import PathLike
 from training.ppo.encoder import SlotEncoder, actor_layers, actor_parameters
 from training.ppo.models import actor_critic_of, wrapping_of
-from training.ppo.wrappers import is_stock
+from training.ppo.wrappers import is_stock, look_through
 
 # The methods between an observation and its action.
 _ACTING = ("forward", "_predict", "get_distribution", "extract_features")
@@ -30,7 +31,8 @@ def export(model: Any, path: PathLike, env: Any = None, **provenance: Any) -> No
     """Write the deterministic policy of a PPO or A2C model that was built with `policy_kwargs`.
 
     The file runs without torch, wherever a policy is named. It holds the statistics of a
-    normalising wrapper and the rule of a residual too.
+    normalising wrapper and the rule of a residual too. It cannot hold the shield, and warns if the
+    environment has one.
 
     Args:
         model: The SB3 model.
@@ -41,6 +43,16 @@ def export(model: Any, path: PathLike, env: Any = None, **provenance: Any) -> No
     Raises:
         InputError: If the file could not act as the model does, as under an unknown wrapper.
     """
+    write_weights(model, path, env, provenance)
+    envs = (each for each in (model.get_env(), env) if each is not None)
+    if any(look_through(each).batch.settings.shield for each in envs):
+        warnings.warn(
+            f"{path} leaves out the shield that the model flew behind. Fly it with shield=True.",
+            stacklevel=2,
+        )
+
+
+def write_weights(model: Any, path: PathLike, env: Any, provenance: dict[str, Any]) -> None:
     policy, wrapping = actor_critic_of(model), wrapping_of(model, env)
     batch, scaling = wrapping.batch, wrapping.scaling()
     if scaling and not scaling.is_sound(batch.observation_layout.size):

@@ -15,7 +15,7 @@ from baselines.learned.policy import Learned
 from swarm_env.batch import BatchEnv
 from training.ppo.checkpoint import load_checkpoint, save_checkpoint
 from training.ppo.encoder import policy_kwargs
-from training.ppo.export import export
+from training.ppo.export import write_weights
 from training.ppo.fine_tuning import WeightsPolicy, kwargs_for
 from training.ppo.imitation import imitate
 from training.ppo.vec_env import make_vec_env
@@ -117,7 +117,7 @@ class PpoLearner:
         if isinstance(self._model.policy, WeightsPolicy) and self._start is not None:
             self._model.policy.export(path, self._start, self._plain, provenance)
         else:
-            export(self._model, path, **provenance)
+            write_weights(self._model, path, None, provenance)
 
     def save(self, curve: run_folder.Curve) -> None:
         self._model.logger.dump(self.steps)
