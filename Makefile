@@ -23,10 +23,12 @@ test: .venv/ready docs
 	.venv/bin/mypy
 	.venv/bin/pytest -q -n 2
 
-# Ray, RLlib and clean installs; and the core on the oldest Gymnasium, which RLlib pins.
+# Ray, RLlib, clean installs, and every command on the lowest versions allowed, but for torch;
+# and the core on the oldest Gymnasium, which RLlib pins.
 test-heavy: .venv-heavy/ready test-benchmarl
 	.venv-heavy/bin/pytest -q -n 2 tests/swarm_env
 	.venv-heavy/bin/pytest -q -m heavy tests/baselines/evaluation/test_cluster.py tests/project/test_install.py
+	.venv-heavy/bin/pytest -q -m heavy tests/project/test_lowest_versions.py
 
 # BenchMARL, and the TorchRL environment on the older TorchRL that it pins.
 test-benchmarl: .venv-benchmarl/ready

@@ -29,7 +29,7 @@ COMMANDS = {
         "suite transition-20 -p orca --episodes 1",
         "reproduce gyroscopic",
         "benchmark --worlds 2 --rounds 1",
-        "leaderboard --episodes 1 --out board.md",
+        "leaderboard --episodes 1 --out board.md --import one_task",
     ],
     "onnx": ["export pilot"],
     "dataset": [f"dataset -p orca --episodes 1 --out datasets {SHORT}"],
@@ -79,6 +79,9 @@ def test_the_lowest_versions_work(programs, tmp_path, extra):
     (tmp_path / "pair.yaml").write_text(
         "environment: {min: [0, 0], max: [3, 3]}\n"
         "robots: [{type: double_integrator_0, start: [1, 1], goal: [2, 2]}]"
+    )
+    (tmp_path / "one_task.py").write_text(
+        "import swarm_env\nswarm_env.task_names = lambda: ['crossing']"
     )
     for line in COMMANDS[extra]:
         run(programs / ("python" if ".py" in line else "swarm-env"), *line.split())
