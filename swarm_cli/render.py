@@ -9,6 +9,7 @@ import baselines
 import swarm_env
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar, waiting
+from swarm_env.engine.footprint import require_memory_for
 from swarm_env.presets import settings_for
 from swarm_env.rendering import SIZE
 from swarm_env.rendering.export import check_request
@@ -16,7 +17,6 @@ from swarm_env.rendering.outputs.films import check_gif_delay
 from swarm_env.rendering.recording import bytes_to_record
 from swarm_env.scenes import is_scene_file
 from swarm_env.settings import Settings
-from swarm_env.support.memory import require_memory
 from swarm_env.support.writing import check_writable
 
 
@@ -93,4 +93,4 @@ def _check_episodes(settings: Settings, count: int, focus: int | None) -> None:
     check_focus(focus, settings)
     if settings.on_collision == "continue":  # or else an episode may end long before its limit
         what = f"Recording {settings.max_cycles:,} steps of {settings.n_agents:,} agents"
-        require_memory(count * bytes_to_record(settings), what, "Lower max_cycles or n_agents.")
+        require_memory_for(what, lambda each: count * bytes_to_record(each), settings)

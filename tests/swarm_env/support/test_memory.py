@@ -42,3 +42,20 @@ for kind, cap in (resource.RLIMIT_AS, 4 * 10**9), (resource.RLIMIT_DATA, 2 * 10*
 """
     first, second = run_python("-c", code).splitlines()
     assert "ulimit -v" in first and "ulimit -d" in second
+
+
+@pytest.mark.parametrize(
+    "asked, cause",
+    [
+        ({"delay": 100000, "n_worlds": 64}, "delay=100000"),
+        ({"delay": 0.5, "dt": 1e-6}, "delay=0.5 and dt=1e-06"),
+        ({"n_rays": 16384, "n_worlds": 100, "n_agents": 64}, "n_rays=16384"),
+        ({"n_obstacles": 10**6, "n_worlds": 10}, "n_obstacles=1000000"),
+        ({"n_slots": 256, "n_worlds": 4, "delay": 0.1, "n_agents": 4000}, "n_agents=4000"),
+        ({"n_worlds": 10**6}, "n_worlds=1000000"),
+    ],
+)
+def test_the_setting_at_fault_is_named(monkeypatch, asked, cause):
+    monkeypatch.setattr(memory, "memory_left", lambda: (2**27, "this machine"))
+    with pytest.raises(swarm_env.InputError, match=f"due to {cause}"):
+        swarm_env.batch_env(**asked)
