@@ -1,6 +1,5 @@
 """`swarm-env train`"""
 
-import json
 import math
 import shlex
 import sys
@@ -18,7 +17,6 @@ from swarm_env.errors import InputError
 from swarm_env.scenes import is_scene_file, label_of
 from swarm_env.scenes.scene import Scene
 from swarm_env.support.checked import as_typed
-from swarm_env.support.files import with_anchored
 from swarm_env.tasks import find_task, task_id
 
 
@@ -96,11 +94,11 @@ def _check_unchanged(
     """A run goes on as it began: its command may be repeated, but not altered."""
     from training.gradient.mixture import Mixture
     from training.runs.loop import is_mixture
-    from training.runs.run_folder import read
+    from training.runs.run_folder import check_unchanged, read
 
     began = read(folder)
-    stored = {"task": task_id(began.task), "seed": began.seed, **began.recipe, **began.settings}
-    given = {"seed": began.seed if seed is None else seed, **options, **settings}
+    stored = {"task": task_id(began.task), "seed": began.seed}
+    given: dict[str, Any] = {} if seed is None else {"seed": seed}
     if isinstance(began.task, Scene) and is_scene_file(task):
         notes.print(
             f"Going on in the run's own copy of the scene, {began.task.path}. "
@@ -112,10 +110,7 @@ def _check_unchanged(
             if is_scene_file(task)
             else task_id(Mixture() if is_mixture(task) else find_task(task))
         )
-    for key in ("reference", "warm_start"):
-        given = with_anchored(given, key, folder.absolute().parents)
-    for name, value in json.loads(json.dumps(given, default=str)).items():
-        before: Any = stored.get(name)
-        both_tables = isinstance(before, dict) and isinstance(value, dict)
-        if ({**before, **value} if both_tables else value) != before:
+    for name, value in given.items():
+        if value != (before := stored[name]):
             raise InputError(f"The run in {folder} has {name}={before}; --resume cannot change it.")
+    check_unchanged(folder, began, options, settings)

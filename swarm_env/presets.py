@@ -119,9 +119,9 @@ def params_for(task: Task, settings: Settings) -> np.ndarray:
 
 def _check_together(task: Task, settings: Settings) -> None:
     for name, shares in _SHARES.items():
-        count = len(getattr(settings, shares) or range(settings.n_agents))
-        if count != settings.n_agents:
-            raise InputError(f"{name} has {count} values, but n_agents is {settings.n_agents}.")
+        each, count = getattr(settings, shares), settings.n_agents
+        if each is not None and len(each) != count:
+            raise InputError(f"{name} has {len(each)} values, but n_agents is {count}.")
     vehicle = vehicle_of(settings)
     if settings.wind_speed > 0 and not vehicle.feels_wind:
         raise InputError("wind needs vehicle='drone'.")

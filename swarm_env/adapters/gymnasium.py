@@ -16,6 +16,7 @@ from swarm_env.episodes.options import reset_mask
 from swarm_env.errors import InputError, unknown, whole_number
 from swarm_env.policies import catalogue
 from swarm_env.rendering import RENDER_MODES, frames_per_second
+from swarm_env.support.checked import as_plain
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 
@@ -40,7 +41,7 @@ class _GymView(View):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "spec" and value is not None:
-            value = replace(value, kwargs=value.kwargs | self._spec_kwargs)
+            value = replace(value, kwargs=as_plain(value.kwargs) | self._spec_kwargs)
         super().__setattr__(name, value)
 
 

@@ -56,7 +56,9 @@ def load_scene(path: PathLike, **settings: Any) -> Scene:
 def scene_from_table(table: Mapping[str, Any], settings: Mapping[str, Any]) -> Scene:
     """From what a TOML file holds, as a Gymnasium spec carries it."""
     draft = from_table(dict(table), "The scene")
-    return build(draft, draft.name or "scene", settings)
+    # It was a finished scene, which settings did not reshape. But code must be named outside it.
+    over = {"reference": settings["reference"]} if settings.get("reference") else {}
+    return build(draft, draft.name or "scene", over)
 
 
 def label_of(task: Task | str) -> str:

@@ -1,5 +1,6 @@
 """Frozen pydantic models, whose errors are one sentence."""
 
+import functools
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -27,7 +28,7 @@ def check(model: type[Model], values: Mapping[str, Any], kind: str = "setting") 
     for name in values:
         if name not in model.model_fields:
             raise unknown(kind, name, model.model_fields)
-    plain = {name: _plain(value) for name, value in values.items()}
+    plain = {name: as_plain(value) for name, value in values.items()}
     try:
         return model(**plain)
     except ValidationError as report:
@@ -36,7 +37,7 @@ def check(model: type[Model], values: Mapping[str, Any], kind: str = "setting") 
             where = "".join(f"{part}: " for part in problem["loc"][:1])
             raise InputError(where + problem["msg"].removeprefix("Value error, ")) from None
         name = str(problem["loc"][0])
-        schema, value = model.model_json_schema()["properties"][name], plain.get(name)
+        schema, value = _schemas(model)[name], plain.get(name)
         meant = _respelled(value, schema)
         advice = "." if repr(meant) == repr(value) else f"; did you mean {shown(meant)}?"
         raise InputError(f"{name} must be {describe(schema)}, not {shown(value)}{advice}") from None
@@ -44,7 +45,7 @@ def check(model: type[Model], values: Mapping[str, Any], kind: str = "setting") 
 
 def as_typed(model: type[Checked], values: Mapping[str, Any]) -> dict[str, Any]:
     """Values from a file or the command line, where a choice may be in any case."""
-    schemas = model.model_json_schema()["properties"] if values else {}
+    schemas = _schemas(model) if values else {}
     for name, value in values.items():
         kinds = {option.get("type") for option in _options(schemas.get(name, {}))}
         parts = value.values() if isinstance(value, dict) else value
@@ -52,6 +53,11 @@ def as_typed(model: type[Checked], values: Mapping[str, Any]) -> dict[str, Any]:
         if has_truth and kinds & {"integer", "number"} and "boolean" not in kinds:
             raise InputError(f"{name} must be {describe(schemas[name])}, not {shown(value)}.")
     return {name: _respelled(value, schemas.get(name, {})) for name, value in values.items()}
+
+
+@functools.cache
+def _schemas(model: type[Checked]) -> Mapping[str, Any]:
+    return model.model_json_schema()["properties"]
 
 
 def _options(schema: Mapping[str, Any]) -> list[Mapping[str, Any]]:
@@ -97,5 +103,10 @@ def describe(schema: Mapping[str, Any]) -> str:
     return " ".join([words, *(f"{limits[k]} {schema[k]:.10g}" for k in limits if k in schema)])
 
 
-def _plain(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's, at any depth, so that JSON can hold them."""
+    if type(value) in (list, tuple):
+        return type(value)(map(as_plain, value))
+    if type(value) is dict:
+        return {key: as_plain(each) for key, each in value.items()}
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value

@@ -15,6 +15,7 @@ from baselines.learned.weights_file import Weights
 from baselines.rules import RULES
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
+from swarm_env.presets import settings_for
 from swarm_env.scenes import label_of, task_or_scene
 from swarm_env.scenes.readers.draft import refuse_code
 from swarm_env.support.checked import as_typed
@@ -114,10 +115,14 @@ def train(
     start = _start_of(batch, recipe, given)
     recipe = recipe_for(name, given, from_weights=start is not None)
     folder = Path(out or f"runs/{label_of(task)}")
-    asked = batch.settings.model_dump(), recipe.model_dump()
+    asked = batch.settings.model_dump(mode="json"), recipe.model_dump()
     seed = whole_number("seed", seed, least=0)
     run_folder.create(folder, run_folder.Run(task, seed, *asked, command), start)
-    return resume(folder, watch=watch)
+    try:
+        return resume(folder, watch=watch)
+    except InputError:
+        run_folder.discard_if_not_begun(folder)
+        raise
 
 
 def _require_ppo() -> None:
@@ -133,6 +138,11 @@ def _check(batch: BatchEnv, recipe: Recipe, options: Mapping[str, Any]) -> None:
     settings = batch.settings
     if not settings.continuous_actions:
         raise InputError("train needs continuous actions; for discrete ones use make_vec_env.")
+    try:
+        goal = {"goal_radius": recipe.goal_factor * settings.goal_radius}
+        settings_for(batch.task, dict(settings) | goal)
+    except InputError as error:
+        raise InputError(f"With goal_factor={recipe.goal_factor:g}: {error}") from None
     if recipe.method == "gradient":
         if batch.task.goal == "none":
             title = title_of(batch.task)

@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import shutil
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from baselines.learned.weights_file import Weights
+from swarm_env.engine.footprint import bytes_of_batch, require_memory_for
 from swarm_env.errors import InputError, whole_number
 from swarm_env.presets import settings_for
 from swarm_env.scenes import load_scene
 from swarm_env.scenes.scene import Scene
 from swarm_env.sensors.layout import ObservationLayout
+from swarm_env.settings import Settings
 from swarm_env.support.files import (
     check_stamp,
     check_writable,
@@ -25,7 +29,6 @@ from swarm_env.support.files import (
     with_anchored,
     write_text,
 )
-from swarm_env.support.memory import require_memory
 from swarm_env.support.text import read_json
 from swarm_env.tasks import find_task, task_id
 from swarm_env.tasks.base import Task
@@ -69,6 +72,37 @@ def create(folder: Path, run: Run, start: Weights | None = None) -> None:
     write_text(path, json.dumps(compat.as_oldest_run(stored, start is not None), indent=2))
 
 
+def discard_if_not_begun(folder: Path) -> None:
+    """Undo `create`, so that a corrected command finds the folder free."""
+    if not (folder / CHECKPOINT).exists():
+        for name in ("run.json", _SCENE, _START, "latest.npz"):
+            (folder / name).unlink(missing_ok=True)
+        shutil.rmtree(folder / "tensorboard", ignore_errors=True)
+
+
+def check_unchanged(
+    folder: Path, began: Run, options: Mapping[str, Any], settings: Mapping[str, Any]
+) -> None:
+    """Values are compared once resolved, as what is typed may be stored in another form."""
+    weights = settings.get("reward_weights", {})
+    asked = replace(
+        began, settings=began.settings | {**settings}, recipe=began.recipe | {**options}
+    )
+    if isinstance(weights, Mapping):
+        asked.settings["reward_weights"] = {**began.settings["reward_weights"], **weights}
+    asked = _anchored(asked, folder, *folder.absolute().parents)
+    try:
+        asked = _resolved(asked)
+    except InputError as error:
+        raise InputError(f"--resume cannot change the run in {folder}. {error}") from None
+    for before, now in ((began.recipe, asked.recipe), (began.settings, asked.settings)):
+        for name in (*options, *settings, *before):  # those that were typed come first
+            if before.get(name) != now.get(name):
+                raise InputError(
+                    f"The run in {folder} has {name}={before[name]}; --resume cannot change it."
+                )
+
+
 def read(folder: Path) -> Run:
     path = folder / "run.json"
     if not os.path.isfile(path):
@@ -88,8 +122,7 @@ def read(folder: Path) -> Run:
         run.task = find_task(str(run.task))  # if it is unknown, it may only want importing
     with checking(path, "run"):
         whole_number("seed", run.seed, least=0)
-        run.settings = settings_for(run.task, run.settings).model_dump(mode="json")
-        run.recipe = recipe_for("", run.recipe).model_dump(mode="json")
+        run = _resolved(run)
     _check_memory(run)
     # A path that was stored as relative is so to where the run began, most likely above it.
     return _anchored(run, folder, *folder.absolute().parents)
@@ -100,21 +133,32 @@ def start_of(folder: Path) -> Weights | None:
     return Weights.load(folder / _START) if (folder / _START).exists() else None
 
 
+def _resolved(run: Run) -> Run:
+    settings = settings_for(run.task, run.settings).model_dump(mode="json")
+    return replace(
+        run, settings=settings, recipe=recipe_for("", run.recipe).model_dump(mode="json")
+    )
+
+
 def _anchored(run: Run, *folders: Path) -> Run:
     settings = with_anchored(run.settings, "reference", folders)
     return replace(run, settings=settings, recipe=with_anchored(run.recipe, "warm_start", folders))
 
 
 def _check_memory(run: Run) -> None:
-    rollout = min(run.settings["max_cycles"], LONGEST_ROLLOUT)
-    length = rollout if run.recipe.get("method") == "gradient" else run.recipe["rollout_steps"]
-    samples = max(run.recipe["slots"], run.settings["n_agents"]) * length
-    # SB3 holds a rollout's observations twice while it reorders them.
-    layout = ObservationLayout(
-        *(run.settings[name] for name in ("n_slots", "n_rays", "extra_fields"))
-    )
-    needed = 2 * 4 * samples * layout.size
-    require_memory(needed, f"A rollout of {samples:,} samples", "Lower slots or rollout_steps.")
+    def cost(s: Settings, slots: int, rollout_steps: int, batch_size: int, width: int) -> int:
+        is_gradient = run.recipe["method"] == "gradient"
+        length = min(s.max_cycles, LONGEST_ROLLOUT) if is_gradient else rollout_steps
+        samples = max(slots, s.n_agents) * length
+        # SB3 holds a rollout's observations twice while it reorders them.
+        floats = 2 * samples * ObservationLayout.of(s).size
+        floats += 2 * min(batch_size, samples) * s.n_slots * width  # the slot layers' activations
+        return 4 * floats + bytes_of_batch(s, max(1, round(slots / s.n_agents)))
+
+    usual = dict(recipe_for("", {"method": run.recipe["method"]}))
+    names = "slots", "rollout_steps", "batch_size", "width"
+    counts = {name: (run.recipe[name], usual[name]) for name in names}
+    require_memory_for("Training", cost, settings_for(run.task, run.settings), **counts)
 
 
 def write_checkpoint(
