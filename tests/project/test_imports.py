@@ -9,8 +9,10 @@ from support import ROOT
 LAYERS = ["swarm_env", "baselines", "training", "swarm_cli"]
 # Each folder or module may import only those on the lines above it.
 ORDER = {
-    "swarm_env": """errors kernels compat
-        support policies shapes
+    "swarm_env": """errors compat
+        support
+        kernels
+        policies shapes
         vehicles
         settings
         world
