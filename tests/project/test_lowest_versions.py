@@ -37,6 +37,7 @@ COMMANDS = {
         f"train --steps 1000 --warm-start orca --option warm_start_steps=1000 --out ppo {SHORT}",
         "train --out ppo --resume",
     ],
+    "torchrl": ["torchrl_rollout.py"],
     "ray": [f"evaluate -p orca --episodes 4 {SHORT} --ray"],
     "rllib": ["rllib_ppo.py 1"],
 }
@@ -53,7 +54,8 @@ def lowest(declared):
 def test_every_command_and_extra_is_tried():
     tried = {line.split()[0] for lines in COMMANDS.values() for line in lines}
     assert get_command(app).commands.keys() <= tried
-    assert COMMANDS.keys() == EXTRAS.keys()
+    # BenchMARL would bring a CUDA build of torch. `make test-benchmarl` has its lowest version.
+    assert COMMANDS.keys() == EXTRAS.keys() - {"benchmarl"}
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +76,7 @@ def test_the_lowest_versions_work(programs, tmp_path, extra):
 
     pins = [lowest(each) for each in (*PROJECT["dependencies"], *EXTRAS[extra])]
     run(programs / "pip", "install", "-q", *pins, ROOT)
-    for name in ("room.toml", "rllib_ppo.py"):
+    for name in ("room.toml", "rllib_ppo.py", "torchrl_rollout.py"):
         (tmp_path / name).write_bytes((ROOT / "examples" / name).read_bytes())
     (tmp_path / "pair.yaml").write_text(
         "environment: {min: [0, 0], max: [3, 3]}\n"
