@@ -55,7 +55,9 @@ def run(
     shapes = {"observations": batch.observation_layout.size, "bodies": 3}
     taken = " and ".join(f"{name} (agents, {shapes[name]})" for name in about["inputs"])
     notes.print(f"Wrote {out}: from {taken} to actions (agents, 3)")
-    asked = as_pairs({"level": batch.settings.level} | changed_settings(found, trained | settings))
+    changed = changed_settings(found, settings if found._n_cases else trained | settings)
+    asked = as_pairs({"level": batch.settings.level} | changed)
+    asked += " and its run's settings" * bool(found._n_cases and trained)
     notes.print(f"It holds {about['weights']['name']}, for {title_of(found)} with {asked}.")
     scale = "An action of 1 is this {command}: {scale:g} {unit}, for {dt:g} s. {remark}"
     notes.print(scale.format(**about["actions"]))
