@@ -75,6 +75,8 @@ def test_the_lowest_versions_work(programs, tmp_path, extra):
         assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
 
     pins = [lowest(each) for each in (*PROJECT["dependencies"], *EXTRAS[extra])]
+    if extra == "rllib":  # which asks for a newer one itself
+        pins = [pin for pin in pins if not pin.startswith("pydantic")]
     run(programs / "pip", "install", "-q", *pins, ROOT)
     for name in ("room.toml", "rllib_ppo.py", "torchrl_rollout.py"):
         (tmp_path / name).write_bytes((ROOT / "examples" / name).read_bytes())
