@@ -9,8 +9,10 @@ from support import ROOT
 LAYERS = ["swarm_env", "baselines", "training", "swarm_cli"]
 # Each folder or module may import only those on the lines above it.
 ORDER = {
-    "swarm_env": """errors kernels compat
-        support policies shapes
+    "swarm_env": """errors compat
+        support
+        kernels
+        policies shapes
         vehicles
         settings
         world
@@ -68,7 +70,13 @@ def test_imports_point_one_way(package):
     found = {name.partition(".")[0] for name in imports_in(package)}
     assert package in found
     assert not found & set(LAYERS[LAYERS.index(package) + 1 :])
-    assert bool(found & {"torch", "stable_baselines3"}) == (package == "training")
+
+
+def test_only_training_and_the_adapters_for_it_import_torch():
+    heavy = {"torch", "torchrl", "tensordict", "benchmarl", "stable_baselines3"}
+    users = {name for name in TREES if heavy & {n.partition(".")[0] for n in imports_of(name)}}
+    adapters = {"swarm_env.adapters.torchrl", "swarm_env.adapters.benchmarl"}
+    assert users - set(modules_in("training")) == adapters
 
 
 @pytest.mark.parametrize("package", ORDER)

@@ -29,7 +29,7 @@ COMMANDS = {
         "suite transition-20 -p orca --episodes 1",
         "reproduce gyroscopic",
         "benchmark --worlds 2 --rounds 1",
-        "leaderboard --episodes 1 --out board.md",
+        "leaderboard --episodes 1 --out board.md --import one_task",
     ],
     "onnx": ["export pilot"],
     "dataset": [f"dataset -p orca --episodes 1 --out datasets {SHORT}"],
@@ -37,6 +37,7 @@ COMMANDS = {
         f"train --steps 1000 --warm-start orca --option warm_start_steps=1000 --out ppo {SHORT}",
         "train --out ppo --resume",
     ],
+    "torchrl": ["torchrl_rollout.py"],
     "ray": [f"evaluate -p orca --episodes 4 {SHORT} --ray"],
     "rllib": ["rllib_ppo.py 1"],
 }
@@ -53,7 +54,8 @@ def lowest(declared):
 def test_every_command_and_extra_is_tried():
     tried = {line.split()[0] for lines in COMMANDS.values() for line in lines}
     assert get_command(app).commands.keys() <= tried
-    assert COMMANDS.keys() == EXTRAS.keys()
+    # BenchMARL would bring a CUDA build of torch. `make test-benchmarl` has its lowest version.
+    assert COMMANDS.keys() == EXTRAS.keys() - {"benchmarl"}
 
 
 @pytest.fixture(scope="module")
@@ -73,12 +75,17 @@ def test_the_lowest_versions_work(programs, tmp_path, extra):
         assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
 
     pins = [lowest(each) for each in (*PROJECT["dependencies"], *EXTRAS[extra])]
+    if extra == "rllib":  # which asks for a newer one itself
+        pins = [pin for pin in pins if not pin.startswith("pydantic")]
     run(programs / "pip", "install", "-q", *pins, ROOT)
-    for name in ("room.toml", "rllib_ppo.py"):
+    for name in ("room.toml", "rllib_ppo.py", "torchrl_rollout.py"):
         (tmp_path / name).write_bytes((ROOT / "examples" / name).read_bytes())
     (tmp_path / "pair.yaml").write_text(
         "environment: {min: [0, 0], max: [3, 3]}\n"
         "robots: [{type: double_integrator_0, start: [1, 1], goal: [2, 2]}]"
+    )
+    (tmp_path / "one_task.py").write_text(
+        "import swarm_env\nswarm_env.task_names = lambda: ['crossing']"
     )
     for line in COMMANDS[extra]:
         run(programs / ("python" if ".py" in line else "swarm-env"), *line.split())
