@@ -8,7 +8,6 @@ from swarm_env.kernels.vectors import (
     Vector,
     add_scaled,
     greater,
-    lesser,
     load,
     norm,
     scale,
@@ -34,6 +33,7 @@ FOLLOWER = np.dtype(
 )
 _AHEAD, _AHEAD_IF_NARROW, _BACK = 24, 4, 12  # waypoints
 _NEAR, _TO_TAKE, _TO_KEEP = 1.0, 1.35, 0.95  # in radii: at a waypoint; clearance of a way to one
+_LEAST_PULL = 6.0  # radii: a policy eases off before a nearer goal, and may not get there
 _PATIENCE = 30.0  # the radii that an agent could fly while it gets no further
 
 
@@ -74,8 +74,8 @@ def follow_paths(
             store(follower.aim, load(path[follower.subgoal].position))
             to_aim = sub(load(follower.aim), position)
             beyond = path[follower.subgoal].onward - path[follower.released].onward
-            if follower.released < follower.count - 1:  # or a rule would stop short by as much
-                beyond += lesser(params.goal_radius, norm(to_aim))
+            if follower.reached < follower.released < follower.count - 1:
+                beyond = greater(beyond, _LEAST_PULL * body.radius)
             store(follower.way, scale(unit(to_aim, ZERO), norm(to_aim) + beyond))
 
             is_there = (

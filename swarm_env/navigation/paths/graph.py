@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from swarm_env.kernels.jit import kernel
@@ -22,6 +22,8 @@ from swarm_env.world.tree import new_trees
 _SPACING = 2.4
 _APRON = 6.0  # round a narrow passage, where agents take turns too, so that its mouth stays clear
 _MARGIN = 16.0  # round all that an open scene holds
+
+_LEAST_ROOM = 16  # vertices; a roomy place with fewer could not hold a crowd that waits
 
 
 class Graph:
@@ -55,6 +57,9 @@ class Graph:
         #: Which vertices hold one agent at a time.
         self.is_narrow = np.isfinite(apron[samples])
         self._link(lattice, costs, least)
+        roomy = ~self.is_narrow
+        parts = connected_components(self.matrix(0)[roomy][:, roomy])[1]
+        self.is_narrow[roomy] = np.bincount(parts)[parts] < _LEAST_ROOM
         self._distances: dict[tuple[int, float], np.ndarray] = {}
 
     def _link(self, lattice: Lattice, costs: np.ndarray, least: float) -> None:

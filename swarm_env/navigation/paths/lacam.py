@@ -8,11 +8,13 @@ from collections import deque
 
 import numpy as np
 
-from swarm_env.kernels.jit import kernel
 from swarm_env.navigation.paths.pibt import MOVE, NOBODY, Problem, move_all
+from swarm_env.navigation.paths.refining import refined
 
 # Work is counted in moves of one agent, and a move of all costs this many more.
 _OVERHEAD = 100
+_WEIGHT = 1.0
+_STATES_IN_A_MOVE = 20  # of those that refining visits
 _MOST_WORK, _WORK_FOR_QUALITY, _MOST_TRIES = 30_000_000, 600_000, 40
 
 
@@ -38,7 +40,8 @@ def solve(problem: Problem, starts: np.ndarray) -> np.ndarray | None:
         if plan is None and work < allowed:  # every configuration was tried
             return None
         if plan is not None:
-            plan = _without_needless_moves(plan, problem.is_narrow)
+            plan = refined(problem, plan) if problem.is_narrow[plan].any() else plan
+            spent += plan.size * len(problem.is_narrow) // _STATES_IN_A_MOVE
             best = plan if best is None or _cost(plan) < _cost(best) else best
         is_trivial = best is not None and not problem.is_narrow[best].any()
         if is_trivial or spent > (_MOST_WORK if best is None else _WORK_FOR_QUALITY):
@@ -48,8 +51,8 @@ def solve(problem: Problem, starts: np.ndarray) -> np.ndarray | None:
 
 
 def _cost(plan: np.ndarray) -> float:
-    """Its length in time, and then the mean number of an agent's moves."""
-    return len(plan) + (plan[1:] != plan[:-1]).sum() / plan.shape[1]
+    """Its length in time, and the mean number of an agent's moves."""
+    return len(plan) + _WEIGHT * (plan[1:] != plan[:-1]).sum() / plan.shape[1]
 
 
 def _search(
@@ -95,22 +98,3 @@ def _plan_to(node: _Node | None) -> np.ndarray:
         configurations.append(node.vertices)
         node = node.parent
     return np.array(configurations[::-1])
-
-
-def _without_needless_moves(plan: np.ndarray, is_narrow: np.ndarray) -> np.ndarray:
-    while _cut_loops(plan, np.full((2, len(is_narrow)), NOBODY)):
-        pass
-    return plan[np.append(True, (plan[1:] != plan[:-1]).any(axis=1))]
-
-
-@kernel
-def _cut_loops(plan: np.ndarray, last: np.ndarray) -> bool:
-    """An agent that comes back to a vertex that no one else has used may as well stay there."""
-    visitors, times, has_cut = last[0], last[1], False
-    for time in range(len(plan)):
-        for i, vertex in enumerate(plan[time]):
-            if visitors[vertex] == i and plan[times[vertex], i] == vertex:
-                for earlier in range(times[vertex] + 1, time):
-                    plan[earlier, i], has_cut = vertex, True
-            visitors[vertex], times[vertex] = i, time
-    return has_cut
