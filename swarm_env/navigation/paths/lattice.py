@@ -18,7 +18,7 @@ from swarm_env.navigation.paths.clearance import retract, widths
 #: less than SINGLE_FILE they keep to that middle, and elsewhere COMFORTABLE off the sides.
 ROOMY, SINGLE_FILE, COMFORTABLE = 3.0, 2.5, 1.4
 MOST_POINTS = 4_000_000
-_COST_OF_SQUEEZE = 12.0  # times its length, for a stretch that a body only just fits
+_COST_OF_SQUEEZE = 40.0  # times its length, for a stretch that a body only just fits
 
 
 def costs_of(length: np.ndarray, width: np.ndarray, radius: float) -> np.ndarray:
