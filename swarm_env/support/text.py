@@ -33,6 +33,10 @@ _ADVICE = {
 
 def read_text(path: PathLike, most_bytes: int = _MOST_BYTES) -> str:
     """What a file or pipe holds, as `decode` gives it."""
+    return decode(read_bytes(path, most_bytes), path)
+
+
+def read_bytes(path: PathLike, most_bytes: int) -> bytes:
     try:
         with open(path, "rb") as file:
             data = file.read(most_bytes + 1)
@@ -40,7 +44,7 @@ def read_text(path: PathLike, most_bytes: int = _MOST_BYTES) -> str:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
     if len(data) > most_bytes:
         raise InputError(f"{path} is too large: the limit is {most_bytes:,} bytes.")
-    return decode(data, path)
+    return data
 
 
 def decode(data: bytes, source: object) -> str:

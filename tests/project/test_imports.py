@@ -11,7 +11,7 @@ LAYERS = ["swarm_env", "baselines", "training", "swarm_cli"]
 ORDER = {
     "swarm_env": """errors kernels compat
         support policies shapes
-        vehicles
+        vehicles maps
         settings
         world
         safety sensors rewards layouts

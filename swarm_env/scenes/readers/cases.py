@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from swarm_env.errors import InputError, shown
 from swarm_env.scenes.readers.draft import Draft
-from swarm_env.scenes.readers.records import as_number
+from swarm_env.support.records import as_number
 
 
 class Agent(NamedTuple):

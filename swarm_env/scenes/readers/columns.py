@@ -3,7 +3,7 @@
 import re
 
 from swarm_env.errors import InputError, shown, unknown
-from swarm_env.scenes.readers.records import look_alike
+from swarm_env.support.records import look_alike
 from swarm_env.support.text import plain_spaces
 
 _ENDS = {

@@ -1,8 +1,6 @@
 """A table with a row for each agent, as spreadsheets and scripts save it."""
 
-import csv
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from swarm_env.errors import InputError, shown
@@ -10,20 +8,17 @@ from swarm_env.scenes.places import MOST_STARTS
 from swarm_env.scenes.readers.cases import Agent, case_label, draft_of
 from swarm_env.scenes.readers.columns import columns_of, count_places, unit_caveats
 from swarm_env.scenes.readers.draft import Draft
-from swarm_env.scenes.readers.records import as_number
+from swarm_env.support.delimited import DELIMITERS, Rows, check_decimal_marks, split_rows
+from swarm_env.support.records import as_number
 from swarm_env.support.text import plain_spaces, read_text
 
-_DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
-_MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[,.]\d{3}")
 _TOTALS = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?")
 # A row of numbers, a line such as "radius = 0.3" or "dt;0.1", or one that states a unit.
 _HOLDS_VALUES = re.compile(
     r"^(?!\s*#)([^,;\t|]*[,;\t|]){0,2}(\s*[-+]?[.\d]++([,;\t| ]|$)){4}"
     r"|(?i:radius|diameter|speed|accel|\bdt\b|\bunits?\b)[^=:,;\t]{0,20}[=:,;\t]\s*[-+.\w]"
 )
-
-Rows = list[tuple[int, list[str]]]  # each with its line
 
 
 def read_csv(path: Path) -> Draft:
@@ -32,14 +27,14 @@ def read_csv(path: Path) -> Draft:
         raise InputError(f"{path} is too long: a scene has {MOST_STARTS:,} starts at most.")
     first, delimiter = _find_header(lines, path)
     lines[first] = lines[first].lstrip("# ")  # NumPy writes the header as a comment
-    (_, headings), *rows = _rows(lines, first, delimiter, path)
+    (_, headings), *rows = split_rows(lines, first, delimiter, path)
     header = f"{path}, line {first + 1}"
     columns, spare = columns_of(headings, header)
     rows = [(line, cells) for line, cells in rows if cells != headings]  # files joined end to end
     _check_widths(rows, headings, delimiter, path)
     numeric = {name: index for name, index in columns.items() if name not in ("case", "agent")}
     caveats = unit_caveats({name: headings[index] for name, index in numeric.items()}, header)
-    _check_decimal_marks(rows, list(numeric.values()), delimiter, path)
+    check_decimal_marks(rows, list(numeric.values()), delimiter, path)
     _check_no_totals(rows, list(numeric.values()), path)
     if "agent" in columns:
         _check_no_agent_twice(rows, columns, path)
@@ -75,7 +70,7 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str]:
     counts = {
         (index, delimiter): count_places(re.split(f"[{delimiter}]+", line[:100_000]))
         for index, line in enumerate(lines[:_MOST_TITLE_LINES])
-        for delimiter in _DELIMITERS
+        for delimiter in DELIMITERS
     }
     # A title or a comment may name the columns too.
     best = max(counts, key=lambda at: (counts[at], at[1] != " ", lines[at[0]][:1] != "#"))
@@ -85,21 +80,6 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str]:
             "and may have start_z, goal_z, case, radius and speed."
         )
     return best
-
-
-def _rows(
-    lines: list[str], first: int, delimiter: str, path: Path
-) -> Iterator[tuple[int, list[str]]]:
-    # Comments are blanked and not dropped, so that lines keep their numbers.
-    comment = re.compile(rf"\s*#([\s#]|[^{delimiter}]*$)")  # and not a cell such as #DIV/0!
-    kept = ("" if comment.match(line) else f"{line}\n" for line in lines[first:])
-    reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]):
-                yield first + reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"{path}, line {first + reader.line_num}: {error}.") from None
 
 
 def _check_widths(rows: Rows, headings: list[str], delimiter: str, path: Path) -> None:
@@ -114,26 +94,6 @@ def _check_widths(rows: Rows, headings: list[str], delimiter: str, path: Path) -
                 + " With decimal commas, part the cells by semicolons."
                 * comma
             )
-
-
-def _check_decimal_marks(rows: Rows, numeric: list[int], delimiter: str, path: Path) -> None:
-    """A comma or a point is the decimal mark, unless it may part thousands."""
-    cells = [(line, row[index]) for line, row in rows for index in numeric]
-    commas, points = ([each for each in cells if mark in each[1]] for mark in ",.")
-    if commas and points:
-        line, cell = min(commas, points, key=len)[0]
-        raise InputError(
-            f"{path}, line {line}: The table has numbers with commas and with points, such as "
-            f"{shown(cell)}. Use one decimal mark, and nothing between thousands."
-        )
-    unusual = points if delimiter == ";" else commas
-    if unusual and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in unusual):
-        line, cell = unusual[0]
-        whole, rest = re.split("[,.]", cell)
-        raise InputError(
-            f"{path}, line {line}: {shown(cell)} may be a decimal or {whole}{rest}. "
-            f"Write {cell}0 for the first, or {whole}{rest}."
-        )
 
 
 def _check_no_totals(rows: Rows, numeric: list[int], path: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from swarm_env.errors import shown, unknown
 from swarm_env.scenes.readers.cases import Agent, draft_of
 from swarm_env.scenes.readers.draft import Draft
-from swarm_env.scenes.readers.records import Record
+from swarm_env.support.records import Record
 
 # The radii of the robots that are point masses there too.
 _INTEGRATORS = {
@@ -21,7 +21,7 @@ _SETTINGS = {"max_speed": 0.5, "max_acceleration": 2.0, "dt": 0.1, "vision_half_
 
 
 def read_dynobench(path: Path) -> Draft:
-    from swarm_env.scenes.readers.safe_yaml import read_yaml  # PyYAML is slow to import
+    from swarm_env.support.safe_yaml import read_yaml  # PyYAML is slow to import
 
     ignored: set[str] = set()
 

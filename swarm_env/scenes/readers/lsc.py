@@ -9,7 +9,7 @@ from pathlib import Path
 from swarm_env.errors import unknown
 from swarm_env.scenes.readers.cases import Agent, draft_of
 from swarm_env.scenes.readers.draft import Draft
-from swarm_env.scenes.readers.records import Record, as_number
+from swarm_env.support.records import Record, as_number
 from swarm_env.support.text import read_json
 
 _SETTINGS = {"goal_radius": 0.1, "dt": 0.1, "vision_half_angle": 180.0}

@@ -10,12 +10,12 @@ import numpy as np
 from swarm_env.errors import InputError, shown, unknown
 from swarm_env.scenes.readers.cases import Agent, draft_of
 from swarm_env.scenes.readers.draft import Draft
-from swarm_env.scenes.readers.records import Record, as_number, look_alike
 from swarm_env.scenes.saving import MOST_BYTES, VERSION
 from swarm_env.settings import Settings
 from swarm_env.shapes import OBSTACLES
 from swarm_env.support.checked import as_typed
 from swarm_env.support.files import with_anchored
+from swarm_env.support.records import Record, as_number, look_alike
 from swarm_env.support.text import parse_toml, plain_spaces, read_text
 
 _SHAPES = {name: ("centre", *shape.sizes) for name, shape in OBSTACLES.items()}

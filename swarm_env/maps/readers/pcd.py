@@ -1,0 +1,96 @@
+"""Point clouds in the Point Cloud Library's format. A cell that holds a point is occupied."""
+
+import io
+import re
+import struct
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swarm_env.errors import InputError, require_extra
+from swarm_env.maps.grids import check_grid, grid_map
+from swarm_env.maps.map import Map
+from swarm_env.support.memory import require_memory
+from swarm_env.support.text import decode, plain_spaces, read_bytes
+
+_MOST_BYTES = 2**30  # of the file, and of its points once they are unpacked
+_MOST_FIELDS = 4096
+_MOST_INFLATION = 100  # LZF cannot reach this
+
+
+def read_pcd(path: Path, resolution: float | None) -> Map:
+    if resolution is None:
+        raise InputError(f"{path} is a point cloud, which has no cells. Give a map_resolution.")
+    require_extra("maps", "pypcd4")
+    size = path.stat().st_size
+    if size > _MOST_BYTES:
+        raise InputError(f"{path} is too large: the limit is {_MOST_BYTES:,} bytes.")
+    require_memory(4 * size, str(path))
+    data = read_bytes(path, size)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            points = _points(data, path)
+    except InputError:
+        raise
+    except Exception as error:  # pypcd4 lets through whatever its parsers raise
+        raise _damaged(path, " ".join(str(error).split()[:20])[:200].rstrip(".")) from None
+    points = points[np.isfinite(points).all(axis=1)]
+    if not len(points):
+        raise InputError(f"{path} holds no points.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        # A point on a cell's lower face is in that cell, though float32 may put it just below.
+        cells = points / resolution
+        cells = np.floor(cells + np.minimum(np.abs(cells) * 2e-7, 1e-3))
+        corner = cells.min(axis=0)
+        shape = cells.max(axis=0) - corner + 1
+    check_grid(shape.tolist(), path)
+    grid = np.zeros(shape.astype(int), bool)
+    grid[tuple((cells - corner).astype(np.int32).T)] = True
+    return grid_map(grid, resolution, path, corner * resolution)
+
+
+def _points(data: bytes, path: Path) -> np.ndarray:
+    from pypcd4 import MetaData, PointCloud
+
+    end = re.search(rb"(?m)^[ \t]*DATA[ \t]+\w+[ \t\r]*\n", data[:100_000])
+    if end is None:
+        raise _damaged(path, "its header has no line that begins with DATA")
+    lines = [line.strip() for line in plain_spaces(decode(data[: end.end()], path)).split("\n")]
+    fields = next((line.split()[1:] for line in lines if line.startswith("FIELDS")), [])
+    if not {"x", "y", "z"} <= set(fields):
+        raise _damaged(path, "its FIELDS lack x, y or z")
+    header = MetaData.parse_header(["COUNT" + " 1" * len(fields), *lines])  # COUNT is optional
+    body = data[end.end() :]
+    _check_claims(header, body, path)
+    if header.data == "ascii":  # pypcd4 takes one space between numbers, and nothing else
+        body = re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t\r]{2,}|[\t\r]", b" ", body))
+    file: Any = io.BytesIO(header.compose_header().encode() + body)
+    cloud = PointCloud.from_fileobj(file).pc_data
+    if cloud.size != header.points:
+        raise _damaged(path, f"it holds {cloud.size} of its {header.points} points")
+    return np.column_stack([cloud[axis].astype(float) for axis in "xyz"])
+
+
+def _check_claims(header: Any, body: bytes, path: Path) -> None:
+    """The header decides how much memory pypcd4 takes."""
+    if sum(header.count) > _MOST_FIELDS:
+        raise InputError(f"{path} has more than {_MOST_FIELDS:,} numbers for each point.")
+    size = header.points * header.build_dtype().itemsize
+    if header.data == "ascii":
+        is_there = header.points * sum(header.count) <= len(body)
+    elif header.data == "binary" or not size:
+        is_there = size <= len(body)
+    else:
+        packed, unpacked = struct.unpack("<II", body[:8])
+        is_there = packed <= len(body) and size == unpacked <= _MOST_INFLATION * packed
+    if not is_there:
+        raise _damaged(path, f"its data do not hold the {header.points} points that it claims")
+    if size > _MOST_BYTES:
+        raise InputError(f"{path} unpacks to {size:,} bytes; the limit is {_MOST_BYTES:,}.")
+    require_memory(3 * size + 96 * header.points, str(path))
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} is damaged, or is no PCD file: {cause}.")
