@@ -40,8 +40,11 @@ def place(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
         for name, value in vehicle_of(settings).at_start(velocities).items():
             arrays.vehicle_states[name][rows] = value
     if arrays.trees is not None:
-        arrays.shapes[rows] = shapes_in(parts)
-        arrays.trees[rows] = trees_of(parts, settings)
+        # A map's tree takes long to build, and serves every episode.
+        shapes, worlds = shapes_in(parts), np.arange(len(arrays.shapes))[rows]
+        is_new = (shapes != arrays.shapes[rows]).any(axis=(1, 2))
+        arrays.shapes[worlds[is_new]] = shapes[is_new]
+        arrays.trees[worlds[is_new]] = new_trees(as_flown(shapes[is_new], settings.planar))
 
 
 def directions(vectors: np.ndarray, fallback: Any) -> np.ndarray:
