@@ -21,12 +21,13 @@ def run(
     ] = None,
     policy: o.Policies = None,
     rounds: Annotated[int, typer.Option(min=1, help="The fastest round counts.")] = 5,
+    map_file: o.MapFile = None,
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
 ) -> None:
     """Time the step on this machine, and any named policies beside it."""
-    found, given = o.task_and_settings(task, sets, config, imports)
+    found, given = o.task_and_settings(task, sets, config, imports, map_file)
     settings = settings_for(found, given)
     worlds = worlds or max(1, _AGENTS // settings.n_agents)
     o.check_policies(o.listed(policy), found, given)

@@ -21,6 +21,7 @@ def run(
         str | None, typer.Option(help="Minari's id; swarm_env/TASK/POLICY-v0 by default.")
     ] = None,
     out: Annotated[Path | None, typer.Option(help="A folder in place of Minari's own.")] = None,
+    map_file: o.MapFile = None,
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
@@ -28,7 +29,7 @@ def run(
     """Write a policy's demonstrations as a Minari dataset."""
     from baselines.evaluation.demonstrations import write_dataset
 
-    found, settings = o.task_and_settings(task, sets, config, imports)
+    found, settings = o.task_and_settings(task, sets, config, imports, map_file)
     with progress_bar() as bar:
         row = bar.add_task("Recording", total=episodes)
         asked = {"control": control, "name": name, "root": out, **settings}

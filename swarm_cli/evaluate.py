@@ -29,6 +29,7 @@ def run(
     policy: o.Policies = None,
     episodes: o.Episodes = 100,
     seed: o.FirstEpisode = 0,
+    map_file: o.MapFile = None,
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
@@ -49,8 +50,8 @@ def run(
 ) -> None:
     """Fly policies on the same seeded episodes: all of them, unless some are named."""
     policies = o.listed(policy)
-    task, defaults = o.as_tuned(task, policies)
-    found, settings = o.task_and_settings(task, sets, config, imports, defaults)
+    task, map_file, defaults = o.as_tuned(task, policies, map_file)
+    found, settings = o.task_and_settings(task, sets, config, imports, map_file, defaults)
     if out is not None:
         tables.check_ending(out)
         check_writable(out)

@@ -29,6 +29,7 @@ def run(
         typer.Argument(help="The task or scene to fly; a file's own by default, else crossing."),
     ] = None,
     out: Annotated[Path, typer.Option(readable=False, help="An .onnx file.")] = Path("policy.onnx"),
+    map_file: o.MapFile = None,
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
@@ -42,7 +43,7 @@ def run(
     trained: dict[str, Any] = {}
     if task is None and (weights.endswith(".npz") or Path(weights).is_file()):
         task, trained = _as_validated(Path(weights))
-    found, settings = o.task_and_settings(task or "crossing", sets, config, imports)
+    found, settings = o.task_and_settings(task or "crossing", sets, config, imports, map_file)
     if "level" in settings and settings["level"] != trained.get("level"):
         trained = changed_settings(found, trained)  # or the old level's values would all stay
     batch = BatchEnv.for_view(found, 1, None, trained | settings)

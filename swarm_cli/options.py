@@ -39,6 +39,9 @@ Policies = Annotated[
 Sets = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any setting. Repeatable.")
 ]
+MapFile = Annotated[
+    Path | None, typer.Option("--map", help="A scene's map: .map, .yaml, .bt, .pcd or .csv.")
+]
 Config = Annotated[Path | None, typer.Option(help="A TOML file of settings; --set overrides it.")]
 Imports = Annotated[
     list[str] | None,
@@ -111,11 +114,12 @@ def task_and_settings(
     sets: list[str] | None,
     config: Path | None,
     imports: list[str] | None,
+    map_file: Path | None,
     defaults: dict[str, Any] | None = None,
 ) -> tuple[Task, dict[str, Any]]:
     """A scene's file is read here, once, with the settings over its own."""
     settings = (defaults or {}) | settings_from(name, sets, config, imports)
-    return task_or_scene(name, settings), settings
+    return task_or_scene(name, settings, map_file), settings
 
 
 def listed(policies: list[str] | None) -> list[str]:
@@ -130,12 +134,15 @@ def _rules_in(name: str) -> list[str]:
     return [f"{name}:{rule}" for rule in rules] if len(rules) > 1 else [name]
 
 
-def as_tuned(task: str | None, policies: list[str]) -> tuple[str, dict[str, Any]]:
-    """Where no task is named: that of the first tuning file, with its settings, or `crossing`."""
+def as_tuned(
+    task: str | None, policies: list[str], map_file: Path | None
+) -> tuple[str, Path | None, dict[str, Any]]:
+    """Where no task is named: the first tuning file's task, map and settings, or `crossing`."""
     if task is None and (name := next(filter(is_tuning_file, policies), None)):
         tuning = Tuning.load(split_name(name)[0])
-        return tuning.scene_file or tuning.task or "crossing", tuning.settings
-    return task or "crossing", {}
+        map_file = map_file or (Path(tuning.map_file) if tuning.map_file else None)
+        return tuning.scene_file or tuning.task or "crossing", map_file, tuning.settings
+    return task or "crossing", map_file, {}
 
 
 def all_policies(task: str | Task) -> list[str]:

@@ -33,6 +33,7 @@ def run(
     ] = None,
     window: Annotated[bool, typer.Option("--window", help="Watch in a window.")] = False,
     seed: o.FirstEpisode = 0,
+    map_file: o.MapFile = None,
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
@@ -47,7 +48,7 @@ def run(
 ) -> None:
     """Draw an episode of `gyroscopic` (`pilot` in a scene), or of named policies side by side."""
     policies = o.listed(policy)
-    task, defaults = o.as_tuned(task, policies)
+    task, map_file, defaults = o.as_tuned(task, policies, map_file)
     usual = "pilot" if is_scene_file(task) else "gyroscopic"
     policies, size = policies or [usual], (width, height)
     path = out or Path(f"{Path(task).stem}.gif")
@@ -61,11 +62,11 @@ def run(
         if not has_display():
             raise swarm_env.InputError(NO_DISPLAY)
     if task.lower().endswith(".npz"):
-        if policy or sets or config or parameters or privileged or not tuned or seed:
+        if policy or map_file or sets or config or parameters or privileged or not tuned or seed:
             raise swarm_env.InputError("A recording has its own policy and settings.")
         recordings = [swarm_env.Recording.load(task)]
     else:
-        found, settings = o.task_and_settings(task, sets, config, imports, defaults)
+        found, settings = o.task_and_settings(task, sets, config, imports, map_file, defaults)
         resolved = settings_for(found, settings)
         _check_episodes(resolved, len(policies), shown)
         if writes and ending == ".gif":

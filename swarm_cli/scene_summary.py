@@ -22,6 +22,7 @@ def describe(scene: Scene, given: dict[str, Any]) -> None:
         "agents": f"{agents:,}, in {'a plane' if settings.planar else '3D'}",
         "cases": f"{cases:,}{turns}",
         "obstacles": ", ".join(obstacles) or "none",
+        **({"map": repr(scene.map)} if scene.map else {}),
         "bounds": _bounds(settings),
         "radius": _span(scene.radii),
         "top speed": _span(scene.max_speeds),
@@ -40,7 +41,7 @@ def describe(scene: Scene, given: dict[str, Any]) -> None:
     ]
     print_table("Settings", ("setting", "value", "from", "meaning"), rows)
     straight = lengths(settings.wrapped((scene.goals - scene.starts) * settings.axes))
-    if (blocked := (ways > straight * (1 + 1e-9)).sum()) and settings.guidance != "route":
+    if (blocked := (ways > straight * (1 + 1e-9)).sum()) and settings.guidance == "straight":
         print(
             f"An obstacle blocks the straight line for {blocked:,} of {ways.size:,} starts. With "
             'guidance = "route", or --set guidance=route, agents are shown the way round.'

@@ -6,7 +6,7 @@ import typer
 
 import baselines
 import swarm_env
-from swarm_cli.options import Config, Imports, Sets, import_all, task_and_settings
+from swarm_cli.options import Config, Imports, MapFile, Sets, import_all, task_and_settings
 from swarm_cli.output import print_table
 from swarm_cli.scene_summary import describe
 from swarm_env.presets import settings_for
@@ -15,13 +15,14 @@ from swarm_env.tasks import find_task, task_id
 
 def run(
     task: Annotated[str | None, typer.Argument(help="A task, or a scene's file.")] = None,
+    map_file: MapFile = None,
     sets: Sets = None,
     config: Config = None,
     imports: Imports = None,
 ) -> None:
     """List the tasks and policies, or one task's settings, or describe a scene."""
     if task is not None:
-        found, given = task_and_settings(task, sets, config, imports)
+        found, given = task_and_settings(task, sets, config, imports, map_file)
         if isinstance(found, swarm_env.Scene):
             describe(found, given)
             return

@@ -14,7 +14,7 @@ from swarm_cli import options as o
 from swarm_cli.config import parse_pairs
 from swarm_cli.output import notes, progress_bar
 from swarm_env.errors import InputError
-from swarm_env.scenes import is_scene_file, label_of
+from swarm_env.scenes import is_scene_file, label_of, task_or_scene
 from swarm_env.scenes.scene import Scene
 from swarm_env.support.checked import as_typed
 from swarm_env.tasks import find_task, task_id
@@ -35,6 +35,7 @@ def run(
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Any training option.")
     ] = None,
+    map_file: o.MapFile = None,
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
@@ -81,7 +82,8 @@ def run(
             else:
                 command = shlex.join(["swarm-env", *sys.argv[1:]])
                 asked = {"seed": seed or 0, "options": options, "command": command, **settings}
-                weights = training.train(task, folder, watch=watch, **asked)
+                found = task_or_scene(task, settings, map_file) if map_file else task
+                weights = training.train(found, folder, watch=watch, **asked)
         except KeyboardInterrupt:
             notes.print(f"Stopped. To go on from the last checkpoint in {folder}, add --resume.")
             raise

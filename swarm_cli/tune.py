@@ -27,6 +27,7 @@ def run(
     ] = None,
     generations: Annotated[int, typer.Option(min=1, help="The search's budget.")] = GENERATIONS,
     seed: o.Seed = 0,
+    map_file: o.MapFile = None,
     sets: o.Sets = None,
     config: o.Config = None,
     imports: o.Imports = None,
@@ -42,7 +43,7 @@ def run(
     ] = None,
 ) -> None:
     """Search for the rules' best parameters on a task, with the same budget for each."""
-    tuned_on, settings = o.task_and_settings(task, sets, config, imports)
+    tuned_on, settings = o.task_and_settings(task, sets, config, imports, map_file)
     rules = list(dict.fromkeys(o.listed(policy) or RULES))
     for rule in rules:
         if rule not in RULES:
@@ -54,6 +55,7 @@ def run(
     tuning = Tuning(
         task=None if general else task_id(tuned_on),
         scene_file=str(tuned_on._scene_file) if tuned_on._scene_file else None,
+        map_file=str(map_file.absolute()) if map_file else None,
         settings=settings,
         seed=seed,
         generations=generations,

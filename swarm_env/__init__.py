@@ -10,6 +10,8 @@ from swarm_env.batch import BatchEnv
 from swarm_env.batch import BatchEnv as batch_env
 from swarm_env.errors import InputError
 from swarm_env.layouts.sampler import Sampler
+from swarm_env.maps import load_map
+from swarm_env.maps.map import Map
 from swarm_env.rendering.export import render
 from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.scenes import load_scene
@@ -33,6 +35,7 @@ __all__ = [
     "BatchEnv",
     "InputError",
     "Layout",
+    "Map",
     "Recorder",
     "Recording",
     "Sampler",
@@ -43,6 +46,7 @@ __all__ = [
     "benchmarl_task",
     "edge_list",
     "env",
+    "load_map",
     "load_scene",
     "parallel_env",
     "register_task",

@@ -41,6 +41,9 @@ class _Common(Checked):
     dt: Positive = Field(0.1, description="Seconds in a step")
 
     planar: bool = Field(False, description="Pin z to 0")
+    map_resolution: Positive | None = Field(
+        None, description="Side of a cell of a scene's map; by default, that of the map's file"
+    )
     size: Positive | tuple[Positive, Positive, Positive] | None = Field(
         12.0, description="Side of the box around the origin, or one for each axis"
     )

@@ -24,6 +24,7 @@ from swarm_env.tasks import task_id
 from swarm_env.tasks.base import Task
 
 _KIND, _VERSION = "tuning", 2
+_FILES = "scene_file", "map_file"
 
 
 def split_name(policy: Any) -> tuple[str, str | None]:
@@ -49,6 +50,7 @@ class Tuning(BaseModel):
 
     task: str | None  # None for --general, whose values are in the scales of `crossing`
     scene_file: str | None = None
+    map_file: str | None = None
     settings: dict[str, Any] = {}
     seed: int = 0
     generations: int | None = None
@@ -71,16 +73,18 @@ class Tuning(BaseModel):
                     raise unknown("rule", rule, RULES)
                 check(RULES[rule].parameters_type, values, "parameter")
         folder = Path(os.path.realpath(path)).parent
-        if tuning.scene_file:
-            tuning.scene_file = os.path.normpath(folder / tuning.scene_file)
+        for key in _FILES:
+            if name := getattr(tuning, key):
+                setattr(tuning, key, os.path.normpath(folder / name))
         if (reference := tuning.settings.get("reference")) and (folder / reference).is_file():
             tuning.settings["reference"] = os.path.normpath(folder / reference)
         return tuning
 
     def save(self, path: PathLike) -> None:
         stored, folder = self.model_dump(), Path(os.path.realpath(path)).parent
-        if scene := stored.pop("scene_file"):
-            stored["scene_file"] = _relative(scene, folder)
+        for key in _FILES:
+            if name := stored.pop(key):
+                stored[key] = _relative(name, folder)
         reference = anchored(self.settings.get("reference"))
         if reference and os.path.isabs(reference):
             stored["settings"]["reference"] = _relative(reference, folder)

@@ -41,13 +41,7 @@ def load_map(source: Any, resolution: float | None = None) -> Map:
     Raises:
         InputError: If the map is damaged, or past a limit.
     """
-    if resolution is not None:
-        side = as_number(str(resolution))
-        if side is None or not 1e-6 <= side <= 1e6:
-            raise InputError(
-                f"map_resolution must be a number from 1e-06 up to 1e+06, not {shown(resolution)}."
-            )
-        resolution = side
+    resolution = as_resolution(resolution)
     if not isinstance(source, str | os.PathLike):
         return read_array(source, resolution)
     path = Path(source)
@@ -59,3 +53,12 @@ def load_map(source: Any, resolution: float | None = None) -> Map:
     if not os.path.isfile(path):
         raise InputError(f"There is no map file at {path}.")
     return _READERS[path.suffix.lower()](path, resolution)
+
+
+def as_resolution(value: Any) -> float | None:
+    side = as_number(str(value))
+    if value is not None and (side is None or not 1e-6 <= side <= 1e6):
+        raise InputError(
+            f"map_resolution must be a number from 1e-06 up to 1e+06, not {shown(value)}."
+        )
+    return side

@@ -65,7 +65,7 @@ def grid_map(
     if grid.ndim == 2:
         corners = np.insert(corners, 2, [-side / 2, side / 2], axis=2)
     boxes = np.stack([corners[:-1].mean(axis=1), corners[:-1, 1] - corners[:-1, 0]], axis=1)
-    return map_of(boxes, source, corners[-1], planar=grid.ndim == 2, walled=walled)
+    return map_of(boxes, source, corners[-1], grid.ndim == 2, walled, side)
 
 
 def merged(grid: np.ndarray, source: object) -> np.ndarray:

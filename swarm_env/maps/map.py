@@ -8,6 +8,8 @@ from swarm_env.errors import InputError
 
 MOST_BOXES = 200_000
 FARTHEST = 1e7
+#: Added to boxes that are flown, so that no ray passes along the seam between two.
+OVERLAP = np.array([[0.0], [2e-10]])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,14 +19,16 @@ class Map:
     Attributes:
         boxes: (n, 2, 3), the centre and the sides of each box.
         extent: (2, 3), the lower and the upper corner of the map.
-        planar: Whether it is a floor plan. Its boxes are then one cell high, about z = 0.
+        planar: Whether it is a floor plan, whose heights mean nothing.
         walled: Whether its edge is a wall.
+        resolution: The side of a cell, or None for a map that never had cells.
     """
 
     boxes: np.ndarray
     extent: np.ndarray
     planar: bool
     walled: bool
+    resolution: float | None
 
     def __repr__(self) -> str:
         sides = (self.extent[1] - self.extent[0])[: 2 if self.planar else 3]
@@ -37,6 +41,7 @@ def map_of(
     extent: np.ndarray | None = None,
     planar: bool = False,
     walled: bool = False,
+    resolution: float | None = None,
 ) -> Map:
     """A checked map. Without an extent, it has that of its boxes."""
     if len(boxes) > MOST_BOXES:
@@ -49,4 +54,4 @@ def map_of(
     # Rounded, so that 3 × 0.1 is saved as 0.3.
     boxes, extent = np.round(boxes, 10) + 0.0, np.round(extent, 10) + 0.0
     boxes.flags.writeable = extent.flags.writeable = False
-    return Map(boxes, extent, planar, walled)
+    return Map(boxes, extent, planar, walled, resolution)

@@ -11,6 +11,7 @@ from swarm_env.scenes.readers.csv import read_csv
 from swarm_env.scenes.readers.draft import Draft, build
 from swarm_env.scenes.readers.dynobench import read_dynobench
 from swarm_env.scenes.readers.lsc import read_lsc
+from swarm_env.scenes.readers.movingai import read_scen
 from swarm_env.scenes.readers.toml import from_table, read_toml
 from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
@@ -20,20 +21,24 @@ from swarm_env.tasks import find_task
 from swarm_env.tasks.base import Task
 
 _LONGEST_LABEL = 60  # letters, of up to four bytes each
-_READERS = {
+_ONLY_MAPS = ".map", ".bt", ".pcd"
+_READERS: dict[str, Any] = {
     ".toml": read_toml,
     **dict.fromkeys((".csv", ".tsv", ".txt"), read_csv),
     **dict.fromkeys((".yaml", ".yml"), read_dynobench),
     ".json": read_lsc,
+    ".scen": read_scen,
 }
 
 
-def load_scene(path: PathLike, **settings: Any) -> Scene:
+def load_scene(path: PathLike, *, map: Any = None, **settings: Any) -> Scene:
     """Read a scene from a file.
 
     Args:
         path: Its extension selects the format: `.toml` for this project's own, `.csv`, `.tsv` or
-            `.txt` for a table, `.yaml` or `.yml` for dynobench, and `.json` for LSC.
+            `.txt` for a table, `.yaml` or `.yml` for dynobench, `.json` for LSC, and `.scen` for
+            MovingAI, of which `n_agents` takes the first rows.
+        map: As for `Scene`. It replaces any that the file names.
         **settings: Settings that override the file's, before the scene is checked.
 
     Returns:
@@ -46,8 +51,14 @@ def load_scene(path: PathLike, **settings: Any) -> Scene:
         raise InputError(f"load_scene takes the path of a file, not {type(path).__name__}.")
     file = Path(path)
     if file.suffix.lower() not in _READERS:
-        raise InputError(f"{path} is no scene file, which ends in one of {', '.join(_READERS)}.")
-    draft: Draft = _READERS[file.suffix.lower()](file)
+        advice = " A map goes with a scene, as --map or map=." * (file.suffix in _ONLY_MAPS)
+        raise InputError(
+            f"{path} is no scene file, which ends in one of {', '.join(_READERS)}.{advice}"
+        )
+    read = _READERS[file.suffix.lower()]
+    draft: Draft = read(file, settings) if read is read_scen else read(file)
+    if map is not None:
+        draft.map = map
     scene = build(draft, draft.name or printable(file.stem), settings)
     scene.path = file.absolute()
     return scene
@@ -78,14 +89,20 @@ def is_scene_file(name: object) -> bool:
     )
 
 
-def task_or_scene(name: PathLike | Task, settings: Mapping[str, Any] | None = None) -> Task:
+def task_or_scene(
+    name: PathLike | Task, settings: Mapping[str, Any] | None = None, map: Any = None
+) -> Task:
     """A task by its name, or the scene in a file, with the `settings` that it will run with."""
+    if "map" in (settings or {}) and is_scene_file(name):
+        raise InputError("A map is no setting. Give it to load_scene, and pass on that scene.")
+    if map is not None and not is_scene_file(name):
+        raise InputError("A map needs a scene's file, for its starts and goals, and not a task.")
     if isinstance(name, Task):
         return name
     if is_scene_file(name):
         for key in (settings or {}).keys() - Settings.model_fields.keys():
             raise unknown("setting", key, Settings.model_fields)
-        return load_scene(name, **(settings or {}))
+        return load_scene(name, map=map, **(settings or {}))
     if not isinstance(name, str):
         raise InputError(f"A task is a name, a Scene or a path, not {type(name).__name__}.")
     return find_task(name)

@@ -45,33 +45,40 @@ def check_places(
     goals: np.ndarray,
     radii: np.ndarray,
     obstacles: dict[str, np.ndarray],
+    n_own_boxes: int,
 ) -> None:
+    """Boxes past the scene's own are its map's."""
+    own, mapped = np.split(obstacles["boxes"], [n_own_boxes])
+    shapes = {f"an obstacle, a {each.noun}": {k: obstacles[k]} for k, each in SHAPES.items()}
+    shapes |= {"an obstacle, a box": {"boxes": own}, "a wall of the map": {"boxes": mapped}}
     # A goal may be near a surface, so long as the agent can come within goal_radius of it.
     needed = np.maximum(radii * _ROUNDING - settings.goal_radius, 0)
     for place, points, room in (("start", starts, radii * _ROUNDING), ("goal", goals, needed)):
         low, high = settings.walls
         to_walls = np.minimum(points - low, high - points).min(axis=-1)
         refuse_first(to_walls < room, f"The {place} of {{}} is in or beyond a wall.")
-        for kind, distances in _to_obstacles(settings, points, obstacles).items():
-            refuse_first(distances < room, f"The {place} of {{}} is inside an obstacle, a {kind}.")
+        for kind, distances in _to_obstacles(
+            settings, points, shapes, obstacles["spheres"]
+        ).items():
+            refuse_first(distances < room, f"The {place} of {{}} is inside {kind}.")
     _check_apart(settings, starts, radii)
 
 
 def _to_obstacles(
-    settings: Settings, points: np.ndarray, obstacles: dict[str, np.ndarray]
+    settings: Settings, points: np.ndarray, shapes: dict[str, Any], spheres: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The distance to the nearest of each kind, where that is under an agent's radius."""
     found, flat, params = {}, points.reshape(-1, 3), params_of(settings, "none")
-    for name, shape in SHAPES.items():
-        if len(rows := as_flown(rows_of({name: obstacles[name]}), settings.planar)):
-            found[shape.noun] = np.full(points.shape[:2], settings.agent_radius)
-            clearances(params, new_trees(rows[None])[0], flat, found[shape.noun].reshape(-1))
-    if len(spheres := obstacles["spheres"]):
+    for kind, table in shapes.items():
+        if len(rows := as_flown(rows_of(table), settings.planar)):
+            found[kind] = np.full(points.shape[:2], settings.agent_radius)
+            clearances(params, new_trees(rows[None])[0], flat, found[kind].reshape(-1))
+    if len(spheres):
         centres, reach = spheres[:, :3] * settings.axes, spheres[:, 3] + settings.agent_radius
         sphere, point = _pairs(settings, centres, flat, reach, np.ones(3))
         gaps = lengths(settings.wrapped(flat[point] - centres[sphere])) - spheres[sphere, 3]
-        found["sphere"] = np.full(points.shape[:2], np.inf)
-        np.minimum.at(found["sphere"].reshape(-1), point, gaps)
+        least = found["an obstacle, a sphere"] = np.full(points.shape[:2], np.inf)
+        np.minimum.at(least.reshape(-1), point, gaps)
     return found
 
 

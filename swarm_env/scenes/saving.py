@@ -9,12 +9,13 @@ import numpy as np
 import tomli_w
 
 from swarm_env.errors import InputError
+from swarm_env.maps.map import Map
 from swarm_env.shapes import OBSTACLES
 from swarm_env.shapes.tables import flattened
 from swarm_env.support.files import write_text
 from swarm_env.support.writing import PathLike, ending_of
 
-VERSION = 1
+VERSIONS = 1, 2  # the second adds a map
 MOST_BYTES = 16 * 2**20
 _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
@@ -27,6 +28,13 @@ def parts_table(
     for name, table in obstacles.items():
         parts[name] = [_named(name, iter(row)) for row in flattened(name, table).tolist()]
     return {key: value for key, value in parts.items() if value}
+
+
+def map_table(found: Map) -> dict[str, Any]:
+    """The map itself, so that the scene needs no other file."""
+    table = {"planar": found.planar, "walled": found.walled, "resolution": found.resolution}
+    arrays = {"extent": found.extent.tolist(), "boxes": found.boxes.reshape(-1, 6).tolist()}
+    return {key: value for key, value in (table | arrays).items() if value is not None}
 
 
 def _named(name: str, numbers: Iterator[float]) -> dict[str, Any]:

@@ -10,10 +10,12 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.layouts.sampler import Sampler
+from swarm_env.maps.map import OVERLAP, Map
 from swarm_env.presets import BY_THE_SECOND, REWARD_WEIGHTS, settings_for, sizes_of
 from swarm_env.scenes.checks import check_places, flight_lengths
+from swarm_env.scenes.mapping import as_map, check_resolution, extruded, section
 from swarm_env.scenes.places import as_places, walls_at
-from swarm_env.scenes.saving import VERSION, parts_table, save_table
+from swarm_env.scenes.saving import map_table, parts_table, save_table
 from swarm_env.settings import Settings
 from swarm_env.shapes import OBSTACLES, SHAPES
 from swarm_env.shapes.tables import as_table, flattened
@@ -46,7 +48,10 @@ class Scene(Task):
         boxes: Axis-aligned boxes, each as (centre, side lengths).
         cylinders: Upright cylinders, each as (centre, radius, height).
         spheres: Each as (centre, radius).
-        bounds: The lower and upper corner of the walls. Without them, space is open.
+        map: A map's file, a boolean array or a `Map`, as `load_map` describes. Its boxes follow
+            the scene's own in `boxes`.
+        bounds: The lower and upper corner of the walls. Without them, the edge of a map that has
+            one is the wall, and otherwise space is open.
         name: What reports call the scene.
         **settings: Any settings. `agent_radius` and `max_speed` may have a value for each agent.
 
@@ -69,6 +74,7 @@ class Scene(Task):
         boxes: Any = (),
         cylinders: Any = (),
         spheres: Any = (),
+        map: Any = None,
         bounds: Any = None,
         name: str = "scene",
         **settings: Any,
@@ -85,12 +91,15 @@ class Scene(Task):
             setattr(self, kind, as_table(kind, asked.get(kind, self.given.pop(kind, ()))))
             if flattened(kind, getattr(self, kind)).ndim != 2:
                 raise InputError("All cases of a scene share one list of each kind of obstacle.")
-        if sum(map(len, self._obstacles.values())) > MOST_OBSTACLES:
+        if sum(len(each) for each in self._obstacles.values()) > MOST_OBSTACLES:
             raise InputError(f"A scene has {MOST_OBSTACLES:,} obstacles at most.")
         if flat != flat_goals and not self.given.get("planar"):
             raise InputError("starts and goals must both have a z, or both have none.")
         if flat:
             self.given.setdefault("planar", True)
+        self.map = None if map is None else as_map(map, self.given.get("map_resolution"))
+        if self.map and bounds is None and "size" not in self.given:
+            bounds = self._edge_of(self.map)
         if bounds is not None:
             walls = walls_at(bounds, self.given.get("planar"))
             self.given = {"boundary": "walled", **walls, **self.given}
@@ -102,6 +111,11 @@ class Scene(Task):
             "agent_radius": self.radii.max().item(),
             "max_speed": self.max_speeds.max().item(),
         }
+
+        self._n_own_boxes = len(self.boxes)
+        if self.map:
+            self.map = self._fitted(self.map, has_heights=not flat)
+            self.boxes = np.concatenate([self.boxes, self.map.boxes])
 
         length, speed = self.given["agent_radius"] / 0.25, self.given["max_speed"] / 2
         self.reward_weights = {
@@ -118,6 +132,21 @@ class Scene(Task):
         weights = {k: checked["reward_weights"][k] for k in self.given.get("reward_weights", ())}
         self.given = {k: weights if k == "reward_weights" else checked[k] for k in self.given}
         self.reward_weights |= weights  # so they outlast a setting that names other terms
+
+    def _edge_of(self, found: Map) -> np.ndarray | None:
+        """A floor plan gives no floor or ceiling, so agents at one height fly it in a plane."""
+        if found.planar and np.ptp([self.starts[..., 2], self.goals[..., 2]]) == 0:
+            self.given.setdefault("planar", True)
+        has_heights = self.given.get("planar") or not found.planar
+        return found.extent if found.walled and has_heights else None
+
+    def _fitted(self, found: Map, has_heights: bool) -> Map:
+        if found.planar == bool(self.given.get("planar")):
+            return found
+        if found.planar:
+            return extruded(found, self.given)
+        heights = np.array([self.starts[..., 2], self.goals[..., 2]]) if has_heights else None
+        return section(found, heights, self.given["agent_radius"])
 
     @property
     def path(self) -> Path | None:
@@ -148,9 +177,12 @@ class Scene(Task):
         for name, each in (("agent_radius", self.radii), ("max_speed", self.max_speeds)):
             if name in settings and each.min() < each.max():
                 settings[name] = (each[0] if (each == each[0]).all() else each).tolist()
-        parts = parts_table(self.starts, self.goals, self._obstacles)
+        own = self._obstacles | {"boxes": self.boxes[: self._n_own_boxes]}
+        parts = parts_table(self.starts, self.goals, own)
+        parts |= {"map": map_table(self.map)} if self.map else {}
         training = {"training": self._training_options} if self._training_options else {}
-        return {"version": VERSION, "name": self.name, **settings, **parts, **training}
+        version = 2 if self.map else 1  # the oldest that can hold it
+        return {"version": version, "name": self.name, **settings, **parts, **training}
 
     def _digest(self) -> str:
         """Equal for scenes of the same places, obstacles, walls and mix of agents."""
@@ -198,9 +230,13 @@ class Scene(Task):
             "personal_space": radius,
             "obstacle_radius": float(self.spheres[:, 3].max(initial=0)) or radius,
         }
-        preset = {name: float(np.clip(value, 1e-6, 1e6)) for name, value in derived.items()}
+        preset: dict[str, Any] = {
+            name: float(np.clip(value, 1e-6, 1e6)) for name, value in derived.items()
+        }
         preset["max_cycles"] = min(10 * math.ceil(seconds / dt / 10 - 1e-9), 10**9)
         preset |= {"n_agents": self.starts.shape[1], "n_obstacles": len(self.spheres)}
+        if self.map:
+            preset["map_resolution"] = self.map.resolution
         if told.get("size") is None:
             preset |= self._box_around(4 * radius, asked)
         return preset | self.given
@@ -218,12 +254,15 @@ class Scene(Task):
                 raise InputError(f"This scene has {name}={count}, which no setting can change.")
         if settings.obstacle_speed > 0:
             raise InputError("A scene's obstacles are fixed, so it takes no obstacle_speed.")
+        check_resolution(self.map, settings.map_resolution)
+        if self.map and self.map.planar and not settings.planar:
+            raise InputError("This scene's map is a floor plan, so the scene stays planar.")
         self._flight_lengths(settings)
 
     def _flight_lengths(self, settings: Settings) -> np.ndarray:
         key = repr([getattr(settings, name) for name in _GEOMETRY])
         if key not in self._ways:
-            check_places(settings, *self._geometry(settings))
+            check_places(settings, *self._geometry(settings), self._n_own_boxes)
             self._ways[key] = flight_lengths(settings, *self._geometry(settings))
         return self._ways[key]
 
@@ -235,6 +274,11 @@ class Scene(Task):
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
         """The case that each world of `sample` is due to run, with its agents' `settings`."""
         cases = (sample.episodes % np.uint64(len(self.starts))).astype(int)
+        shapes = {name: getattr(self, name) for name in SHAPES}
+        if self.map:
+            shapes["boxes"] = np.concatenate(
+                [self.boxes[: self._n_own_boxes], self.map.boxes + OVERLAP]
+            )
         return Layout(
             self.starts[cases],
             self.goals[cases],
@@ -242,7 +286,7 @@ class Scene(Task):
             max_speeds=_scaled(self.max_speeds, settings.max_speed, settings.speed_shares)[cases],
             obstacle_positions=self.spheres[:, :3],
             obstacle_radii=self.spheres[:, 3],
-            **{name: getattr(self, name) for name in SHAPES},
+            **shapes,
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from swarm_env.errors import InputError
 from swarm_env.layouts.sampler import Sampler
 from swarm_env.settings import Settings
 from swarm_env.world.swarm import Swarm
@@ -100,6 +101,8 @@ class Task:
 
     def _check(self, settings: Any) -> None:
         """Refuse settings that this task cannot run with."""
+        if settings.map_resolution is not None:
+            raise InputError(f"map_resolution is for a scene with a map, and not {self.name}.")
 
     def layout(self, sample: Sampler, settings: Any) -> Layout:
         """Sample the initial state of new episodes.

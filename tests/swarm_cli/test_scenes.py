@@ -123,3 +123,16 @@ def test_a_run_keeps_its_own_scene(run, tmp_path):
     copy = folder / "scene.toml"
     copy.write_text(copy.read_text().replace("9.0", "8.0"))
     assert "has changed" in run("train --out moved --resume", 2)
+
+
+def test_a_map_goes_with_a_scene_into_runs_and_tunings(run, tmp_path):
+    (tmp_path / "world.csv").write_text("2,5,0,1,1,1\n3,-2,0,1,1,1\n")
+    assert "boxes: 3" in run("tasks wall.toml --map world.csv")
+    assert "not a task" in run("evaluate crossing --map world.csv", 2)
+    run("tune wall.toml --map world.csv -p boids --generations 1 --episodes 1 --out a.json")
+    run("render -p a.json --out a.npz")
+    assert len(swarm_env.Recording.load("a.npz").boxes) == 3
+    run("train wall.toml --map world.csv")
+    (tmp_path / "world.csv").unlink()
+    assert "own copy" in run("train wall.toml --map world.csv --resume")
+    assert len(swarm_env.load_scene("runs/wall/scene.toml").boxes) == 3

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError, shown
+from swarm_env.maps.map import Map
 from swarm_env.presets import sizes_of
 from swarm_env.scenes.checks import AgentError, NoRoom
+from swarm_env.scenes.mapping import as_map
 from swarm_env.scenes.scene import DEFAULT_RADIUS, Scene
 from swarm_env.settings import Settings
 from swarm_env.support.checked import check
@@ -27,6 +29,11 @@ class Draft:
     settings: dict[str, Any]
     #: `boxes`, `cylinders` and `spheres`, as Scene takes them.
     shapes: dict[str, list[Any]] = field(default_factory=dict)
+    #: As Scene takes it, and the width and height that it must have.
+    map: Any = None
+    map_sides: tuple[float, float] | None = None
+    #: A caveat that holds unless the user gives a map.
+    without_map: str | None = None
     bounds: Any = None
     #: Whether the bounds limit centres, so that the walls stand one radius further out.
     bounds_limit_centres: bool = False
@@ -47,8 +54,12 @@ class Draft:
 def build(draft: Draft, name: str, over: Mapping[str, Any]) -> Scene:
     if "reference" not in over:
         refuse_code(draft.settings.get("reference"), draft.source)
+    if draft.without_map and draft.map is None:
+        draft.caveats.append(draft.without_map)
     for caveat in draft.caveats:  # first, as one may explain an error
         warnings.warn(f"{draft.source}: {caveat}", stacklevel=3)
+    if draft.map is not None:
+        draft.map = _map(draft, {**draft.settings, **over}.get("map_resolution"))
     try:
         return _scene(draft, name, over)
     except AgentError as error:
@@ -58,6 +69,15 @@ def build(draft: Draft, name: str, over: Mapping[str, Any]) -> Scene:
         raise type(error)(message, error.case, error.agent) from None
     except InputError as error:
         raise InputError(f"{draft.source}: {error}") from None
+
+
+def _map(draft: Draft, resolution: Any) -> Map:
+    found = as_map(draft.map, resolution)
+    sides = (found.extent[1] - found.extent[0])[:2]
+    if draft.map_sides and not np.allclose(sides, draft.map_sides):
+        asked, given = (f"{x:g} × {y:g}" for x, y in (draft.map_sides, sides))
+        raise InputError(f"{draft.source} is for a map of {asked}, but its map is {given}.")
+    return found
 
 
 def refuse_code(policy: object, source: object) -> None:
@@ -77,7 +97,7 @@ def _scene(draft: Draft, name: str, over: Mapping[str, Any]) -> Scene:
     if draft.seconds is not None:
         dt = check(Settings, {"dt": settings["dt"]}).dt
         settings.setdefault("max_cycles", math.ceil(draft.seconds / dt - 1e-9))
-    arguments = {**draft.shapes, "bounds": bounds, "name": name, **settings}
+    arguments = {**draft.shapes, "map": draft.map, "bounds": bounds, "name": name, **settings}
     scene = Scene(draft.starts, draft.goals, **arguments)
     scene._training_options = draft.training
     return scene

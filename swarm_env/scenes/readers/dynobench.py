@@ -16,6 +16,8 @@ _INTEGRATORS = {
     "integrator2_3d_large_v0": 0.15,
 }
 _OTHER_RADIUS = 0.1
+# The STL is the same obstacle, for drawing.
+_OBSTACLE_KEYS = "type", "center", "size", "octomap_file", "octomap_stl"
 # Their limits are for each axis; ours fit inside.
 _SETTINGS = {"max_speed": 0.5, "max_acceleration": 2.0, "dt": 0.1, "vision_half_angle": 180.0}
 
@@ -37,7 +39,8 @@ def read_dynobench(path: Path) -> Draft:
     axes, high = len(low), world.vector("max", len(low))
     if any(a > b for a, b in zip(low, high, strict=True)):
         raise world.error(f"min must be below max, but they are {low} and {high}.")
-    shapes = _shapes([record(t, "type", "center", "size") for t in world.items("obstacles")], axes)
+    obstacles = [record(each, *_OBSTACLE_KEYS) for each in world.items("obstacles")]
+    shapes = _shapes(obstacles, axes)
     agents, others, moving = [], set(), False
     for table in top.items("robots"):
         robot = record(table, "type", "start", "goal")
@@ -51,6 +54,7 @@ def read_dynobench(path: Path) -> Draft:
             others.add(kind)
     draft = draft_of(agents, path, _SETTINGS)
     draft.shapes, draft.bounds, draft.bounds_limit_centres = shapes, [low, high], True
+    draft.map = _octomap([each for each in obstacles if each.word("type") == "octomap"], path)
     draft.note_ignored("keys", ignored)
     if others:
         draft.caveats.append(
@@ -85,8 +89,16 @@ def _shapes(obstacles: list[Record], axes: int) -> dict[str, list[Any]]:
             is_list = isinstance(each.get("size"), list)
             radius = each.sizes("size", 1)[0] if is_list else each.size("size")
             shapes["spheres"].append((each.vector("center", axes), radius))
-        elif kind == "octomap":
-            raise each.error("An octomap cannot be read. Give its obstacles as boxes or spheres.")
-        else:
-            raise each.error(unknown("shape", kind, ["box", "sphere"]))
+        elif kind != "octomap":
+            raise each.error(unknown("shape", kind, ["box", "sphere", "octomap"]))
     return shapes
+
+
+def _octomap(obstacles: list[Record], path: Path) -> Path | None:
+    if not obstacles:
+        return None
+    if len(obstacles) > 1:
+        raise obstacles[1].error("A scene has one octomap at most.")
+    if obstacles[0].items("center") and any(obstacles[0].vector("center")):
+        raise obstacles[0].error("An octomap has its own coordinates, so its center must be empty.")
+    return path.parent / str(obstacles[0].get("octomap_file"))

@@ -58,9 +58,9 @@ def read_lsc(path: Path) -> Draft:
     if len(aspects) > 1 or min(aspects) < 1:
         draft.caveats.append(f"All agents take a downwash of {max(1.0, *aspects):g}.")
     if world := _world_file_near(path):
-        draft.caveats.append(
+        draft.without_map = (
             "This mission is flown with no obstacles. LSC keeps them in a world file that the "
-            f"mission does not name, and none is read, though there are some in {world.parent}."
+            f"mission does not name; there are some in {world.parent}. Give one as --map, or map=."
         )
     return draft
 

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError, shown, unknown
+from swarm_env.maps.map import Map, map_of
 from swarm_env.scenes.readers.cases import Agent, draft_of
 from swarm_env.scenes.readers.draft import Draft
-from swarm_env.scenes.saving import MOST_BYTES, VERSION
+from swarm_env.scenes.saving import MOST_BYTES, VERSIONS
 from swarm_env.settings import Settings
 from swarm_env.shapes import OBSTACLES
+from swarm_env.shapes.tables import as_table
 from swarm_env.support.checked import as_typed
 from swarm_env.support.files import with_anchored
 from swarm_env.support.records import Record, as_number, look_alike
 from swarm_env.support.text import parse_toml, plain_spaces, read_text
 
 _SHAPES = {name: ("centre", *shape.sizes) for name, shape in OBSTACLES.items()}
-_KEYS = "version", "name", "agents", "starts", "goals", "bounds", "training", *_SHAPES
+_KEYS = "version", "name", "agents", "starts", "goals", "bounds", "map", "training", *_SHAPES
 _SPELLINGS = {"center": "centre"}
 _HEADING = re.compile(r"""\s*\[\[\s*["']?(\w+)""")
 
@@ -36,6 +38,8 @@ def read_toml(path: Path) -> Draft:
     # Weights that are not in the current folder are looked for beside the file.
     draft.settings = with_anchored(draft.settings, "reference", [path.parent])
     draft.training = with_anchored(draft.training, "warm_start", [path.parent])
+    if isinstance(draft.map, str):
+        draft.map = path.parent / draft.map
     return draft
 
 
@@ -58,11 +62,33 @@ def from_table(table: dict[str, Any], source: object, lines: Lines | None = None
         draft.shapes[kind] = [_shape(kind, each, axes) for each, _ in _tables(top, kind, lines)]
     if "bounds" in top:
         draft.bounds = _bounds(top, axes)
+    draft.map = top.values.get("map")
+    if isinstance(draft.map, dict):
+        draft.map = _saved_map(Record(draft.map, f"{source}, [map]"))
     if "training" in top:
         draft.training = Record(top.get("training"), f"{source}, [training]").values
     draft.caveats += _overruled(settings, draft) + _flattened(draft) + misplaced_in(draft.training)
     draft.name = str(top.get("name")) if "name" in top else None
     return draft
+
+
+def _saved_map(table: Record) -> Map:
+    if "boxes" not in table:
+        raise table.error('Write map = "office.bt", above the first table.')
+    table.only("planar", "walled", "resolution", "extent", "boxes")
+    planar, walled, rows = table.get("planar"), table.get("walled"), table.items("boxes")
+    try:
+        if not (isinstance(planar, bool) and isinstance(walled, bool)):
+            raise TypeError
+        extent = np.array(table.get("extent"), float).reshape(2, 3)
+        boxes = as_table("boxes", np.array(rows, float).reshape(len(rows), 2, 3))
+    except (TypeError, ValueError):
+        raise table.error(
+            "planar and walled are true or false, extent is two corners, and each of boxes is a "
+            "centre and then sides above 0, in six numbers."
+        ) from None
+    resolution = table.size("resolution") if "resolution" in table else None
+    return map_of(boxes, table.place, extent, planar, walled, resolution)
 
 
 def misplaced_in(training: Iterable[str]) -> list[str]:
@@ -108,9 +134,9 @@ def _each_point(points: list[Any]) -> Iterator[list[float]]:
 
 
 def _settings(top: Record, lines: Lines) -> dict[str, Any]:
-    version = top.values.get("version", VERSION)
-    if as_number(version) != VERSION:
-        raise top.error(f"It has version = {shown(version)}; this swarm-env reads {VERSION}.")
+    version = top.values.get("version", 1)
+    if as_number(version) not in VERSIONS:
+        raise top.error(f"It has version = {shown(version)}; this swarm-env reads 1 and 2.")
     valid = [*_KEYS, *Settings.model_fields]
     for key in top.values:
         if key in lines and key not in valid and not look_alike(key, ["agents"]):

@@ -206,7 +206,9 @@ def test_a_small_file_cannot_claim_much_memory(tmp_path, name, data, said):
     try:
         with pytest.raises(InputError, match=said):
             load_map(ros if name == "a.pgm" else path, 0.1)
-        assert tracemalloc.get_traced_memory()[1] < 2**27  # a read reserves, but does not touch, its limit
+        assert (
+            tracemalloc.get_traced_memory()[1] < 2**27
+        )  # a read reserves, but does not touch, its limit
     finally:
         tracemalloc.stop()
 
