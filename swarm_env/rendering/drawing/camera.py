@@ -22,10 +22,13 @@ class Orbit:
     zoom: float = 1.0
 
 
-def home_of(settings: Settings, boxes: np.ndarray) -> Orbit:
+def home_of(settings: Settings, boxes: np.ndarray, is_building: bool) -> Orbit:
     """Where the camera starts. A plane is seen from above, with its long side across."""
+    across = math.pi / 2 * bool(settings.box[1] > settings.box[0])
     if settings.planar:
-        return Orbit(math.pi / 2 * bool(settings.box[1] > settings.box[0]), math.pi / 2, 0.95)
+        return Orbit(across, math.pi / 2, 0.95)
+    if is_building:  # from high enough to look into its rooms
+        return Orbit(across + 0.2, 1.1, 0.97)
     # Open space has no box to show, and its corners are mostly empty.
     zoom = 1.12 if settings.axes_that_are("open").all() and len(boxes) == 0 else 0.95
     # A wall across the x axis would be seen nearly edge on, and an opening in it not at all.

@@ -7,12 +7,12 @@ import numpy as np
 
 from swarm_env.errors import InputError, whole_number
 from swarm_env.rendering import TRAIL
-from swarm_env.rendering.drawing import field_of_view, rotors, stage
+from swarm_env.rendering.drawing import depth_peeling, field_of_view, rotors, stage
 from swarm_env.rendering.drawing.camera import Camera, Orbit, home_of
-from swarm_env.rendering.drawing.depth_peeling import DepthLayers, peel
+from swarm_env.rendering.drawing.depth_peeling import DepthLayers, Look, peel
 from swarm_env.rendering.drawing.lettering import HEADER, header
 from swarm_env.rendering.drawing.sketch import BEHIND, Sketch
-from swarm_env.rendering.drawing.solids import ground_below, solids_of
+from swarm_env.rendering.drawing.solids import below_height, ground_below, solids_of
 from swarm_env.rendering.palette import rgb
 from swarm_env.rendering.recording import Recording
 from swarm_env.settings import Settings
@@ -20,6 +20,7 @@ from swarm_env.settings import Settings
 FLASH = 4  # steps
 CROWD = 400  # in a larger swarm, trails are shorter, and goals and shadows are left out
 FAINT_EDGE = 0.22  # the opacity of a wall's edge that crosses a scene
+_BUILDING = 30  # more boxes than this are drawn as a building
 _LEAST_RADIUS = 2.8  # pixels, of the largest agent in a scene that dwarfs it
 _SAME_TIME = 1e-8  # seconds
 _STATES = np.array([rgb("flying"), rgb("arrived"), rgb("touched")])
@@ -53,8 +54,15 @@ class Painter:
         gaps = np.maximum(np.diff(recording.steps.astype(float)), 1)
         self.times = np.append(0, gaps.cumsum()) * self.settings.dt
         self.solids = solids_of(recording, self.settings)
-        self.home = home_of(self.settings, recording.boxes)
+        self.is_building = len(recording.boxes) > _BUILDING and not self.settings.planar
+        self.home = home_of(self.settings, recording.boxes, self.is_building)
         self.bounds = stage.running_bounds(recording, self.settings, self.solids)
+        self._highest: float = float(
+            max(recording.positions[..., 2].max(), recording.goals[..., 2].max())
+        )
+        self._highest = max(self._highest, earlier._highest) if earlier else self._highest
+        if self.is_building:  # a cutaway: no roof, and no floors above the flight
+            self.solids = below_height(self.solids, self._highest + recording.agent_radii.min() / 2)
         self._last_peeled: tuple[Any, DepthLayers] | None = None
         if earlier is not None:
             if len(self.solids) > 0 and np.array_equal(earlier.solids, self.solids):
@@ -65,6 +73,12 @@ class Painter:
     @property
     def is_scene(self) -> bool:
         return len(self.solids) > 0 or self.recording.task.startswith("scene ")
+
+    @property
+    def look(self) -> Look:
+        if self.settings.planar:
+            return depth_peeling.FLOOR_PLAN
+        return depth_peeling.BUILDING if self.is_building else depth_peeling.SHAPES
 
     @property
     def shows_rotors(self) -> bool:
@@ -98,7 +112,7 @@ class Painter:
         if len(self.solids) > 0:
             view = bounds.tobytes(), astuple(orbit), tuple(size)
             if self._last_peeled is None or self._last_peeled[0] != view:
-                self._last_peeled = view, peel(self.solids, bounds, camera, size)
+                self._last_peeled = view, peel(self.solids, bounds, camera, size, self.look)
             sketch.solids(self._last_peeled[1])
         self._stage(sketch, bounds, frame, radii)
         self._trails(sketch, frame, whole_paths, radii)

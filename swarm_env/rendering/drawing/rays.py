@@ -29,6 +29,8 @@ VIEW = np.dtype(
         ("outline", float, 3),
         ("background", float, 3),
         ("opacities", float, LAYERS),
+        ("edges", float),
+        ("dusk", float),
     ]
 )
 
@@ -145,11 +147,12 @@ def _shade(
                     beside = hits[j % 3, i], counts[j % 3, i]
                     is_edge |= not _goes_on(face, point[face], _ray(view, i, j), *beside)
         # Darker toward the floor, so that a solid seems to stand on it.
-        dusk = 0.25 * (1 - (point[2] - view.floor) * view.per_height)
+        dusk = view.dusk * (1 - (point[2] - view.floor) * view.per_height)
         colour = scale(load(view.colour), (0.62 + 0.38 * lit) * (1 - dusk))
         opacity = view.opacities[k]
         if is_edge:
-            colour, opacity = load(view.outline), lesser(1.6 * opacity, 1.0)
+            colour = add_scaled(scale(colour, 1 - view.edges), load(view.outline), view.edges)
+            opacity = lesser((1 + 0.6 * view.edges) * opacity, 1.0)
         haze, share = clip(1.8 * (hit.enter - 1), 0.0, 0.5), opacity / SAMPLES**2
         layer = layers[y // SAMPLES, x // SAMPLES, k]
         for c in range(3):

@@ -45,6 +45,12 @@ def cut_to(solids: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return cut[(sides >= least).all(axis=1)]
 
 
+def below_height(solids: np.ndarray, height: float) -> np.ndarray:
+    cut = solids[solids["low"][:, 2] < height]
+    cut["high"][:, 2] = np.minimum(cut["high"][:, 2], height)
+    return cut
+
+
 def ground_below(points: np.ndarray, solids: np.ndarray, floor: float) -> np.ndarray:
     """Where the shadow of each point falls, (points, 3)."""
     ground = points * [1.0, 1.0, 0.0] + [0, 0, floor]

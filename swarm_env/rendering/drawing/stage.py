@@ -22,6 +22,8 @@ def running_bounds(recording: Recording, settings: Settings, solids: np.ndarray)
     bounds += 1e-12 * np.abs(bounds) * [[-1], [1]]  # far away, a radius is lost in rounding
     closed = ~settings.axes_that_are("open")
     box = settings.centre + np.outer([-0.5, 0.5], settings.box)
+    if len(solids) > 0 and settings.planar and closed[:2].all():
+        box = _without_filled_margins(box * settings.axes, solids, bounds[-1])
     if len(solids) > 0:
         bounds = _with_solids(np.where(closed, box, bounds) * settings.axes, solids)
     return np.where(closed, box, bounds) * settings.axes
@@ -33,6 +35,21 @@ def _with_solids(bounds: np.ndarray, solids: np.ndarray) -> np.ndarray:
     low = np.minimum(bounds[:, 0], near["low"].min(axis=0, initial=np.inf))
     high = np.maximum(bounds[:, 1], near["high"].max(axis=0, initial=-np.inf))
     return np.stack([low, high], axis=1)
+
+
+def _without_filled_margins(box: np.ndarray, solids: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Most of a robot's map is often unknown, and so solid. A rim of that is enough."""
+    boxes, trimmed = cut_to(solids[np.isinf(solids["radius"])], box), box.copy()
+    for axis in (0, 1):
+        across = (boxes["high"] - boxes["low"])[:, 1 - axis]
+        places = np.concatenate([boxes["low"][:, axis], boxes["high"][:, axis], box[:, axis]])
+        order = np.argsort(places)
+        filled = np.concatenate([across, -across, [0, 0]])[order].cumsum()[:-1]
+        spans = np.column_stack([places[order[:-1]], places[order[1:]]])
+        is_free = filled < (1 - 1e-6) * np.ptp(box[:, 1 - axis])
+        free = np.append(spans[is_free & (np.ptp(spans, axis=1) > 1e-8)], kept[:, axis])
+        trimmed[:, axis] = free.min(), free.max()
+    return np.clip(trimmed + np.ptp(trimmed, axis=0).max() * np.array([[-0.05], [0.05]]), *box)
 
 
 def floor_grid(bounds: np.ndarray) -> np.ndarray:

@@ -53,7 +53,8 @@ function inView(panel, camera, columns, rows, scale) {
     const solid = [];
     for (let n = 0; n < 9; n++) solid.push((panel.solids[first + n] - (n < 8 ? eye[n % 3] : 0)) / distance);
     for (let axis = 0; axis < (panel.flat ? 2 : 3); axis++) {
-      const lacking = Math.max(least - (solid[3 + axis] - solid[axis]), 0) / 2;
+      // A hair more, or a ray along the seam between two boxes would outline it.
+      const lacking = Math.max(least - (solid[3 + axis] - solid[axis]), 0) / 2 + 1e-7;
       solid[axis] -= lacking;
       solid[3 + axis] += lacking;
     }
@@ -78,7 +79,7 @@ function inView(panel, camera, columns, rows, scale) {
 function castRays(panel, camera, columns, rows, scale) {
   const solids = inView(panel, camera, columns, rows, scale);
   const [tints, depths] = [new Uint8ClampedArray(columns * rows * LAYERS * 4), new Float32Array(columns * rows * LAYERS)];
-  const newHit = () => ({ enter: 0.5, leave: 0.5, face: 0, solid: null, level: 0.5 });
+  const newHit = () => ({ enter: 0.5, leave: 0.5, face: 0, solid: null, level: 0.5, brightness: 0.5 });
   const newRay = () => ({ count: 0, hits: Array.from({ length: MOST_HITS + 1 }, newHit) });
   let [above, row] = [0, 1].map(() => Array.from({ length: columns }, newRay));
   const [right, down, ahead] = camera.axes, ray = [0.5, 0.5, 0.5], apart = 1 / (scale * camera.focal);
@@ -88,7 +89,7 @@ function castRays(panel, camera, columns, rows, scale) {
     return ray;
   };
   const { colour, outline, background } = data.solid;
-  const opacities = panel.flat ? data.solid.flatOpacities : data.solid.opacities;
+  const { opacities, edges } = panel.look;
   const light = data.solid.light.reduce((sum, k, n) => plus(sum, camera.axes[n], k), [0, 0, 0]);
   const [floor, ceiling] = data.bounds.map((corner) => (corner[2] - camera.eye[2]) / camera.distance);
   // Whether another ray meets the plane of this face too.
@@ -104,7 +105,10 @@ function castRays(panel, camera, columns, rows, scale) {
   };
   const markEdges = (mine, sample, other) => {
     for (let k = 0; k < mine.count; k++)
-      if (mine.hits[k].face !== TUBE && !goesOn(mine.hits[k], other)) tint(sample * LAYERS + k, outline, 1, 1.6 * opacities[k]);
+      if (mine.hits[k].face !== TUBE && !goesOn(mine.hits[k], other)) {
+        const face = colour.map((x) => x * mine.hits[k].brightness * (1 - edges));
+        tint(sample * LAYERS + k, plus(face, outline, edges), 1, (1 + 0.6 * edges) * opacities[k]);
+      }
   };
   for (let y = 0; y < rows; y++) {
     [above, row] = [row, above];
@@ -122,10 +126,11 @@ function castRays(panel, camera, columns, rows, scale) {
           face === TUBE
             ? ((enter * ray[0] - solid[6]) * light[0] + (enter * ray[1] - solid[7]) * light[1]) / solid[8]
             : -Math.sign(ray[face]) * light[face];
-        const dusk = 0.25 * (panel.flat ? 1 : (ceiling - enter * ray[2]) / (ceiling - floor));
+        const dusk = panel.look.dusk * (panel.flat ? 1 : (ceiling - enter * ray[2]) / (ceiling - floor));
         hit.level = face === TUBE ? 0 : enter * ray[face];
         depths[sample * LAYERS + k] = enter * camera.distance;
-        tint(sample * LAYERS + k, colour, (0.62 + 0.38 * lit) * (1 - dusk), opacities[k]);
+        hit.brightness = (0.62 + 0.38 * lit) * (1 - dusk);
+        tint(sample * LAYERS + k, colour, hit.brightness, opacities[k]);
       }
       if (x > 0) markEdges(mine, sample, row[x - 1]), markEdges(row[x - 1], sample - 1, mine);
       if (y > 0) markEdges(mine, sample, above[x]), markEdges(above[x], sample - columns, mine);

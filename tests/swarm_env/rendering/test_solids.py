@@ -210,3 +210,20 @@ def test_overlapping_agents_fill_the_slots_by_number():
     numbers, _ = field_of_view.seen_offsets(recorder.recording(), batch.settings, 0, 0)
     seen = batch.observation_layout.fields(observations[0]).position[0]
     np.testing.assert_allclose(np.linalg.norm(seen, axis=1), positions[numbers, 0], atol=1e-6)
+
+
+def test_a_building_is_drawn_without_its_roof():
+    building = np.zeros((24, 16, 8), bool)
+    building[::3, ::3] = True  # pillars
+    roofed = building.copy()
+    roofed[..., -1] = True
+    open_one, closed = (picture(staged([[2, 2, 3]], None, map=each)) for each in (building, roofed))
+    assert np.abs(open_one - closed).mean() < 0.05
+    assert np.abs(open_one - picture(staged([[2, 2, 3]], [(0, 0, 0), (24, 16, 8)]))).mean() > 1
+
+
+def test_a_floor_plan_is_framed_round_its_free_space():
+    unknown = np.ones((200, 200), bool)
+    unknown[50:70, 100:105] = unknown[60:62, 100:110] = False
+    bounds = Painter(staged([[55, 102]], None, map=unknown)).bounds[0]
+    np.testing.assert_allclose(bounds[:, :2], [[49, 99], [71, 111]], atol=1e-6)
