@@ -98,6 +98,7 @@ class Scene(Task):
         if flat:
             self.given.setdefault("planar", True)
         self.map = None if map is None else as_map(map, self.given.get("map_resolution"))
+        self._has_map = self.map is not None
         if self.map and bounds is None and "size" not in self.given:
             bounds = self._edge_of(self.map)
         if bounds is not None:
@@ -237,6 +238,8 @@ class Scene(Task):
         preset |= {"n_agents": self.starts.shape[1], "n_obstacles": len(self.spheres)}
         if self.map:
             preset["map_resolution"] = self.map.resolution
+            preset["n_shape_slots"] = max(asked.n_slots // 2, 1)
+            preset["guidance"] = "straight" if asked.axes_that_are("periodic").any() else "plan"
         if told.get("size") is None:
             preset |= self._box_around(4 * radius, asked)
         return preset | self.given
