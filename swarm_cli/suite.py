@@ -20,7 +20,8 @@ def run(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[NAME]...", help="cube, transition, circle or sphere; all by default."
+            metavar="[NAME]...",
+            help="cube, transition, circle, sphere, forest or maze; all by default.",
         ),
     ] = None,
     policy: o.Policies = None,

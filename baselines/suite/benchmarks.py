@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from baselines.evaluation.report import Report, percent
-from baselines.suite import recipes
+from baselines.suite import lsc_dr, recipes
 from baselines.suite.rvo2 import Rvo2
 from swarm_env.errors import unknown
 from swarm_env.tasks.base import Task
@@ -39,6 +39,23 @@ _OF_RVO2 = (
     "The example runs until all arrive and counts no contacts. We allow three times the straight "
     "flight, and count any overlap."
 )
+_OF_LSC_DR = (
+    "The worlds are drawn as their files look, and are not those files. Limits are the balls "
+    "inside theirs. Their agents share trajectories and a plan on a grid. Ours see six slots, and "
+    "follow a central plan, or with no plan each its own route."
+)
+
+
+def _with_and_without_plan(
+    name: str, task: Task, seconds: float, **settings: Any
+) -> list[Benchmark]:
+    published = f"LSC-DR: all succeed in 30 of 30 trials, the last at {seconds} s"
+    return [
+        Benchmark(name + ending, task, settings | guidance, 30, published, _OF_LSC_DR)
+        for ending, guidance in (("", {}), ("-no-plan", {"guidance": "route"}))
+    ]
+
+
 BENCHMARKS = (
     Benchmark(
         "cube-256",
@@ -89,16 +106,21 @@ BENCHMARKS = (
         "None",
         _OF_RVO2 + " Its own starts overlap, so ours lie on an even lattice.",
     ),
+    *_with_and_without_plan("forest-planar", lsc_dr.PlanarForest(), 19.1),
+    *_with_and_without_plan("maze-sparse", lsc_dr.Maze(), 23.7),
+    *_with_and_without_plan("maze-dense", lsc_dr.Maze(), 48.3, level="dense"),
 )
 
 
 def benchmarks_named(names: Sequence[str]) -> list[Benchmark]:
-    """All by default. "cube" stands for both of its sizes."""
-    valid = dict.fromkeys(name for each in BENCHMARKS for name in (each.task.name, each.name))
+    """All by default. A name's first word, such as "cube", stands for all that begin with it."""
+    known_as = [(each.name.partition("-")[0], each.name) for each in BENCHMARKS]
+    valid = dict.fromkeys(name for each in known_as for name in each)
     for name in names:
         if name not in valid:
             raise unknown("benchmark", name, valid)
-    return [each for each in BENCHMARKS if not names or {each.name, each.task.name} & set(names)]
+    pairs = zip(BENCHMARKS, known_as, strict=True)
+    return [each for each, own in pairs if not names or set(own) & set(names)]
 
 
 def peers_of(benchmark: Benchmark, settings: dict[str, Any]) -> list[type]:

@@ -21,7 +21,7 @@ RECIPES = {
 }
 
 
-@pytest.mark.parametrize("benchmark", BENCHMARKS, ids=lambda each: each.name)
+@pytest.mark.parametrize("benchmark", BENCHMARKS[: len(RECIPES)], ids=lambda each: each.name)
 def test_a_scene_follows_its_recipe(benchmark):
     batch = swarm_env.batch_env(benchmark.task, n_worlds=3, **benchmark.settings)
     batch.reset(0)
