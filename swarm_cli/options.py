@@ -11,13 +11,13 @@ import typer
 
 from baselines import policy_names
 from baselines.catalogue import prepare
+from baselines.evaluation.episodes import batch_for
 from baselines.learned.policy import Learned
 from baselines.learned.shipped import weights_for
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.tuning_file import Tuning, is_tuning_file, split_name
 from swarm_cli import compiling
 from swarm_cli.config import parse_pairs, read_config
-from swarm_env.batch import BatchEnv
 from swarm_env.engine.actions import as_commands
 from swarm_env.errors import InputError, unknown
 from swarm_env.policies import tell_of_restart
@@ -33,7 +33,7 @@ TaskName = Annotated[
 Policies = Annotated[
     list[str] | None,
     typer.Option(
-        "--policy", "-p", help="A name, a weights or tuning file, or module:function. Repeatable."
+        "--policy", "-p", help="A name, a weights or tuning file, or module:name. Repeatable."
     ),
 ]
 Sets = Annotated[
@@ -150,7 +150,7 @@ def check_policies(
 ) -> None:
     """Try each policy once, so that a fault in the last is not found after the others' runs."""
     compiling.expect(policies)
-    trial = BatchEnv.for_view(task, 1, None, settings)
+    trial = batch_for(policies, task, settings)
     observations = trial.reset(0)[0]  # a swarm that does not fit is found here
     for name in policies:
         policy = prepare(name, trial, **options)(trial)

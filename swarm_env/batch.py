@@ -56,6 +56,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
     task: Task
     _built: Settings | None = None
     _mixed = False
+    _last_info: Info | None = None  # for policies that read it
 
     def __init__(
         self,
@@ -425,6 +426,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             )
         if self._render_mode is not None:
             self._display.follow(self)
+        self._last_info = info
         return info
 
     def set_reward_weights(self, **weights: float) -> None:

@@ -44,10 +44,14 @@ def catalogue() -> Catalogue:
 
 
 def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any]:
-    """A callable is taken as it is, unless it says that it reads the world that it was made for."""
-    if callable(policy) and not getattr(policy, "_reads_its_world", False):
-        return policy
-    return catalogue().make(policy, env)
+    """A callable stays as it is, unless it is torch's or reads the world that it was made for."""
+    is_plain = not (is_torch_module(policy) or getattr(policy, "_reads_its_world", False))
+    return policy if callable(policy) and is_plain else catalogue().make(policy, env)
+
+
+def is_torch_module(policy: Any) -> bool:
+    """Without importing torch, which whoever has a module has done."""
+    return isinstance(policy, getattr(sys.modules.get("torch.nn"), "Module", ()))
 
 
 def seed_policy(policy: Any, seed: Any) -> None:
@@ -71,8 +75,20 @@ def tell_of_restart(policy: Any, swarm: Any, restarted: np.ndarray) -> None:
     seeds, episodes = swarm.seeds, swarm.episodes
     if restarted.all() and not episodes.any():
         seed_policy(policy, seeds[0])
+    seed_worlds(policy, restarted, seeds, episodes)
+    reset_policy(policy, restarted)
+
+
+def seed_worlds(
+    policy: Any, restarted: np.ndarray, seeds: np.ndarray, episodes: np.ndarray
+) -> None:
+    """Pass on which episodes begin, if the policy takes that."""
     if _takes(getattr(policy, "seed_worlds", None), restarted, seeds, episodes):
         policy.seed_worlds(restarted, seeds, episodes)
+
+
+def reset_policy(policy: Any, restarted: np.ndarray) -> None:
+    """Call its `reset(restarted)`, if it has one."""
     reset = getattr(policy, "reset", None)
     if not callable(reset):
         return

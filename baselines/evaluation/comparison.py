@@ -6,6 +6,7 @@ from typing import Any
 
 from baselines.catalogue import PolicyLike, name_of, prepare
 from baselines.evaluation.blocks import Runner, play_in_blocks, run_here
+from baselines.evaluation.episodes import batch_for
 from baselines.evaluation.report import Report
 from baselines.evaluation.score_references import ScoreReferences
 from baselines.learned.policy import Learned
@@ -50,7 +51,7 @@ def evaluate(
         Each episode's metrics, with their means and intervals.
     """
     episodes, seed = whole_number("episodes", episodes), whole_number("seed", seed, least=0)
-    trial = BatchEnv.for_view(task_or_scene(task, settings), 1, None, settings)
+    trial = batch_for([policy], task_or_scene(task, settings), settings)
     maker = prepare(policy, trial, privileged, tuned, parameters)
     made = maker(trial)
     if isinstance(made, Learned):  # its file may change meanwhile, or be on this machine alone

@@ -1,14 +1,15 @@
 """Playing seeded episodes, to keep their metrics or a recording."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from baselines.catalogue import PolicyLike, name_of, prepare
+from baselines.catalogue import PolicyLike, extra_info_for, name_of, prepare
 from baselines.evaluation.stale_worlds import refusing_stale_worlds
 from baselines.evaluation.straight_flight import straight_flight_times
 from swarm_env.batch import BatchEnv
+from swarm_env.errors import InputError
 from swarm_env.policies import tell_of_restart
 from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.support.writing import PathLike
@@ -58,7 +59,38 @@ def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool 
             metrics["extra_time"] = extra.sum(axis=1) / success.sum(axis=1)
     if batch.settings.shield:
         metrics["shielded_rate"] = shielded.sum(axis=1) / steps.sum(axis=1)
-    return {**metrics, **(batch.task.measures(batch) if measures else {})}
+    return {**metrics, **(_measures(batch) if measures else {})}
+
+
+def _measures(batch: BatchEnv) -> Metrics:
+    given, shape = batch.task.measures(batch), (batch.n_worlds,)
+    if not isinstance(given, Mapping):
+        raise InputError(f"measures must return a dict of arrays, not {type(given).__name__}.")
+    for name, values in given.items():
+        try:
+            array = np.asarray(values)
+            found = f"{array.dtype} of shape {array.shape}"
+            fits = array.shape == shape and array.dtype.kind in "biuf"
+        except ValueError:
+            found, fits = "rows of unequal length", False
+        if not fits:
+            raise InputError(
+                f"The measure {name!r} of {batch.task.name} must be one number for each world, "
+                f"of shape {shape}, not {found}."
+            )
+    return dict(given)
+
+
+def batch_for(
+    policies: Iterable[PolicyLike], task: PathLike | Task, settings: Mapping[str, Any]
+) -> BatchEnv:
+    """One world, whose info has what the policies read."""
+    batch = BatchEnv.for_view(task, 1, None, settings)
+    asked = batch.settings.extra_info
+    missing = sorted({name for each in policies for name in extra_info_for(each)} - set(asked))
+    if not missing:
+        return batch
+    return BatchEnv.for_view(task, 1, None, {**settings, "extra_info": [*asked, *missing]})
 
 
 def record(
@@ -85,7 +117,7 @@ def record(
     Returns:
         The episode, to save or to pass to `swarm_env.render`.
     """
-    batch = BatchEnv.for_view(task, 1, None, settings)
+    batch = batch_for([policy], task, settings)
     observations, info = batch.reset(seed)
     made = prepare(policy, batch, privileged, tuned, parameters)(batch)
     recorder = Recorder(batch, name_of(policy))

@@ -61,7 +61,7 @@ class SwarmTorchRLEnv(EnvBase, View):
 
     def _make_specs(self, trial: BatchEnv) -> None:
         agents, device = (trial.settings.n_agents,), self.device
-        observed = _spec_of(self._observed(trial, *trial.reset(seed=0)), agents)
+        observed = _spec_of(_observed(trial, *trial.reset(seed=0), self._has_state), agents)
         self.full_observation_spec_unbatched = observed.to(device)
         if trial.settings.continuous_actions:
             action = Bounded(-1.0, 1.0, (*agents, 3), dtype=torch.float32)
@@ -92,11 +92,11 @@ class SwarmTorchRLEnv(EnvBase, View):
         observations, info = self.batch.reset(self._seeds, options)
         for world in np.flatnonzero(chosen):
             self._seeds[world] = None
-        return self._as_tensordict(self._observed(self.batch, observations, info))
+        return self._as_tensordict(_observed(self.batch, observations, info, self._has_state))
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
         observations, rewards, _, truncated, info = self.batch.step(self._actions_in(tensordict))
-        tree, alive = self._observed(self.batch, observations, info), info["alive"]
+        tree, alive = _observed(self.batch, observations, info, self._has_state), info["alive"]
         tree[GROUP]["reward"] = rewards[..., None]
         tree |= _endings(~alive.any(axis=1), truncated.any(axis=1))
         if self._removes:
@@ -133,18 +133,6 @@ class SwarmTorchRLEnv(EnvBase, View):
             raise InputError(f"{name} must be on the device {self.device}, not {tensor.device}.")
         return tensor.numpy(force=True)
 
-    def _observed(self, batch: BatchEnv, observations: np.ndarray, info: Info) -> Tree:
-        """An entry of the info that has an axis of agents goes in their group."""
-        group = {"observation": observations, "mask": info["alive"].copy(), "info": {}}
-        tree: Tree = {GROUP: group}
-        for name, values in info.items():
-            of_agents = values.shape[:2] == observations.shape[:2]
-            place = tree[GROUP]["info"] if of_agents else tree.setdefault("info", {})
-            place[name] = values[..., None] if values.ndim == 1 + of_agents else values
-        if self._has_state:
-            tree["state"] = batch.state()
-        return tree
-
     def _as_tensordict(self, tree: Tree) -> TensorDictBase:
         agents = torch.Size((*self.batch_size, self.settings.n_agents))
         made = _tensordict_of(tree, self.batch_size, agents)
@@ -167,6 +155,28 @@ class SwarmTorchRLEnv(EnvBase, View):
 
 
 _CPU = torch.device("cpu")
+
+
+def policy_input(batch: BatchEnv, observations: np.ndarray, info: Info) -> TensorDictBase:
+    """What the environment would hand to a policy, for a batch that is stepped elsewhere."""
+    tree, alive = _observed(batch, observations, info, state=True), info["alive"]
+    tree |= _endings(~alive.any(axis=1), np.zeros(len(alive), bool))
+    if batch.settings.on_collision == "terminate":
+        tree[GROUP] |= _endings(~alive, np.zeros_like(alive))
+    return _tensordict_of(tree, torch.Size(alive.shape[:1]), torch.Size(alive.shape))
+
+
+def _observed(batch: BatchEnv, observations: np.ndarray, info: Info, state: bool) -> Tree:
+    """An entry of the info that has an axis of agents goes in their group."""
+    group = {"observation": observations, "mask": info["alive"].copy(), "info": {}}
+    tree: Tree = {GROUP: group}
+    for name, values in info.items():
+        of_agents = values.shape[:2] == observations.shape[:2]
+        place = tree[GROUP]["info"] if of_agents else tree.setdefault("info", {})
+        place[name] = values[..., None] if values.ndim == 1 + of_agents else values
+    if state:
+        tree["state"] = batch.state()
+    return tree
 
 
 def _usable(device: Any) -> torch.device:

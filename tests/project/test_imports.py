@@ -4,7 +4,7 @@ import ast
 import graphlib
 
 import pytest
-from support import ROOT
+from support import ROOT, run_python
 
 LAYERS = ["swarm_env", "baselines", "training", "swarm_cli"]
 # Each folder or module may import only those on the lines above it.
@@ -24,7 +24,7 @@ ORDER = {
         adapters""",
     "baselines": """names random_streams
         policy
-        rules
+        rules torch_policies
         compat
         learned
         catalogue
@@ -72,11 +72,22 @@ def test_imports_point_one_way(package):
     assert not found & set(LAYERS[LAYERS.index(package) + 1 :])
 
 
-def test_only_training_and_the_adapters_for_it_import_torch():
+def test_only_training_and_the_adapters_and_policies_for_it_import_torch():
     heavy = {"torch", "torchrl", "tensordict", "benchmarl", "stable_baselines3"}
     users = {name for name in TREES if heavy & {n.partition(".")[0] for n in imports_of(name)}}
     adapters = {"swarm_env.adapters.torchrl", "swarm_env.adapters.benchmarl"}
-    assert users - set(modules_in("training")) == adapters
+    assert users - {*modules_in("training"), *modules_in("baselines.torch_policies")} == adapters
+
+
+def test_torch_is_not_imported_for_policies_that_are_not_its_own(tmp_path):
+    program = """
+import sys, gymnasium, baselines, swarm_cli.evaluate
+still = lambda observations: 0 * observations[..., :3]
+baselines.evaluate(still, episodes=1, max_cycles=2)
+gymnasium.make("swarm_env/Crossing-v0", others=still).reset()
+assert "torch" not in sys.modules
+"""
+    run_python("-c", program, cwd=tmp_path)
 
 
 @pytest.mark.parametrize("package", ORDER)

@@ -133,3 +133,13 @@ def test_a_report_and_its_files_name_what_was_changed(tmp_path):
 def test_compare_finds_a_bad_last_policy_before_it_flies_the_first():
     with pytest.raises(swarm_env.InputError, match="orka"):
         baselines.compare([lambda _: pytest.fail("It flew first."), "orka"])
+
+
+@pytest.mark.parametrize("values", [1.0, np.ones((2, 3)), np.ones(3), ["a", "b"], [[1], [1, 2]]])
+def test_a_measure_is_one_number_for_each_world(values):
+    class Measured(type(swarm_env.batch_env().task)):
+        def measures(self, swarm):
+            return {"height": values}
+
+    with pytest.raises(swarm_env.InputError, match=r"'height' .* of shape \(2,\), not"):
+        baselines.evaluate("straight", Measured(), 2, n_agents=3, max_cycles=2)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
+import baselines
 import swarm_env
 
 pytestmark = pytest.mark.heavy
@@ -48,6 +49,29 @@ def test_an_algorithm_trains_and_logs_the_success_rate(algorithm, model, setting
     assert any((old != new).any() for old, new in zip(before, run.policy.parameters(), strict=True))
     assert np.isfinite(run.mean_return)
     assert list(tmp_path.rglob("collection_success_rate.csv"))
+
+
+@pytest.mark.parametrize(
+    "algorithm, model",
+    [
+        *(("ippo", model) for model in ("mlp", "gru", "lstm", "gnn")),
+        ("iddpg", "mlp"),
+        ("iql", "gru"),
+    ],
+)
+def test_an_experiments_policy_scores_as_in_its_own_evaluation(algorithm, model, tmp_path):
+    import torch
+    from torchrl.envs.utils import ExplorationType, set_exploration_type
+
+    run = experiment(swarm_env.benchmarl_task(**SMALL), tmp_path, algorithm, model)
+    run.test_env.set_seed(0)
+    with torch.no_grad(), set_exploration_type(ExplorationType.DETERMINISTIC):
+        rewards = run.test_env.rollout(6, run.policy)["next", "agents", "reward"]
+    report = baselines.evaluate(
+        run.policy, episodes=2, continuous_actions=algorithm != "iql", **SMALL
+    )
+    expected = rewards.sum(1).mean((1, 2)).numpy()
+    assert report.per_episode["mean_return"] == pytest.approx(expected, rel=1e-4, abs=1e-6)
 
 
 def test_a_scene_is_rendered_saved_and_reloaded(tmp_path):

@@ -1,0 +1,1 @@
+"""Users' torch modules as policies. Imported only once one is handed over."""
