@@ -46,6 +46,7 @@ benchmark: .venv/ready
 pictures: .venv/ready
 	.venv/bin/swarm-env render examples/room.toml --no-cone --width 640 --height 400 --out docs/images/room.gif
 	.venv/bin/python docs/images/tasks.py
+	.venv/bin/python docs/images/maps.py
 
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo

@@ -63,6 +63,7 @@ nav:
       - start/upgrading.md
   - Guides:
       - guides/scenes.md
+      - guides/maps.md
       - The drone and sensing: guides/drone-and-sensing.md
       - guides/shield.md
       - guides/training.md

@@ -32,7 +32,7 @@ class Map:
 
     def __repr__(self) -> str:
         sides = (self.extent[1] - self.extent[0])[: 2 if self.planar else 3]
-        return f"Map({' × '.join(f'{side:g}' for side in sides)}, {len(self.boxes):,} boxes)"
+        return f"Map({' x '.join(f'{side:g}' for side in sides)}, {len(self.boxes):,} boxes)"
 
 
 def map_of(
