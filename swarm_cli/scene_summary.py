@@ -22,6 +22,7 @@ def describe(scene: Scene, given: dict[str, Any]) -> None:
         "agents": f"{agents:,}, in {'a plane' if settings.planar else '3D'}",
         "cases": f"{cases:,}{turns}",
         "obstacles": ", ".join(obstacles) or "none",
+        **({"map": repr(scene.map)} if scene.map else {}),
         "bounds": _bounds(settings),
         "radius": _span(scene.radii),
         "top speed": _span(scene.max_speeds),
