@@ -107,12 +107,13 @@ class Guidance:
         from swarm_env.navigation.paths.planning import WAYPOINT, plan_paths
 
         bodies = arrays.bodies[world, : settings.n_agents]
-        who = np.flatnonzero(bodies["present"])
+        who, step = np.flatnonzero(bodies["present"]), int(arrays.worlds["step"][world])
         asked = (
             self._graphs[world],
             bodies["position"][who],
             arrays.agents["goal"][world, who],
             bodies["radius"][who],
+            step,  # as the seed, so that a plan that failed is not made again
         )
         joint = plan_paths(*asked, together=settings.guidance == "plan") if len(who) else []
         paths: Any = plan_paths(*asked, together=False) if joint is None else joint
@@ -122,7 +123,7 @@ class Guidance:
         self._paths = _grown(self._paths, max(map(len, paths), default=0), np.zeros((), WAYPOINT))
         followers = self.followers[world]
         followers["count"], followers["subgoal"], followers["released"] = 0, 0, 0
-        followers["reached"], followers["stirred"] = -1, arrays.worlds["step"][world]
+        followers["reached"], followers["advanced"], followers["excused"] = -1, step, step
         for agent, path in zip(who, paths, strict=True):
             path["after"] = np.where(path["after"] < 0, -1, who[path["after"]])
             self._paths[world, agent, : len(path)], followers["count"][agent] = path, len(path)

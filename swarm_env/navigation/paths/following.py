@@ -23,7 +23,8 @@ FOLLOWER = np.dtype(
         ("way", float, 3),  # the offset to the goal that the agent is shown
         ("aim", float, 3),  # the subgoal's position
         ("progress", float),
-        ("stirred", np.int64),  # the last step in which it got on, or had to wait
+        ("advanced", np.int64),  # the last step in which it reached a waypoint
+        ("excused", np.int64),  # the last step in which it had to wait, or was at its goal
         ("count", np.int32),  # of its waypoints; 0 for an agent that follows none
         ("reached", np.int32),
         ("subgoal", np.int32),
@@ -33,6 +34,7 @@ FOLLOWER = np.dtype(
 )
 _AHEAD, _AHEAD_IF_NARROW, _BACK = 24, 4, 12  # waypoints
 _NEAR, _TO_TAKE, _TO_KEEP = 1.0, 1.35, 0.95  # in radii: at a waypoint; clearance of a way to one
+_AT_GOAL, _IN_CROWD = 4.0, 12.0  # radii off the goal, and off the place where it is to wait
 _LEAST_PULL = 6.0  # radii: a policy eases off before a nearer goal, and may not get there
 _PATIENCE = 30.0  # the radii that an agent could fly while it gets no further
 
@@ -49,55 +51,62 @@ def follow_paths(
     is_stuck: np.ndarray,
     chosen: np.ndarray,
 ) -> None:
-    """Marks the worlds in which an agent has long been free to go on, and has not."""
+    """Marks the worlds in which an agent is long free to go on and does not, or none gets on."""
     params = all_params[0]
     for w in chosen:
         tree, step = trees[w, : trees[w, 0].end], worlds[w].step
         _release(paths[w], followers[w], bodies[w])
+        is_any_waiting, is_any_moving = False, False
         for me in range(params.n_agents):
-            follower, body, agent, path = (
-                followers[w, me],
-                bodies[w, me],
-                agents[w, me],
-                paths[w, me],
-            )
+            follower, body, path = followers[w, me], bodies[w, me], paths[w, me]
             if follower.count == 0 or not body.present:
                 continue
-            position, before = load(body.position), follower.reached
-            to_aim = sub(load(follower.aim), position)
-            rim = params.goal_radius * (follower.subgoal == follower.count - 1)
-            earlier = norm(add_scaled(to_aim, load(body.velocity), params.dt))
-            follower.progress = greater(earlier, rim) - greater(norm(to_aim), rim)
+            _measure_progress(params, follower, body)
+            before = follower.reached
+            _note_reached(path, follower, load(body.position), body.radius)
+            _choose_subgoal(tree, path, follower, load(body.position), body.radius)
+            distance = _show_subgoal(path, follower, body)
 
-            _note_reached(path, follower, position, body.radius)
-            _choose_subgoal(tree, path, follower, position, body.radius)
-            store(follower.aim, load(path[follower.subgoal].position))
-            to_aim = sub(load(follower.aim), position)
-            beyond = path[follower.subgoal].onward - path[follower.released].onward
-            if follower.reached < follower.released < follower.count - 1:
-                beyond = greater(beyond, _LEAST_PULL * body.radius)
-            store(follower.way, scale(unit(to_aim, ZERO), norm(to_aim) + beyond))
+            is_last = follower.subgoal == follower.count - 1
+            is_there = is_last and distance <= params.goal_radius + _AT_GOAL * body.radius
+            waits = _waits(path, follower, distance / body.radius)
+            follower.advanced = step if follower.reached > before else follower.advanced
+            follower.excused = step if is_there or waits else follower.excused
+            patience = _PATIENCE * body.radius / (params.dt * agents[w, me].max_speed)
+            is_stuck[w] |= step - max(follower.advanced, follower.excused) > patience
+            is_any_moving |= step - follower.advanced <= patience
+            is_any_waiting |= waits
+        is_stuck[w] |= is_any_waiting and not is_any_moving
 
-            is_there = (
-                follower.subgoal == follower.count - 1
-                and norm(to_aim) <= params.goal_radius + 4 * body.radius
-            )
-            waits = (
-                follower.subgoal == follower.released
-                and not path[follower.subgoal].is_narrow
-                and norm(to_aim) < 12 * body.radius
-                and follower.released < follower.count - 1
-            )
-            if (
-                follower.reached > before
-                or follower.reached == follower.released
-                or is_there
-                or waits
-            ):
-                follower.stirred = step
-            is_stuck[w] |= (
-                step - follower.stirred
-            ) * params.dt * agent.max_speed > _PATIENCE * body.radius
+
+@inline
+def _measure_progress(params: Record, follower: Record, body: Record) -> None:
+    """Towards the subgoal that the agent had, so that a new one brings no jump."""
+    to_aim = sub(load(follower.aim), load(body.position))
+    rim = params.goal_radius * (follower.subgoal == follower.count - 1)
+    earlier = norm(add_scaled(to_aim, load(body.velocity), params.dt))
+    follower.progress = greater(earlier, rim) - greater(norm(to_aim), rim)
+
+
+@inline
+def _show_subgoal(path: np.ndarray, follower: Record, body: Record) -> float:
+    """In its direction, but as far off as the released path is long. Returns its true distance."""
+    store(follower.aim, load(path[follower.subgoal].position))
+    to_aim = sub(load(follower.aim), load(body.position))
+    beyond = path[follower.subgoal].onward - path[follower.released].onward
+    if follower.reached < follower.released < follower.count - 1:
+        beyond = greater(beyond, _LEAST_PULL * body.radius)
+    store(follower.way, scale(unit(to_aim, ZERO), norm(to_aim) + beyond))
+    return norm(to_aim)
+
+
+@inline
+def _waits(path: np.ndarray, follower: Record, radii_off: float) -> bool:
+    """At its last released waypoint, or near it in a roomy place, where others may wait too."""
+    if follower.subgoal < follower.released or follower.released == follower.count - 1:
+        return False
+    is_in_crowd = not path[follower.subgoal].is_narrow and radii_off < _IN_CROWD
+    return follower.reached == follower.released or is_in_crowd
 
 
 @inline

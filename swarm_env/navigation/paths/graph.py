@@ -8,18 +8,14 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from swarm_env.kernels.jit import kernel
-from swarm_env.kernels.vectors import (
-    greater,
-    lengths,
-    lesser,
-)
+from swarm_env.kernels.vectors import greater, lengths, lesser
 from swarm_env.navigation.paths.lattice import COMFORTABLE, Lattice, costs_of, widths_of
 from swarm_env.settings import Settings
 from swarm_env.support.memory import require_memory
 from swarm_env.world.tree import new_trees
 
 # In radii of the largest agent.
-_SPACING = 2.4
+_SPACING = 2.7
 _APRON = 6.0  # round a narrow passage, where agents take turns too, so that its mouth stays clear
 _MARGIN = 16.0  # round all that an open scene holds
 

@@ -13,7 +13,6 @@ from swarm_env.navigation.paths.refining import refined
 
 # Work is counted in moves of one agent, and a move of all costs this many more.
 _OVERHEAD = 100
-_WEIGHT = 1.0
 _STATES_IN_A_MOVE = 20  # of those that refining visits
 _MOST_WORK, _WORK_FOR_QUALITY, _MOST_TRIES = 30_000_000, 600_000, 40
 
@@ -29,9 +28,9 @@ class _Node:
         self.to_force: deque[tuple[int, ...]] = deque([()])
 
 
-def solve(problem: Problem, starts: np.ndarray) -> np.ndarray | None:
+def solve(problem: Problem, starts: np.ndarray, seed: int) -> np.ndarray | None:
     """The best of several tries, as (moves + 1, agents) vertices; None if none was found."""
-    generator, best, spent = np.random.default_rng(0), None, 0
+    generator, best, spent = np.random.default_rng(seed), None, 0
     to_go = problem.distances[np.arange(len(starts)), starts].max() / problem.cost_of_waiting
     allowed = int(20 * to_go + 2000) * (len(starts) + _OVERHEAD)
     for _ in range(_MOST_TRIES):
@@ -52,7 +51,7 @@ def solve(problem: Problem, starts: np.ndarray) -> np.ndarray | None:
 
 def _cost(plan: np.ndarray) -> float:
     """Its length in time, and the mean number of an agent's moves."""
-    return len(plan) + _WEIGHT * (plan[1:] != plan[:-1]).sum() / plan.shape[1]
+    return len(plan) + (plan[1:] != plan[:-1]).sum() / plan.shape[1]
 
 
 def _search(

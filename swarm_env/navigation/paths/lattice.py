@@ -6,12 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from swarm_env.kernels.jit import kernel
-from swarm_env.kernels.vectors import (
-    lengths,
-    load,
-    norm,
-    sub,
-)
+from swarm_env.kernels.vectors import lengths, load, norm, sub
 from swarm_env.navigation.paths.clearance import retract, widths
 
 #: Clearances, in radii. Where the middle of a passage has less than ROOMY, agents take turns. With

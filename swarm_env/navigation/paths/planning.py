@@ -8,9 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from swarm_env.kernels.vectors import (
-    lengths,
-)
+from swarm_env.kernels.vectors import lengths
 from swarm_env.navigation.paths.graph import Graph
 from swarm_env.navigation.paths.lacam import solve
 from swarm_env.navigation.paths.lattice import widths_of
@@ -31,7 +29,12 @@ _MOST_HOPS = 64
 
 
 def plan_paths(
-    graph: Graph, starts: np.ndarray, goals: np.ndarray, radii: np.ndarray, together: bool
+    graph: Graph,
+    starts: np.ndarray,
+    goals: np.ndarray,
+    radii: np.ndarray,
+    seed: int,
+    together: bool,
 ) -> list[np.ndarray] | None:
     """Each agent's waypoints, or None if they must be planned `together` and no plan was found.
 
@@ -49,7 +52,8 @@ def plan_paths(
     first, last = distinct[0], distinct[1]
     edges = graph.first_edge, graph.targets, graph.costs, graph.widths
     wait = float(np.median(graph.costs)) if len(graph.costs) else 1.0
-    plan = solve(Problem(*edges, is_narrow, radii, graph.distances(last, radii), wait), first)
+    problem = Problem(*edges, is_narrow, radii, graph.distances(last, radii), wait)
+    plan = solve(problem, first, seed)
     if plan is None:
         return None
     bends_in = widths_of(graph.tree, starts, graph.positions[first], radii) < 0.9 * radii

@@ -45,7 +45,7 @@ def _cut_loops(plan: np.ndarray, last: np.ndarray) -> bool:
 def _reroute_each(
     problem: Problem, plan: np.ndarray, holders: np.ndarray, before: np.ndarray, costs: np.ndarray
 ) -> None:
-    """`holders` and `before` are (times, vertices): who is there, and where the search came from."""
+    """`holders` and `before` are (times, vertices): who is there, and whence the search came."""
     for i in range(plan.shape[1]):
         for time, vertex in enumerate(plan[:, i]):
             holders[time, vertex] = NOBODY
