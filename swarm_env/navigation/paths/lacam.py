@@ -24,7 +24,9 @@ class _Node:
         before = to_go / (2 * to_go.max() + 1) if parent is None else parent.priorities
         # The longer an agent has been away from its goal, the sooner it chooses.
         self.priorities: np.ndarray = np.where(to_go > 0, before + (parent is not None), before % 1)
-        self.order = np.argsort(-self.priorities, kind="stable")
+        # Of those at their goals, the ones near the first agent's may be in its way.
+        aside = np.where(to_go > 0, 0, problem.distances[self.priorities.argmax(), vertices])
+        self.order = np.lexsort((-self.priorities, aside))
         self.to_force: deque[tuple[int, ...]] = deque([()])
 
 
