@@ -6,6 +6,7 @@ from baselines.evaluation import cluster
 from baselines.evaluation.comparison import compare, evaluate
 from baselines.evaluation.episodes import record
 from baselines.evaluation.report import Report
+from baselines.evaluation.tables import write_table
 from baselines.names import policy_names, register
 from baselines.policy import Policy, Rule
 from baselines.rules import gyroscopic, lbcs, mcma, mean_field, vicsek
@@ -31,4 +32,5 @@ __all__ = [
     "register",
     "tune",
     "vicsek",
+    "write_table",
 ]

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
+from itertools import repeat
+from typing import Any, cast
 
 from baselines.catalogue import PolicyLike, name_of, prepare
 from baselines.evaluation.blocks import Runner, play_in_blocks, run_here
 from baselines.evaluation.episodes import batch_for
-from baselines.evaluation.report import Report
+from baselines.evaluation.report import Report, pooled
 from baselines.evaluation.score_references import ScoreReferences
 from baselines.learned.policy import Learned
 from baselines.policy import Policy
@@ -15,14 +17,20 @@ from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.tuning_file import is_tuning_file
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
+from swarm_env.policies import is_torch_module
 from swarm_env.presets import settings_for
 from swarm_env.scenes import task_or_scene
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 
+#: One policy, or a list of the training runs of one method.
+Method = PolicyLike | Sequence[PolicyLike]
+#: With its name, if it was given one.
+Row = tuple[str | None, Method]
+
 
 def evaluate(
-    policy: PolicyLike,
+    policy: Method,
     task: PathLike | Task = "crossing",
     episodes: int = 100,
     seed: int = 0,
@@ -37,7 +45,8 @@ def evaluate(
 
     Args:
         policy: As for `make`. A callable maps observations, (worlds, agents, features), to
-            actions, (worlds, agents, 3).
+            actions, (worlds, agents, 3). A list holds the training runs of one method, and gives
+            one report with intervals over runs and episodes.
         task: A task, its name, or a scene's file.
         episodes: How many. A scene's cases take turns, and wrap round.
         seed: Episode e has the seed `seed + e`, which in a scene also picks the case.
@@ -50,6 +59,11 @@ def evaluate(
     Returns:
         Each episode's metrics, with their means and intervals.
     """
+    if isinstance(policy, list | tuple):
+        options = {"privileged": privileged, "tuned": tuned, "parameters": parameters}
+        name = ", ".join(dict.fromkeys(map(name_of, policy)))
+        return evaluate_rows([(name, policy)], task, episodes, seed, runner, options | settings)[0]
+    policy = cast(PolicyLike, policy)
     episodes, seed = whole_number("episodes", episodes), whole_number("seed", seed, least=0)
     trial = batch_for([policy], task_or_scene(task, settings), settings)
     maker = prepare(policy, trial, privileged, tuned, parameters)
@@ -93,7 +107,7 @@ def _plain(value: Any) -> Any:
 
 
 def compare(
-    policies: Sequence[PolicyLike],
+    policies: Sequence[Method] | Mapping[str, Method],
     task: PathLike | Task = "crossing",
     episodes: int = 100,
     seed: int = 0,
@@ -104,7 +118,8 @@ def compare(
     """Run several policies on the same episodes. They share the runs that their scores need.
 
     Args:
-        policies: Each as for `evaluate`.
+        policies: Each as for `evaluate`, in a list, or in a dict by the names for their reports:
+            `{"ours": [seed_0, seed_1, seed_2], "ORCA": "orca"}`.
         task: A task, its name, or a scene's file.
         episodes: How many, for each policy.
         seed: Of the first episode.
@@ -114,24 +129,69 @@ def compare(
     Returns:
         A report for each policy, in their order.
     """
-    settings = {k: v for k, v in options.items() if k not in ("privileged", "tuned", "parameters")}
     if isinstance(policies, str):
         raise InputError(f"policies must be a list, such as [{policies!r}].")
-    task, policies = task_or_scene(task, settings), list(policies)
-    trial = BatchEnv.for_view(task, 1, None, settings)
-    for each in policies[1:]:  # so that a fault in the last is not found after the others' runs
-        prepare(each, trial, **{k: v for k, v in options.items() if k not in settings})(trial)
-    reports = [evaluate(each, task, episodes, seed, runner=runner, **options) for each in policies]
-    if not reports:
-        raise InputError("There are no policies to compare.")
+    if is_torch_module(policies):  # a Sequential would pass for a list of its layers
+        raise InputError("policies must be a list, such as [module].")
+    rows = list(policies.items() if isinstance(policies, Mapping) else zip(repeat(None), policies))
+    return scored(rows, task, episodes, seed, runner, options)
+
+
+def scored(
+    rows: Sequence[Row],
+    task: PathLike | Task,
+    episodes: int,
+    seed: int,
+    runner: Runner,
+    options: Mapping[str, Any],
+) -> list[Report]:
+    """As `evaluate_rows`, with one set of references for their scores."""
+    reports = evaluate_rows(rows, task, episodes, seed, runner, options)
     plain = not options.get("privileged") and options.get("tuned", True)
-    reusable = plain and not options.get("parameters")
-    named = [r for r, each in zip(reports, policies, strict=True) if isinstance(each, str)]
     first = reports[0]
-    known = {r.policy: r.mean_return for r in named if reusable and not first.settings.residual}
+    reusable = plain and not options.get("parameters") and not first.settings.residual
+    known = {
+        each: run.mean_return
+        for report, (_, method) in zip(reports, rows, strict=True)
+        for run, each in zip(report.runs or [report], _runs_of(method), strict=True)
+        if reusable and isinstance(each, str)
+    }
     shared = ScoreReferences(first.task, first.settings, episodes, seed, known)
     if runner is not run_here:  # it may be gone by the time a score is asked for
         shared.ends(runner)
     for report in reports:
-        report._references = shared
+        for each in (report, *report.runs):
+            each._references = shared
     return reports
+
+
+def evaluate_rows(
+    rows: Sequence[Row],
+    task: PathLike | Task,
+    episodes: int,
+    seed: int,
+    runner: Runner,
+    options: Mapping[str, Any],
+) -> list[Report]:
+    """A report for each method, under its name if it has one."""
+    settings = {k: v for k, v in options.items() if k not in ("privileged", "tuned", "parameters")}
+    if not rows:
+        raise InputError("There are no policies to compare.")
+    task = task_or_scene(task, settings)
+    trial = BatchEnv.for_view(task, 1, None, settings)
+    # So that a fault in the last is not found after the others' runs.
+    for each in [each for _, method in rows for each in _runs_of(method)][1:]:
+        prepare(each, trial, **{k: v for k, v in options.items() if k not in settings})(trial)
+    run: Any = partial(evaluate, task=task, episodes=episodes, seed=seed, runner=runner, **options)
+    return [
+        run(method) if name is None else pooled(str(name), list(map(run, _runs_of(method))))
+        for name, method in rows
+    ]
+
+
+def _runs_of(method: Any) -> Sequence[PolicyLike]:
+    if not isinstance(method, list | tuple):
+        return [method]
+    if not method or any(isinstance(each, list | tuple) for each in method):
+        raise InputError("A method's list must hold a policy for each training run, at least one.")
+    return method

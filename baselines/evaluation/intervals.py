@@ -1,4 +1,4 @@
-"""95% confidence intervals of a mean over episodes, from the episodes' values."""
+"""95% confidence intervals of a mean over episodes, and over training runs."""
 
 from collections.abc import Sequence
 
@@ -32,3 +32,21 @@ def t_interval(values: np.ndarray) -> tuple[float, float]:
         return NO_INTERVAL
     half = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values))
     return float(values.mean() - half), float(values.mean() + half)
+
+
+def arms_over_runs(means: np.ndarray) -> np.ndarray:
+    """How far Student's interval over training runs reaches below and above their mean."""
+    if len(means) < 2:
+        return np.array(NO_INTERVAL)
+    return np.nan_to_num(np.abs(np.array(t_interval(means)) - means.mean()))
+
+
+def arms_of_rates(rates: np.ndarray, episodes: int) -> np.ndarray:
+    """The same on the logit scale, where runs near 0 or 1 are not skewed as their rates are."""
+    from scipy.special import expit, logit  # slow to import
+
+    def to_logit(rate: np.ndarray) -> np.ndarray:
+        return logit((rate * episodes + 0.5) / (episodes + 1))  # finite at 0 and 1
+
+    centre = to_logit(rates.mean())
+    return np.abs(expit(centre + arms_over_runs(to_logit(rates)) * [-1, 1]) - expit(centre))

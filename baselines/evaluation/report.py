@@ -1,14 +1,20 @@
 """What an evaluation found, episode by episode, and the intervals that follow from it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.intervals import NO_INTERVAL, bounded_interval, t_interval
+from baselines.evaluation.intervals import (
+    NO_INTERVAL,
+    arms_of_rates,
+    arms_over_runs,
+    bounded_interval,
+    t_interval,
+)
 from baselines.evaluation.score_references import ScoreReferences
 from swarm_env.errors import InputError, unknown
 from swarm_env.settings import Settings
@@ -37,6 +43,22 @@ def _interval(
         return NO_INTERVAL
     ends.append(finite_mean(values))  # which repeats, or a mean at an extreme, may put outside
     return float(np.nanmin(ends)), float(np.nanmax(ends))
+
+
+def _widened(
+    mean: float, ends: tuple[float, float], arms: np.ndarray, is_exact: bool, limits: Any
+) -> tuple[float, float]:
+    """An interval over episodes, with the `arms` of one over runs added in quadrature.
+
+    The mean over episodes `is_exact` if they all repeat a single case.
+    """
+    arms = np.hypot(0 if is_exact else np.subtract(ends, mean), arms)
+    low, high = np.clip(mean + arms * [-1, 1], *limits)
+    return (float(low), float(high)) if arms.any() else NO_INTERVAL
+
+
+def _limits(name: str, least_rate: float) -> tuple[float, float]:
+    return (least_rate, 1) if name in _RATES else (-np.inf, np.inf)
 
 
 def percent(share: float) -> str:
@@ -73,11 +95,13 @@ class Report:
     A metric's attribute is its mean over the episodes that have a value. Rates are from 0 to 1.
 
     Attributes:
-        policy: The policy's name or file.
+        policy: The policy's name or file, or the name that `compare` was given for it.
         task: The task or scene.
         settings: All settings that the episodes ran with.
         seed: Of the first episode.
         per_episode: Each metric for each episode, (episodes,); NaN where an episode has none.
+            With several `runs`, the mean of those that have a value.
+        runs: For a named method or a list of policies, the report of each training run.
         options: A rule's parameters and sensing; empty for other policies.
         changed_settings: The settings that were given over those of the task's level, or the scene.
         changed_options: What was asked of a rule: `privileged`, `tuned` and single parameters.
@@ -100,6 +124,7 @@ class Report:
     options: dict[str, Any] = field(default_factory=dict)
     changed_settings: dict[str, Any] = field(default_factory=dict)
     changed_options: dict[str, Any] = field(default_factory=dict)
+    runs: Sequence["Report"] = ()
 
     success_rate = _mean_of("success_rate")
     collision_rate = _mean_of("collision_rate")
@@ -131,7 +156,8 @@ class Report:
         """Give the 95% confidence interval of a metric's mean.
 
         Those of rates and returns allow for an episode too rare to have been seen, in which the
-        whole swarm fails or succeeds. Exact repeats of a scene's cases count once.
+        whole swarm fails or succeeds. Exact repeats of a scene's cases count once. With several
+        `runs` it covers the variance between them too.
 
         Args:
             name: A key of `per_episode`, or "score".
@@ -140,7 +166,12 @@ class Report:
             Its low and high end, in the metric's unit. Both are NaN with fewer than two distinct
             episodes, and for a time, gap or effort that never varies.
         """
-        return _interval(name, self._values(name), self._distinct_episodes(), self._extremes(name))
+        values, distinct = self._values(name), self._distinct_episodes()
+        ends = _interval(name, values, distinct, self._extremes(name))
+        if len(self.runs) < 2:
+            return ends
+        is_exact = distinct == 1 < self.episodes
+        return _widened(finite_mean(values), ends, self._arms(name), is_exact, _limits(name, 0))
 
     def difference(self, other: "Report", name: str = "mean_return") -> tuple[float, float, float]:
         """Compare with another policy, episode by episode.
@@ -151,7 +182,7 @@ class Report:
 
         Returns:
             The mean of this report's metric less the other's, and the low and high end of its
-            paired 95% interval.
+            paired 95% interval. The `runs` of the two count as independent.
         """
         mine, its = [(r.task._identity(), r.seed, r.episodes) for r in (self, other)]
         if mine != its:
@@ -164,7 +195,26 @@ class Report:
             (worst, best), (its_worst, its_best) = extremes, other._extremes(name)
             extremes = worst - its_best, 0.0, best - its_worst
         distinct = max(self._distinct_episodes(), other._distinct_episodes())
-        return finite_mean(lead), *_interval(name, lead, distinct, extremes)
+        mean, ends = finite_mean(lead), _interval(name, lead, distinct, extremes)
+        if len(self.runs) < 2 and len(other.runs) < 2:
+            return mean, *ends
+        arms = np.hypot(self._arms(name), other._arms(name)[::-1])
+        return mean, *_widened(mean, ends, arms, distinct == 1 < self.episodes, _limits(name, -1))
+
+    def _arms(self, name: str) -> np.ndarray:
+        """How far below and above the mean the variance between training runs alone reaches."""
+        if len(self.runs) < 2:
+            return np.zeros(2)
+        if name == "score":
+            return self._arms("mean_return") * np.diff(self._as_score(np.arange(2.0)))
+        means = np.array([run.mean(name) for run in self.runs])
+        arms = arms_over_runs(means[np.isfinite(means)])
+        if name in _RATES:
+            return np.maximum(arms, arms_of_rates(means, self.episodes))
+        if name == "mean_return":  # which is skewed as the success rate is
+            bonus = self.settings.reward_weights["success"]
+            return np.maximum(arms, bonus * self._arms("success_rate"))
+        return arms
 
     def _distinct_episodes(self) -> int:
         """Where nothing is random, the episodes after the last case only repeat earlier ones."""
@@ -218,3 +268,20 @@ class Report:
             f"{self.episodes} episodes: success {percent(self.success_rate)}%, "
             f"collision {percent(self.collision_rate)}%, return {self.mean_return:.2f})"
         )
+
+
+def pooled(name: str, runs: Sequence[Report]) -> Report:
+    """One report for a method's training runs, which met the same episodes."""
+    first = runs[0]
+    per_episode = {}
+    for metric in first.per_episode:
+        values = np.array([run._values(metric) for run in runs], float)
+        has_value = np.isfinite(values)
+        with np.errstate(invalid="ignore"):  # no run has one
+            per_episode[metric] = values.sum(axis=0, where=has_value) / has_value.sum(axis=0)
+    report = replace(first, policy=name, per_episode=per_episode, runs=tuple(runs))
+    if any((r.options, r.changed_options) != (first.options, first.changed_options) for r in runs):
+        report.options, report.changed_options = {}, {}
+    for run in runs:
+        run._references = report._references
+    return report

@@ -1,4 +1,4 @@
-"""Reports as table cells, JSON and CSV."""
+"""Reports as table cells, JSON, CSV, Markdown and LaTeX."""
 
 import csv
 import html
@@ -10,15 +10,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from baselines.evaluation.latex import latex
 from baselines.evaluation.report import Report, as_pairs, percent
 from swarm_env import __version__
+from swarm_env.errors import InputError, unknown
 from swarm_env.support.files import PathLike, anchored, stamp, with_anchored, write_text
 from swarm_env.support.spreadsheets import spreadsheet_cell
 from swarm_env.support.text import printable
 from swarm_env.support.writing import ending_of
 from swarm_env.tasks import task_id, title_of
 
-_VERSION = 1
+HEADLINE = "success_rate", "collision_rate", "time_to_goal", "mean_return"
+DATA, TEXT = (".json", ".csv"), (".md", ".tex")
 _PERCENT = "%"
 # Heading and format.
 _COLUMNS = {
@@ -47,13 +50,19 @@ def caption(report: Report) -> str:
 
 
 def changes(reports: Sequence[Report]) -> list[str]:
-    """A line for the changed settings, and one for each set of options that rules were given."""
-    settings, policies = as_pairs(reports[0].changed_settings), defaultdict(list)
+    """Lines for the changed settings, the options that rules were given, and the training runs."""
+    settings, options, runs = defaultdict(list), defaultdict(list), defaultdict(list)
     for report in reports:
-        if report.changed_options:
-            policies[as_pairs(report.changed_options)].append(report.policy)
-    lines = [f"Changed settings: {settings}"] * bool(settings)
-    return lines + [f"Options of {', '.join(names)}: {asked}" for asked, names in policies.items()]
+        settings[as_pairs(report.changed_settings)].append(report.policy)
+        options[as_pairs(report.changed_options)].append(report.policy)
+        runs[str(len(report.runs)) if len(report.runs) > 1 else ""].append(report.policy)
+    kinds = {"Changed settings": settings, "Options": options, "Training runs": runs}
+    return [
+        f"{kind}{'' if said is settings and len(said) == 1 else ' of ' + ', '.join(names)}: {value}"
+        for kind, said in kinds.items()
+        for value, names in said.items()
+        if value
+    ]
 
 
 def _cases_flown(report: Report) -> str:
@@ -66,19 +75,25 @@ def _cases_flown(report: Report) -> str:
 
 
 def cells(
-    reports: Sequence[Report], names: Iterable[str], template: str
+    reports: Sequence[Report], names: Iterable[str], template: str, against: Report | None = None
 ) -> tuple[list[str], list[list[str]]]:
-    """A header and rows. `template` may hold {mean}, {low}, {high} and {reach}, the longer arm."""
+    """A header and rows, of means or else of paired differences from the report `against`.
+
+    `template` may hold {mean}, {low}, {high} and {reach}, the longer arm.
+    """
     columns = {name: _COLUMNS.get(name, (printable(name), ".3g")) for name in names}
 
     def cell(report: Report, name: str) -> str:
         _, form = columns[name]
-        values = [report.mean(name), *report.interval(name)]
+        if against is None:
+            values = [report.mean(name), *report.interval(name)]
+        else:
+            values = [*report.difference(against, name)]
         values.append(round(max(values[0] - values[1], values[2] - values[0]), 10))
         mean, low, high, reach = (
             percent(v) if form == _PERCENT else format(v, "z" + form) for v in values
         )
-        if math.isnan(values[0]):
+        if math.isnan(values[0]) or report is against:
             return "-"
         if math.isnan(values[1]):
             return mean
@@ -88,33 +103,89 @@ def cells(
     return ["policy", *(heading for heading, _ in columns.values())], rows
 
 
+def find_row(name: str, names: Sequence[str]) -> int:
+    if names.count(name) > 1:
+        raise InputError(f"Several rows are called {name}. Give each a name of its own.")
+    if name not in names:
+        raise unknown("row", name, names)
+    return names.index(name)
+
+
 def check_ending(path: PathLike) -> str:
-    return ending_of(path, (".json", ".csv"))
+    return ending_of(path, DATA + TEXT)
+
+
+def write_table(
+    reports: Sequence[Report],
+    path: PathLike,
+    *,
+    metrics: Sequence[str] = HEADLINE,
+    against: str | None = None,
+) -> None:
+    """Write reports to a file, with a row of means and 95% intervals for each.
+
+    Args:
+        reports: As from `compare`.
+        path: Its ending picks the form. `.md` and `.tex` are tables for a paper, of reports on the
+            same episodes, with the changed settings in the caption. `.csv` holds every metric and
+            the score, and `.json` the settings and each episode as well.
+        metrics: The columns of `.md` and `.tex`: keys of `Report.per_episode`, or "score".
+        against: A row's name. `.md` and `.tex` then have a second table, of the paired differences
+            from that row.
+    """
+    ending = check_ending(path)
+    reports = [reports] if isinstance(reports, Report) else list(reports)
+    if not reports:
+        raise InputError("There are no reports to write.")
+    if ending in DATA:
+        write(reports, path)
+        return
+    if len({(each.task._identity(), each.seed, each.episodes) for each in reports}) > 1:
+        raise InputError("The rows of a table must have the same task, seed and episodes.")
+    if len(captions := sorted(set(map(caption, reports)))) > 1:
+        raise InputError(f"One caption cannot tell of both {captions[0]} and {captions[1]}.")
+    metrics, template = [metrics] if isinstance(metrics, str) else metrics, "{mean} [{low}, {high}]"
+    about = ". ".join([*captions, *changes(reports)])
+    over = "training runs and " * any(len(each.runs) > 1 for each in reports) + "episodes"
+    parts = [
+        (f"{about}. Means, with 95% intervals over {over}.", *cells(reports, metrics, template))
+    ]
+    if against is not None:
+        other = reports[find_row(against, [each.policy for each in reports])]
+        rest = [each for each in reports if each is not other]
+        title = f"{about}. Differences from {against}, with paired 95% intervals over {over}."
+        parts.append((title, *cells(rest, metrics, template, other)))
+    form = latex if ending == ".tex" else _captioned_markdown
+    write_text(path, "\n".join(form(*part) for part in parts))
+
+
+def _captioned_markdown(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return f"Table: {markdown_text(title)}\n\n{markdown(header, rows)}"
 
 
 def write(reports: Sequence[Report], path: PathLike) -> None:
     """JSON holds everything; CSV holds a row of means and intervals for each policy."""
-    if check_ending(path) == ".json":
-        entries = [
-            {
-                **summary(report),
-                **_weights_file(report),
-                "changed_settings": report.changed_settings,
-                "changed_options": report.changed_options,
-                "options": report.options,
-                "settings": with_anchored(report.settings.model_dump(mode="json"), "reference"),
-                "per_episode": {k: list(map(finite, v)) for k, v in report.per_episode.items()},
-            }
-            for report in reports
-        ]
-        whole = {
-            **stamp("report", _VERSION),
-            "swarm_env": __version__,
-            "reports": entries,
-        }
+    version = 2 if any(report.runs for report in reports) else 1
+    if ending_of(path, DATA) == ".json":
+        entries = list(map(_entry, reports))
+        whole = {**stamp("report", version), "swarm_env": __version__, "reports": entries}
         write_text(path, json.dumps(whole, indent=1) + "\n")
         return
-    write_csv([{**summary(report), "version": _VERSION} for report in reports], path)
+    counts = [{"runs": len(report.runs) or 1} if version > 1 else {} for report in reports]
+    rows = zip(map(summary, reports), counts, strict=True)
+    write_csv([{**row, **count, "version": version} for row, count in rows], path)
+
+
+def _entry(report: Report) -> dict[str, Any]:
+    return {
+        **summary(report),
+        **({"runs": list(map(_entry, report.runs))} if report.runs else _weights_file(report)),
+        "changed_settings": report.changed_settings,
+        "changed_options": report.changed_options,
+        "options": report.options,
+        "settings": with_anchored(report.settings.model_dump(mode="json"), "reference"),
+        "per_episode": {k: list(map(finite, v)) for k, v in report.per_episode.items()},
+    }
 
 
 def write_csv(rows: Sequence[Mapping[str, Any]], path: PathLike) -> None:
