@@ -1,4 +1,5 @@
 import re
+import shlex
 
 import pytest
 from support import ROOT, run_python
@@ -28,19 +29,21 @@ def test_the_snippets_of_a_page_run(page, tmp_path):
     run_python("page.py", cwd=tmp_path)
 
 
-def test_the_walkthrough_leads_to_a_table_and_a_figure(tmp_path, monkeypatch):
+def test_the_walkthrough_leads_to_a_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = PAGES[WALKTHROUGH].replace("CASES = 100", "CASES = 3")
+    text = PAGES[WALKTHROUGH].replace("CASES = 100", "CASES = 3").replace("\\\n", "")
     for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", text, re.DOTALL):
         (tmp_path / name).write_text(code, encoding="utf-8")
     less = {"train": "--steps=1", "tune": "--generations=1", "render": "--every=50"}
-    for program, *words in map(str.split, re.findall(r"^(?:python|swarm-env) .*", text, re.M)):
+    less["evaluate"] = "--episodes=3"
+    for program, *words in map(shlex.split, re.findall(r"^(?:python|swarm-env) .*", text, re.M)):
         if program == "python":
-            printed = run_python(*words, cwd=tmp_path)
+            run_python(*words, cwd=tmp_path)
         else:
             assert main([*words, less[words[0]]]) == 0
-    assert re.search(r"\| ours, seed 2 \| \d+\.\d\d \[", printed)
-    assert (tmp_path / "figure.png").exists()
+    table = (tmp_path / "table.tex").read_text(encoding="utf-8")
+    assert "Training runs of ours: 3" in table
+    assert len(re.findall(r"^ +ours & \S+ \[", table, re.M)) == 2
 
 
 @pytest.mark.parametrize("page", PAGES)

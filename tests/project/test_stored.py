@@ -116,6 +116,19 @@ def test_a_report_is_reproduced_from_what_it_holds():
             assert again.mean(name) == pytest.approx(float(row[name]), rel=1e-3, abs=1e-3)
 
 
+def test_a_row_of_several_runs_is_reproduced_from_what_it_holds():
+    (entry,) = stored("report-v2")["reports"]
+    asked = (
+        [run["policy"] for run in entry["runs"]],
+        entry["task"],
+        entry["episodes"],
+        entry["seed"],
+    )
+    again = baselines.evaluate(*asked, **entry["settings"])
+    ends = entry["mean_return_low"], entry["mean_return_high"]
+    assert again.interval("mean_return") == pytest.approx(ends, rel=1e-3, abs=1e-3)
+
+
 def test_tuned_values_give_the_same_actions():
     values = stored("tuning-v1")["rules"]["orca"]
     policy = baselines.make("orca", swarm_env.batch_env("obstacles"), **values)
