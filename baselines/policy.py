@@ -223,7 +223,7 @@ class Rule(Policy):
         raise NotImplementedError
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        """The actions, (count, 3), that come nearest to `wanted_velocity` within one step."""
+        """For `observations`, the actions, (count, 3), nearest to `wanted_velocity` in one step."""
         seen = self._batch.observation_layout.fields(observations)
         wanted = np.array(self.wanted_velocity(seen), dtype=float, order="C")
         if wanted.shape != (len(observations), 3):

@@ -85,7 +85,11 @@ def as_pairs(values: Mapping[str, Any]) -> str:
 
 
 def _mean_of(name: str) -> Any:
-    return property(lambda report: report.mean(name))
+    def mean(report: "Report") -> float:
+        """The mean over the episodes that have a value."""
+        return report.mean(name)
+
+    return property(mean)
 
 
 @dataclass(eq=False, repr=False)
