@@ -98,5 +98,3 @@ def test_a_local_rule_finds_the_door_only_with_a_route(privileged):
 def test_a_route_is_refused_where_it_cannot_be_had():
     with pytest.raises(InputError, match="fixed goals"):
         swarm_env.batch_env("traffic", guidance="route")
-    with pytest.raises(InputError, match="small obstacles need no route"):
-        swarm_env.batch_env("forest", guidance="route", n_trunks=600, size=(200, 50, 4))

@@ -1,0 +1,141 @@
+"""`guidance="plan"`, judged from raw positions."""
+
+import numpy as np
+import pytest
+
+import baselines
+import swarm_env
+from swarm_env import InputError, Scene
+
+BODY = {"agent_radius": 0.3, "max_speed": 1, "max_acceleration": 2, "goal_radius": 0.2, "dt": 0.1}
+FLIGHT = {**BODY, "vision_half_angle": 180, "shield": True, "max_cycles": 600}
+TWO_ROOMS = """
+....#####....
+....#####....
+.............
+....#####....
+....#####....
+"""
+LEFT, RIGHT = [[1, 1], [1, 4], [2.5, 2.5]], [[12, 4], [12, 1], [10.5, 2.5]]
+
+
+def walls_of(picture):
+    return np.array([list(row) for row in picture.split()]).T == "#"
+
+
+def swap(**settings):
+    """Three agents each way, through a corridor in which two cannot pass."""
+    return Scene(LEFT + RIGHT, RIGHT + LEFT, map=walls_of(TWO_ROOMS), **FLIGHT | settings)
+
+
+def start(scene, **options):
+    batch = swarm_env.batch_env(scene, autoreset=False, **options)
+    return batch, batch.reset(seed=0)[0]
+
+
+def to_go(batch):
+    return np.linalg.norm(batch.positions - batch.goals, axis=-1)
+
+
+def all_arrive(batch, observations, policy="pilot", who=slice(None)):
+    policy = baselines.make(policy, batch)
+    arrived = np.zeros_like(batch.touched)
+    for _ in range(batch.settings.max_cycles):
+        observations = batch.step(policy(observations))[0]
+        arrived |= to_go(batch) <= batch.settings.goal_radius
+        if arrived[:, who].all():
+            return not batch.touched[:, who].any()
+    return False
+
+
+@pytest.mark.parametrize("policy", ["pilot", "orca"])
+def test_a_plan_solves_the_corridor_in_which_routes_deadlock(policy):
+    assert not all_arrive(*start(swap(guidance="route")), policy)
+    assert all_arrive(*start(swap()), policy)
+
+
+def test_every_world_of_a_batch_is_planned_with_mixed_sizes():
+    scene = swap(agent_radius=[0.3, 0.2, 0.25, 0.22, 0.3, 0.28])
+    assert all_arrive(*start(scene, n_worlds=3))
+
+
+def test_a_tunnel_in_3d_with_downwash():
+    walls = np.zeros((11, 5, 5), bool)
+    walls[4:7] = True
+    walls[4:7, 2, 2] = False
+    left, right = [[1, 1, 1], [1, 4, 4]], [[10, 4, 1], [10, 1, 4]]
+    assert all_arrive(
+        *start(Scene(left + right, right + left, map=walls, agent_aspect=2, **FLIGHT))
+    )
+
+
+def test_new_goals_are_planned_from_where_the_agents_are():
+    batch, _ = start(Scene(LEFT + RIGHT, LEFT + RIGHT, map=walls_of(TWO_ROOMS), **FLIGHT))
+    assert all_arrive(batch, batch.set_goals(np.pad(RIGHT + LEFT, [(0, 0), (0, 1)])))
+
+
+@pytest.mark.parametrize("thrown_at", [None, 60])
+def test_another_simulator_follows_the_plan_and_recovers_from_a_throw(thrown_at):
+    batch, _ = start(swap())
+    policy, x, v = baselines.make("pilot", batch), batch.positions[0].copy(), np.zeros((6, 3))
+    for step in range(900):
+        if step == thrown_at:
+            x[5, :2], v[5] = (0.5, 2.5), 0
+        actions = batch.apply_shield(policy(batch.observe(x, v)))
+        v += 0.1 * 2 * batch.to_world(actions)[0]
+        v /= np.maximum(np.linalg.norm(v, axis=1, keepdims=True), 1)
+        x += 0.1 * v
+        if (np.linalg.norm(x - batch.goals[0], axis=1) < 0.2).all():
+            return
+    pytest.fail(f"Still at {x}")
+
+
+def test_no_agent_waits_for_one_that_was_removed():
+    batch, observations = start(swap(shield=False, on_collision="remove"))
+    pilot = baselines.make("pilot", batch)
+    while not batch.touched[0, 2]:  # the first in line flies into the outer wall
+        actions = 0 * pilot(observations)
+        frame = np.array([batch.to_world(axis)[0, 2] for axis in np.eye(3)])
+        actions[0, 2] = frame @ [0.5, 0.8, 0]
+        observations = batch.step(actions)[0]
+    batch.change_settings(shield=True)
+    assert all_arrive(batch, batch.look(), who=[0, 1, 3, 4, 5])
+
+
+def test_progress_is_never_more_than_the_distance_flown():
+    batch, observations = start(swap(), extra_info=("reward_terms",))
+    policy, ratios = baselines.make("pilot", batch), []
+    for _ in range(200):
+        observations, *_, info = batch.step(policy(observations))
+        ratios.append(np.abs(info["reward_terms"]["progress"]).max())
+    most = batch.settings.progress_weight * 1.0
+    assert 0.5 * most < max(ratios) <= most * 1.001
+
+
+def test_in_open_space_a_plan_changes_nothing():
+    flights = []
+    for guidance in ("straight", "plan"):
+        batch, observations = start("crossing", guidance=guidance)
+        policy = baselines.make("orca", batch)
+        for _ in range(30):
+            observations = batch.step(policy(observations))[0]
+        flights.append(batch.positions)
+    np.testing.assert_allclose(*flights, atol=1e-4)
+
+
+def test_agents_that_can_never_pass_are_refused():
+    ends = [[0.5, 0.5], [5.5, 0.5]]
+    with pytest.raises(InputError, match="No joint plan"):
+        swarm_env.batch_env(Scene(ends, ends[::-1], map=np.zeros((6, 1), bool), **FLIGHT))
+
+
+def test_a_route_takes_a_roomy_door_beside_a_squeeze():
+    boxes = [([0, y], [0.4, side]) for y, side in ((-2.66, 4.68), (0.66, 0.68), (4, 2))]
+    scene = Scene([[-3, 0]], [[3, 0]], boxes=boxes, size=10, guidance="plan", **FLIGHT)
+    batch, observations = start(scene)
+    policy = baselines.make("pilot", batch)
+    for _ in range(100):
+        observations = batch.step(policy(observations))[0]
+        if batch.positions[0, 0, 0] > 0:
+            break
+    assert 1 < batch.positions[0, 0, 1] < 3
