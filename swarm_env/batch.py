@@ -489,4 +489,5 @@ class BatchEnv(Swarm, SettingsAsAttributes):
 
 def _needs_sight(settings: Settings) -> bool:
     """Whether a picture could not work out from the state what an agent sees."""
-    return settings.sees_imperfectly or settings.n_rays > 0 or settings.agent_aspect > 1
+    slots_differ = settings.agent_aspect > 1 or settings.n_shape_slots is not None
+    return settings.sees_imperfectly or settings.n_rays > 0 or slots_differ

@@ -33,7 +33,8 @@ FOLLOWER = np.dtype(
     align=True,
 )
 _AHEAD, _AHEAD_IF_NARROW, _BACK = 24, 4, 12  # waypoints
-_NEAR, _TO_TAKE, _TO_KEEP = 1.0, 1.35, 0.95  # in radii: at a waypoint; clearance of a way to one
+_NEAR, _NEAR_IF_SHARED = 1.0, 4.0  # radii off a waypoint that counts as reached
+_TO_TAKE, _TO_KEEP = 1.35, 0.95  # radii of clearance on the way to a subgoal
 _AT_GOAL, _IN_CROWD = 4.0, 12.0  # radii off the goal, and off the place where it is to wait
 _LEAST_PULL = 6.0  # radii: a policy eases off before a nearer goal, and may not get there
 _PATIENCE = 30.0  # the radii that an agent could fly while it gets no further
@@ -145,7 +146,12 @@ def _note_reached(path: np.ndarray, follower: Record, position: Vector, radius: 
     while follower.reached < follower.subgoal:
         coming = load(path[follower.reached + 1].position)
         is_past = norm(sub(aim, position)) < norm(sub(aim, coming))
-        if not is_past and norm(sub(coming, position)) > _NEAR * radius:
+        # Another agent may stand on a roomy one.
+        is_shared = (
+            follower.reached + 1 < follower.subgoal and not path[follower.reached + 1].is_narrow
+        )
+        near = radius * (_NEAR_IF_SHARED if is_shared else _NEAR)
+        if not is_past and norm(sub(coming, position)) > near:
             break
         follower.reached += 1
 

@@ -18,12 +18,13 @@ _MOST_WORK, _WORK_FOR_QUALITY, _MOST_TRIES = 30_000_000, 600_000, 40
 
 
 class _Node:
-    def __init__(self, problem: Problem, vertices: np.ndarray, parent: "_Node | None") -> None:
+    def __init__(
+        self, problem: Problem, vertices: np.ndarray, before: np.ndarray, parent: "_Node | None"
+    ) -> None:
         to_go = problem.distances[np.arange(len(vertices)), vertices]
         self.vertices, self.parent, self.is_goal = vertices, parent, not to_go.any()
-        before = to_go / (2 * to_go.max() + 1) if parent is None else parent.priorities
         # The longer an agent has been away from its goal, the sooner it chooses.
-        self.priorities: np.ndarray = np.where(to_go > 0, before + (parent is not None), before % 1)
+        self.priorities: np.ndarray = np.where(to_go > 0, before + 1, before % 1)
         # Of those at their goals, the ones near the first agent's may be in its way.
         aside = np.where(to_go > 0, 0, problem.distances[self.priorities.argmax(), vertices])
         self.order = np.lexsort((-self.priorities, aside))
@@ -60,7 +61,7 @@ def _search(
     problem: Problem, starts: np.ndarray, generator: np.random.Generator, allowed: int
 ) -> tuple[np.ndarray | None, int]:
     moves, holders = np.zeros(len(starts), MOVE), np.full((2, len(problem.is_narrow)), NOBODY)
-    stack, work = [_Node(problem, starts, None)], 0
+    stack, work = [_Node(problem, starts, generator.random(len(starts)), None)], 0
     known, seed = {starts.tobytes(): stack[0]}, int(generator.integers(2**62))
     while stack and work < allowed:
         node, work = stack[-1], work + len(starts) + _OVERHEAD
@@ -81,7 +82,7 @@ def _search(
         ):
             vertices = moves["next"].copy()
             if (key := vertices.tobytes()) not in known:
-                known[key] = _Node(problem, vertices, node)
+                known[key] = _Node(problem, vertices, node.priorities, node)
             stack.append(known[key])
     return None, work
 

@@ -91,7 +91,7 @@ def test_another_simulator_follows_the_plan_and_recovers_from_a_throw(thrown_at)
 
 
 def test_no_agent_waits_for_one_that_was_removed():
-    batch, observations = start(swap(shield=False, on_collision="remove"))
+    batch, observations = start(swap(shield=False, on_collision="terminate"))
     pilot = baselines.make("pilot", batch)
     while not batch.touched[0, 2]:  # the first in line flies into the outer wall
         actions = 0 * pilot(observations)
@@ -107,7 +107,7 @@ def test_progress_is_never_more_than_the_distance_flown():
     policy, ratios = baselines.make("pilot", batch), []
     for _ in range(200):
         observations, *_, info = batch.step(policy(observations))
-        ratios.append(np.abs(info["reward_terms"]["progress"]).max())
+        ratios.append(np.abs(info["reward_progress"]).max())
     most = batch.settings.progress_weight * 1.0
     assert 0.5 * most < max(ratios) <= most * 1.001
 
@@ -124,9 +124,9 @@ def test_in_open_space_a_plan_changes_nothing():
 
 
 def test_agents_that_can_never_pass_are_refused():
-    ends = [[0.5, 0.5], [5.5, 0.5]]
+    ends = [[0.5, 1.5], [5.5, 1.5]]
     with pytest.raises(InputError, match="No joint plan"):
-        swarm_env.batch_env(Scene(ends, ends[::-1], map=np.zeros((6, 1), bool), **FLIGHT))
+        swarm_env.batch_env(Scene(ends, ends[::-1], map=walls_of("###### ...... ######"), **FLIGHT))
 
 
 def test_a_route_takes_a_roomy_door_beside_a_squeeze():
