@@ -64,6 +64,7 @@ nav:
   - Guides:
       - guides/scenes.md
       - guides/maps.md
+      - guides/routes-and-plans.md
       - The drone and sensing: guides/drone-and-sensing.md
       - guides/shield.md
       - guides/training.md

@@ -91,15 +91,26 @@ def test_another_simulator_follows_the_plan_and_recovers_from_a_throw(thrown_at)
 
 
 def test_no_agent_waits_for_one_that_was_removed():
-    batch, observations = start(swap(shield=False, on_collision="terminate"))
-    pilot = baselines.make("pilot", batch)
-    while not batch.touched[0, 2]:  # the first in line flies into the outer wall
-        actions = 0 * pilot(observations)
-        frame = np.array([batch.to_world(axis)[0, 2] for axis in np.eye(3)])
-        actions[0, 2] = frame @ [0.5, 0.8, 0]
-        observations = batch.step(actions)[0]
-    batch.change_settings(shield=True)
-    assert all_arrive(batch, batch.look(), who=[0, 1, 3, 4, 5])
+    walls = walls_of(TWO_ROOMS)
+    ends = [[2.5, 2.5], [10.5, 2.5]]
+    for crasher in range(2):  # one of them is to go first
+        changes = {"shield": False, "on_collision": "terminate"}
+        batch, observations = start(Scene(ends, ends[::-1], map=walls, **FLIGHT | changes))
+        orca = baselines.make("orca", batch)
+        for _ in range(200):
+            actions = orca(observations)
+            actions[0, crasher] = [batch.to_world(axis)[0, crasher, 1] for axis in np.eye(3)]
+            observations = batch.step(actions)[0]
+        assert batch.touched[0, crasher] and to_go(batch)[0, 1 - crasher] < 0.2
+
+
+def test_the_walls_of_a_corridor_leave_slots_for_agents():
+    def agents_seen(**settings):
+        batch, _ = start(swap(n_slots=3, vision_range=20, **settings))
+        return batch.step(np.zeros((1, 6, 3)))[-1]["neighbours"][0, 0] >= 0
+
+    assert agents_seen(extra_info=("neighbours",)).sum() == 1
+    assert agents_seen(extra_info=("neighbours",), n_shape_slots=3).sum() == 0
 
 
 def test_progress_is_never_more_than_the_distance_flown():
@@ -108,7 +119,7 @@ def test_progress_is_never_more_than_the_distance_flown():
     for _ in range(200):
         observations, *_, info = batch.step(policy(observations))
         ratios.append(np.abs(info["reward_progress"]).max())
-    most = batch.settings.progress_weight * 1.0
+    most = batch.settings.reward_weights["progress"] * BODY["max_speed"] * BODY["dt"]
     assert 0.5 * most < max(ratios) <= most * 1.001
 
 
