@@ -85,9 +85,9 @@ def as_pairs(values: Mapping[str, Any]) -> str:
 
 
 def _mean_of(name: str) -> Any:
-    def mean(report: "Report") -> float:
+    def mean(self: "Report") -> float:
         """The mean over the episodes that have a value."""
-        return report.mean(name)
+        return self.mean(name)
 
     return property(mean)
 
