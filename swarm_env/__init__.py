@@ -28,7 +28,7 @@ from swarm_env.tasks.obstacles import Obstacles
 from swarm_env.tasks.traffic import Traffic
 from swarm_env.tasks.transit import Transit
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BatchEnv",
     "InputError",
