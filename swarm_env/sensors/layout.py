@@ -81,12 +81,12 @@ class ObservationLayout:
         n_slots: The number of neighbours that an observation holds.
         n_rays: The number of depth rays, which follow the slots.
         extra_fields: The names of the fields that follow the rays.
+        task_fields: The name and size of each of the task's `extra_observations`, which come last.
     """
 
     n_slots: int
     n_rays: int = 0
     extra_fields: tuple[str, ...] = ()
-    #: The name and size of each of the task's `extra_observations`.
     task_fields: tuple[tuple[str, int], ...] = ()
 
     @classmethod
