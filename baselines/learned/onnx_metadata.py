@@ -124,7 +124,7 @@ def _left_out(settings: Settings) -> list[str]:
         "The shield. The model's actions are unfiltered, so agents may collide where they did not "
         "with shield=true.": settings.shield,
         "The route planner. goal_direction must point along the shortest way round the obstacles, "
-        "and goal_distance be its length.": settings.guidance == "route",
+        "and goal_distance be its length.": settings.guidance != "straight",
         "The vehicle's speed limit. Keep each agent to its top speed.": settings.has_inertia,
         f"The {settings.vehicle}'s onboard controller, which follows the action.": vehicle.step,
     }

@@ -34,11 +34,12 @@ class _Node:
 def solve(problem: Problem, starts: np.ndarray, seed: int) -> np.ndarray | None:
     """The best of several tries, as (moves + 1, agents) vertices; None if none was found."""
     generator, best, spent = np.random.default_rng(seed), None, 0
-    to_go = problem.distances[np.arange(len(starts)), starts].max() / problem.cost_of_waiting
-    allowed = int(20 * to_go + 2000) * (len(starts) + _OVERHEAD)
+    to_go = problem.distances[np.arange(len(starts)), starts] / problem.cost_of_waiting
+    allowed = int(20 * to_go.max() + 2000) * (len(starts) + _OVERHEAD)
+    priorities = to_go / (to_go.max() + 1)  # the farthest first, and in later tries at random
     for _ in range(_MOST_TRIES):
-        plan, work = _search(problem, starts, generator, allowed)
-        spent += work
+        plan, work = _search(problem, starts, priorities, generator, allowed)
+        spent, priorities = spent + work, generator.random(len(starts))
         if plan is None and work < allowed:  # every configuration was tried
             return None
         if plan is not None:
@@ -58,10 +59,14 @@ def _cost(plan: np.ndarray) -> float:
 
 
 def _search(
-    problem: Problem, starts: np.ndarray, generator: np.random.Generator, allowed: int
+    problem: Problem,
+    starts: np.ndarray,
+    priorities: np.ndarray,
+    generator: np.random.Generator,
+    allowed: int,
 ) -> tuple[np.ndarray | None, int]:
     moves, holders = np.zeros(len(starts), MOVE), np.full((2, len(problem.is_narrow)), NOBODY)
-    stack, work = [_Node(problem, starts, generator.random(len(starts)), None)], 0
+    stack, work = [_Node(problem, starts, priorities, None)], 0
     known, seed = {starts.tobytes(): stack[0]}, int(generator.integers(2**62))
     while stack and work < allowed:
         node, work = stack[-1], work + len(starts) + _OVERHEAD
