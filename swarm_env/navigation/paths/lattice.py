@@ -18,7 +18,7 @@ _COST_OF_SQUEEZE = 40.0  # times its length, for a stretch that a body only just
 
 def costs_of(length: np.ndarray, width: np.ndarray, radius: float) -> np.ndarray:
     squeeze = np.clip((COMFORTABLE - width / radius) / (COMFORTABLE - 1), 0, 1)
-    return length * (1 + _COST_OF_SQUEEZE * squeeze**2) + 1e-9 * radius
+    return length * (1 + _COST_OF_SQUEEZE * squeeze**4) + 1e-9 * radius
 
 
 def widths_of(tree: np.ndarray, starts: np.ndarray, ends: np.ndarray, most: Any) -> np.ndarray:
