@@ -17,6 +17,7 @@ NO_PLAN = (
     "No joint plan was found: some agents cannot get past each other, or they are too many for the "
     "space. Use fewer or smaller agents, or guidance='route'."
 )
+_WARY = 1.35  # times its radius
 
 
 class Guidance:
@@ -46,7 +47,7 @@ class Guidance:
             radii = arrays.bodies["radius"][world, : settings.n_agents]
             alike.setdefault(np.append(radii, rows).tobytes(), []).append(world)
         if self.followers is not None:
-            self.followers["count"][chosen] = 0
+            self.followers["count"][chosen] = self.followers["has_stalled"][chosen] = 0
         found = True
         for key, worlds in alike.items():
             radii, rows = np.split(np.frombuffer(key), [settings.n_agents])
@@ -106,22 +107,22 @@ class Guidance:
         """With no joint plan, each agent gets its own shortest path."""
         from swarm_env.navigation.paths.planning import WAYPOINT, plan_paths
 
-        bodies = arrays.bodies[world, : settings.n_agents]
-        who, step = np.flatnonzero(bodies["present"]), int(arrays.worlds["step"][world])
-        asked = (
-            self._graphs[world],
-            bodies["position"][who],
-            arrays.agents["goal"][world, who],
-            bodies["radius"][who],
-            step,  # as the seed, so that a plan that failed is not made again
-        )
-        joint = plan_paths(*asked, together=settings.guidance == "plan") if len(who) else []
-        paths: Any = plan_paths(*asked, together=False) if joint is None else joint
         if self.followers is None:
             self.followers = np.zeros(arrays.agents.shape, FOLLOWER)
             self._paths = np.zeros((*arrays.agents.shape, 0), WAYPOINT)
+        graph, followers = self._graphs[world], self.followers[world]
+        who = np.flatnonzero(arrays.bodies["present"][world, : settings.n_agents])
+        starts, goals = arrays.bodies["position"][world, who], arrays.agents["goal"][world, who]
+        radii, step = arrays.bodies["radius"][world, who], int(arrays.worlds["step"][world])
+        # An agent that has stalled keeps out of tight gaps from now on, if it has another way.
+        if (wary := followers["has_stalled"][who]).any():
+            wider = _WARY * radii[wary]
+            has_way = np.isfinite(graph.lengths(starts[wary], goals[wary], wider))
+            radii[wary] = np.where(has_way, wider, radii[wary])
+        asked = graph, starts, goals, radii, step  # the seed, so that no plan is tried twice
+        joint = plan_paths(*asked, together=settings.guidance == "plan") if len(who) else []
+        paths: Any = plan_paths(*asked, together=False) if joint is None else joint
         self._paths = _grown(self._paths, max(map(len, paths), default=0), np.zeros((), WAYPOINT))
-        followers = self.followers[world]
         followers["count"], followers["subgoal"], followers["released"] = 0, 0, 0
         followers["reached"], followers["advanced"], followers["excused"] = -1, step, step
         for agent, path in zip(who, paths, strict=True):

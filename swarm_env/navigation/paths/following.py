@@ -29,6 +29,7 @@ FOLLOWER = np.dtype(
         ("reached", np.int32),
         ("subgoal", np.int32),
         ("released", np.int32),
+        ("has_stalled", bool),  # at rest though free to go on, as before a tight gap
     ],
     align=True,
 )
@@ -74,7 +75,9 @@ def follow_paths(
             follower.advanced = step if follower.reached > before else follower.advanced
             follower.excused = step if is_there or waits else follower.excused
             patience = _PATIENCE * body.radius / (params.dt * agents[w, me].max_speed)
-            is_stuck[w] |= step - max(follower.advanced, follower.excused) > patience
+            if step - max(follower.advanced, follower.excused) > patience:
+                is_stuck[w] = True
+                follower.has_stalled |= norm(load(body.velocity)) < 0.1 * agents[w, me].max_speed
             is_any_moving |= step - follower.advanced <= patience
             is_any_waiting |= waits
         is_stuck[w] |= is_any_waiting and not is_any_moving
