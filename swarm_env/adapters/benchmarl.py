@@ -1,6 +1,7 @@
 """A task or scene as a BenchMARL task. Needs the `benchmarl` extra."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,8 +12,11 @@ from swarm_env.tasks.base import Task
 
 require_extra("benchmarl", "benchmarl")
 
+import torch  # noqa: E402
 from benchmarl.environments.common import TaskClass  # noqa: E402
+from benchmarl.models import ModelConfig  # noqa: E402
 from tensordict import TensorDictBase  # noqa: E402
+from tensordict.nn import TensorDictModuleBase  # noqa: E402
 from torchrl.data import Composite  # noqa: E402
 from torchrl.envs import EnvBase  # noqa: E402
 
@@ -31,6 +35,15 @@ class SwarmBenchMARLTask(TaskClass):
         name = BatchEnv.for_view(task, 1, None, settings).task.name  # bad settings fail here
         super().__init__(name, settings)
         self._task, self._has_state = task, state
+
+    def scaled(self, model: ModelConfig) -> ModelConfig:
+        """The same `model`, which first brings the observations and the state near [−1, 1].
+
+        The scale is part of the model, so the trained policy takes plain observations.
+        """
+        env = SwarmTorchRLEnv(self._task, **self.config)
+        scales = {(GROUP, "observation"): env.observation_scale.tolist()}
+        return ScaledConfig(model, scales | {"state": [env.settings.vision_range]})
 
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
@@ -91,3 +104,38 @@ class SwarmBenchMARLTask(TaskClass):
 
 def _observed(env: EnvBase, name: str) -> Composite:
     return Composite({name: env.full_observation_spec_unbatched[name].clone()})
+
+
+@dataclass
+class ScaledConfig(ModelConfig):
+    """Stands in for `model`, and divides those of its inputs that `scales` names."""
+
+    model: ModelConfig
+    scales: dict[Any, list[float]]
+
+    def get_model(self, *args: Any, **kwargs: Any) -> TensorDictModuleBase:
+        self.model.is_critic = self.is_critic
+        return _Scaled(self.model.get_model(*args, **kwargs), self.scales)
+
+    def associated_class(self) -> type:
+        return self.model.associated_class()
+
+    @property
+    def is_rnn(self) -> bool:
+        return bool(self.model.is_rnn)
+
+    def get_model_state_spec(self, model_index: int = 0) -> Composite:
+        return self.model.get_model_state_spec(model_index)
+
+
+class _Scaled(TensorDictModuleBase):
+    def __init__(self, model: TensorDictModuleBase, scales: dict[Any, list[float]]) -> None:
+        super().__init__()
+        self.model, self.in_keys, self.out_keys = model, model.in_keys, model.out_keys
+        self._scales = {key: torch.tensor(scales[key]) for key in scales.keys() & set(self.in_keys)}
+
+    def forward(self, data: TensorDictBase) -> TensorDictBase:
+        plain = {key: data.get(key) for key in self._scales}
+        for key, values in plain.items():
+            data.set(key, values / self._scales[key].to(values.device))
+        return self.model(data).update(plain)

@@ -53,6 +53,7 @@ def benchmarl_task(
 
     Returns:
         A `TaskClass` over `torchrl_env`. The experiment chooses the worlds, seed and device.
+            Its `scaled(model)` makes a model's config scale its own inputs.
     """
     from swarm_env.adapters.benchmarl import SwarmBenchMARLTask
 

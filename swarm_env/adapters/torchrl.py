@@ -138,6 +138,16 @@ class SwarmTorchRLEnv(EnvBase, View):
         made = _tensordict_of(tree, self.batch_size, agents)
         return made if self.device == _CPU else made.to(self.device)
 
+    @property
+    def observation_scale(self) -> torch.Tensor:
+        """What to divide observations by, to bring each feature near [−1, 1], (features,)."""
+        layout, settings = self.observation_layout, self.settings
+        scale = layout.bounds(settings)[1]
+        layout.fields(scale).goal_distance[...] = settings.vision_range  # it has no bound
+        for name, _ in layout.task_fields:
+            scale[layout.further[name]] = 1
+        return torch.from_numpy(scale).to(self.device)
+
     def render(self, mode: str | None = None) -> np.ndarray | None:
         """Draw the first world.
 

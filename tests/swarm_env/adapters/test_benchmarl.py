@@ -1,8 +1,10 @@
 """BenchMARL pins an older TorchRL, so `make test-heavy` gives these an environment of their own."""
 
+import re
+
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, run_python
 
 import baselines
 import swarm_env
@@ -12,7 +14,7 @@ pytestmark = pytest.mark.heavy
 SMALL = {"n_agents": 3, "max_cycles": 6}
 
 
-def experiment(task, folder, algorithm="mappo", model="mlp", **options):
+def experiment(task, folder, algorithm="mappo", model="mlp", scaled=True, **options):
     from benchmarl.algorithms import algorithm_config_registry
     from benchmarl.experiment import Experiment, ExperimentConfig
     from benchmarl.models import model_config_registry
@@ -26,7 +28,8 @@ def experiment(task, folder, algorithm="mappo", model="mlp", **options):
     vars(config).update(max_n_frames=48, evaluation_interval=48, evaluation_episodes=2)
     vars(config).update({"loggers": ["csv"], "render": False, "save_folder": folder} | options)
     method = algorithm_config_registry[algorithm].get_from_yaml()
-    return Experiment(task, method, model_config_registry[model].get_from_yaml(), 0, config)
+    network = model_config_registry[model].get_from_yaml()
+    return Experiment(task, method, task.scaled(network) if scaled else network, 0, config)
 
 
 @pytest.mark.parametrize(
@@ -84,6 +87,29 @@ def test_a_scene_is_rendered_saved_and_reloaded(tmp_path):
     again = Experiment.reload_from_file(str(checkpoint), {"max_n_frames": 72})
     again.run()
     assert again.total_frames == 72
+
+
+def test_a_scaled_policy_is_the_plain_one_on_divided_observations(tmp_path):
+    import torch
+
+    task, key = swarm_env.benchmarl_task(**SMALL, size=4.0), ("agents", "observation")
+    scaled, plain = (experiment(task, tmp_path, scaled=each) for each in (True, False))
+    data = scaled.test_env.rollout(5)
+    seen = data[key].clone()
+    expected = plain.policy(data.clone().set(key, seen / scaled.test_env.observation_scale))
+    torch.testing.assert_close(scaled.policy(data)["agents", "loc"], expected["agents", "loc"])
+    assert torch.equal(data[key], seen)
+
+
+@pytest.mark.parametrize("name", ["benchmarl_mappo.py", "benchmarl_gnn.py"])
+def test_an_example_trains_and_scores_its_policy(name, tmp_path):
+    assert "success" in run_python(ROOT / "examples" / name, "crossing", 1, cwd=tmp_path).lower()
+
+
+def test_the_snippets_of_the_guide_run(tmp_path):
+    guide = (ROOT / "docs/guides/torchrl.md").read_text(encoding="utf-8")
+    run_python("-c", "\n".join(re.findall(r"```py\n(.*?)```", guide, re.DOTALL)), cwd=tmp_path)
+    assert list(tmp_path.rglob("collection_success_rate.csv"))
 
 
 def test_runs_share_no_worlds_with_each_other_or_with_evaluation():

@@ -90,6 +90,8 @@ def test_extra_observations_and_info_pass_through_with_their_dtypes():
             got = after["agents", "info", name]
             np.testing.assert_array_equal(got, values.reshape(2, 6, -1), strict=True)
     assert (info["neighbours"] >= 0).any()
+    scaled = (after[OBSERVATION] / env.observation_scale).abs()
+    assert 0.9 < scaled[..., :-1].max() <= 1 and env.observation_scale[-1] == 1
 
 
 def test_a_partial_reset_leaves_the_other_worlds_alone():
