@@ -35,9 +35,10 @@ test-benchmarl: .venv-benchmarl/ready
 	.venv-benchmarl/bin/pytest -q -m "" tests/swarm_env/adapters/test_torchrl.py \
 		tests/swarm_env/adapters/test_benchmarl.py
 
-benchmark: .venv/ready
+benchmark: .venv/ready .venv-benchmarl/ready
 	.venv/bin/pip install -q -r benchmarks/requirements.txt
 	.venv/bin/python benchmarks/peers.py
+	.venv-benchmarl/bin/python benchmarks/trainers.py
 	.venv/bin/python benchmarks/footprint.py
 	.venv/bin/python benchmarks/features.py
 	.venv/bin/python benchmarks/scaling.py docs/images/scaling.png

@@ -101,4 +101,5 @@ nav:
   - Results:
       - results/leaderboard.md
       - results/suite.md
+      - results/marl.md
       - results/performance.md
