@@ -59,6 +59,13 @@ class GyroscopicParameters(Parameters):
     friction: float = tunable(0.25, 0.1, 15, "σ", RATE)
     time_unit: float = tunable(1.0, 0.05, 10, "The unit of τ in e^(−τ)", TIME, ge=1e-12)
 
+    def settling(self, response_time: float) -> dict[str, float]:
+        # Only friction brakes, so it needs longer than other rules. More friction would weaken
+        # the turns, so a softer pull does most of the slowing.
+        approach_time = self.softness * self.friction / self.attraction
+        slower = max(1.0, 2.5 * response_time / approach_time)
+        return {"softness": self.softness * slower**0.85, "friction": self.friction * slower**0.15}
+
 
 @inline
 def _cos_alpha(z: Vector) -> float:

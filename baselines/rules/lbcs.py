@@ -51,6 +51,11 @@ class LbcsParameters(Parameters):
         1.0, 0.1, 5, "With no goal, it chases a point so far ahead", TIME, "no goal"
     )
 
+    def settling(self, response_time: float) -> dict[str, float]:
+        # The longer leash keeps the pull of a far goal.
+        slower = max(1.0, response_time * self.mu * self.gamma)
+        return {"gamma": self.gamma / slower, "leash": self.leash * slower}
+
 
 @inline
 def _barrier(z: Vector, radii: float) -> float:

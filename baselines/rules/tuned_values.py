@@ -15,6 +15,7 @@ from swarm_env.presets import level_of, settings_for
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
 from swarm_env.tasks.base import Task
+from swarm_env.vehicles import vehicle_of
 
 #: The newest.
 RULE_VERSION = 1
@@ -53,8 +54,10 @@ def tuned_parameters(
 
 
 def general_parameters(rule: str, version: int, settings: Settings) -> dict[str, Any]:
-    values = values_in(version, "general").get(rule, {})
-    return rescaled(RULES[rule].parameters_type, values, Scales.of(settings))
+    """They were tuned without lag, with which so quick an approach swings about the goal."""
+    kind, vehicle = RULES[rule].parameters_type, vehicle_of(settings)
+    values = rescaled(kind, values_in(version, "general").get(rule, {}), Scales.of(settings))
+    return values | kind(**values).settling(vehicle.response_time) if vehicle.lag else values
 
 
 def _nearest_level(task: Task, settings: Settings) -> Settings | None:

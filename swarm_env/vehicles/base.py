@@ -54,6 +54,11 @@ class Vehicle:
         raise NotImplementedError
 
     @property
+    def response_time(self) -> float:
+        """Seconds in which the inverse asks for a velocity. Any sooner, and it would swing."""
+        return self.settings.dt + 1.5 * self.lag
+
+    @property
     def lag(self) -> float:
         """Seconds by which it follows a command."""
         return 0.0

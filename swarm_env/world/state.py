@@ -127,7 +127,7 @@ def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> 
     vehicle = vehicle_of(settings)
     params["vehicle"], params["command"] = list(VEHICLES).index(settings.vehicle), vehicle.command
     params["lag"], params["friction"] = vehicle.lag, vehicle.friction
-    params["response_time"] = settings.dt + 1.5 * vehicle.lag  # any sooner, and it would swing
+    params["response_time"] = vehicle.response_time
     for name, value in vehicle.constants().items():
         params[name] = value
     periodic = settings.axes_that_are("periodic")

@@ -123,6 +123,10 @@ class Parameters(Checked):
         0.0, 0, 12, "Power of the neighbours' agreement that scales speed", needs="no goal"
     )
 
+    def settling(self, response_time: float) -> dict[str, float]:
+        """Changes that let a vehicle with this `response_time` come to rest at its goal."""
+        return {}
+
 
 class CruiseParameters(Parameters):
     cruise: float = tunable(1.0, 0.2, 1, "Preferred speed, as a share of top speed", le=1)
@@ -132,6 +136,9 @@ class CruiseParameters(Parameters):
     crowd_time: float = tunable(
         0.0, 0, 1.5, "It takes this long to cover the way to the nearest agent", TIME, "brakes"
     )
+
+    def settling(self, response_time: float) -> dict[str, float]:
+        return {"approach_time": max(self.approach_time, response_time)}
 
 
 class MarginParameters(CruiseParameters):

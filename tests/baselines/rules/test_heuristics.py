@@ -109,3 +109,16 @@ def test_general_values_get_one_agent_round_a_sphere_dead_ahead(rule, planar):
     for _ in range(batch.settings.max_cycles):
         seen, *_, info = batch.step(policy(seen))
     assert info["success"].all()
+
+
+@pytest.mark.parametrize("changed", [{}, {"dt": 0.15}, {"drone_thrust_lag": 0.3}])
+@pytest.mark.parametrize("rule", RULES)
+def test_general_values_bring_a_drone_to_rest_at_its_goal(rule, changed):
+    small = {"agent_radius": 0.1, "max_speed": 1, "max_acceleration": 2.5, "goal_radius": 0.15}
+    settings = {"vehicle": "drone", "dt": 0.08, "max_cycles": 400, **small, **changed}
+    batch = swarm_env.batch_env(swarm_env.Scene([HERE], [[2, 0, 0.5]], **settings))
+    seen, policy, distances = batch.reset(seed=0)[0], baselines.make(rule, batch), []
+    for _ in range(399):
+        seen = batch.step(policy(seen))[0]
+        distances.append(np.linalg.norm(batch.positions - batch.goals))
+    assert max(distances[-100:]) < 0.15
