@@ -115,7 +115,9 @@ def test_gradients_are_carried_back_as_autograd_does(world):
     _, _, (env, rollout, cost), states = flown(task, settings | open_space)
     s, params, n = env.settings, env.arrays.params[0], env.settings.n_agents
     tops, discount = torch.tensor(env.max_speeds[0])[:, None], 1 - 1 / cost.horizon
-    actions = torch.tensor(rollout.steps["action"].copy(), requires_grad=True)
+    applied = rollout.steps["action"].clip(-1, 1) * [s.vehicle != "heading", 1, 1]
+    applied /= np.linalg.norm(applied, axis=-1, keepdims=True).clip(min=1)
+    actions = torch.tensor(applied, requires_grad=True)
     p, v = (torch.tensor(states[0][k][:n].copy()) for k in ("position", "velocity"))
     total, pushed, capped = 0, 0, 0
     for t, step in enumerate(rollout.steps):
