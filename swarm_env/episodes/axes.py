@@ -25,9 +25,9 @@ def spread(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def check_rows(name: str, value: Any, n_agents: int) -> None:
-    """A table of one row has most likely lost the others, and no two agents share a position."""
+    """A table of one row, or one position, has most likely lost the others. A number has not."""
     shape = np.shape(value)
-    is_shared = shape[-2:-1] == (1,) or (name == "positions" and len(shape) < 2)
+    is_shared = shape[-2:-1] == (1,) or (name == "positions" and len(shape) == 1)
     if n_agents == 1 or not is_shared:
         return
     problem = f"{name} has shape {shape}, and not a row for each of the {n_agents} agents."
