@@ -91,7 +91,7 @@ def test_bad_policies_are_named(policy, parameters, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "newer"),
+        ({"version": 99}, "newer"),
         ({"units": None}, "damaged"),
         ({"version": 2, "normalised": True}, "damaged.*observation_mean"),
         ({"version": 2, "residual_on": {"policy": "learned", "header": {}}}, "damaged"),
