@@ -306,6 +306,12 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         """The live records behind the last observations, for compiled rules to read."""
         return self._sensed.arrays
 
+    @property
+    def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """The trees and tables of `navigation.routes`, or two of None without guidance."""
+        guidance = self._engine.guidance
+        return (None, None) if guidance is None else (guidance.trees, guidance.routes)
+
     def _vectors(self, name: str, value: Any) -> np.ndarray:
         return as_vectors(name, value, self.settings, self.n_worlds)
 

@@ -14,7 +14,7 @@ from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 
 _STATE = {"positions", "velocities", "headings", "goals", "obstacle_positions"}
-_STATE |= {"state", "to_world", "routes"}  # a privileged rule reads the last
+_STATE |= {"state", "to_world", "sensed"}  # a privileged rule reads the last
 _MOST_OBJECTS = 20_000
 
 

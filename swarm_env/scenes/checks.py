@@ -163,11 +163,7 @@ def flight_lengths(
 
         graph = graph_for(shapes, settings, radii, np.vstack([starts, goals]).reshape(-1, 3))
         part = tuple(np.argwhere(unsure)[:_MOST_ROUTES].T)
-        ways, straight = (
-            graph.lengths(starts[part], goals[part], radii[part]),
-            lengths(goals - starts)[part],
-        )
-        found[part] = ways if graph.is_fine else np.where(np.isinf(ways), straight, ways)
+        found[part] = graph.lengths(starts[part], goals[part], radii[part])
     refuse_first(np.isinf(found), "The goal of {} is unreachable: no path is wide enough for it.")
     return found
 

@@ -32,7 +32,15 @@ _GEOMETRY = (
     *("agent_radius", "radius_shares", "agent_aspect"),
 )
 # To give None for one of these is to leave it out.
-_OPTIONAL = "size", "tau_horizon", "radius_shares", "speed_shares", "reference"
+_OPTIONAL = (
+    "n_shape_slots",
+    "map_resolution",
+    "size",
+    "tau_horizon",
+    "radius_shares",
+    "speed_shares",
+    "reference",
+)
 
 
 class Scene(Task):

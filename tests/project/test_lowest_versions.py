@@ -31,6 +31,7 @@ COMMANDS = {
         "benchmark --worlds 2 --rounds 1",
         "leaderboard --episodes 1 --out board.md --import one_task",
     ],
+    "maps": ["tasks room.toml --map far.pcd --set map_resolution=0.1"],
     "onnx": ["export pilot"],
     "dataset": [f"dataset -p orca --episodes 1 --out datasets {SHORT}"],
     "train": [
@@ -83,6 +84,10 @@ def test_the_lowest_versions_work(programs, tmp_path, extra):
     (tmp_path / "pair.yaml").write_text(
         "environment: {min: [0, 0], max: [3, 3]}\n"
         "robots: [{type: double_integrator_0, start: [1, 1], goal: [2, 2]}]"
+    )
+    (tmp_path / "far.pcd").write_text(
+        "VERSION 0.7\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1\nWIDTH 2\nHEIGHT 1\n"
+        "VIEWPOINT 0 0 0 1 0 0 0\nPOINTS 2\nDATA ascii\n0 0 9\n0 1 9\n"
     )
     (tmp_path / "one_task.py").write_text(
         "import swarm_env\nswarm_env.task_names = lambda: ['crossing']"

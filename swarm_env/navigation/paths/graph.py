@@ -40,11 +40,7 @@ class Graph:
         self.tree, self._radius = new_trees(shapes[None])[0], most
         lattice = Lattice(self.tree, walls, region, least, most)
         samples = lattice.spaced(_SPACING * most, aspect)
-        self.is_fine, self._points, self.positions = (
-            lattice.is_fine,
-            lattice.points,
-            lattice.points[samples],
-        )
+        self._points, self.positions = lattice.points, lattice.points[samples]
         search = functools.partial(dijkstra, lattice.links, min_only=True)
         costs, _, sources = search(indices=samples, return_predecessors=True)
         self._vertex_of = np.searchsorted(samples, sources)

@@ -36,8 +36,6 @@ class Lattice:
     ) -> None:
         extent = region[1] - region[0]
         pitch = max(least, (extent[extent > 0].prod() / MOST_POINTS) ** (1 / (extent > 0).sum()))
-        #: Whether it is fine enough to find every gap that the smallest body fits.
-        self.is_fine = pitch == least
         counts = np.maximum(np.ceil(extent / pitch), 1).astype(int)
         places = (np.indices(counts).reshape(3, -1).T + 0.5) * extent / counts + region[0]
 

@@ -104,13 +104,14 @@ def test_no_agent_waits_for_one_that_was_removed():
         assert batch.touched[0, crasher] and to_go(batch)[0, 1 - crasher] < 0.2
 
 
-def test_the_walls_of_a_corridor_leave_slots_for_agents():
-    def agents_seen(**settings):
-        batch, _ = start(swap(n_slots=3, vision_range=20, **settings))
-        return batch.step(np.zeros((1, 6, 3)))[-1]["neighbours"][0, 0] >= 0
+def test_a_wall_of_many_boxes_leaves_slots_for_agents():
+    def sees_the_other(**settings):
+        places, wall = [[0, 0], [0, 3]], [([1, y], [0.2, 0.2]) for y in np.arange(-10, 10) / 5]
+        scene = Scene(places, places, boxes=wall, extra_info=("neighbours",), **FLIGHT | settings)
+        return (start(scene)[0].step(np.zeros((1, 2, 3)))[-1]["neighbours"][0, 0] == 1).any()
 
-    assert agents_seen(extra_info=("neighbours",)).sum() == 1
-    assert agents_seen(extra_info=("neighbours",), n_shape_slots=3).sum() == 0
+    assert not sees_the_other()
+    assert sees_the_other(n_shape_slots=3)
 
 
 def test_progress_is_never_more_than_the_distance_flown():
