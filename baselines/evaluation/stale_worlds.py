@@ -14,7 +14,7 @@ from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 
 _STATE = {"positions", "velocities", "headings", "goals", "obstacle_positions"}
-_STATE |= {"state", "to_world", "sensed"}  # a privileged rule reads the last
+_STATE |= {"state", "to_world", "require_reset"}  # a privileged rule calls the last
 _MOST_OBJECTS = 20_000
 
 
@@ -35,6 +35,7 @@ def _guarded(kind: Any) -> Any:
         if name in ("reset", "step"):  # it is the policy's own simulator
             batch.__class__ = kind
         elif name in _STATE:
+            name = name.replace("require_reset", "state")
             raise InputError(
                 f"The policy reads `{name}` of an environment that it is not flying in. Pass a "
                 "subclass of baselines.Policy, or register a function that builds the policy from "
