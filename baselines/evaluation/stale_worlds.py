@@ -32,7 +32,7 @@ def refusing_stale_worlds(policy: Any, flown: BatchEnv) -> Iterator[None]:
 
 def _guarded(kind: Any) -> Any:
     def read(batch: BatchEnv, name: str) -> Any:
-        if name in ("reset", "step"):  # it is the policy's own simulator
+        if name in ("reset", "step", "observe", "set_goals"):  # it is the policy's own simulator
             batch.__class__ = kind
         elif name in _STATE:
             name = name.replace("require_reset", "state")
