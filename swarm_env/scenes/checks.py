@@ -40,6 +40,12 @@ def refuse_first(wrong: np.ndarray, problem: str, kind: type[AgentError] = NoRoo
         raise kind(problem.format(name), case, agent)
 
 
+def check_ground(settings: Settings, ground_starts: np.ndarray) -> None:
+    """A measured position may lie a little under the floor."""
+    sunk = ground_starts[..., 2] < settings.walls[0, 2] - settings.agent_radius
+    refuse_first(sunk, "The take-off of {} begins below the floor of the bounds.", AgentError)
+
+
 def check_places(
     settings: Settings,
     starts: np.ndarray,

@@ -15,7 +15,7 @@ from swarm_env.shapes.tables import flattened
 from swarm_env.support.files import write_text
 from swarm_env.support.writing import PathLike, ending_of
 
-VERSIONS = 1, 2  # the second adds a map
+VERSIONS = 1, 2, 3  # the second adds a map, and the third names and a take-off
 MOST_BYTES = 16 * 2**20
 _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 

@@ -2,6 +2,8 @@
 
 import hashlib
 import math
+import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,14 @@ from swarm_env.errors import InputError
 from swarm_env.layouts.sampler import Sampler
 from swarm_env.maps.map import OVERLAP, Map
 from swarm_env.presets import BY_THE_SECOND, REWARD_WEIGHTS, settings_for, sizes_of
-from swarm_env.scenes.checks import check_places, flight_lengths
+from swarm_env.scenes.checks import AgentError, check_ground, check_places, flight_lengths
+from swarm_env.scenes.crazyflies import (
+    above_ground,
+    as_names,
+    as_takeoff_height,
+    in_order,
+    read_crazyflies,
+)
 from swarm_env.scenes.mapping import as_map, check_resolution, extruded, section
 from swarm_env.scenes.places import as_places, walls_at
 from swarm_env.scenes.saving import map_table, parts_table, save_table
@@ -51,8 +60,12 @@ class Scene(Task):
 
     Args:
         starts: (agents, 3), or (agents, 2) for a planar scene. A leading axis gives several
-            cases, and episode e runs case e.
-        goals: In the same shape, or one goal for all agents.
+            cases, and episode e runs case e. Or the path of Crazyswarm2's `crazyflies.yaml`, whose
+            enabled drones give the starts and the names, and have a Crazyflie's size by default.
+        goals: In the same shape, one goal for all agents, or a dict from each name to its goal.
+        names: One for each agent, which its trajectory file takes.
+        takeoff_height: The agents stand on the ground at their starts, and climb this far straight
+            up; an episode begins there. By default 0, or 0.5 with a `crazyflies.yaml`.
         boxes: Axis-aligned boxes, each as (centre, side lengths).
         cylinders: Upright cylinders, each as (centre, radius, height).
         spheres: Each as (centre, radius).
@@ -62,6 +75,11 @@ class Scene(Task):
             one is the wall, and otherwise space is open.
         name: What reports call the scene.
         **settings: Any settings. `agent_radius` and `max_speed` may have a value for each agent.
+
+    Attributes:
+        starts: Where episodes begin, after any take-off, (cases, agents, 3).
+        ground_starts: Where the agents stand before it, or None without a take-off.
+        names: A tuple, or None.
 
     Raises:
         InputError: If a start overlaps something, or a goal cannot be reached.
@@ -79,6 +97,8 @@ class Scene(Task):
         starts: Any,
         goals: Any,
         *,
+        names: Any = None,
+        takeoff_height: float | None = None,
         boxes: Any = (),
         cylinders: Any = (),
         spheres: Any = (),
@@ -91,9 +111,8 @@ class Scene(Task):
         self.given = {k: v for k, v in settings.items() if v is not None or k not in _OPTIONAL}
         if str(self.given.get("level")) == "dense":
             raise InputError("A scene has one level, so it takes no level='dense'.")
-        self.starts, flat = as_places("start", starts)
+        flat = self._take_places(starts, goals, names, takeoff_height)
         self._n_cases = len(self.starts)
-        self.goals, flat_goals = as_places("goal", goals, like=self.starts)
         asked = {"boxes": boxes, "cylinders": cylinders, "spheres": spheres}
         for kind in OBSTACLES:
             setattr(self, kind, as_table(kind, asked.get(kind, self.given.pop(kind, ()))))
@@ -101,14 +120,13 @@ class Scene(Task):
                 raise InputError("All cases of a scene share one list of each kind of obstacle.")
         if sum(len(each) for each in self._obstacles.values()) > MOST_OBSTACLES:
             raise InputError(f"A scene has {MOST_OBSTACLES:,} obstacles at most.")
-        if flat != flat_goals and not self.given.get("planar"):
-            raise InputError("starts and goals must both have a z, or both have none.")
-        if flat:
-            self.given.setdefault("planar", True)
         self.map = None if map is None else as_map(map, self.given.get("map_resolution"))
         self._has_map = self.map is not None
         if self.map and bounds is None and "size" not in self.given:
             bounds = self._edge_of(self.map)
+        is_flat = self.given.get("planar") or (self.map and self.map.planar)
+        if self.ground_starts is not None and bounds is None and not is_flat:
+            bounds = self._floor_under(self.ground_starts)
         if bounds is not None:
             walls = walls_at(bounds, self.given.get("planar"))
             self.given = {"boundary": "walled", **walls, **self.given}
@@ -142,6 +160,37 @@ class Scene(Task):
         self.given = {k: weights if k == "reward_weights" else checked[k] for k in self.given}
         self.reward_weights |= weights  # so they outlast a setting that names other terms
 
+    def _take_places(self, starts: Any, goals: Any, names: Any, takeoff_height: Any) -> bool:
+        """Returns whether the starts were given in a plane."""
+        disabled: list[str] = []
+        if isinstance(starts, str | os.PathLike):
+            starts, defaults, disabled = read_crazyflies(Path(starts))
+            self.given = defaults | self.given
+        own_names, own_height = self.given.pop("names", None), self.given.pop("takeoff_height", 0)
+        names = own_names if names is None else names
+        self.takeoff_height = as_takeoff_height(
+            own_height if takeoff_height is None else takeoff_height
+        )
+        self.starts, flat = as_places("start", starts)
+        self.names = None if names is None else as_names(names, self.starts.shape[1])
+        if isinstance(goals, Mapping):
+            goals = in_order(goals, self.names, disabled)
+        self.goals, flat_goals = as_places("goal", goals, like=self.starts)
+        self.ground_starts = self.starts.copy() if self.takeoff_height else None
+        if self.takeoff_height:
+            self.starts[..., 2] += self.takeoff_height
+        if flat_goals and (flat or self.takeoff_height):
+            self.given.setdefault("planar", True)
+        if flat != flat_goals and not self.given.get("planar"):
+            raise InputError("starts and goals must both have a z, or both have none.")
+        return flat
+
+    def _floor_under(self, ground: np.ndarray) -> np.ndarray | None:
+        if "size" in self.given:
+            return None
+        self.given.setdefault("boundary", ("open", "open", "walled"))
+        return above_ground(ground, self.starts, self.goals)
+
     def _edge_of(self, found: Map) -> np.ndarray | None:
         """A floor plan gives no floor or ceiling, so agents at one height fly it in a plane."""
         if found.planar and np.ptp([self.starts[..., 2], self.goals[..., 2]]) == 0:
@@ -155,7 +204,11 @@ class Scene(Task):
         if found.planar:
             return extruded(found, self.given)
         heights = np.array([self.starts[..., 2], self.goals[..., 2]]) if has_heights else None
-        return section(found, heights, self.given["agent_radius"])
+        radius = self.given["agent_radius"]
+        if heights is not None and self.ground_starts is not None:  # the climb, but not the floor
+            lifted = self.ground_starts[..., 2] + min(2 * radius, self.takeoff_height)
+            heights = np.array([lifted, *np.maximum(heights, lifted)])
+        return section(found, heights, radius)
 
     @property
     def path(self) -> Path | None:
@@ -187,11 +240,14 @@ class Scene(Task):
             if name in settings and each.min() < each.max():
                 settings[name] = (each[0] if (each == each[0]).all() else each).tolist()
         own = self._obstacles | {"boxes": self.boxes[: self._n_own_boxes]}
-        parts = parts_table(self.starts, self.goals, own)
+        starts = self.starts if self.ground_starts is None else self.ground_starts
+        parts = parts_table(starts, self.goals, own)
         parts |= {"map": map_table(self.map)} if self.map else {}
         training = {"training": self._training_options} if self._training_options else {}
-        version = 2 if self.map else 1  # the oldest that can hold it
-        return {"version": version, "name": self.name, **settings, **parts, **training}
+        drones = {"names": list(self.names or ()), "takeoff_height": self.takeoff_height}
+        drones = {key: value for key, value in drones.items() if value}
+        version = 3 if drones else 2 if self.map else 1  # the oldest that can hold it
+        return {"version": version, "name": self.name, **settings, **drones, **parts, **training}
 
     def _digest(self) -> str:
         """Equal for scenes of the same places, obstacles, walls and mix of agents."""
@@ -273,9 +329,23 @@ class Scene(Task):
     def _flight_lengths(self, settings: Settings) -> np.ndarray:
         key = repr([getattr(settings, name) for name in _GEOMETRY])
         if key not in self._ways:
-            check_places(settings, *self._geometry(settings), self._n_own_boxes)
-            self._ways[key] = flight_lengths(settings, *self._geometry(settings), self._has_map)
+            geometry = self._geometry(settings)
+            try:
+                if self.ground_starts is not None:
+                    check_ground(settings, self.ground_starts)
+                check_places(settings, *geometry, self._n_own_boxes)
+                self._ways[key] = flight_lengths(settings, *geometry, self._has_map)
+            except AgentError as error:
+                raise type(error)(self._reworded(str(error)), error.case, error.agent) from None
         return self._ways[key]
+
+    def _reworded(self, problem: str) -> str:
+        """With the agents' own names, and the reason why a start is not where it was given."""
+        if names := self.names:
+            problem = re.sub(r"agent (\d+)", lambda found: names[int(found[1])], problem)
+        if self.takeoff_height and problem.startswith("The start"):
+            problem += f" That is after its climb, of takeoff_height = {self.takeoff_height:g}."
+        return problem
 
     def _geometry(self, settings: Settings) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
         radii = _scaled(self.radii, settings.agent_radius, settings.radius_shares)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from swarm_env.errors import shown, unknown
+from swarm_env.errors import InputError, shown, unknown
 from swarm_env.scenes.readers.cases import Agent, draft_of
 from swarm_env.scenes.readers.draft import Draft
 from swarm_env.support.records import Record
@@ -33,6 +33,11 @@ def read_dynobench(path: Path) -> Draft:
         return Record(table, place, {"centre": "center"}).reading(*keys, ignored=ignored)
 
     top = record(read_yaml(path), "environment", "robots")
+    if "environment" not in top and isinstance(top.values.get("robots"), dict):
+        raise InputError(
+            f"{path} lists Crazyswarm2's drones, but no goals and no room. Write a scene's TOML "
+            f'file with starts = "{path.name}", goals and bounds.'
+        )
     top.place = f"{path}, read as a dynobench scene"
     world = record(top.get("environment"), "min", "max", "obstacles")
     low = world.vector("min", 2, 3)

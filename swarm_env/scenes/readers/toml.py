@@ -9,6 +9,7 @@ import numpy as np
 
 from swarm_env.errors import InputError, shown, unknown
 from swarm_env.maps.map import Map, map_of
+from swarm_env.scenes.crazyflies import in_order, read_crazyflies
 from swarm_env.scenes.readers.cases import Agent, draft_of
 from swarm_env.scenes.readers.draft import Draft
 from swarm_env.scenes.saving import MOST_BYTES, VERSIONS
@@ -21,7 +22,12 @@ from swarm_env.support.records import Record, as_number, look_alike
 from swarm_env.support.text import parse_toml, plain_spaces, read_text
 
 _SHAPES = {name: ("centre", *shape.sizes) for name, shape in OBSTACLES.items()}
-_KEYS = "version", "name", "agents", "starts", "goals", "bounds", "map", "training", *_SHAPES
+_OF_DRONES = "names", "takeoff_height"
+_KEYS = (
+    *("version", "name", "agents", "starts", "goals", "bounds", "map", "training"),
+    *_OF_DRONES,
+    *_SHAPES,
+)
 _SPELLINGS = {"center": "centre"}
 _HEADING = re.compile(r"""\s*\[\[\s*["']?(\w+)""")
 
@@ -34,7 +40,7 @@ def read_toml(path: Path) -> Draft:
     for number, line in enumerate(plain_spaces(text).split("\n"), start=1):
         if heading := _HEADING.match(line):
             lines.setdefault(heading[1].lower(), []).append(number)
-    draft = from_table(table, path, lines)
+    draft = from_table(table, path, lines, path.parent)
     # Weights that are not in the current folder are looked for beside the file.
     draft.settings = with_anchored(draft.settings, "reference", [path.parent])
     draft.training = with_anchored(draft.training, "warm_start", [path.parent])
@@ -43,15 +49,17 @@ def read_toml(path: Path) -> Draft:
     return draft
 
 
-def from_table(table: dict[str, Any], source: object, lines: Lines | None = None) -> Draft:
+def from_table(
+    table: dict[str, Any], source: object, lines: Lines | None = None, folder: Path = Path()
+) -> Draft:
     top, lines = Record(table, source, _SPELLINGS), lines or {}
-    settings = _settings(top, lines)
+    settings = _settings(top, lines) | {key: top.get(key) for key in _OF_DRONES if key in top}
     if "agents" in top and ("starts" in top or "goals" in top):
         raise top.error("Give [[agents]], or starts and goals, but not both.")
     if "agents" in top:
         draft = draft_of(_agents(top, lines), source, settings)
     elif "starts" in top or "goals" in top:
-        draft = Draft(source, _points(top, "starts"), _points(top, "goals"), settings)
+        draft = _listed(top, settings, folder)
     else:
         raise top.error(
             "A scene needs [[agents]], or starts and goals, above any other table. "
@@ -70,6 +78,28 @@ def from_table(table: dict[str, Any], source: object, lines: Lines | None = None
     draft.caveats += _overruled(settings, draft) + _flattened(draft) + misplaced_in(draft.training)
     draft.name = str(top.get("name")) if "name" in top else None
     return draft
+
+
+def _listed(top: Record, settings: dict[str, Any], folder: Path) -> Draft:
+    """From `starts`, which may name a crazyflies.yaml, and `goals`, which may go by name."""
+    disabled: list[str] = []
+    if isinstance(file := top.get("starts"), str):
+        top.values["starts"], defaults, disabled = read_crazyflies(folder / file)
+        settings = defaults | settings
+    starts = _points(top, "starts")
+    if isinstance(goals := top.get("goals"), dict):
+        for key in goals:
+            if key in Settings.model_fields or key in _KEYS:
+                raise top.error(f"{key} belongs above the file's first table, not in [goals].")
+        points = {
+            name: Record({"goal": point}, f"{top.place}, {name}").vector("goal", 2, 3)
+            for name, point in goals.items()
+        }
+        try:
+            top.values["goals"] = in_order(points, settings.get("names"), disabled)
+        except InputError as error:
+            raise top.error(error) from None
+    return Draft(top.place, starts, _points(top, "goals"), settings)
 
 
 def _saved_map(table: Record) -> Map:
@@ -111,7 +141,8 @@ def _overruled(typed: dict[str, Any], draft: Draft) -> list[str]:
 
 def _flattened(draft: Draft) -> list[str]:
     """What lies at different heights in the file, but in one plane in the scene."""
-    heights = {point[2] for point in _each_point([draft.starts, draft.goals]) if point[2:]}
+    places = [draft.goals] if draft.settings.get("takeoff_height") else [draft.starts, draft.goals]
+    heights = {point[2] for point in _each_point(places) if point[2:]}
     if heights and draft.settings.get("planar") is not True:
         return []
     if len(heights) > 1:
@@ -136,7 +167,7 @@ def _each_point(points: list[Any]) -> Iterator[list[float]]:
 def _settings(top: Record, lines: Lines) -> dict[str, Any]:
     version = top.values.get("version", 1)
     if as_number(version) not in VERSIONS:
-        raise top.error(f"It has version = {shown(version)}; this swarm-env reads 1 and 2.")
+        raise top.error(f"It has version = {shown(version)}; this swarm-env reads 1 to 3.")
     valid = [*_KEYS, *Settings.model_fields]
     for key in top.values:
         if key in lines and key not in valid and not look_alike(key, ["agents"]):

@@ -236,7 +236,7 @@ FAULTS = [
     ("toml", "radius = 0.2", "case = 1", "line 10: Give every agent a case"),
     ("toml", "guidance", "guidence", "did you mean 'guidance'"),
     ("toml", "[2, 0, 1]", "[2, 0]", "line 15: centre must be a list of 3"),
-    ("toml", "version = 1", "version = 3", "reads 1 and 2"),
+    ("toml", "version = 1", "version = 4", "reads 1 to 3"),
     ("toml", "version = 1", 'reference = "os:abort"', "names the code"),
     ("toml", TOML, "starts = [[0, 0], [1, 1, 1]]\ngoals = [5, 5]", r"starts\[1\] must be"),
     ("csv", "0,1,0,3,", "0,1,3,", "line 3: The header has 8 cells, and this row 7"),
