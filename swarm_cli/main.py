@@ -15,7 +15,10 @@ from swarm_cli.output import notes
 from swarm_env.support.text import printable
 
 # Each is a module with a function `run`.
-_COMMANDS = "tasks evaluate render train export tune leaderboard suite reproduce dataset benchmark"
+_COMMANDS = (
+    "tasks evaluate render trajectories train export tune leaderboard suite reproduce dataset "
+    "benchmark"
+)
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in _COMMANDS.split():

@@ -1,5 +1,6 @@
 """`swarm-env render`"""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -22,7 +23,8 @@ from swarm_env.support.writing import check_writable
 
 def run(
     task: Annotated[
-        str | None, typer.Argument(help="As for evaluate, or a .npz recording.")
+        str | None,
+        typer.Argument(help="As for evaluate, a .npz recording, or a folder of trajectories."),
     ] = None,
     policy: o.Policies = None,
     out: Annotated[
@@ -51,7 +53,7 @@ def run(
     task, map_file, defaults = o.as_tuned(task, policies, map_file)
     usual = "pilot" if is_scene_file(task) else "gyroscopic"
     policies, size = policies or [usual], (width, height)
-    path = out or Path(f"{Path(task).stem}.gif")
+    path = out or Path(f"{Path(os.path.abspath(task)).stem}.gif")
     ending, writes = check_request(path, len(policies), size), out or not window
     shown = focus if cone else None
     if writes:
@@ -61,10 +63,10 @@ def run(
 
         if not has_display():
             raise swarm_env.InputError(NO_DISPLAY)
-    if task.lower().endswith(".npz"):
+    if recorded := _recording_at(task):
         if policy or map_file or sets or config or parameters or privileged or not tuned or seed:
             raise swarm_env.InputError("A recording has its own policy and settings.")
-        recordings = [swarm_env.Recording.load(task)]
+        recordings = [swarm_env.Recording.load(recorded)]
     else:
         found, settings = o.task_and_settings(task, sets, config, imports, map_file, defaults)
         resolved = settings_for(found, settings)
@@ -86,6 +88,15 @@ def run(
         from swarm_env.rendering.outputs.window import play
 
         play(side_by_side(recordings, shown), size)
+
+
+def _recording_at(task: str) -> str | Path | None:
+    """A task's name wins over a folder of that name."""
+    if not os.path.isdir(task) or task in swarm_env.task_names():
+        return task if task.lower().endswith(".npz") else None
+    from baselines.trajectories.folder import RECORDING
+
+    return Path(task, RECORDING)
 
 
 def _check_episodes(settings: Settings, count: int, focus: int | None) -> None:

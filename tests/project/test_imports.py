@@ -29,7 +29,7 @@ ORDER = {
         learned
         catalogue
         evaluation
-        suite leaderboard experiments
+        suite leaderboard experiments trajectories
         tuning""",
 }
 
