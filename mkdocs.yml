@@ -67,6 +67,7 @@ nav:
       - guides/routes-and-plans.md
       - The drone and sensing: guides/drone-and-sensing.md
       - guides/shield.md
+      - Real Crazyflies: guides/crazyflies.md
       - guides/training.md
       - Stable-Baselines3: guides/stable-baselines3.md
       - guides/torchrl.md
