@@ -243,7 +243,9 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             self._reference.after_new_goals(observations)
         return observations
 
-    def observe(self, positions: Any, velocities: Any, headings: Any = None) -> np.ndarray:
+    def observe(
+        self, positions: Any, velocities: Any, headings: Any = None, accelerations: Any = None
+    ) -> np.ndarray:
         """Observations for an external state, with this batch's goals and obstacles.
 
         The batch's own episode goes on untouched. The scene's sensor noise and latency are added,
@@ -254,6 +256,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             velocities: The same, per second.
             headings: The same: where agents face that hover, at under 1% of their top speed. By
                 default they face as they last did.
+            accelerations: The same, for the estimator. By default, the change in velocity since
+                the last call, over `dt`.
 
         Returns:
             Observations, (worlds, agents, features).
@@ -262,8 +266,10 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         positions = self._vectors("positions", positions)
         velocities = self._vectors("velocities", velocities)
         headings = None if headings is None else self._vectors("headings", headings)
+        if accelerations is not None:
+            accelerations = self._vectors("accelerations", accelerations)
         self._external = self._external or ExternalState(self._engine)
-        self._external.take(positions, velocities, headings)
+        self._external.take(positions, velocities, headings, accelerations)
         return self._look(self._external.engine)
 
     def look(self) -> np.ndarray:
@@ -304,7 +310,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
     @property
     def sensed(self) -> Arrays:
         """The live records behind the last observations, for compiled rules to read."""
-        return self._sensed.arrays
+        arrays, steered = self._sensed.arrays, self._sensed.steered
+        return arrays if steered is arrays.bodies else arrays._replace(bodies=steered)
 
     @property
     def routes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
@@ -496,4 +503,4 @@ class BatchEnv(Swarm, SettingsAsAttributes):
 def _needs_sight(settings: Settings) -> bool:
     """Whether a picture could not work out from the state what an agent sees."""
     slots_differ = settings.agent_aspect > 1 or settings.n_shape_slots is not None
-    return settings.sees_imperfectly or settings.n_rays > 0 or slots_differ
+    return settings.sees_imperfectly or settings.estimator or settings.n_rays > 0 or slots_differ

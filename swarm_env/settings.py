@@ -109,6 +109,9 @@ class _Common(Checked):
         0.0, ge=0, le=1, description="Probability that a visible object is missed in a step"
     )
     delay: NonNegative = Field(0.0, description="Sensing latency, in seconds")
+    estimator: bool = Field(
+        False, description="An onboard state estimator makes up for lag, latency and sensor noise"
+    )
     n_rays: int = Field(
         0, ge=0, le=16_384, description="Depth rays over the field of view, as the field `rays`"
     )

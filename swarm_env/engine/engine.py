@@ -8,6 +8,8 @@ import numpy as np
 
 from swarm_env.engine.buffers import Recycler
 from swarm_env.engine.footprint import refuse_if_too_large
+from swarm_env.estimation.estimate import estimate, new_memory
+from swarm_env.estimation.look_ahead import looker
 from swarm_env.kernels.threads import share_out, worthwhile
 from swarm_env.navigation.goals import find_centroids, navigate
 from swarm_env.navigation.guidance import Guidance
@@ -60,6 +62,11 @@ class Engine:
         self._vehicle_step, own = vehicle.step or point_mass_step, vehicle.state_type
         states = None if own is None else np.zeros(self.agents.shape, own)
         self.arrays = state.Arrays(*self._records, np.zeros((n_worlds, n_shapes, 7)), trees, states)
+        self._look_ahead = vehicle.look_ahead if settings.estimator else None
+        #: What policies and the safety filter steer: the bodies, or the point masses they follow.
+        self.steered = self.bodies.copy() if self._look_ahead else self.bodies
+        self.least_turning_speed = 0.0
+        self.memory = new_memory(settings, n_worlds) if settings.estimator else None
         self.guidance = (
             None if settings.guidance == "straight" else Guidance(n_worlds, self.n_agents, has_map)
         )
@@ -97,6 +104,7 @@ class Engine:
             Engine._filter_actions: settings.shield,
             Engine._count_step: True,
             Engine._move: True,
+            Engine._find_point_masses: self._look_ahead,
             Engine._sort_into_cells: self._uses_cells,
             Engine._sense_small_world if is_small else Engine._sense_neighbours: True,
             Engine._cast_rays: settings.n_rays,
@@ -105,6 +113,7 @@ class Engine:
             Engine._follow_paths: self.guidance,
             Engine._navigate: True,
             Engine._advance_waypoints: goal == state.WAYPOINTS,
+            Engine._estimate: state.is_estimated(settings),
             Engine._score: True,
         }
         self._step_stages = [stage for stage, on in is_on.items() if on]
@@ -182,13 +191,18 @@ class Engine:
     # The stages. A feature that is off reaches a kernel as None, and no code is compiled for it.
 
     def _filter_actions(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        shield(*self._records, self.arrays.trees, self._cell_lists, scratch, actions, *span)
+        records = self.params, self.worlds, self.steered, self.agents
+        shield(*records, self.arrays.trees, self._cell_lists, scratch, actions, *span)
 
     def _count_step(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         count_step(self.worlds, span[0])
 
     def _move(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         mover(self._vehicle_step)(*self._records, self.arrays.vehicle_states, actions, *span)
+
+    def _find_point_masses(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
+        records = self.params, self.bodies, self.agents, self.arrays.vehicle_states
+        looker(self._look_ahead)(*records, self.steered, self.least_turning_speed, *span)
 
     def _sort_into_cells(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         if actions is None or self._steps % _STEPS_BETWEEN_PLANS == 0:
@@ -238,6 +252,11 @@ class Engine:
     ) -> None:
         trees = self.arrays.trees
         advance_waypoints(*self._records, trees, self._cell_lists, out.observations, *span)
+
+    def _estimate(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
+        if self.memory:
+            tables = self.steered, *self.memory, scratch
+            estimate(*self._records, *tables, out.observations, out.neighbours, *span)
 
     def _score(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         score(*self._records, out.scores, out.flags, *span)

@@ -5,6 +5,7 @@ import numpy as np
 from swarm_env.engine.engine import Engine
 from swarm_env.episodes.placing import directions
 from swarm_env.kernels.vectors import lengths
+from swarm_env.vehicles import vehicle_of
 
 _HOVER = 0.01  # of top speed: below this, a velocity's direction is mostly the tracker's noise
 
@@ -19,13 +20,17 @@ class ExternalState:
         n_worlds, n_shapes, _ = source.arrays.shapes.shape
         self._source, self._is_new = source, np.ones(n_worlds, bool)
         self.engine = Engine(source.settings, source.params, n_worlds, n_shapes, source.has_map)
-        self.engine.buffers = source.buffers
+        self.engine.buffers, self.engine.least_turning_speed = source.buffers, _HOVER
 
     def restart(self, chosen: np.ndarray) -> None:
         self._is_new[chosen] = True
 
     def take(
-        self, positions: np.ndarray, velocities: np.ndarray, headings: np.ndarray | None
+        self,
+        positions: np.ndarray,
+        velocities: np.ndarray,
+        headings: np.ndarray | None,
+        accelerations: np.ndarray | None,
     ) -> None:
         """To noise and delay, each state after the first is one step later."""
         twin, source, is_new = self.engine, self._source, self._is_new
@@ -36,6 +41,10 @@ class ExternalState:
         )
         facing = facing if headings is None else directions(headings, facing)
 
+        if accelerations is None:
+            change = velocities - twin.bodies["velocity"][:, : settings.n_agents]
+            accelerations = change / settings.dt * ~is_new[:, None, None]
+
         has_new_goals = is_new | (twin.agents["goal"] != source.agents["goal"]).any(axis=(1, 2))
         for mine, theirs in zip(twin.arrays, source.arrays, strict=True):
             if mine is not None:
@@ -43,12 +52,24 @@ class ExternalState:
         twin.worlds["step"][~is_new] = clock[~is_new]
         if twin.settings is not settings:
             twin.adopt(settings)
-        if twin.histories is not None and source.histories is not None:
-            twin.histories[is_new] = source.histories[is_new]
+        pasts = ((each.histories, *(each.memory or ())) for each in (twin, source))
+        for mine, theirs in zip(*pasts, strict=True):
+            if mine is not None and theirs is not None:
+                mine[is_new] = theirs[is_new]
 
         hovers = lengths(velocities) < _HOVER * twin.agents["max_speed"]
         twin.agents["heading"] = np.where(hovers[..., None], facing, directions(velocities, facing))
         bodies = twin.bodies[:, : settings.n_agents]
+        states = twin.arrays.vehicle_states
+        if settings.estimator and states is not None:
+            # An agent that flies just as in the batch keeps the tilt and thrust that it has there.
+            differs = ((bodies["position"] != positions) | (bodies["velocity"] != velocities)).any(
+                2
+            )
+            states[differs] = 0
+            motion = velocities[differs], accelerations[differs]
+            for name, value in vehicle_of(settings).state_of(*motion).items():
+                states[name][differs] = value
         bodies["position"], bodies["velocity"], bodies["present"] = positions, velocities, True
         if twin.guidance is not None and has_new_goals.any():
             twin.guidance.plan(twin.arrays, settings, np.flatnonzero(has_new_goals))

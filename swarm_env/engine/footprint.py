@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from swarm_env.errors import InputError
+from swarm_env.estimation.estimate import bytes_of_memory
 from swarm_env.kernels.threads import worthwhile
 from swarm_env.sensors.imperfect import history_shape
 from swarm_env.sensors.layout import ObservationLayout
@@ -56,6 +57,7 @@ def bytes_of_batch(settings: Settings, n_worlds: int, obstacles: int = 0) -> int
     per_agent = state.AGENT.itemsize + 3 * 4 * ObservationLayout.of(settings).size + 200
     per_agent += getattr(vehicle_of(settings).state_type, "itemsize", 0)
     per_agent += 4 * math.prod(history_shape(settings)) * settings.sees_imperfectly
+    per_agent += (bytes_of_memory(settings) + state.BODY.itemsize) * settings.estimator
     per_shape = 4 * NODE.itemsize + 200
     needed = n_worlds * (n_bodies * per_body + n_agents * per_agent + obstacles * per_shape)
     further_threads = worthwhile(settings.threads, n_worlds * n_agents) - 1

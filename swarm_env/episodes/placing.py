@@ -37,7 +37,7 @@ def place(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
     if arrays.vehicle_states is not None:
         arrays.vehicle_states.view(np.uint8)[rows] = 0
         velocities = arrays.bodies["velocity"][rows, : settings.n_agents]
-        for name, value in vehicle_of(settings).at_start(velocities).items():
+        for name, value in vehicle_of(settings).state_of(velocities, None).items():
             arrays.vehicle_states[name][rows] = value
     if arrays.trees is not None:
         # A map's tree takes long to build, and serves every episode.

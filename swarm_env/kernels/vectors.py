@@ -57,6 +57,12 @@ def scale(a: Vector, k: float) -> Vector:
 
 
 @inline
+def times(a: Vector, b: Vector) -> Vector:
+    """Axis by axis."""
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2]
+
+
+@inline
 def add_scaled(a: Vector, b: Vector, k: float) -> Vector:
     """a + k b"""
     return a[0] + b[0] * k, a[1] + b[1] * k, a[2] + b[2] * k

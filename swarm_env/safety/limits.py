@@ -6,6 +6,7 @@ import numpy as np
 
 from swarm_env.safety.shield import sensing_range
 from swarm_env.settings import Settings
+from swarm_env.vehicles import vehicle_of
 
 _MOST_SAG = 0.1  # of a radius
 
@@ -55,11 +56,18 @@ def _of_the_shield(settings: Settings, params: np.ndarray) -> list[str]:
     """With none of these, the shield keeps a safe state safe."""
     least_box = 2 * (sensing_range(params.view(np.recarray)[0]) + settings.agent_radius)
     too_small = ((settings.box < least_box) & settings.axes_that_are("periodic")).any()
-    spheres_move, lags = settings.n_obstacles and settings.obstacle_speed, params["lag"][0] > 0
+    spheres_move, vehicle = settings.n_obstacles and settings.obstacle_speed, vehicle_of(settings)
+    sure = vehicle.sure_acceleration
     notes = {
         f"The shield needs a periodic box of {least_box:.3g} or more.": too_small,
         "With noise, the shield cannot rule out contacts.": settings.noise > 0,
         "The shield cannot keep moving obstacles off an agent.": spheres_move,
-        "The shield leaves room for a drone's lag, but cannot rule out contacts.": lags,
+        "The shield leaves room for a drone's lag, but cannot rule out contacts. "
+        "Set estimator=True.": vehicle.apparent_lag,
+        "In wind, the shield cannot rule out contacts.": vehicle.looks_ahead
+        and settings.wind_speed,
+        f"The shield needs a max_acceleration that the drone can reach: {sure:.3g} at most.": (
+            vehicle.looks_ahead and sure < settings.max_acceleration
+        ),
     }
     return [note for note, holds in notes.items() if holds]

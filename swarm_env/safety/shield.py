@@ -4,6 +4,9 @@ An agent's braking path is the straight segment that it covers if it brakes from
 inertia, that is a point. While all paths are clear of each other, a plane separates each pair, and
 both agents work out the same plane. An action is allowed if the new path stays on the agent's
 own side of every plane. Braking is always allowed: its path is part of the old one.
+
+With the estimator, this runs on the point masses that drones follow, each wider by its tracking
+error. That model is not exact, so an agent that has drifted past a plane is led back.
 """
 
 import numpy as np
@@ -38,6 +41,7 @@ from swarm_env.world.space import WALLS, offset, squashed, wall_from
 from swarm_env.world.tree import closest_along, next_near
 
 _MARGIN = 1e-4  # of the agent's radius, kept clear so that rounding never closes a gap
+_RECOVERY = 0.5  # the share of such a drift that one step must undo
 _PROJECTIONS = 8
 _BISECTIONS = 10
 _ROOM = RADIUS  # the scratch table is reused for planes: a normal in X, Y, Z and the room along it
@@ -59,13 +63,14 @@ def shield(
 ) -> None:
     """Filter `actions` in place, for places `first` to `last` of each world's cell order."""
     params, n_agents = all_params[0], agents.shape[1]
+    off_cells = params.speed_ceiling * norm(load(params.lead))  # which hold the true positions
     for w in chosen:
         world, bodies = worlds[w], all_bodies[w]
         for me in cell_lists[w, ORDER, first:last]:
             if me >= n_agents or not bodies[me].present:
                 continue
             position = load(bodies[me].position)
-            rings = rings_for(world, position, sensing_range(params))
+            rings = rings_for(world, position, sensing_range(params) + off_cells)
             count = gather(world, bodies, cell_lists[w], position, rings, scratch)
             count, agents[w, me].doomed = _find_planes(params, bodies, n_agents, me, scratch, count)
             if trees is not None:
@@ -101,7 +106,8 @@ def _turned(a: Vector, source: Frame, target: Frame) -> Vector:
 def sensing_range(params: Record) -> float:
     """Surfaces farther than this from an agent's centre cannot matter in this step."""
     paths = 3 * _path_length(params, params.speed_ceiling)
-    return 1.01 * params.agent_aspect * (params.agent_radius + paths) + _overhang(params)
+    radius = params.agent_radius + 2 * params.tracking_error
+    return 1.01 * params.agent_aspect * (radius + paths) + _overhang(params)
 
 
 @inline
@@ -118,13 +124,13 @@ def _outcome(params: Record, frame: Frame, top: float, speed: float, action: Vec
 def _braking_distance(params: Record, speed: float) -> float:
     """The sum of the remaining moves when each step sheds as much speed as it can.
 
-    A drone first flies on for twice its lag.
+    A drone with no estimator first flies on for twice its lag.
     """
     if params.command == VELOCITY:
         return 0.0
-    shed = params.max_acceleration * params.dt
+    shed = params.braking * params.dt
     steps = np.floor(speed / shed)
-    return params.dt * steps * (speed - shed * (steps + 1) / 2) + 2 * params.lag * speed
+    return params.dt * steps * (speed - shed * (steps + 1) / 2) + params.reaction_time * speed
 
 
 @inline
@@ -175,16 +181,17 @@ def _find_planes(
         normal = unit(sub(its, mine), FORWARD)
         gap = norm(sub(its, mine)) - radius - other.radius - margin
         doomed |= gap + margin < params.touching
-        room = dot(normal, mine) + my_share * gap
+        room = dot(normal, mine) + my_share * gap - params.tracking_error
         if aspect > 1:  # the same plane, back in the true space
             normal = squashed(normal, aspect)
             normal, room = unit(normal, FORWARD), room / norm(normal)
-        planes = _add_plane(scratch, planes, normal, room)
+        planes = _add_plane(params, scratch, planes, normal, room)
     for wall in range(WALLS):
         normal, distance = wall_from(params, position, wall)
         if distance < reach:
             doomed |= distance - greater(dot(normal, my_path), 0.0) < radius + params.touching
-            planes = _add_plane(scratch, planes, normal, distance - radius - margin)
+            room = distance - radius - margin - params.tracking_error
+            planes = _add_plane(params, scratch, planes, normal, room)
     return planes, doomed
 
 
@@ -194,7 +201,9 @@ def _add_shapes(
 ) -> tuple[int, bool]:
     """A shape is convex, so all of it lies behind its tangent nearest to the braking path."""
     position, path, doomed = load(mine.position), _braking_path(params, mine), False
-    reach = 1.01 * (mine.radius + _path_length(params, params.speed_ceiling))
+    reach = 1.01 * (
+        mine.radius + params.tracking_error + _path_length(params, params.speed_ceiling)
+    )
     at = next_near(params, tree, 0, position, reach)
     while at < len(tree):
         start = offset(params, load(tree[at].centre), position)
@@ -202,15 +211,17 @@ def _add_shapes(
         distance, outward = surface(tree[at], add_scaled(start, nearest, 1.0))
         doomed |= distance < mine.radius + params.touching
         room = distance - mine.radius - _MARGIN * params.agent_radius - dot(outward, nearest)
-        planes = _add_plane(scratch, planes, scale(outward, -1.0), room)
+        planes = _add_plane(
+            params, scratch, planes, scale(outward, -1.0), room - params.tracking_error
+        )
         at = next_near(params, tree, at + 1, position, reach)
     return planes, doomed
 
 
 @inline
-def _add_plane(scratch: np.ndarray, k: int, normal: Vector, room: float) -> int:
+def _add_plane(params: Record, scratch: np.ndarray, k: int, normal: Vector, room: float) -> int:
     scratch[X, k], scratch[Y, k], scratch[Z, k] = normal
-    scratch[_ROOM, k] = greater(room, 0.0)
+    scratch[_ROOM, k] = greater(room, _RECOVERY * room * (params.tracking_error > 0))
     return k + 1
 
 
@@ -246,7 +257,8 @@ def _nearest_allowed(
         beyond, normal = _worst_plane(params, tried, planes, count)
         if beyond == 0:
             return tried
-        seconds_of_path = _path_length(params, norm(tried)) / norm(tried)
+        pace = greater(norm(tried), TINY)
+        seconds_of_path = _path_length(params, pace) / pace
         pushed = add_scaled(tried, normal, -1.02 * beyond / seconds_of_path)
         tried = _outcome(
             params,
@@ -257,9 +269,10 @@ def _nearest_allowed(
         )
 
     allowed = _outcome(params, frame, top, speed, best_action(params, top, speed, ZERO, params.dt))
+    left = _worst_plane(params, allowed, planes, count)[0] if params.tracking_error > 0 else 0.0
     for _ in range(_BISECTIONS):
         middle = add_scaled(allowed, sub(tried, allowed), 0.5)
-        if _worst_plane(params, middle, planes, count)[0] == 0:
+        if _worst_plane(params, middle, planes, count)[0] <= left:
             allowed = middle
         else:
             tried = middle

@@ -93,10 +93,11 @@ def keep_seen(scratch: np.ndarray, count: int) -> int:
 
 
 @inline
-def least_distance(scratch: np.ndarray, count: int) -> float:
+def least_of(values: np.ndarray, count: int) -> float:
+    """Of a row of the scratch table, which is infinite from `count` to the end of its vector."""
     nearest = spread(np.inf)
     for block in range((count + 7) >> 3):
-        distances = read(scratch[DISTANCE], block)
+        distances = read(values, block)
         nearest = if_below(distances, nearest, distances, nearest)
     return lowest(nearest)
 

@@ -16,10 +16,10 @@ from swarm_env.kernels.vectors import (
     scale,
     store_at,
 )
-from swarm_env.sensors.cone import keep_seen, least_distance, measure, rank_of, rank_with_downwash
+from swarm_env.sensors.cone import keep_seen, least_of, measure, rank_of, rank_with_downwash
 from swarm_env.shapes import surface
 from swarm_env.shapes.base import beyond
-from swarm_env.world.cells import HOMES, PICKED, RANK, covered, gather
+from swarm_env.world.cells import DISTANCE, HOMES, PICKED, RANK, covered, gather
 from swarm_env.world.space import WALLS, offset
 from swarm_env.world.tree import BRANCH, next_near, surface_from
 
@@ -58,7 +58,7 @@ def find_neighbours(
         if reach >= params.contact_reach and (
             seen >= params.n_slots or reach >= params.vision_range
         ):
-            return (cell, count), seen, least_distance(scratch, count), sure
+            return (cell, count), seen, least_of(scratch[DISTANCE], count), sure
         rings *= 2
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from swarm_env.kernels.jit import Record, helper, inline
 from swarm_env.kernels.vectors import (
+    ZERO,
     Vector,
     clip,
     limit,
@@ -41,6 +42,9 @@ class Vehicle:
     #: Compiled, for a vehicle with such a state, in place of `motion.point_mass_step`.
     #: `next_velocity` is then only the model that the shield and the policies plan with.
     step: ClassVar[Callable[..., Vector] | None] = None
+    #: Compiled, for a vehicle with a lag: `(params, state)` to the offset and the velocity of the
+    #: point mass that it follows. The estimator needs it.
+    look_ahead: ClassVar[Callable[..., tuple[Vector, Vector]] | None] = None
     feels_wind: ClassVar[bool] = False
 
     def __init__(self, settings: Any) -> None:
@@ -56,11 +60,36 @@ class Vehicle:
     @property
     def response_time(self) -> float:
         """Seconds in which the inverse asks for a velocity. Any sooner, and it would swing."""
-        return self.settings.dt + 1.5 * self.lag
+        return self.settings.dt + 1.5 * self.apparent_lag
 
     @property
     def lag(self) -> float:
         """Seconds by which it follows a command."""
+        return 0.0
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether the estimator hides its lag."""
+        return self.settings.estimator and self.look_ahead is not None
+
+    @property
+    def apparent_lag(self) -> float:
+        """The lag that policies and the safety filter meet."""
+        return 0.0 if self.looks_ahead else self.lag
+
+    @property
+    def lead(self) -> Vector:
+        """Seconds by which the point mass of `look_ahead` is ahead of it, on each axis."""
+        return ZERO
+
+    @property
+    def sure_acceleration(self) -> float:
+        """What it can reach in every direction."""
+        return self.settings.max_acceleration
+
+    @property
+    def tracking_error(self) -> float:
+        """How far it may be from the path of that point mass."""
         return 0.0
 
     @property
@@ -79,8 +108,8 @@ class Vehicle:
     def constants(self) -> dict[str, Any]:
         return {}
 
-    def at_start(self, velocities: np.ndarray) -> dict[str, Any]:
-        """The fields of its state that an episode does not start at 0."""
+    def state_of(self, velocities: np.ndarray, accelerations: np.ndarray | None) -> dict[str, Any]:
+        """The fields of its state that are not 0 in this motion. None stands for a start."""
         return {}
 
     def tilts(self, states: Any) -> Any:

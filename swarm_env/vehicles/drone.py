@@ -24,6 +24,7 @@ from swarm_env.kernels.random import (
     gaussian,
 )
 from swarm_env.kernels.vectors import (
+    TINY,
     UP,
     ZERO,
     Vector,
@@ -33,12 +34,14 @@ from swarm_env.kernels.vectors import (
     clip,
     dot,
     greater,
+    lengths,
     lesser,
     limit,
     load,
     scale,
     store,
     sub,
+    times,
     to_world,
 )
 from swarm_env.support.checked import Checked, NonNegative
@@ -60,6 +63,7 @@ _STATE = np.dtype(
 )
 _Constant = Annotated[float, Field(ge=1e-12, le=1e12)]
 _RADIANS_IN_SUBSTEP = 0.8  # of the quickest motion of the model
+_SLOPE = 0.1  # measured: the share of top speed by which a difference of the lags displaces it
 _MOST_SUBSTEPS = 10_000
 _LEAST_LIFT = 0.1  # of gravity: with none, a tilt would steer nothing
 
@@ -174,10 +178,15 @@ def _wind(params: Record, world: Record, me: int, drone: Record) -> Vector:
 
 
 @inline
+def _level(params: Record, a: Vector) -> Vector:
+    """In a plane the height is held."""
+    return a[0], a[1], 0.0 if params.planar else a[2]
+
+
+@inline
 def _possible(params: Record, velocity: Vector) -> Vector:
-    """In a plane the height is held. The ceiling is what searches and spaces count on."""
-    level = velocity[0], velocity[1], 0.0 if params.planar else velocity[2]
-    return limit(level, params.speed_ceiling)
+    """The ceiling is what searches and spaces count on."""
+    return limit(_level(params, velocity), params.speed_ceiling)
 
 
 @helper
@@ -215,6 +224,7 @@ class Drone(Acceleration):
         "wind": (float, 3),
         "wind_is_drawn": bool,
         "gust_left": float,  # after a step
+        "lags": (float, 3),  # of the tilt, its 1 / stiffness, and of the thrust
     }
 
     @staticmethod
@@ -241,10 +251,46 @@ class Drone(Acceleration):
                 drone.velocity[axis] = 0
         return mean
 
+    @staticmethod
+    @inline
+    def look_ahead(params: Record, drone: Record) -> tuple[Vector, Vector]:
+        """The flat outputs of the two lags, with small tilts. The tilt's is of second order."""
+        (tilting, inertia, spinning), v = load(params.lags), load(drone.velocity)
+        a = _acceleration(params, load(drone.axis), drone.lift, v)
+        swing = scale((drone.tilt_rate[1], -drone.tilt_rate[0], 0.0), drone.lift)
+        jerk, lags = add_scaled(swing, a, -params.drag[0]), (tilting, tilting, spinning)
+        w = add(add(v, times(a, lags)), times(jerk, (inertia, inertia, 0.0)))
+        shift = add(times(v, lags), times(a, (inertia, inertia, 0.0)))
+        # A point mass here flies a whole step at its new velocity, which is half a step's lead.
+        return _level(params, add_scaled(shift, w, params.dt / 2)), _level(params, w)
+
+    @property
+    def lags(self) -> tuple[float, float]:
+        """Of the tilt and of the thrust."""
+        s = self.settings
+        return s.drone_tilt_damping / s.drone_tilt_stiffness, s.drone_thrust_lag
+
+    @property
+    def lead(self) -> Vector:
+        tilting, spinning = (lag + self.settings.dt / 2 for lag in self.lags)
+        return tilting, tilting, spinning
+
+    @property
+    def sure_acceleration(self) -> float:
+        s = self.settings
+        sideways = s.gravity * math.sin(math.radians(s.drone_max_tilt))
+        return min(s.max_acceleration, sideways, self.most_lift - s.gravity)
+
+    @property
+    def tracking_error(self) -> float:
+        """It cuts corners, and on a slope it is off by the difference of its lags."""
+        s, (tilting, spinning) = self.settings, self.lags
+        cut = s.max_acceleration * (self.lag**2 + s.dt**2 / 4) / 2
+        return cut + _SLOPE * s.max_speed * abs(tilting - spinning) * (not s.planar)
+
     @property
     def lag(self) -> float:
-        s = self.settings
-        return max(s.drone_tilt_damping / s.drone_tilt_stiffness, s.drone_thrust_lag)
+        return max(self.lags)
 
     @property
     def friction(self) -> float:
@@ -289,11 +335,19 @@ class Drone(Acceleration):
             "wind_is_drawn": is_drawn,
             "gust": s.gustiness * s.wind_speed,
             "gust_left": math.exp(-s.dt / s.gust_time),
+            "lags": (self.lags[0], 1 / s.drone_tilt_stiffness, self.lags[1]),
         }
 
-    def at_start(self, velocities: np.ndarray) -> dict[str, Any]:
-        """Level, and hovering."""
-        return {"velocity": velocities, "axis": UP, "lift": self.settings.gravity}
+    def state_of(self, velocities: np.ndarray, accelerations: np.ndarray | None) -> dict[str, Any]:
+        """It starts level, and hovering."""
+        if accelerations is None:
+            return {"velocity": velocities, "axis": UP, "lift": self.settings.gravity}
+        thrusts = (
+            accelerations + self.friction * velocities + np.multiply(UP, self.settings.gravity)
+        )
+        lifts = np.maximum(lengths(thrusts), TINY)
+        axes = thrusts / lifts[..., None]
+        return {"velocity": velocities, "axis": axes, "lift": np.minimum(lifts, self.most_lift)}
 
     def tilts(self, states: Any) -> Any:
         return states["tilt"]

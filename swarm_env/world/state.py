@@ -11,6 +11,8 @@ from swarm_env.vehicles import VEHICLES, vehicle_of
 NO_GOAL, FIXED_GOAL, WAYPOINTS, CENTROID = range(4)
 GOAL_MODES = ("none", "fixed", "waypoints", "centroid")
 
+_PLANNED_BRAKING = 0.75  # of a drone's thrust; the rest makes up for the errors of its model
+
 KERNEL_TERMS = ("progress", "time", "arrival", "collision", "contact", "proximity", "effort")
 
 
@@ -65,7 +67,13 @@ PARAMS = _record(
     **dict.fromkeys(_COPIED, float),
     **dict.fromkeys((f"{term}_weight" for term in KERNEL_TERMS), float),
     speed_ceiling=float,
+    closing_speed=float,  # the most of any pair
     lag=float,
+    lead=_VECTOR,  # seconds by which the estimator looks ahead
+    # What the safety filter counts on: a deceleration, seconds before it, and room for an error.
+    braking=float,
+    reaction_time=float,
+    tracking_error=float,
     friction=float,
     response_time=float,  # in which the inverse of the vehicle asks for a velocity
     max_turn=float,  # in one step
@@ -117,6 +125,11 @@ def steps_of_delay(settings: Settings) -> int:
     return int(settings.delay / settings.dt + 1e-9)
 
 
+def is_estimated(settings: Settings) -> bool:
+    """Whether there is an estimator, and anything for it to make up for."""
+    return settings.estimator and (settings.sees_imperfectly or vehicle_of(settings).looks_ahead)
+
+
 def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np.ndarray:
     """The settings as kernels need them: an array of one PARAMS record."""
     params = np.zeros(1, PARAMS)
@@ -125,11 +138,15 @@ def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> 
     for term in KERNEL_TERMS:
         params[f"{term}_weight"] = settings.reward_weights[term]
     ceiling = params["speed_ceiling"] = settings.speed_ceiling
-    closing_speed = ceiling + max(ceiling, settings.obstacle_speed)
+    closing_speed = params["closing_speed"] = ceiling + max(ceiling, settings.obstacle_speed)
     vehicle = vehicle_of(settings)
     params["vehicle"], params["command"] = list(VEHICLES).index(settings.vehicle), vehicle.command
     params["lag"], params["friction"] = vehicle.lag, vehicle.friction
     params["response_time"] = vehicle.response_time
+    params["braking"], params["reaction_time"] = settings.max_acceleration, 2 * vehicle.apparent_lag
+    if vehicle.looks_ahead:
+        params["lead"], params["tracking_error"] = vehicle.lead, vehicle.tracking_error
+        params["braking"] = _PLANNED_BRAKING * vehicle.sure_acceleration
     for name, value in vehicle.constants().items():
         params[name] = value
     periodic = settings.axes_that_are("periodic")

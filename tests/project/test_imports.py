@@ -17,7 +17,7 @@ ORDER = {
         settings
         world
         safety sensors rewards layouts
-        navigation tasks
+        estimation navigation tasks
         presets episodes rendering
         scenes engine
         batch

@@ -1,0 +1,1 @@
+"""The onboard state estimator, which stands between the sensors and the policy."""

@@ -1,0 +1,243 @@
+"""The stage that rewrites an observation, from its own slots and the agent's own state alone.
+
+1. Undo the latency with odometry: add the agent's velocity of then to each late slot.
+2. Match the slots to tracks by distance, and keep a track that has no match for a few steps.
+3. Predict each track to the agent's look-ahead point, and write the nearest as the slots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from swarm_env.estimation import tracks
+from swarm_env.kernels.jit import Index, Record, Records, helper, inline, kernel, of_world
+from swarm_env.kernels.vectors import (
+    Frame,
+    Vector,
+    add,
+    add_scaled,
+    body_frame,
+    dot,
+    limit,
+    load,
+    norm,
+    store,
+    sub,
+    to_world,
+)
+from swarm_env.sensors.cone import (
+    DISTANCE_STEPS,
+    MOST_BODIES,
+    index_of,
+    least_of,
+    pick_nearest,
+    rank_of,
+)
+from swarm_env.sensors.layout import AGENT_KIND, OBSTACLE_KIND, WALL_KIND
+from swarm_env.sensors.slots import (
+    Sighting,
+    blank,
+    count_slots,
+    is_agent,
+    is_wall,
+    read_slot,
+    slot_start,
+    write_own,
+    write_slot,
+)
+from swarm_env.settings import Settings
+from swarm_env.world.cells import PICKED, RANK, VECTOR_WIDTH
+from swarm_env.world.space import offset, squashed
+from swarm_env.world.state import NO_GOAL, steps_of_delay
+
+_COAST = 4  # steps for which a track outlives its last sighting
+_ODOMETRY = np.dtype([("position", float, 3), ("velocity", float, 3)])
+_SORT = 3  # a row of the scratch table
+_NO_TRACK = -1  # as a kind, it ends a list of tracks
+
+
+class Memory(NamedTuple):
+    """Each part has the axes (worlds, agents, ...), and is indexed by the step.
+
+    A step reads only what earlier ones wrote, so looking twice changes nothing.
+    """
+
+    odometry: np.ndarray  # (steps of delay + 2,)
+    tracks: np.ndarray  # (2, most tracks)
+
+
+def new_memory(settings: Settings, n_worlds: int) -> Memory:
+    shape = n_worlds, settings.n_agents
+    kept = np.zeros((*shape, 2, 2 * settings.n_slots), tracks.TRACK)
+    kept["kind"] = _NO_TRACK
+    return Memory(np.zeros((*shape, steps_of_delay(settings) + 2), _ODOMETRY), kept)
+
+
+def bytes_of_memory(settings: Settings) -> int:
+    """For one agent."""
+    odometry = (steps_of_delay(settings) + 2) * _ODOMETRY.itemsize
+    return odometry + 4 * settings.n_slots * tracks.TRACK.itemsize
+
+
+@kernel
+def estimate(
+    all_params: np.ndarray,
+    worlds: np.ndarray,
+    bodies: np.ndarray,
+    agents: Records,
+    ahead: np.ndarray,
+    all_odometry: np.ndarray,
+    all_tracks: np.ndarray,
+    scratch: np.ndarray,
+    observations: np.ndarray,
+    neighbours: np.ndarray | None,
+    chosen: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    params = all_params[0]
+    for w in chosen:
+        step = worlds[w].step
+        then = max(step - params.delay_steps, 0)
+        for me in range(first, min(last, params.n_agents)):
+            body, row, odometry = bodies[w, me], observations[w, me], all_odometry[w, me]
+            if not body.present:
+                continue
+            store(odometry[step % len(odometry)].position, load(body.position))
+            store(odometry[step % len(odometry)].velocity, load(body.velocity))
+            late, indices = odometry[then % len(odometry)], of_world(neighbours, (w, me))
+            old, new = all_tracks[w, me, (step + 1) & 1], all_tracks[w, me, step & 1]
+            frame, earlier = body_frame(load(agents[w, me].heading)), (then - 1) % len(odometry)
+            moved = offset(params, load(odometry[earlier].position), load(late.position))
+            count = _track(params, row, indices, frame, late, then > 0, moved, old, new, scratch)
+
+            place, velocity = load(ahead[w, me].position), load(ahead[w, me].velocity)
+            seconds = add_scaled(load(params.lead), (1.0, 1.0, 1.0), (step - then) * params.dt)
+            moved = offset(params, load(late.position), place)
+            _write(params, row, indices, frame, new[:count], seconds, moved, velocity, scratch)
+            to_goal = load(agents[w, me].to_goal)
+            if params.goal_mode != NO_GOAL:
+                to_goal = sub(to_goal, offset(params, load(body.position), place))
+            store(agents[w, me].to_goal, to_goal)
+            write_own(row, frame, velocity, to_goal)
+
+
+@inline
+def _sighting(
+    params: Record, row: np.ndarray, k: int, frame: Frame, late: Record, has_flown: bool
+) -> Sighting:
+    """A slot at the end of the step in which it was seen, with the thing's own velocity."""
+    z, u, radius = read_slot(row, k)
+    kind = AGENT_KIND if is_agent(row, k) else WALL_KIND if is_wall(row, k) else OBSTACLE_KIND
+    z = to_world(frame, add_scaled(z, u, params.delay_rest * has_flown))
+    return kind, z, add(to_world(frame, u), load(late.velocity)), radius
+
+
+@helper
+def _track(
+    params: Record,
+    row: np.ndarray,
+    indices: np.ndarray | None,
+    frame: Frame,
+    late: Record,
+    has_flown: bool,  # else the slots show the start of an episode, and `old` is of another
+    moved: Vector,
+    old: Records,
+    new: Records,
+    table: np.ndarray,  # takes where each old track is expected, and its `_sort`
+) -> int:
+    """Fill `new` with the tracks that are seen, then those that are not. Returns their count."""
+    n_old, step = 0, (params.dt, params.dt, params.dt)
+    while has_flown and n_old < len(old) and old[n_old].kind != _NO_TRACK:
+        _put(table, 0, n_old, tracks.predict(old[n_old], step, moved))
+        table[_SORT, n_old] = _sort(old[n_old].kind, old[n_old].radius)
+        n_old += 1
+    count = count_slots(row, params.n_slots)
+    for k in range(count):
+        seen = _sighting(params, row, k, frame, late, has_flown)
+        match = _nearest_track(params, seen, table, n_old)
+        if match < 0:
+            tracks.start(new[k], params, seen)
+        else:
+            new[k], table[_SORT, match] = old[match], np.inf
+            tracks.update(new[k], params, seen, moved)
+        if indices is not None:  # a label that is handed on, and plays no part in the matching
+            new[k].index = indices[k]
+    # What lies beyond a full set of slots is not lost, but outranked.
+    last = new[params.n_slots - 1]
+    reach = norm(load(last.position)) - last.radius if count == params.n_slots else np.inf
+    for j in range(n_old):
+        is_lost = table[_SORT, j] < np.inf and norm(_get(table, 0, j)) - old[j].radius < reach
+        if is_lost and old[j].missed < _COAST and count < len(new):
+            new[count] = old[j]
+            store(new[count].position, _get(table, 0, j))
+            new[count].missed += 1
+            count += 1
+    if count < len(new):
+        new[count].kind = _NO_TRACK
+    return count
+
+
+@inline
+def _sort(kind: int, radius: float) -> float:
+    """One number, which is the same for things that may be the same."""
+    return radius if kind == AGENT_KIND else -radius
+
+
+@inline
+def _nearest_track(params: Record, seen: Sighting, table: np.ndarray, count: int) -> Index:
+    """The nearest free track of the same sort within a gate, or −1."""
+    kind, z, _, radius = seen
+    gate, sort = (
+        1.5 * params.agent_radius + 4 * params.position_noise * norm(z),
+        _sort(kind, radius),
+    )
+    for j in range((count + VECTOR_WIDTH - 1) & -VECTOR_WIDTH):  # so that LLVM vectorises it
+        error = sub(_get(table, 0, j), z)
+        share = dot(error, error) * (1 / gate**2)
+        fits = (share < 1) & (table[_SORT, j] == sort) & (j < count)
+        table[RANK, j] = np.floor(share * DISTANCE_STEPS) * MOST_BODIES + j if fits else np.inf
+    best = least_of(table[RANK], count)
+    return np.int64(index_of(best)) if best < np.inf else -1
+
+
+@helper
+def _write(
+    params: Record,
+    row: np.ndarray,
+    indices: np.ndarray | None,
+    frame: Frame,
+    kept: Records,
+    seconds: Vector,
+    moved: Vector,
+    own: Vector,
+    table: np.ndarray,  # for scratch
+) -> None:
+    for j in range(len(kept)):
+        z = tracks.predict(kept[j], seconds, moved)
+        _put(table, 0, j, z)
+        distance = norm(z) - kept[j].radius
+        is_in_range = distance <= params.vision_range
+        if params.agent_aspect > 1 and kept[j].kind == AGENT_KIND:
+            distance = norm(squashed(z, params.agent_aspect)) - kept[j].radius
+        table[RANK, j] = rank_of(params, distance, j) if is_in_range else np.inf
+    filled = pick_nearest(table[RANK], len(kept), table[PICKED], params.n_slots)
+    for k in range(filled):
+        picked = index_of(table[PICKED, k])
+        track, z = kept[picked], _get(table, 0, picked)
+        u = limit(sub(load(track.velocity), own), params.closing_speed)
+        write_slot(row, k, params, frame, (int(track.kind), z, u, np.float64(track.radius)))
+    blank(row[: slot_start(params.n_slots)], slot_start(filled))
+    if indices is not None:
+        for k in range(params.n_slots):
+            indices[k] = kept[index_of(table[PICKED, k])].index if k < filled else -1
+
+
+@inline
+def _put(table: np.ndarray, row: int, j: Index, a: Vector) -> None:
+    table[row, j], table[row + 1, j], table[row + 2, j] = a
+
+
+@inline
+def _get(table: np.ndarray, row: int, j: Index) -> Vector:
+    return table[row, j], table[row + 1, j], table[row + 2, j]
