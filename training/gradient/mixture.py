@@ -10,17 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from baselines.suite.lsc_dr import Maze
 from baselines.suite.recipes import Transition
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 from swarm_env.layouts.sampler import Sampler
 from swarm_env.layouts.scenery import loose_obstacles, spheres
 from swarm_env.presets import settings_for
+from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
 from swarm_env.tasks import find_task
 from swarm_env.tasks.base import Layout, Task
 from swarm_env.tasks.crossing import even_points
 from swarm_env.tasks.transit import Transit
+from training.gradient import clutter
 from training.runs.seeds import TRAINING_SEEDS
 
 _RADIUS, _SPEED = 0.25, 2.0
@@ -86,20 +89,20 @@ class _Ring(Task):
 
 class _Random:
     def __init__(self, generator: np.random.Generator) -> None:
-        self._generator = generator
+        self.generator = generator
 
     def between(self, low: float, high: float) -> float:
         """Evenly in the logarithm."""
-        return float(low * (high / low) ** self._generator.random())
+        return float(low * (high / low) ** self.generator.random())
 
     def count(self, low: int, high: int) -> int:
         return round(self.between(low, high))
 
     def chance(self, share: float) -> bool:
-        return bool(self._generator.random() < share)
+        return bool(self.generator.random() < share)
 
     def one_of(self, *choices: Any) -> Any:
-        return choices[self._generator.integers(len(choices))]
+        return choices[self.generator.integers(len(choices))]
 
 
 Drawn = tuple[Any, dict[str, Any]]  # a task and its settings
@@ -130,6 +133,20 @@ def _drone(random: _Random) -> dict[str, Any]:
     }
 
 
+def _estimated_drone(random: _Random) -> dict[str, Any]:
+    """Half of them are the Crazyflie, in still air."""
+    airframe = _drone(random) if random.chance(0.5) else {"vehicle": "drone"}
+    return airframe | {"estimator": True} | (_sensor_noise(random) if random.chance(0.5) else {})
+
+
+def _bare_drone(random: _Random) -> dict[str, Any]:
+    return _estimated_drone(random) | {"estimator": False}
+
+
+def _point_mass(random: _Random) -> dict[str, Any]:
+    return {"vehicle": "velocity" if random.chance(0.15) else "acceleration"}
+
+
 def _motion(random: _Random, stopping: float, step: float, way: float) -> dict[str, Any]:
     """From the radii in which an agent stops and that it flies in a step, and the longest way."""
     speed = _SPEED / max(1, stopping / 2) ** 0.5
@@ -154,8 +171,8 @@ def _dense(task: str) -> Callable[[_Random], Drawn]:
     return draw
 
 
-def _hard(*tasks: str) -> Callable[[_Random], Drawn]:
-    return lambda random: (random.one_of(*tasks), {"level": "hard"})
+def _any_of(*tasks: str, **settings: Any) -> Callable[[_Random], Drawn]:
+    return lambda random: (random.one_of(*tasks), settings)
 
 
 def _transition(random: _Random) -> Drawn:
@@ -217,7 +234,8 @@ def _drones(random: _Random) -> Drawn:
         room |= {"size": max(0.4 * count, random.between(5, 11)), "gap": 0.1}
     motion = _motion(random, random.between(1.4, 4), random.between(0.4, 0.9), room["size"])
     goal = {"goal_radius": random.between(0.25, 0.6), "agent_aspect": random.one_of(1, 1, 2)}
-    return task, room | motion | goal | _field_of_view(random, 0.3) | _drone(random)
+    flown = _estimated_drone(random) if random.chance(0.5) else _drone(random)
+    return task, room | motion | goal | _field_of_view(random, 0.3) | flown
 
 
 def _mixed(vehicle: str) -> Callable[[_Random], Drawn]:
@@ -253,6 +271,67 @@ def _clutter(random: _Random) -> Drawn:
     return _Room(), room | things | motion | own | _field_of_view(random)
 
 
+def _among_shapes(random: _Random, way: float) -> dict[str, Any]:
+    motion = _motion(random, random.between(0.8, 3.2), random.between(0.45, 0.9), way)
+    sight = _field_of_view(random, 0.4) | {"n_shape_slots": random.one_of(None, None, 3, 4)}
+    return motion | sight | {"goal_radius": _RADIUS * random.between(0.6, 2)}
+
+
+def _scene(
+    random: _Random, corners: np.ndarray, hulls: np.ndarray, count: int, **parts: Any
+) -> Scene:
+    """`corners` and `hulls` are in radii, and flat in a planar scene."""
+    planar = bool(corners[0, 2] == corners[1, 2])
+    aspect = 1 if planar else random.one_of(1, 1, 2)
+    cases = 2 if parts["guidance"] == "plan" else round(_AGENTS / 2 / count)
+    starts, goals = clutter.places(random.generator, corners, hulls, (cases, count), aspect)
+    starts, goals, bounds = (_RADIUS * each[..., : 3 - planar] for each in (starts, goals, corners))
+    body: dict[str, Any] = {"agent_radius": _RADIUS, "max_speed": _SPEED, "agent_aspect": aspect}
+    return Scene(starts, goals, bounds=bounds, **body, **parts)
+
+
+def _blocks(
+    planar: bool, vehicle: Callable[[_Random], dict[str, Any]]
+) -> Callable[[_Random], Drawn]:
+    def draw(random: _Random) -> Drawn:
+        room, parts = clutter.blocks(random.generator, planar)
+        corners = np.array([-room, room]) / 2 * [1, 1, not planar]
+        shapes = {
+            "boxes": parts["boxes"] * _RADIUS,
+            "cylinders": [[_RADIUS * each for each in one] for one in parts["cylinders"]],
+        }
+        count = random.count(2, 9) if planar else random.count(10, 36)
+        scene = _scene(random, corners, parts["hulls"], count, guidance="route", **shapes)
+        return scene, _among_shapes(random, 0.8 * room[0] * _RADIUS) | vehicle(random)
+
+    return draw
+
+
+def _voxels(vehicle: Callable[[_Random], dict[str, Any]]) -> Callable[[_Random], Drawn]:
+    def draw(random: _Random) -> Drawn:
+        grid, side = clutter.voxels(random.generator, planar=random.chance(0.6))
+        cells = np.pad(np.argwhere(grid) + 0.5, [(0, 0), (0, 3 - grid.ndim)])
+        hulls = side * np.stack([cells, np.full(cells.shape, 0.5)], axis=1)
+        corners = side * np.array([[0, 0, 0], [*grid.shape, 0][:3]])
+        parts = {"map": grid, "map_resolution": side * _RADIUS, "guidance": "plan"}
+        scene = _scene(random, corners, hulls, random.count(8, 16), **parts)
+        return scene, _among_shapes(random, corners[1, 0] * _RADIUS) | vehicle(random)
+
+    return draw
+
+
+def _maze(vehicle: Callable[[_Random], dict[str, Any]]) -> Callable[[_Random], Drawn]:
+    """In its own units. Agents that cannot pass each other take turns, by a plan."""
+
+    def draw(random: _Random) -> Drawn:
+        walls = {"maze_cells": random.count(5, 7), "corridor_width": random.between(0.44, 0.8)}
+        own = {"n_agents": random.count(4, 10), "max_acceleration": random.between(1.5, 4)}
+        sight = {"vision_half_angle": random.one_of(180, 180, 120), "max_cycles": 400}
+        return Maze(), walls | own | sight | vehicle(random)
+
+    return draw
+
+
 def _narrow_door(random: _Random) -> Drawn:
     door = {"n_agents": random.count(2, 10), "window": random.between(1.4, 4), "size": (9, 6, 4)}
     motion = _motion(random, random.between(0.6, 4), random.between(0.4, 0.8), 14)
@@ -281,6 +360,7 @@ def _anything(random: _Random) -> Drawn:
         {"vehicle": "acceleration", "noise": random.between(0.001, 0.03)},
         _drone(random),
     )
+    own["estimator"] = random.chance(0.3)
     motion = _motion(random, random.between(0.8, 4), random.between(0.5, 1.2), 14)
     planar = {"planar": task in ("crossing", "transit", "traffic") and random.chance(0.3)}
     return task, own | motion | planar | _field_of_view(random, 0.3) | (
@@ -288,15 +368,17 @@ def _anything(random: _Random) -> Drawn:
     )
 
 
+_INDOORS = "transit", "forest", "doorway"
+_ESTIMATED = {"vehicle": "drone", "estimator": True}
 # A kind that is hard to learn stands here several times.
 _KINDS: dict[str, Callable[[_Random], Drawn]] = {
     **{task: _dense(task) for task in ("crossing", "transit", "forest", "doorway")},
     **{f"obstacles {k}": _dense("obstacles") for k in range(2)},
     **{f"traffic {k}": _dense("traffic") for k in range(3)},
     **{f"gathering {k}": _dense("gathering") for k in range(4)},
-    "hard crossing": _hard("crossing"),
-    "hard in the open": _hard("obstacles", "gathering"),
-    "hard indoors": _hard("transit", "forest", "doorway"),
+    "hard crossing": _any_of("crossing", level="hard"),
+    "hard in the open": _any_of("obstacles", "gathering", level="hard"),
+    "hard indoors": _any_of(*_INDOORS, level="hard"),
     **{f"transition {k}": _transition for k in range(3)},
     **{f"large transition {k}": _large_transition for k in range(3)},
     **{f"packed room {k}": _packed_room for k in range(2)},
@@ -311,19 +393,47 @@ _KINDS: dict[str, Callable[[_Random], Drawn]] = {
     "narrow door": _narrow_door,
     "steering": _steering,
     "anything": _anything,
+    **{
+        f"estimated {task}": _any_of(task, level="dense", **_ESTIMATED)
+        for task in ("crossing", *_INDOORS)
+    },
+    **{f"estimated doorway {k}": _any_of("doorway", level="dense", **_ESTIMATED) for k in range(2)},
+    "estimated in the open": _any_of(
+        "obstacles", "traffic", "gathering", level="dense", **_ESTIMATED
+    ),
+    "estimated, hard in the open": _any_of("crossing", "obstacles", level="hard", estimator=True),
+    "estimated, hard indoors": _any_of(*_INDOORS, level="hard", estimator=True),
+    "drone indoors": _any_of(*_INDOORS, level="dense", vehicle="drone"),
+    **{f"planar blocks {k}": _blocks(True, _point_mass) for k in range(2)},
+    "planar blocks, estimated": _blocks(True, _estimated_drone),
+    "blocks": _blocks(False, _point_mass),
+    **{f"blocks, estimated {k}": _blocks(False, _estimated_drone) for k in range(2)},
+    "blocks, drone": _blocks(False, _bare_drone),
+    "voxels": _voxels(_point_mass),
+    "voxels, estimated": _voxels(_estimated_drone),
+    "maze": _maze(_point_mass),
+    "maze, estimated": _maze(_estimated_drone),
 }
 KINDS = tuple(_KINDS)
+
+
+def _worlds_of(task: Task, given: dict[str, Any]) -> int:
+    settings = settings_for(task, given)
+    if settings.guidance == "plan":  # which takes longer to make than to fly
+        return 2
+    return task._n_cases or max(1, round(_AGENTS / settings.n_agents))
 
 
 def draw(kind: str, generator: np.random.Generator) -> BatchEnv:
     """Worlds of one kind, with random settings. Those that leave no room are drawn again."""
     for attempts_left in range(20, -1, -1):
-        task, settings = _KINDS[kind](_Random(generator))
         try:
-            n_worlds = max(1, round(_AGENTS / settings_for(find_task(task), settings).n_agents))
             with warnings.catch_warnings(action="ignore"):  # of limits that training may cross
-                batch = BatchEnv.for_view(task, n_worlds, None, settings)
-            batch.reset(TRAINING_SEEDS + int(generator.integers(2**62)))
+                task, settings = _KINDS[kind](_Random(generator))
+                batch = BatchEnv.for_view(
+                    task, _worlds_of(find_task(task), settings), None, settings
+                )
+                batch.reset(TRAINING_SEEDS + int(generator.integers(2**62)))
             break
         except InputError:
             if not attempts_left:

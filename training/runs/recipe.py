@@ -61,8 +61,9 @@ _GRADIENT = {
 _GRADIENT_BY_TASK: dict[str, dict[str, Any]] = {"crossing": {"steps": 6_000_000}}
 _PILOT = {
     "method": "gradient",
-    "steps": 375_000_000,
-    "checkpoint_steps": 37_500_000,
+    "warm_start": "pilot-v1",
+    "steps": 240_000_000,
+    "checkpoint_steps": 30_000_000,
     "width": 64,
     "batch_size": 1024,
     "learning_rate": 2e-3,

@@ -17,7 +17,7 @@ from training.runs.seeds import VALIDATION_SEED
 AGENTS = 4096
 _AS_GOOD_AS_ALL = 0.999  # a lead of four agents among those is luck
 _MOST_AGENT_STEPS = 1_500_000
-_DRAWS_OF_A_KIND = 3
+_DRAWS_OF_A_KIND = 2
 _METRICS = "mean_return", "success_rate"
 
 
