@@ -1,6 +1,5 @@
 """`swarm-env leaderboard`"""
 
-import itertools
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -13,7 +12,7 @@ import typer
 import swarm_env
 from baselines.evaluation import tables
 from baselines.leaderboard.page import csv_rows, page
-from baselines.leaderboard.standings import Condition, Standings, fly
+from baselines.leaderboard.standings import Standings, conditions_of, fly
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.support.files import write_text
@@ -29,7 +28,7 @@ def run(
     imports: o.Imports = None,
     workers: Annotated[int, typer.Option(min=1, help="Processes to play in.")] = 1,
 ) -> None:
-    """Write a page of every policy on every task and level, with and without the shield."""
+    """Write a page of every policy on every task and level, also with the shield or the estimator."""
     from baselines.leaderboard import chart  # Matplotlib is slow to import
 
     check_writable(out)
@@ -38,11 +37,12 @@ def run(
     check_writable(sheet)
     o.import_all(imports)
     jobs = []
-    for task, level in itertools.product(swarm_env.task_names(), ("default", "dense", "hard")):
+    for task in swarm_env.task_names():
         policies = o.all_policies(task)
-        o.check_policies(policies, task, {"level": level})
-        for shield in (False, True):
-            jobs.append(partial(fly, Condition(task, level, shield), policies, episodes, seed))
+        for condition in conditions_of(task):
+            if not (condition.shield or condition.estimator):
+                o.check_policies(policies, task, {"level": condition.level})
+            jobs.append(partial(fly, condition, policies, episodes, seed))
     with progress_bar() as bar:
         board = list(bar.track(_results(jobs, workers, imports), len(jobs), description="Playing"))
     tables.write_csv(csv_rows(board), sheet)

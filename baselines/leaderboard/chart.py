@@ -22,8 +22,8 @@ _MARKS: dict[str, tuple[float, dict[str, Any]]] = {
 def chart(board: Sequence[Standings]) -> Figure:
     plain = [each for each in board if not each.condition.shield]
     tasks = list(dict.fromkeys(each.condition.task for each in plain))
-    levels = list(dict.fromkeys(each.condition.level for each in plain))
-    figure = Figure(figsize=(9.5, 1.4 + 0.42 * len(tasks)), layout="constrained")
+    levels = list(dict.fromkeys(each.condition.title for each in plain))
+    figure = Figure(figsize=(10.5, 1.4 + 0.42 * len(tasks)), layout="constrained")
     panels = figure.subplots(1, len(levels), sharey=True, squeeze=False)[0]
     for panel, level in zip(panels, levels, strict=True):
         panel.set(title=level, xlim=(-4, 104), ylim=(len(tasks) - 0.5, -0.5))
@@ -35,7 +35,7 @@ def chart(board: Sequence[Standings]) -> Figure:
         for row in range(0, len(tasks), 2):
             panel.axhspan(row - 0.5, row + 0.5, color="0.96", zorder=0)
     for each in plain:
-        _draw(panels[levels.index(each.condition.level)], tasks.index(each.condition.task), each)
+        _draw(panels[levels.index(each.condition.title)], tasks.index(each.condition.task), each)
     keys = {line.get_label(): line for panel in panels for line in panel.lines}
     shown = [keys[name] for name in _MARKS if name in keys]
     figure.legend(handles=shown, loc="outside upper center", ncols=4, frameon=False)

@@ -12,11 +12,12 @@ from baselines.evaluation.intervals import bounded_interval
 from baselines.evaluation.report import Report, percent
 from baselines.leaderboard.standings import Standings, policies_in
 
-_VERSION = 1
+_VERSION = 2  # which adds the column `estimator`
 _INTRODUCTION = """# Leaderboard
 
 The percentage of agents that meet the objective without a collision: the best of the tuned rules,
-and `learned`, a network trained for each task. Bold marks a clear win.
+and `learned`, a network trained for each task. Bold marks a clear win. "With estimator" is the hard
+level with `estimator=True`. Without it, that level is the open problem for policies with a memory.
 
 {overview}
 ![The success rate on each task and level]({chart})
@@ -101,13 +102,13 @@ def _overview(track: Sequence[Standings]) -> str:
         for report in (each.best_rule(), each.of("learned")):
             text = "-" if report is None else percent(report.success_rate)
             row.append(f"**{text}**" if report and report is each.winner() else text)
-    levels = dict.fromkeys(each.condition.level for each in track)
+    levels = dict.fromkeys(each.condition.title for each in track)
     header = [f"{level}: {who}" for level in levels for who in ("best rule", "learned")]
     return tables.markdown(["task", *header], rows.values())
 
 
 def _name(standings: Standings) -> str:
-    return f"{standings.condition.task}, {standings.condition.level}"
+    return f"{standings.condition.task}, {standings.condition.title}"
 
 
 def _caveats(track: Sequence[Standings]) -> str:
@@ -115,7 +116,7 @@ def _caveats(track: Sequence[Standings]) -> str:
     for each in track:
         for caveat in each.caveats:
             said = caveat if each.reports else f"Not flown. {caveat}"
-            places.setdefault(said, []).append(f"{each.condition.task} ({each.condition.level})")
+            places.setdefault(said, []).append(f"{each.condition.task} ({each.condition.title})")
     lines = [tables.markdown_text(f"{', '.join(at)}: {said}") for said, at in places.items()]
     return "\n" * bool(lines) + "".join(f"- {line}\n" for line in lines)
 

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 from baselines.evaluation.comparison import compare
@@ -17,6 +18,17 @@ class Condition(NamedTuple):
     task: str
     level: str
     shield: bool
+    estimator: bool = False
+
+    @property
+    def title(self) -> str:
+        """Of its level."""
+        return self.level + " with estimator" * self.estimator
+
+
+def conditions_of(task: str) -> list[Condition]:
+    levels = product(("default", "dense", "hard"), (False, True))
+    return [*(Condition(task, *each) for each in levels), Condition(task, "hard", False, True)]
 
 
 @dataclass
@@ -56,7 +68,7 @@ class Standings:
 
 def fly(condition: Condition, policies: Sequence[str], episodes: int, seed: int) -> Standings:
     """With `random` and all rules among the policies, the scores need no further rollouts."""
-    settings: dict[str, Any] = {"level": condition.level, "shield": condition.shield}
+    settings: dict[str, Any] = {k: v for k, v in condition._asdict().items() if k != "task"}
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         try:
             BatchEnv.for_view(condition.task, 1, None, settings)
