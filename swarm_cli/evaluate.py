@@ -78,6 +78,7 @@ def run(
         tables.find_row(against, [name or str(method) for name, method in rows])
     options = o.rule_options(privileged, tuned, parameters)
     o.check_policies(policies, found, settings, **options)
+    o.suggest_estimator(found, settings)
     with contextlib.ExitStack() as stack:
         runner: Runner = run_here
         if ray is not None:

@@ -18,14 +18,17 @@ from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.tuning_file import Tuning, is_tuning_file, split_name
 from swarm_cli import compiling
 from swarm_cli.config import parse_pairs, read_config
+from swarm_cli.output import notes
 from swarm_env.engine.actions import as_commands
 from swarm_env.errors import InputError, unknown
 from swarm_env.policies import tell_of_restart
+from swarm_env.presets import settings_for
 from swarm_env.scenes import is_scene_file, task_or_scene
 from swarm_env.settings import Settings
 from swarm_env.support.checked import as_typed
 from swarm_env.tasks import find_task
 from swarm_env.tasks.base import Task
+from swarm_env.vehicles import vehicle_of
 
 TaskName = Annotated[
     str, typer.Argument(metavar="[TASK]", help="See `swarm-env tasks`; or a scene's file.")
@@ -168,6 +171,15 @@ def check_policies(
                 as_commands(policy(observations), observations.shape[:2], continuous, trial._name)
             except InputError as error:
                 raise InputError(f"The policy {name}: {error}") from None
+
+
+def suggest_estimator(task: Task, given: dict[str, Any]) -> None:
+    """Unless the user has chosen either way."""
+    settings = settings_for(task, given)
+    is_chosen = settings.estimator or "estimator" in given
+    if not is_chosen and (settings.delay or vehicle_of(settings).lag):
+        cause = "sensing latency" if settings.delay else "actuator lags"
+        notes.print(f"This world has {cause}. Try --set estimator=true, which makes up for that.")
 
 
 def rule_options(privileged: bool, tuned: bool, parameters: list[str] | None) -> dict[str, Any]:

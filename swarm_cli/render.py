@@ -75,6 +75,7 @@ def run(
             check_gif_delay(resolved.dt * min(every, resolved.max_cycles))
         options = o.rule_options(privileged, tuned, parameters)
         o.check_policies(policies, found, settings, **options)
+        o.suggest_estimator(found, settings)
         asked = {**options, **settings}
         with progress_bar() as bar:
             flying = bar.track(policies, description="Playing")

@@ -51,6 +51,7 @@ def run(
     )
     options = parse_pairs(option or (), from_file)
     import training
+    from training.runs.loop import is_mixture
     from training.runs.recipe import Recipe
 
     options = as_typed(Recipe, options | ({"method": method} if method else {}))
@@ -82,7 +83,10 @@ def run(
             else:
                 command = shlex.join(["swarm-env", *sys.argv[1:]])
                 asked = {"seed": seed or 0, "options": options, "command": command, **settings}
-                found = task_or_scene(task, settings, map_file) if map_file else task
+                found: Any = task
+                if not is_mixture(task):
+                    found = task_or_scene(task, settings, map_file)
+                    o.suggest_estimator(found, settings)
                 weights = training.train(found, folder, watch=watch, **asked)
         except KeyboardInterrupt:
             notes.print(f"Stopped. To go on from the last checkpoint in {folder}, add --resume.")
