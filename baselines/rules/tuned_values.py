@@ -1,11 +1,13 @@
 """The tuned values that come with the package, fitted to a world's own scales.
 
 `tuned/vN/` holds version N: a file for each task and level, one beside it for the rules' own
-sensing, and `general.json` for every other world.
+sensing, and `general.json` for every other world. Version 2 holds only what it adds to version 1:
+files for the estimator.
 """
 
 import functools
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +18,10 @@ from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
 from swarm_env.tasks.base import Task
 from swarm_env.vehicles import vehicle_of
+from swarm_env.world.state import is_estimated
 
 #: The newest.
-RULE_VERSION = 1
+RULE_VERSION = 2
 TUNED = Path(__file__).parent / "tuned"
 _CROWDED = 1.25  # times the default level's crowding, past which the dense level's values serve
 
@@ -26,7 +29,9 @@ _CROWDED = 1.25  # times the default level's crowding, past which the dense leve
 @functools.cache
 def values_in(version: int, name: str) -> dict[str, Any]:
     path = TUNED / f"v{version}" / f"{name}.json"
-    return json.loads(path.read_text())["rules"] if path.exists() else {}
+    if path.exists():
+        return json.loads(path.read_text())["rules"]
+    return values_in(version - 1, name) if version > 1 else {}
 
 
 def versioned_rules() -> dict[str, tuple[str, int]]:
@@ -43,21 +48,47 @@ def tuned_parameters(
 ) -> dict[str, Any]:
     """A rule's values for a world, in its units. Version 0 chooses by `compat.v0_parameters`."""
     has_own = values_in(version, f"{task_id(task)}-default")
-    if has_own and (level := _nearest_level(task, settings)):
-        name = f"{task_id(task)}-{level.level}"
-        own_sensing = values_in(version, f"{name}-privileged") if privileged else {}
-        values = own_sensing.get(rule) or values_in(version, name).get(rule)
-        if values:
+    for name, level in _levels_like(task, settings, privileged) if has_own else ():
+        if values := values_in(version, f"{task_id(task)}-{name}").get(rule):
             by = Scales.of(settings).over(Scales.of(level))
-            return rescaled(RULES[rule].parameters_type, values, by)
+            values = rescaled(RULES[rule].parameters_type, values, by)
+            # The hard level keeps the values that were tuned on it.
+            is_as_tuned = version < 2 or (settings.level == "hard" and not settings.estimator)
+            return values if is_as_tuned else _settling(rule, values, settings)
     return general_parameters(rule, version, settings)
 
 
 def general_parameters(rule: str, version: int, settings: Settings) -> dict[str, Any]:
-    """They were tuned without lag, with which so quick an approach swings about the goal."""
+    """They were tuned on point masses with exact sight."""
     kind, vehicle = RULES[rule].parameters_type, vehicle_of(settings)
     values = rescaled(kind, values_in(version, "general").get(rule, {}), Scales.of(settings))
+    if version >= 2 and is_estimated(settings) and "margin" in values:
+        swerve = settings.max_acceleration * (settings.delay + vehicle.lag) ** 2 / 2
+        values["margin"] += vehicle.tracking_error + swerve
+    return _settling(rule, values, settings)
+
+
+def _settling(rule: str, values: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    """With a lag, too quick an approach swings about the goal."""
+    kind, vehicle = RULES[rule].parameters_type, vehicle_of(settings)
     return values | kind(**values).settling(vehicle.response_time) if vehicle.lag else values
+
+
+def _levels_like(
+    task: Task, settings: Settings, privileged: bool
+) -> Iterator[tuple[str, Settings]]:
+    """The names of the files that may suit this world, best first, each with its settings."""
+    level = _nearest_level(task, settings)
+    if level is None:
+        return
+    if is_estimated(settings):
+        hard = settings_for(task, {"level": "hard", "estimator": True})
+        if not settings.sees_imperfectly:
+            yield "dense-estimator", hard  # which has the same scales
+        yield "hard-estimator", hard
+    if privileged:
+        yield f"{level.level}-privileged", level
+    yield level.level, level
 
 
 def _nearest_level(task: Task, settings: Settings) -> Settings | None:

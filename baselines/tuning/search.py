@@ -25,8 +25,10 @@ from baselines.tuning.search_space import SearchSpace, what_it_has
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import unknown, whole_number
 from swarm_env.policies import tell_of_restart
+from swarm_env.presets import settings_for
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
+from swarm_env.world.state import is_estimated
 
 TUNING_SEEDS = 2**40  # far above any seed that an evaluation uses
 GENERATIONS = 50
@@ -70,6 +72,13 @@ def tune(
     shipped = [tuned_parameters(rule, RULE_VERSION, like.task, like.settings, privileged)]
     shipped += [general_parameters(rule, RULE_VERSION, like.settings)]
     shipped += [shipped[-1] | dict.fromkeys(HEURISTICS, 0.0)]
+    if (
+        is_estimated(like.settings) and not like.task._n_cases
+    ):  # it hides what others were tuned for
+        point_mass = settings_for(like.task, {"level": "dense"})
+        shipped += [shipped[0] | {"foresight": 0.0}]
+        values = tuned_parameters(rule, RULE_VERSION, like.task, point_mass, privileged)
+        shipped += [rescaled(kind, values, scales.over(Scales.of(point_mass)))]
     if f"{rule}-v0" in versioned_rules():
         shipped += [v0_parameters(rule, like.task, like.settings)]
     starts = [rescaled(kind, values, _STANDARD.over(scales)) for values in shipped]

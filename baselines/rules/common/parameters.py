@@ -32,7 +32,7 @@ class Scales(NamedTuple):
             TURN_RATE: 4 / settings.max_turn_rate,
             VELOCITY: 0.0,
         }[vehicle.command]
-        return cls(size, speed, max(step, size / speed, response, 8 * vehicle.lag), step)
+        return cls(size, speed, max(step, size / speed, response, 8 * vehicle.apparent_lag), step)
 
     def over(self, other: "Scales") -> "Scales":
         return Scales(*(mine / its for mine, its in zip(self, other, strict=True)))
