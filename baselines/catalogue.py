@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from baselines import compat
-from baselines.learned.policy import FirstLearned, Learned, Pilot
+from baselines.learned.policy import FirstLearned, FirstPilot, Learned, Pilot, SecondLearned
 from baselines.names import add_built_in, makers
 from baselines.policy import Policy, Random
 from baselines.rules import RULES
@@ -26,15 +26,25 @@ from swarm_env.policies import is_torch_module, seed_policy
 from swarm_env.support.checked import check
 
 #: Rises when a policy's bare name gets new values or weights.
-VERSION = 2
-pinned = compat.pinned
+VERSION = 3
 
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
 makers["pilot"] = Pilot  # not reserved, since a program may have registered its own
-_VERSIONED_WEIGHTS = {"learned-v0": FirstLearned, "learned-v1": Learned, "pilot-v1": Pilot}
+_VERSIONED_WEIGHTS = {
+    "learned-v0": FirstLearned,
+    "learned-v1": SecondLearned,
+    "learned-v2": Learned,
+    "pilot-v1": FirstPilot,
+    "pilot-v2": Pilot,
+}
 _PICKLES = ".pt", ".pth", ".pkl", ".pickle", ".ckpt"
 
 PolicyLike = str | os.PathLike[str] | Callable[..., Any]
+
+
+def pinned(policy: Any, version: int) -> Any:
+    is_users_own = policy == "pilot" and makers["pilot"] is not Pilot
+    return policy if is_users_own else compat.pinned(policy, version)
 
 
 def make(

@@ -26,10 +26,14 @@ _TASK_WITH_GOAL = {"fixed": "crossing-v0", "waypoints": "traffic-v0", "centroid"
 
 def pinned(policy: Any, version: int) -> Any:
     """What a policy's bare name meant while `version` was the newest. Anything else stays."""
-    if policy == "learned" and version < 2:
-        return "learned-v0"
-    name = f"{policy}-v{version}"
-    return name if isinstance(policy, str) and name in versioned_rules() else policy
+    if version > 2 or not isinstance(policy, str):
+        return policy
+    if policy == "learned":
+        return f"learned-v{int(version == 2)}"
+    if policy in RULES:
+        has_first = version == 0 and f"{policy}-v0" in versioned_rules()
+        return f"{policy}-v{int(not has_first)}"
+    return "pilot-v1" if policy == "pilot" else policy
 
 
 def is_whole_set(rule: str, given: Mapping[str, Any]) -> bool:
@@ -53,9 +57,11 @@ def oldest_weights_version(header: Mapping[str, Any], n_arrays: int) -> int:
 
     Version 1 has five layers and a rule's name and parameters. Version 2 may add observation
     statistics, the weights that a residual adds to, further fields and other vehicles. Version 3
-    has a conditioned network, and version 4 a task's own fields.
+    has a conditioned network, version 4 a task's own fields, and version 5 expects the estimator.
     """
     base = (header["residual_on"] or {}).get("header", {})
+    if header["settings"]["estimator"] or base.get("version") == 5:
+        return 5
     if header["layout"]["task_fields"] or base.get("version") == 4:
         return 4
     if "network" in header or base.get("version") == 3:

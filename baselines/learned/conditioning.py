@@ -14,6 +14,7 @@ from swarm_env.vehicles.base import TURN_RATE, VELOCITY
 
 #: A conditioned network reads this many of the nearest slots at most.
 MAX_SLOTS = 10
+_SWERVE = 0.15  # of its thrust
 #: The extra fields that hold what `bodies_of` gives.
 BODY_FIELDS = "agent_radius", "max_speed", "up"
 
@@ -27,7 +28,7 @@ class Conditioning(NamedTuple):
     gain: Number  # the share of its thrust or turn rate that a very nimble vehicle uses
     friction: Number
     lag: Number
-    disturbance: Number  # a speed, for wind and noise
+    disturbance: Number  # a speed, for wind, noise and the errors of the estimator
     flattening: Number  # 1 − 1 / aspect
     goal_radius: Number
     vision_range: Number
@@ -50,15 +51,19 @@ def conditioning_of(settings: Settings, goal: str) -> Conditioning:
     thrust = min(s.max_acceleration, 2 * s.max_speed**2 / s.agent_radius, s.max_speed / s.dt)
     turn_rate = min(s.max_turn_rate, 1 / s.dt)
     gain = thrust / s.max_acceleration if s.has_inertia else 1.0
+    # The estimator hides lag and latency. What is left is how a neighbour may swerve meanwhile.
+    delay = s.delay * (not s.estimator)
+    hidden = vehicle.lag - vehicle.apparent_lag + s.delay - delay
     return Conditioning(
         dt=s.dt,
         inverse_thrust=s.has_inertia / thrust,
         inverse_turn_rate=turns / turn_rate,
         gain=turn_rate / s.max_turn_rate if turns else gain,
         friction=drag * s.has_inertia,
-        lag=vehicle.lag,
+        lag=vehicle.apparent_lag,
         disturbance=s.wind_speed * drag * 2 * s.agent_radius / s.max_speed
-        + math.sqrt(2 * s.noise * s.dt),
+        + math.sqrt(2 * s.noise * s.dt)
+        + _SWERVE * thrust * hidden,
         flattening=(1 - 1 / s.agent_aspect) * (not s.planar),
         goal_radius=s.goal_radius,
         vision_range=s.vision_range,
@@ -66,7 +71,7 @@ def conditioning_of(settings: Settings, goal: str) -> Conditioning:
         position_noise=s.position_noise,
         velocity_noise=s.velocity_noise * s.max_speed,
         dropout=s.dropout,
-        delay=s.delay,
+        delay=delay,
         occlusion=float(s.occlusion),
         planar=float(s.planar),
         sets_velocity=float(vehicle.command == VELOCITY),

@@ -14,6 +14,7 @@ from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import ACCELERATION, TURN_RATE, VELOCITY
+from swarm_env.world.state import is_estimated
 
 _FRAME = (
     "All vectors are in the body frame: forward, left, up. The world's z axis is up. Forward is "
@@ -83,7 +84,7 @@ def _observations(batch: BatchEnv) -> dict[str, Any]:
     order = "The nearest surfaces within vision_range and vision_half_angle, nearest first."
     if settings.agent_aspect > 1:
         order += " Between agents, heights are divided by agent_aspect for this order alone."
-    if settings.delay:
+    if settings.delay and not settings.estimator:
         order += f" They are {settings.delay:g} s old."
     slots = {"offset": OWN_SIZE, "count": layout.n_slots, "size": SLOT_SIZE, "hold": order}
     return {
@@ -125,6 +126,8 @@ def _left_out(settings: Settings) -> list[str]:
         "with shield=true.": settings.shield,
         "The route planner. goal_direction must point along the shortest way round the obstacles, "
         "and goal_distance be its length.": settings.guidance != "straight",
+        "The state estimator. Observations must be its predictions, in the frame of the predicted "
+        "velocity.": is_estimated(settings),
         "The vehicle's speed limit. Keep each agent to its top speed.": settings.has_inertia,
         f"The {settings.vehicle}'s onboard controller, which follows the action.": vehicle.step,
     }

@@ -17,7 +17,7 @@ from baselines.learned.conditioning import (
 )
 from baselines.learned.conversion import conversion
 from baselines.learned.network import Network, Units
-from baselines.learned.shipped import PILOT, VERSIONS, weights_for
+from baselines.learned.shipped import PILOT, VERSIONS, WEIGHTS, weights_for
 from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
 from baselines.names import makers
 from baselines.policy import Policy
@@ -32,7 +32,7 @@ from swarm_env.support.files import PathLike, checking, damaged
 from swarm_env.tasks import title_of
 from swarm_env.vehicles import VEHICLES, vehicle_of
 from swarm_env.vehicles.actions import translate_actions
-from swarm_env.world.state import params_of
+from swarm_env.world.state import is_estimated, params_of
 
 
 class Learned(Policy):
@@ -61,7 +61,7 @@ class Learned(Policy):
 
     def _shipped(self) -> Path:
         task = self._batch.task
-        path = weights_for(task, self.settings.level, self._version)
+        path = weights_for(task, self.settings.level, self._version, is_estimated(self.settings))
         if not path.exists():
             name = task._scene_file or ("SCENE.toml" if task._n_cases else task.name)
             raise InputError(
@@ -260,10 +260,22 @@ class FirstLearned(Learned):
     _version = 0
 
 
+class SecondLearned(Learned):
+    """`learned-v1`."""
+
+    _version = 1
+
+
 class Pilot(Learned):
     """One network for every task and scene with goals, in any units."""
 
     def _shipped(self) -> Path:
         if self._batch.task.goal == "none":
             raise InputError(f"pilot flies to goals, and {title_of(self._batch.task)} has none.")
-        return PILOT
+        return WEIGHTS / f"v{self._version}" / PILOT.name
+
+
+class FirstPilot(Pilot):
+    """`pilot-v1`."""
+
+    _version = 1

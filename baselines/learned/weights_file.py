@@ -4,6 +4,7 @@ Beside the layers, it may hold a residual's rule (a name and parameters, or othe
 observation statistics. `"network": "briefed"` in its header marks a conditioned network.
 """
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,10 +20,12 @@ from swarm_env.settings import Settings
 from swarm_env.support.checked import check
 from swarm_env.support.files import PathLike, checking, damaged, load_arrays, save_arrays, stamp
 from swarm_env.tasks import task_id
+from swarm_env.world.state import is_estimated
 
-KIND, _NEWEST = "weights", 4
+KIND, _NEWEST = "weights", 5
 _SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
 ENCODER_STATISTICS = "encoder_statistics"
+_MIXTURE = "pilot-v0"  # as a task
 _BASE = "base/"
 _NO_FURTHER = {"n_rays": 0, "extra_fields": [], "task_fields": []}
 # The settings by which a network and its rule are fitted to other units.
@@ -102,6 +105,7 @@ class Weights:
             for name in _SCALES:
                 _scale(name, trained[name])
         self._check_layout(batch)
+        self._check_estimator(batch.settings)
         n_further = self.n_further(batch.observation_layout)
         for name, shape in layer_shapes(self.is_conditioned(), n_further, self.widths()).items():
             weight, bias = self.arrays[f"{name}_weight"], self.arrays[f"{name}_bias"]
@@ -113,6 +117,22 @@ class Weights:
         sound = undone.shape == (2, size) and np.isfinite(undone).all()
         if not sound or (scaling and not scaling.is_sound(size)):
             raise damaged(self.path, KIND, "its observation statistics")
+
+    def expects_estimator(self) -> bool | None:
+        """None for the weights of a mixture that had scenes with and without it."""
+        trained = self.header["settings"]
+        has_met_both = self.header.get("task") == _MIXTURE and "estimator" in trained
+        return None if has_met_both else bool(trained.get("estimator"))
+
+    def _check_estimator(self, settings: Settings) -> None:
+        expected = self.expects_estimator()
+        matters = is_estimated(settings.model_copy(update={"estimator": True}))
+        if matters and expected not in (None, settings.estimator):
+            warnings.warn(
+                f"{self.path} was trained with estimator={expected}, and this environment has "
+                f"estimator={settings.estimator}, so it may fly worse than it could.",
+                stacklevel=2,
+            )
 
     def _check_layout(self, batch: BatchEnv) -> None:
         # Slots are pooled, so any number will do, and fields that are not read do no harm;
