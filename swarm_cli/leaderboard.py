@@ -28,7 +28,7 @@ def run(
     imports: o.Imports = None,
     workers: Annotated[int, typer.Option(min=1, help="Processes to play in.")] = 1,
 ) -> None:
-    """Write a page of every policy on every task and level, also with the shield or the estimator."""
+    """Write a page of every policy on every task and level, and with the shield or estimator."""
     from baselines.leaderboard import chart  # Matplotlib is slow to import
 
     check_writable(out)
