@@ -2,6 +2,7 @@
 
 from baselines.catalogue import make
 from baselines.compat import MOVED
+from baselines.control.controller import Controller
 from baselines.evaluation import cluster
 from baselines.evaluation.comparison import compare, evaluate
 from baselines.evaluation.episodes import record
@@ -16,6 +17,7 @@ from swarm_env.compat import alias_modules
 alias_modules(MOVED)
 
 __all__ = [
+    "Controller",
     "Policy",
     "Report",
     "Rule",

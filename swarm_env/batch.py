@@ -58,6 +58,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
     task: Task
     _built: Settings | None = None
     _mixed = False
+    _n_spare_bodies = 0
     _last_info: Info | None = None  # for policies that read it
 
     def __init__(
@@ -77,9 +78,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self.render_mode = render_mode
         refuse_if_too_large(self.settings, self.n_worlds)
         trial, params = try_layout(self.task, self.settings), params_for(self.task, self.settings)
-        self._engine = Engine(
-            self.settings, params, self.n_worlds, shapes_in(trial).shape[1], self.task._has_map
-        )
+        scenery = shapes_in(trial).shape[1], self.task._has_map, self._n_spare_bodies
+        self._engine = Engine(self.settings, params, self.n_worlds, *scenery)
         self._external: ExternalState | None = None
         self._sensed = self._engine
         self._arrays = self._engine.arrays
@@ -450,8 +450,13 @@ class BatchEnv(Swarm, SettingsAsAttributes):
 
     def change_settings(self, **changes: Any) -> None:
         """Apply `changes` to named settings from the next step on, or raise and apply none."""
+        self._adopt(changed(self.task, self._built or self.settings, self.settings, changes))
+        self._monitor.check_settings(self.settings, self._engine.params)
+        if self.settings.shield and self._started:
+            self._monitor.check_flight(self._engine.find_doomed(self._engine.all_worlds))
+
+    def _adopt(self, new: Settings) -> None:
         old = self.settings
-        new = changed(self.task, self._built or old, old, changes)
         object.__setattr__(self, "settings", new)
         self._engine.params[:] = params_for(self.task, new)
         self._engine.agents["max_speed"] = self.max_speeds / old.max_speed * new.max_speed
@@ -461,9 +466,6 @@ class BatchEnv(Swarm, SettingsAsAttributes):
             )
         self._engine.adopt(new)
         self._keeps_sight |= _needs_sight(new)
-        self._monitor.check_settings(new, self._engine.params)
-        if new.shield and self._started:
-            self._monitor.check_flight(self._engine.find_doomed(self._engine.all_worlds))
 
     def _check_start(self, chosen: np.ndarray) -> None:
         if self.settings.shield:

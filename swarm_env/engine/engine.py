@@ -48,10 +48,17 @@ Stage = Callable[["Engine", Any, Any, Span, np.ndarray], None]
 
 class Engine:
     def __init__(
-        self, settings: Settings, params: np.ndarray, n_worlds: int, n_shapes: int, has_map: bool
+        self,
+        settings: Settings,
+        params: np.ndarray,
+        n_worlds: int,
+        n_shapes: int,
+        has_map: bool,
+        n_spare_bodies: int = 0,  # after the spheres, and absent until a caller fills them
     ) -> None:
         refuse_if_too_large(settings, n_worlds, n_shapes)
-        self.n_agents, self.n_bodies = settings.n_agents, settings.n_agents + settings.n_obstacles
+        self.n_agents = settings.n_agents
+        self.n_bodies = settings.n_agents + settings.n_obstacles + n_spare_bodies
         self.params, self.all_worlds, self.has_map = params, np.arange(n_worlds), has_map
         self.worlds = np.zeros(n_worlds, state.WORLD)
         self.bodies = np.zeros((n_worlds, self.n_bodies), state.BODY)

@@ -7,7 +7,29 @@ from swarm_env.episodes.placing import directions
 from swarm_env.kernels.vectors import lengths
 from swarm_env.vehicles import vehicle_of
 
-_HOVER = 0.01  # of top speed: below this, a velocity's direction is mostly the tracker's noise
+HOVER = 0.01  # of top speed: below this, a velocity's direction is mostly the tracker's noise
+
+
+def put_agents(
+    engine: Engine,
+    positions: np.ndarray,
+    velocities: np.ndarray,
+    accelerations: np.ndarray,
+    facing: np.ndarray,  # of those that hover
+) -> None:
+    settings, states = engine.settings, engine.arrays.vehicle_states
+    hovers = lengths(velocities) < HOVER * engine.agents["max_speed"]
+    engine.agents["heading"] = np.where(hovers[..., None], facing, directions(velocities, facing))
+    bodies = engine.bodies[:, : settings.n_agents]
+    if settings.estimator and states is not None:
+        # An agent that flies just as the engine has it keeps its tilt and its thrust.
+        differs = (bodies["position"] != positions) | (bodies["velocity"] != velocities)
+        differs = differs.any(axis=2)
+        states[differs] = 0
+        state = vehicle_of(settings).state_of(velocities[differs], accelerations[differs])
+        for name, value in state.items():
+            states[name][differs] = value
+    bodies["position"], bodies["velocity"], bodies["present"] = positions, velocities, True
 
 
 class ExternalState:
@@ -20,7 +42,7 @@ class ExternalState:
         n_worlds, n_shapes, _ = source.arrays.shapes.shape
         self._source, self._is_new = source, np.ones(n_worlds, bool)
         self.engine = Engine(source.settings, source.params, n_worlds, n_shapes, source.has_map)
-        self.engine.buffers, self.engine.least_turning_speed = source.buffers, _HOVER
+        self.engine.buffers, self.engine.least_turning_speed = source.buffers, HOVER
 
     def restart(self, chosen: np.ndarray) -> None:
         self._is_new[chosen] = True
@@ -57,20 +79,7 @@ class ExternalState:
             if mine is not None and theirs is not None:
                 mine[is_new] = theirs[is_new]
 
-        hovers = lengths(velocities) < _HOVER * twin.agents["max_speed"]
-        twin.agents["heading"] = np.where(hovers[..., None], facing, directions(velocities, facing))
-        bodies = twin.bodies[:, : settings.n_agents]
-        states = twin.arrays.vehicle_states
-        if settings.estimator and states is not None:
-            # An agent that flies just as in the batch keeps the tilt and thrust that it has there.
-            differs = ((bodies["position"] != positions) | (bodies["velocity"] != velocities)).any(
-                2
-            )
-            states[differs] = 0
-            motion = velocities[differs], accelerations[differs]
-            for name, value in vehicle_of(settings).state_of(*motion).items():
-                states[name][differs] = value
-        bodies["position"], bodies["velocity"], bodies["present"] = positions, velocities, True
+        put_agents(twin, positions, velocities, accelerations, facing)
         if twin.guidance is not None and has_new_goals.any():
             twin.guidance.plan(twin.arrays, settings, np.flatnonzero(has_new_goals))
         is_new[:] = False

@@ -76,7 +76,7 @@ def _place_agents(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -
 
 
 def _place_obstacles(arrays: Arrays, settings: Settings, rows: Any, parts: Parts) -> None:
-    bodies = arrays.bodies[:, settings.n_agents :]
+    bodies = arrays.bodies[:, settings.n_agents : settings.n_agents + settings.n_obstacles]
     bodies["position"][rows] = settings.wrapped(parts.get("obstacle_positions", 0.0))
     bodies["velocity"][rows] = parts.get("obstacle_velocities", 0.0)
     bodies["radius"][rows] = parts.get("obstacle_radii", settings.obstacle_radius)

@@ -65,12 +65,16 @@ class Memory(NamedTuple):
     odometry: np.ndarray  # (steps of delay + 2,)
     tracks: np.ndarray  # (2, most tracks)
 
+    def forget(self) -> None:
+        self.tracks["kind"][..., 0] = _NO_TRACK
+
 
 def new_memory(settings: Settings, n_worlds: int) -> Memory:
     shape = n_worlds, settings.n_agents
-    kept = np.zeros((*shape, 2, 2 * settings.n_slots), tracks.TRACK)
-    kept["kind"] = _NO_TRACK
-    return Memory(np.zeros((*shape, steps_of_delay(settings) + 2), _ODOMETRY), kept)
+    odometry = np.zeros((*shape, steps_of_delay(settings) + 2), _ODOMETRY)
+    memory = Memory(odometry, np.zeros((*shape, 2, 2 * settings.n_slots), tracks.TRACK))
+    memory.forget()
+    return memory
 
 
 def bytes_of_memory(settings: Settings) -> int:

@@ -39,7 +39,7 @@ class Guidance:
         """For worlds whose goals or obstacles are new. Returns whether each has a plan."""
         alike: dict[bytes, list[int]] = {}
         for world in chosen:
-            spheres = arrays.bodies[world, settings.n_agents :]
+            spheres = arrays.bodies[world, settings.n_agents :][: settings.n_obstacles]
             spheres = spheres[~spheres["velocity"].any(axis=1)]
             fixed = np.column_stack([spheres["position"], spheres["radius"]])
             rows = np.vstack([arrays.shapes[world], rows_of({"spheres": fixed})])

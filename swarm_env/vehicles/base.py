@@ -63,9 +63,13 @@ class Vehicle:
         return self.settings.dt + 1.5 * self.apparent_lag
 
     @property
+    def lags(self) -> Vector:
+        """Seconds by which it follows a command, on each axis."""
+        return ZERO
+
+    @property
     def lag(self) -> float:
-        """Seconds by which it follows a command."""
-        return 0.0
+        return max(self.lags)
 
     @property
     def looks_ahead(self) -> bool:
@@ -76,11 +80,6 @@ class Vehicle:
     def apparent_lag(self) -> float:
         """The lag that policies and the safety filter meet."""
         return 0.0 if self.looks_ahead else self.lag
-
-    @property
-    def lead(self) -> Vector:
-        """Seconds by which the point mass of `look_ahead` is ahead of it, on each axis."""
-        return ZERO
 
     @property
     def sure_acceleration(self) -> float:

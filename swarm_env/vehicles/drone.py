@@ -224,7 +224,8 @@ class Drone(Acceleration):
         "wind": (float, 3),
         "wind_is_drawn": bool,
         "gust_left": float,  # after a step
-        "lags": (float, 3),  # of the tilt, its 1 / stiffness, and of the thrust
+        "lags": (float, 3),
+        "tilt_inertia": float,  # 1 / stiffness
     }
 
     @staticmethod
@@ -255,25 +256,21 @@ class Drone(Acceleration):
     @inline
     def look_ahead(params: Record, drone: Record) -> tuple[Vector, Vector]:
         """The flat outputs of the two lags, with small tilts. The tilt's is of second order."""
-        (tilting, inertia, spinning), v = load(params.lags), load(drone.velocity)
+        lags, v = load(params.lags), load(drone.velocity)
         a = _acceleration(params, load(drone.axis), drone.lift, v)
         swing = scale((drone.tilt_rate[1], -drone.tilt_rate[0], 0.0), drone.lift)
-        jerk, lags = add_scaled(swing, a, -params.drag[0]), (tilting, tilting, spinning)
-        w = add(add(v, times(a, lags)), times(jerk, (inertia, inertia, 0.0)))
-        shift = add(times(v, lags), times(a, (inertia, inertia, 0.0)))
+        jerk = add_scaled(swing, a, -params.drag[0])
+        inertia = params.tilt_inertia, params.tilt_inertia, 0.0
+        w = add(add(v, times(a, lags)), times(jerk, inertia))
+        shift = add(times(v, lags), times(a, inertia))
         # A point mass here flies a whole step at its new velocity, which is half a step's lead.
         return _level(params, add_scaled(shift, w, params.dt / 2)), _level(params, w)
 
     @property
-    def lags(self) -> tuple[float, float]:
-        """Of the tilt and of the thrust."""
+    def lags(self) -> Vector:
         s = self.settings
-        return s.drone_tilt_damping / s.drone_tilt_stiffness, s.drone_thrust_lag
-
-    @property
-    def lead(self) -> Vector:
-        tilting, spinning = (lag + self.settings.dt / 2 for lag in self.lags)
-        return tilting, tilting, spinning
+        tilting = s.drone_tilt_damping / s.drone_tilt_stiffness
+        return tilting, tilting, s.drone_thrust_lag
 
     @property
     def sure_acceleration(self) -> float:
@@ -284,13 +281,9 @@ class Drone(Acceleration):
     @property
     def tracking_error(self) -> float:
         """It cuts corners, and on a slope it is off by the difference of its lags."""
-        s, (tilting, spinning) = self.settings, self.lags
+        s, (tilting, _, spinning) = self.settings, self.lags
         cut = s.max_acceleration * (self.lag**2 + s.dt**2 / 4) / 2
         return cut + _SLOPE * s.max_speed * abs(tilting - spinning) * (not s.planar)
-
-    @property
-    def lag(self) -> float:
-        return max(self.lags)
 
     @property
     def friction(self) -> float:
@@ -335,7 +328,8 @@ class Drone(Acceleration):
             "wind_is_drawn": is_drawn,
             "gust": s.gustiness * s.wind_speed,
             "gust_left": math.exp(-s.dt / s.gust_time),
-            "lags": (self.lags[0], 1 / s.drone_tilt_stiffness, self.lags[1]),
+            "lags": self.lags,
+            "tilt_inertia": 1 / s.drone_tilt_stiffness,
         }
 
     def state_of(self, velocities: np.ndarray, accelerations: np.ndarray | None) -> dict[str, Any]:

@@ -145,7 +145,8 @@ def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> 
     params["response_time"] = vehicle.response_time
     params["braking"], params["reaction_time"] = settings.max_acceleration, 2 * vehicle.apparent_lag
     if vehicle.looks_ahead:
-        params["lead"], params["tracking_error"] = vehicle.lead, vehicle.tracking_error
+        params["lead"] = np.add(vehicle.lags, settings.dt / 2)
+        params["tracking_error"] = vehicle.tracking_error
         params["braking"] = _PLANNED_BRAKING * vehicle.sure_acceleration
     for name, value in vehicle.constants().items():
         params[name] = value

@@ -28,7 +28,7 @@ ORDER = {
         compat
         learned
         catalogue
-        evaluation
+        control evaluation
         suite leaderboard experiments trajectories
         tuning""",
 }

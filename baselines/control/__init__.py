@@ -1,0 +1,1 @@
+"""Flying real drones: tracked positions in, setpoints out."""
