@@ -1,9 +1,10 @@
 """The results in the manual that the leaderboard does not hold.
 
-python benchmarks/claims.py [sensing] [transfer] [shield] [shapes]
+python benchmarks/claims.py [sensing] [transfer] [drone] [shield] [shapes] [shielded_drone]
 """
 
 import itertools
+import math
 
 import numpy as np
 from parts import run_parts
@@ -11,6 +12,7 @@ from parts import run_parts
 import baselines
 import swarm_env
 
+FOR_THE_DRONE = "crossing", "transit", "forest", "doorway"
 HOMES = [
     ("gyroscopic", "crossing"),
     ("gyroscopic", "obstacles"),
@@ -55,6 +57,31 @@ def transfer():
         print(f"  {task}, {name}:", *(f"{r.policy} {r.success_rate:.1%}" for r in reports))
 
 
+def drone():
+    """The drone at the dense level, with exact sight, without and with the estimator."""
+    for task, estimator in itertools.product(FOR_THE_DRONE, (False, True)):
+        settings = {"level": "dense", "vehicle": "drone", "estimator": estimator}
+        reports = (baselines.evaluate(p, task, 30, **settings) for p in ("pilot", "orca", "cbf"))
+        print(f"  {task}, {estimator=}:", *(f"{r.policy} {r.success_rate:.1%}" for r in reports))
+
+
+def shielded_drone():
+    """Contacts of the drone with the estimator and the shield, in 10 million agent-steps each."""
+    settings = {"level": "dense", "vehicle": "drone", "estimator": True, "shield": True}
+    for name in "straight", "random", "pilot":
+        steps, contacts, least = 0, 0, np.inf
+        for task in FOR_THE_DRONE:
+            like = swarm_env.batch_env(task, **settings).settings
+            n_worlds = math.ceil(2.5e6 / like.n_agents / like.max_cycles)
+            batch = swarm_env.batch_env(task, n_worlds=n_worlds, autoreset=False, **settings)
+            policy, (observations, _) = baselines.make(name, batch), batch.reset(seed=0)
+            for _ in range(like.max_cycles):
+                observations, _, _, _, info = batch.step(policy(observations))
+                steps, contacts = steps + info["gap"].size, contacts + info["collided"].sum()
+                least = min(least, info["gap"].min())
+        print(f"  {name}: {steps:,} agent-steps, {contacts} contacts, least gap {least:.3f}")
+
+
 def shield():
     """Contacts under attack among spheres."""
     worlds = [
@@ -96,4 +123,4 @@ def _ram(worlds, steps_each):
 
 
 if __name__ == "__main__":
-    run_parts(sensing, transfer, shield, shapes)
+    run_parts(sensing, transfer, drone, shield, shapes, shielded_drone)

@@ -1,11 +1,14 @@
-"""What the hard level, rays, neighbours' indices and a larger forest cost, beside the plain step.
+"""What the hard level, the estimator, rays and other features cost, beside the plain step.
 
-python benchmarks/features.py [sensing] [neighbours] [trunks]
+python benchmarks/features.py [sensing] [estimator] [controller] [neighbours] [trunks]
 """
+
+import time
 
 import numpy as np
 from parts import run_parts
 
+from baselines import Controller
 from baselines.evaluation.timing import Rollout, best_seconds
 from swarm_env import Scene
 
@@ -20,6 +23,34 @@ def sensing():
         trials = {"dense": dense.stepping(), "hard": hard.stepping()}
         plain, harder, rays = best_seconds(trials | {"rays": dense.stepping(n_rays=32)}, 5).values()
         print(f"  {task}: hard {harder / plain:.2f}, 32 rays {rays / plain:.2f} dense steps")
+
+
+def estimator():
+    """The estimator, at the hard level."""
+    for task, worlds in WORLDS.items():
+        flights = (
+            Rollout(task, worlds, level="hard", estimator=on, **SHORT) for on in (False, True)
+        )
+        bare, estimated = best_seconds(dict(enumerate(f.stepping() for f in flights)), 5).values()
+        print(f"  {task}: the estimator adds {estimated / bare - 1:.2f} hard steps")
+
+
+def controller():
+    """One call of `Controller` for 50 drones that cross a room, beside a period of 100 Hz."""
+    angles = np.linspace(0, 2 * np.pi, 50, endpoint=False)
+    starts = np.column_stack([4 * np.cos(angles), 4 * np.sin(angles), np.ones(50)])
+    room = {"boxes": [((0, 0, 1), (0.5, 0.5, 2))], "bounds": [(-5, -5, 0), (5, 5, 2.5)]}
+    body = {"agent_radius": 0.1, "max_speed": 1.0, "guidance": "route"}
+    flown = Controller("pilot", Scene(starts, starts * [-1, -1, 1], **room, **body))
+    positions, velocities, seconds = starts, 0 * starts, []
+    for k in range(1000):
+        began = time.perf_counter()
+        setpoints = flown.step(k / 100, positions)
+        seconds.append(time.perf_counter() - began)
+        velocities = velocities + setpoints.accelerations / 100
+        positions = positions + velocities / 100
+    median, slow = 100 * np.percentile(seconds, [50, 99])
+    print(f"  a call takes {median:.2f} periods, and one in a hundred {slow:.2f} or more")
 
 
 def neighbours():
@@ -52,4 +83,4 @@ def _among_trunks(columns, rows):
 
 
 if __name__ == "__main__":
-    run_parts(sensing, neighbours, trunks)
+    run_parts(sensing, estimator, controller, neighbours, trunks)

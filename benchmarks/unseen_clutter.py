@@ -76,7 +76,11 @@ def scene_of(family, seed):
             place = random.uniform(0.2, [1, size[1] - 0.2, size[2] - 0.2])
             place[0] = size[0] - place[0] if (leg + agent) % 2 else place[0]
             place[2] = 1 if settings.get("planar") else place[2]
-            if np.linalg.norm(places[leg] - place, axis=1).min() > 0.35:
+            is_free = all(
+                (np.abs(place - centre) - np.divide(sides, 2)).max() > 0.2
+                for centre, sides in boxes
+            )
+            if is_free and np.linalg.norm(places[leg] - place, axis=1).min() > 0.35:
                 break
         places[leg, agent] = place
     room = {"boxes": boxes, "bounds": [(0, 0, 0), size], "max_cycles": 600}
