@@ -1,5 +1,6 @@
 """The routes and plans of all worlds, as kernels read them."""
 
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +18,7 @@ NO_PLAN = (
     "No joint plan was found: some agents cannot get past each other, or they are too many for the "
     "space. Use fewer or smaller agents, or guidance='route'."
 )
+NO_PLAN_IN_FLIGHT = f"{NO_PLAN} Each follows its own route meanwhile."
 _WARY = 1.35  # times its radius
 
 
@@ -138,7 +140,8 @@ class Guidance:
         follow_paths(*records, self.trees, self._paths, self.followers, self._is_stuck, chosen)
         for world in chosen[self._is_stuck[chosen]]:
             self._is_stuck[world], progress = False, self.followers["progress"][world].copy()
-            self._plan_paths(arrays, settings, world)
+            if not self._plan_paths(arrays, settings, world):
+                warnings.warn(NO_PLAN_IN_FLIGHT, stacklevel=2)
             follow_paths(
                 *records, self.trees, self._paths, self.followers, self._is_stuck, np.array([world])
             )
