@@ -13,13 +13,14 @@ from swarm_env.engine.changes import SettingsAsAttributes, changed, expose
 from swarm_env.engine.engine import Engine, Outputs
 from swarm_env.engine.external_state import ExternalState
 from swarm_env.engine.footprint import refuse_if_too_large
+from swarm_env.engine.further_rewards import pay_further_terms
 from swarm_env.engine.reference import Reference
 from swarm_env.episodes.axes import as_vectors, for_each_agent
 from swarm_env.episodes.options import given_starts, reset_mask, seeded_worlds, world_seeds
 from swarm_env.episodes.placing import place, shapes_in
 from swarm_env.episodes.starts import start_episodes, try_layout
 from swarm_env.errors import InputError, whole_number
-from swarm_env.navigation.guidance import NO_PLAN
+from swarm_env.navigation.guidance import NO_PLAN, NO_PLAN_IN_FLIGHT
 from swarm_env.policies import make_policy
 from swarm_env.presets import params_for, settings_for
 from swarm_env.rendering.display import Display
@@ -194,7 +195,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         rewards, flags = outputs.scores[scoring.REWARD], outputs.flags
         terminated, truncated = flags[scoring.TERMINATED], flags[scoring.TRUNCATED]
         self._judge(outputs)
-        paid = self._pay_further_terms(outputs, straying)
+        paid = pay_further_terms(self, self._forfeit, rewards, flags, straying)
         ends = 1 in terminated.tobytes() or 1 in truncated.tobytes()  # any(), without its overhead
         if ends:
             paid["success"] = self.settings.reward_weights["success"] * (
@@ -351,30 +352,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         if guidance is not None and not guidance.plan(self._arrays, self.settings, chosen):
             if self._built is None:
                 raise InputError(NO_PLAN)
-            warnings.warn(f"{NO_PLAN} Each follows its own route meanwhile.", stacklevel=4)
-
-    def _pay_further_terms(self, outputs: Outputs, straying: np.ndarray | None) -> Info:
-        """Those that the kernel does not know. Returns each, weighted."""
-        settings, terms = self.settings, self.task.rewards(self)
-        if terms:
-            shape = self._achieved.shape
-            terms = {
-                k: for_each_agent(f"The reward term {k!r}", v, shape) for k, v in terms.items()
-            }
-        if straying is not None:
-            terms = {**terms, "imitation": -straying * settings.dt}
-        if not terms and settings.on_collision != "terminate":
-            return {}
-        terminated = outputs.flags[scoring.TERMINATED]
-        for name in terms.keys() - settings.reward_weights.keys():
-            raise InputError(f"{self.task.name} lacks {name!r} in its reward_weights.")
-        if settings.on_collision == "terminate":
-            terms = {**terms, "forfeit": self._forfeit.term(self, terms, terminated)}
-        rewards, flew = outputs.scores[scoring.REWARD], outputs.flags[scoring.ALIVE] | terminated
-        paid = {name: settings.reward_weights[name] * term * flew for name, term in terms.items()}
-        for term in paid.values():
-            rewards += term
-        return paid
+            warnings.warn(NO_PLAN_IN_FLIGHT, stacklevel=4)
 
     def _judge(self, outputs: Outputs) -> None:
         achieved = self.task.achieved(self)
