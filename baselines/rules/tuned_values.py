@@ -23,6 +23,7 @@ from swarm_env.world.state import is_estimated
 #: The newest.
 RULE_VERSION = 2
 TUNED = Path(__file__).parent / "tuned"
+_HOVER = 3.0  # radii
 _CROWDED = 1.25  # times the default level's crowding, past which the dense level's values serve
 
 
@@ -54,7 +55,7 @@ def tuned_parameters(
             values = rescaled(RULES[rule].parameters_type, values, by)
             # The hard level keeps the values that were tuned on it.
             is_as_tuned = version < 2 or (settings.level == "hard" and not settings.estimator)
-            return values if is_as_tuned else _settling(rule, values, settings)
+            return values if is_as_tuned else _settling(rule, version, values, settings)
     return general_parameters(rule, version, settings)
 
 
@@ -65,13 +66,18 @@ def general_parameters(rule: str, version: int, settings: Settings) -> dict[str,
     if version >= 2 and is_estimated(settings) and "margin" in values:
         swerve = settings.max_acceleration * (settings.delay + vehicle.lag) ** 2 / 2
         values["margin"] += vehicle.tracking_error + swerve
-    return _settling(rule, values, settings)
+    return _settling(rule, version, values, settings)
 
 
-def _settling(rule: str, values: dict[str, Any], settings: Settings) -> dict[str, Any]:
+def _settling(
+    rule: str, version: int, values: dict[str, Any], settings: Settings
+) -> dict[str, Any]:
     """With a lag, too quick an approach swings about the goal."""
     kind, vehicle = RULES[rule].parameters_type, vehicle_of(settings)
-    return values | kind(**values).settling(vehicle.response_time) if vehicle.lag else values
+    if not vehicle.lag:
+        return values
+    hover = {"hover": _HOVER * settings.agent_radius} if version >= 2 else {}
+    return values | kind(**values).settling(vehicle.response_time) | hover
 
 
 def _levels_like(

@@ -26,6 +26,7 @@ def what_it_has(batch: BatchEnv) -> set[str | None]:
         "no inertia": vehicle.command == VELOCITY,
         "moving obstacles": settings.n_obstacles > 1 and settings.obstacle_speed > 0,
         "delay": settings.delay > 0 or vehicle.lag > 0,
+        "lag": vehicle.lag > 0 and batch.task.goal == "fixed",
         "brakes": vehicle.command != TURN_RATE,
     }
     return {None, *(need for need, met in has.items() if met)}

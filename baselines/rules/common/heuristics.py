@@ -36,7 +36,7 @@ from swarm_env.sensors.slots import (
     time_to_closest,
 )
 from swarm_env.vehicles.base import TURN_RATE
-from swarm_env.world.state import NO_GOAL
+from swarm_env.world.state import FIXED_GOAL, NO_GOAL
 
 _CREEP = 0.02  # the share of speed that is always left, since only a moving agent turns its cone
 
@@ -155,8 +155,35 @@ def agreement(row: np.ndarray, count: int, p: Record) -> float:
 @inline
 def filtered(velocity: Vector, row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
     """The heuristics that act on a rule's answer, not on its aim."""
+    if p.hover > 0 and _is_left_alone(row, count, params, p):
+        return _settled(row, count, params)
     velocity = _braked(velocity, row, count, params, p)
     return add(velocity, _sidestep(row, count, params, p)) if p.dodge > 0 else velocity
+
+
+@helper
+def _is_left_alone(row: np.ndarray, count: int, params: Record, p: Record) -> bool:
+    """Whether it is near its goal, and no body is about to come within a width of it."""
+    if params.goal_mode != FIXED_GOAL or norm(read_own(row)[1]) > p.hover:
+        return False
+    for k in range(count):
+        z, u, radius = read_slot(row, k)
+        miss = add_scaled(z, u, clip(time_to_closest(z, u), 0.0, params.tau_horizon / 4))
+        if radius > 0 and norm(miss) < radius + 3 * params.agent_radius:
+            return False
+    return True
+
+
+@helper
+def _settled(row: np.ndarray, count: int, params: Record) -> Vector:
+    """Gently to the goal. A rule would keep shying from a wall that comes in and out of view."""
+    seconds = 2 * params.response_time + params.max_speed / params.max_acceleration
+    way = read_own(row)[1]
+    for k in range(count):
+        z, _, radius = read_slot(row, k)
+        toward, room = unit(z, ZERO), norm(z) - radius - 1.2 * params.agent_radius
+        way = add_scaled(way, toward, -greater(dot(way, toward) - room, 0.0))
+    return scale(way, 1 / seconds)
 
 
 @helper

@@ -50,6 +50,7 @@ Need = Literal[
     "inertia",
     "no inertia",
     "delay",
+    "lag",
 ]
 
 
@@ -81,6 +82,7 @@ HEURISTICS = (
     "follow",
     "foresight",
     "patience",
+    "hover",
 )
 
 
@@ -121,6 +123,9 @@ class Parameters(Checked):
     )
     patience: float = tunable(
         0.0, 0, 12, "Power of the neighbours' agreement that scales speed", needs="no goal"
+    )
+    hover: float = tunable(
+        0.0, 0, 1.5, "Within this of its goal, an agent that is left alone settles", SIZE, "lag"
     )
 
     def settling(self, response_time: float) -> dict[str, float]:

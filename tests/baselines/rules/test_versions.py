@@ -23,7 +23,34 @@ def traffic(env):
 
 @pytest.mark.parametrize("rule", RULES)
 def test_a_bare_name_is_the_newest_version(rule):
-    assert values(rule) == values(f"{rule}-v1")
+    assert values(rule) == values(f"{rule}-v2") == values(f"{rule}-v1")
+    assert values(rule, level="hard") == values(f"{rule}-v1", level="hard")
+    estimated = {"level": "hard", "estimator": True}
+    assert values(f"{rule}-v1", **estimated) == values(f"{rule}-v1", level="hard")
+
+
+def test_the_estimator_has_values_of_its_own():
+    drone = {"vehicle": "drone", "level": "dense"}
+    worlds = drone, drone | {"estimator": True}, {"level": "hard", "estimator": True}
+    assert len({values("orca", **each)["margin"] for each in worlds}) == 3
+
+
+@pytest.mark.parametrize("estimator", [False, True])
+@pytest.mark.parametrize("task", ["crossing", "transit", "forest", "doorway", "scene"])
+def test_every_rule_hovers_on_the_drone(task, estimator):
+    alone = {"n_agents": 1, "vehicle": "drone", "estimator": estimator, "max_cycles": 400}
+    if task == "scene":
+        body = {"agent_radius": 0.1, "max_speed": 1.0, "max_acceleration": 2.5, "dt": 0.08}
+        task = swarm_env.Scene([[0, 0, 1]], [[2, 0, 1]], goal_radius=0.15, **body)
+    batch = swarm_env.batch_env(task, autoreset=False, **alone)
+    for rule in RULES:
+        policy, (observations, _), speeds = baselines.make(rule, batch), batch.reset(seed=0), []
+        for _ in range(400):
+            observations = batch.step(policy(observations))[0]
+            speeds.append(np.linalg.norm(batch.velocities) / batch.settings.max_speed)
+        off = np.linalg.norm(batch.positions - batch.goals) / batch.settings.goal_radius
+        assert max(speeds[-50:]) < 0.03, rule
+        assert off <= 1.001, rule
 
 
 @pytest.mark.parametrize("level", ["default", "dense"])
@@ -68,3 +95,11 @@ def test_a_stored_spec_keeps_the_weights_of_its_day(version, meant):
         for each in (0, 1)
     ]
     assert same == [meant == 0, meant == 1]
+
+
+@pytest.mark.parametrize(("version", "meant"), [(2, "pilot-v1"), (None, "pilot-v2")])
+def test_a_stored_spec_keeps_the_pilot_of_its_day(version, meant):
+    found = traffic(gym.make("swarm_env/Crossing-v0", others="pilot", rule_version=version))
+    for name in "pilot-v1", "pilot-v2":
+        its = traffic(gym.make("swarm_env/Crossing-v0", others=name))
+        assert np.array_equal(found, its) == (name == meant)
