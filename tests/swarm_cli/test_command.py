@@ -205,3 +205,20 @@ def test_faults_are_found_before_any_step(run, monkeypatch, line, message):
 def test_a_log_shows_how_far_the_work_is():
     with progress_bar() as bar:
         assert [bar.tasks[0].completed for _ in bar.track("abc")] == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "evaluate -p orca --episodes 1",
+        "render -p orca --out a.npz",
+        "train --method gradient --steps 1",
+    ],
+)
+def test_the_estimator_is_suggested_until_it_is_set_either_way(line, capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr("training.train", lambda *_, **__: "nothing")
+    monkeypatch.chdir(tmp_path)
+    late = "--set delay=0.1"
+    for more in "", late, "--set vehicle=drone", f"{late} --set estimator=false":
+        assert main(f"{line} --set max_cycles=3 {more}".split()) == 0
+        assert ("estimator=true" in capsys.readouterr().err) == (more != "" and "false" not in more)

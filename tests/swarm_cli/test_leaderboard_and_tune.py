@@ -42,12 +42,14 @@ def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypat
     assert main(["leaderboard", "--episodes", "2", "--seed", "3", "--out", "a/my board.md"]) == 0
 
     rows = list(csv.DictReader(Path("a/my board.csv").read_text().splitlines()))
+    assert len(flights) == len(rows) == 11 * len(baselines.policy_names()) - 4  # corridor: no pilot
+    rows = [row for row in rows if row["estimator"] == "False"]
     found = {(row["task"], row["level"], row["shield"], row["policy"]): row for row in rows}
-    assert len(flights) == len(found) == 9 * len(baselines.policy_names()) - 3  # corridor: no pilot
+    assert len(found) == 9 * len(baselines.policy_names()) - 3
     with pytest.warns(UserWarning, match="moving obstacles"):
         again = baselines.evaluate("orca", "obstacles", 2, 3, level="dense", shield=True)
     row = found["obstacles-v0", "dense", "True", "orca"]
-    assert (row["version"], float(row["extra_time"])) == ("1", again.extra_time)
+    assert (row["version"], float(row["extra_time"])) == ("2", again.extra_time)
     assert float(row["mean_return_low"]) == again.interval("mean_return")[0]
 
     page = Path("a/my board.md").read_text(encoding="utf-8")
@@ -55,6 +57,7 @@ def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypat
     assert "(my%20board.png)" in page
     assert "(my%20board.csv)" in page
     assert (plain.count("\n| obstacles, dense |"), plain.count("\n| corridor, dense |")) == (4, 3)
+    assert "| obstacles, hard with estimator |" in plain
     assert "obstacles (hard): The shield cannot keep moving obstacles" in shielded
     assert "corridor (dense), corridor (hard): Not flown." in shielded
     with Image.open("a/my board.png") as picture:

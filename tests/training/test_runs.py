@@ -1,6 +1,7 @@
 """What both methods share: the folder, the best policy, resuming, and starting from weights."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -163,3 +164,20 @@ def test_a_checkpoint_of_another_shape_is_refused(tmp_path):
     run.write_text(run.read_text().replace('"width": 48', '"width": 40'))
     with pytest.raises(swarm_env.InputError, match=r"does not fit run\.json"):
         training.resume(tmp_path)
+
+
+def test_weights_record_whether_they_expect_the_estimator(tmp_path, monkeypatch):
+    monkeypatch.setattr("training.runs.loop.RULES", {})
+    world = {"level": "hard", "n_agents": 8, "max_cycles": 10}
+    options = {"steps": 1, "warm_start": "pilot"}
+    path = training.train(
+        "crossing", tmp_path, method="gradient", options=options, estimator=True, **world
+    )
+    on, off = (swarm_env.batch_env(estimator=each, **world) for each in (True, False))
+    with warnings.catch_warnings(action="error"):
+        assert baselines.make(path, on).header["version"] == 5
+        baselines.make(path, swarm_env.batch_env())  # where it would do nothing
+        baselines.make("pilot", on), baselines.make("pilot", off)
+    for policy, env, trained in (path, off, True), ("pilot-v1", on, False):
+        with pytest.warns(UserWarning, match=f"trained with estimator={trained}"):
+            baselines.make(policy, env)

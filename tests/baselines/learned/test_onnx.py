@@ -156,7 +156,7 @@ def test_the_described_scale_is_the_vehicles(vehicle, tmp_path):
 
 def test_the_model_names_its_weights(tmp_path):
     model = Model(tmp_path, "pilot")
-    assert (model.texts["version"], model["weights"]["name"]) == ("2", "pilot-v1")
+    assert (model.texts["version"], model["weights"]["name"]) == ("2", "pilot-v2")
     assert model["weights"]["sha256"] == hashlib.sha256(PILOT.read_bytes()).hexdigest()
     assert model["weights"]["provenance"] == Weights.load(PILOT).header["provenance"]
 
