@@ -315,7 +315,7 @@ def _voxels(vehicle: Callable[[_Random], dict[str, Any]]) -> Callable[[_Random],
         corners = side * np.array([[0, 0, 0], [*grid.shape, 0][:3]])
         parts = {"map": grid, "map_resolution": side * _RADIUS, "guidance": "plan"}
         scene = _scene(random, corners, hulls, random.count(8, 16), **parts)
-        return scene, _among_shapes(random, corners[1, 0] * _RADIUS) | vehicle(random)
+        return scene, _among_shapes(random, 1.6 * corners[1, 0] * _RADIUS) | vehicle(random)
 
     return draw
 
@@ -398,9 +398,7 @@ _KINDS: dict[str, Callable[[_Random], Drawn]] = {
         for task in ("crossing", *_INDOORS)
     },
     **{f"estimated doorway {k}": _any_of("doorway", level="dense", **_ESTIMATED) for k in range(2)},
-    "estimated in the open": _any_of(
-        "obstacles", "traffic", "gathering", level="dense", **_ESTIMATED
-    ),
+    "estimated in the open": _any_of("obstacles", "traffic", level="dense", **_ESTIMATED),
     "estimated, hard in the open": _any_of("crossing", "obstacles", level="hard", estimator=True),
     "estimated, hard indoors": _any_of(*_INDOORS, level="hard", estimator=True),
     "drone indoors": _any_of(*_INDOORS, level="dense", vehicle="drone"),

@@ -62,12 +62,14 @@ _GRADIENT_BY_TASK: dict[str, dict[str, Any]] = {"crossing": {"steps": 6_000_000}
 _PILOT = {
     "method": "gradient",
     "warm_start": "pilot-v1",
-    "steps": 240_000_000,
-    "checkpoint_steps": 30_000_000,
+    "steps": 375_000_000,
+    "checkpoint_steps": 26_000_000,
     "width": 64,
     "batch_size": 1024,
     "learning_rate": 2e-3,
 }
+# At the higher rate, it forgets for long how to clear a dense crowd.
+_PILOT_FROM_WEIGHTS = {"steps": 130_000_000, "learning_rate": 5e-4}
 # Weights that can fly already want small steps and little noise.
 _FROM_WEIGHTS: dict[str, dict[str, Any]] = {
     "ppo": {"learning_rate": 3e-4, "log_std": -2.0},
@@ -76,7 +78,8 @@ _FROM_WEIGHTS: dict[str, dict[str, Any]] = {
 
 
 def recipe_for(task: str, given: Mapping[str, Any], from_weights: bool = False) -> Recipe:
-    given = {**(_PILOT if task == "pilot" else {}), **given}
+    if task == "pilot":
+        given = {**_PILOT, **(_PILOT_FROM_WEIGHTS if from_weights else {}), **given}
     is_gradient = given.get("method") == "gradient"
     by_task = (_GRADIENT_BY_TASK if is_gradient else _BY_TASK).get(task, {})
     defaults = _GRADIENT | by_task if is_gradient else by_task
