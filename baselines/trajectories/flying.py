@@ -18,7 +18,7 @@ from swarm_env.settings import Settings
 # A plan is made on a point mass that knows the true state. The drone's controller does the rest.
 _IDEAL = (
     *("vehicle", "on_collision", "noise", "wind"),
-    *("occlusion", "position_noise", "velocity_noise", "dropout", "delay"),
+    *("occlusion", "position_noise", "velocity_noise", "dropout", "delay", "estimator"),
 )
 # A scene derives these from its radii, and they must not grow with them.
 _KEPT = "dt", "max_acceleration", "goal_radius", "max_cycles"
