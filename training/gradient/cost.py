@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.learned.conditioning import conditioning_of
+from baselines.rules.common.heuristics import steered
 from swarm_env.batch import BatchEnv
 from swarm_env.kernels.jit import Record, helper, inline, kernel, of_world
 from swarm_env.kernels.vectors import (
@@ -28,6 +29,7 @@ from swarm_env.kernels.vectors import (
     unit,
 )
 from swarm_env.sensors.layout import GOAL_DIRECTION, GOAL_DISTANCE
+from swarm_env.sensors.slots import count_slots
 from swarm_env.shapes import surface
 from swarm_env.vehicles import vehicle_of
 from swarm_env.world.space import WALLS, offset, squashed, wall_from
@@ -70,16 +72,24 @@ def note_pulls(
     before: np.ndarray,  # the observations with which the step began
     observations: np.ndarray,
     arrivals: np.ndarray,
+    heuristics: np.ndarray,  # a rule's parameters
     cost: Cost,
     steps: np.ndarray,
 ) -> None:
-    """The goal as observed, so that routes are followed. Its pull fades inside its rim."""
+    """The goal as observed, so that routes are followed. Its pull fades inside its rim.
+
+    No gradient leads out of a deadlock, so the pull may turn aside as a rule's aim does.
+    """
     params = all_params[0]
     inset = lesser(0.4 * params.goal_radius, 2 * params.agent_radius)  # where half of it is left
     for w in range(len(agents)):
         for i in range(agents.shape[1]):
             agent, row, step = agents[w, i], observations[w, i], steps[w, i]
-            aim = to_world(body_frame(load(agent.heading)), load_at(row, GOAL_DIRECTION))
+            aim, distance = load_at(row, GOAL_DIRECTION), np.float64(row[GOAL_DISTANCE])
+            aim = steered(
+                aim, distance, row, count_slots(row, params.n_slots), params, heuristics[0]
+            )
+            aim = to_world(body_frame(load(agent.heading)), aim)
             pull = 1 / (
                 1 + math.exp(((params.goal_radius - row[GOAL_DISTANCE]) / inset - 1) / 0.375)
             )

@@ -41,8 +41,12 @@ class GradientLearner:
         n_worlds = max(1, round(recipe.slots / asked.settings["n_agents"]))
         self._env = BatchEnv.for_view(asked.task, n_worlds, None, asked.settings | bare | goal)
         self._is_mixture = isinstance(asked.task, mixture.Mixture)
-        draws: Any = [partial(mixture.draw, kind) for kind in mixture.KINDS]
-        self._scenarios = [Scenario(draw) for draw in (draws if self._is_mixture else [self._draw])]
+        self._scenarios = [Scenario(self._draw, recipe.unjam)]
+        if self._is_mixture:
+            self._scenarios = [
+                Scenario(partial(mixture.draw, kind), recipe.unjam * (kind in mixture.JAMMING))
+                for kind in mixture.KINDS
+            ]
         self._start = run_folder.start_of(folder)
         self._begin(self._start)
 

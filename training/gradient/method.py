@@ -18,6 +18,8 @@ import numpy as np
 from baselines.learned.compiled import CompiledNetwork
 from baselines.learned.conditioning import Conditioning, bodies_of, conditioning_of
 from baselines.learned.network import Network, Units
+from baselines.rules.common.compiled import as_record
+from baselines.rules.common.parameters import Parameters
 from swarm_env.batch import BatchEnv
 from swarm_env.kernels.jit import kernel
 from swarm_env.kernels.vectors import (
@@ -67,8 +69,8 @@ class Batch(NamedTuple):
 class Scenario:
     """One kind of scene, with its own barrier. `draw` gives freshly reset worlds."""
 
-    def __init__(self, draw: Callable[[np.random.Generator], BatchEnv]) -> None:
-        self._draw = draw
+    def __init__(self, draw: Callable[[np.random.Generator], BatchEnv], unjam: float = 0.0) -> None:
+        self._draw, self._heuristics = draw, as_record(Parameters(unjam=unjam))
         self._env: BatchEnv | None = None
         self.weight = _FIRST_WEIGHT
         self.failures = 1.0  # the recent share of agents that failed
@@ -104,7 +106,8 @@ class Scenario:
                 actions,
             )
             before, (observations, *_, info) = observations, env.step(actions)
-            note_pulls(arrays.params, arrays.agents, before, observations, arrivals, cost, step)
+            goals = before, observations, arrivals, self._heuristics
+            note_pulls(arrays.params, arrays.agents, *goals, cost, step)
             note_barriers(arrays.params, arrays.bodies, arrays.trees, cost, step)
             settled = (settled + 1) * (env.task.goal == "fixed" and bool(info["achieved"].all()))
             if settled > 2 * cost.horizon:

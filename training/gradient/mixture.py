@@ -413,6 +413,12 @@ _KINDS: dict[str, Callable[[_Random], Drawn]] = {
     "maze, estimated": _maze(_estimated_drone),
 }
 KINDS = tuple(_KINDS)
+#: Where drones meet head on, in a crowd or a passage, and would deadlock.
+JAMMING = (
+    *("hard crossing", "hard indoors", "drone indoors", "blocks, drone"),
+    *("estimated, hard in the open", "estimated, hard indoors"),
+    *(kind for kind in KINDS if kind.startswith(("estimated doorway", "blocks, estimated"))),
+)
 
 
 def _worlds_of(task: Task, given: dict[str, Any]) -> int:

@@ -156,6 +156,8 @@ def _check(batch: BatchEnv, recipe: Recipe, options: Mapping[str, Any]) -> None:
         return
     if isinstance(batch.task, Mixture):
         raise InputError("pilot's mixture is trained by the gradient method alone.")
+    if "unjam" in options:
+        raise InputError("unjam is an option of the gradient method; ppo has no use for it.")
     _require_ppo()
     if recipe.imitation_weight and settings.reference is None:
         raise InputError("imitation_weight needs a rule: set reference='orca', say.")

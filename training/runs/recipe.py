@@ -23,6 +23,9 @@ class Recipe(Checked):
     goal_factor: Positive = Field(
         1.0, description="Multiplies `goal_radius`; below 1, early arrivals make room for others"
     )
+    unjam: float = Field(
+        0.0, ge=0, le=6, description="Radians by which the goal's pull turns right in a jam"
+    )
     slots: int = Field(384, ge=2, description="Agents that fly at once, rounded to whole worlds")
     rollout_steps: int = Field(120, ge=2, description="Steps between updates")
     batch_size: int = Field(1536, ge=2, description="Samples in a gradient step")
@@ -63,13 +66,14 @@ _PILOT = {
     "method": "gradient",
     "warm_start": "pilot-v1",
     "steps": 375_000_000,
-    "checkpoint_steps": 26_000_000,
+    "checkpoint_steps": 40_000_000,
+    "unjam": 2.0,
     "width": 64,
     "batch_size": 1024,
     "learning_rate": 2e-3,
 }
-# At the higher rate, it forgets for long how to clear a dense crowd.
-_PILOT_FROM_WEIGHTS = {"steps": 130_000_000, "learning_rate": 5e-4}
+# With the usual rate and noise, it forgets for long how to clear or pack a dense crowd.
+_PILOT_FROM_WEIGHTS = {"steps": 120_000_000, "learning_rate": 6e-4, "log_std": -3.2}
 # Weights that can fly already want small steps and little noise.
 _FROM_WEIGHTS: dict[str, dict[str, Any]] = {
     "ppo": {"learning_rate": 3e-4, "log_std": -2.0},
