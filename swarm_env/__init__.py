@@ -30,7 +30,7 @@ from swarm_env.tasks.obstacles import Obstacles
 from swarm_env.tasks.traffic import Traffic
 from swarm_env.tasks.transit import Transit
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "BatchEnv",
     "InputError",

@@ -11,7 +11,6 @@ from pydantic import Field
 
 from baselines.catalogue import PolicyLike, make
 from baselines.control.measurements import as_rows, within_reach
-from baselines.control.room import Room
 from baselines.control.tracker import BIAS, POSITION, VELOCITY, Estimate, Model
 from swarm_env.engine.actions import as_commands
 from swarm_env.errors import InputError, shown
@@ -21,6 +20,7 @@ from swarm_env.scenes import task_or_scene
 from swarm_env.scenes.scene import Scene
 from swarm_env.support.checked import Checked, NonNegative, Positive, check
 from swarm_env.support.files import PathLike
+from swarm_env.tracked_room import TrackedRoom
 from swarm_env.vehicles import vehicle_of
 
 _NOT_SIMULATED = {
@@ -103,7 +103,9 @@ class Controller:
             raise InputError(f"A controller needs a scene or its file, and {found.name} is a task.")
         usual = {"vehicle": found.given.get("vehicle", "drone"), "vision_half_angle": 180}
         given = usual | settings | _NOT_SIMULATED | {"shield": shield, "estimator": estimator}
-        self._room = room = Room(found, case, _N_OTHERS if radii is None else len(radii), given)
+        self._room = room = TrackedRoom(
+            found, case, _N_OTHERS if radii is None else len(radii), given
+        )
         if not room.settings.has_inertia or room.settings.axes_that_are("periodic").any():
             raise InputError("A controller needs vehicle='drone', in a room that is not periodic.")
         others = [room.settings.agent_radius] * _N_OTHERS if radii is None else radii

@@ -21,7 +21,7 @@ ORDER = {
         presets episodes rendering
         scenes engine
         batch
-        adapters""",
+        adapters tracked_room""",
     "baselines": """names random_streams
         policy
         rules torch_policies
@@ -110,4 +110,5 @@ def test_the_engine_is_private_to_the_batch():
     def touches(tree):
         return any(getattr(node, "attr", None) == "_engine" for node in ast.walk(tree))
 
-    assert [module for module, tree in TREES.items() if touches(tree)] == ["swarm_env.batch"]
+    found = {module for module, tree in TREES.items() if touches(tree)}
+    assert found == {"swarm_env.batch", "swarm_env.tracked_room"}  # its subclass

@@ -11,7 +11,7 @@ from swarm_env.scenes.checks import check_places
 from swarm_env.scenes.scene import Scene
 
 
-class Room(BatchEnv):
+class TrackedRoom(BatchEnv):
     """After its own spheres it has a spare one for each drone, and one for each other body."""
 
     task: Scene
