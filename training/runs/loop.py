@@ -102,6 +102,8 @@ def train(
     if "warm_start" not in given:
         refuse_code(task._training_options.get("warm_start"), title_of(task))
     given = as_typed(Recipe, task._training_options) | given
+    if isinstance(task, Mixture) and "width" in given:  # shipped weights have their own
+        given.setdefault("warm_start", None)
     if not task._n_cases:
         settings = {"level": "dense", **settings}
     elif given.get("method") == "gradient":
