@@ -1,7 +1,7 @@
 # Each target sets up its own virtual environment.
 PYTHON ?= python3
 
-.PHONY: demo docs test test-quick test-heavy test-benchmarl benchmark pictures
+.PHONY: demo docs lint test test-quick test-heavy test-benchmarl benchmark pictures
 
 demo: .venv-demo/ready
 	.venv-demo/bin/swarm-env evaluate crossing --episodes 32
@@ -17,15 +17,19 @@ test-quick: .venv/ready
 		tests/swarm_env/world/test_motion.py tests/swarm_env/sensors/test_sensing.py \
 		tests/project/test_stored.py::test_a_version_of_a_task_keeps_its_results
 
-test: .venv/ready docs
+lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	.venv/bin/pytest -q -n 2
 
-# Ray, RLlib, clean installs, and every command on the lowest versions allowed, but for torch;
+test: .venv/ready
+	$(MAKE) -j 2 lint docs
+	.venv/bin/pytest -q -n 2 --dist worksteal
+
+# The slowest tests, Ray, RLlib, clean installs, and every command on the lowest versions allowed, but for torch;
 # and the core on the oldest Gymnasium, which RLlib pins.
 test-heavy: .venv-heavy/ready test-benchmarl
+	.venv-heavy/bin/pytest -q -m heavy tests/project/test_manual.py tests/swarm_env/test_batch.py
 	.venv-heavy/bin/pytest -q -n 2 tests/swarm_env
 	.venv-heavy/bin/pytest -q -m heavy tests/baselines/evaluation/test_cluster.py tests/project/test_install.py
 	.venv-heavy/bin/pytest -q -m heavy tests/project/test_lowest_versions.py

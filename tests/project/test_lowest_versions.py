@@ -27,6 +27,7 @@ COMMANDS = {
         "train --out gradient --resume",
         f"tune -p orca --generations 2 --out tuned.json {SHORT}",
         "suite transition-20 -p orca --episodes 1",
+        "trajectories room.toml --out flight",
         "reproduce gyroscopic",
         "benchmark --worlds 2 --rounds 1",
         "leaderboard --episodes 1 --out board.md --import one_task",

@@ -29,6 +29,7 @@ def test_the_snippets_of_a_page_run(page, tmp_path):
     run_python("page.py", cwd=tmp_path)
 
 
+@pytest.mark.heavy
 def test_the_walkthrough_leads_to_a_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = PAGES[WALKTHROUGH].replace("CASES = 100", "CASES = 3").replace("\\\n", "")

@@ -166,6 +166,7 @@ print("finite")
 """
 
 
+@pytest.mark.heavy
 def test_degenerate_scenes_stay_finite_with_bounds_checked():
     assert "finite" in run_python("-c", DEGENERATE, NUMBA_BOUNDSCHECK="1")
 

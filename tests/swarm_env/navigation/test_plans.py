@@ -48,7 +48,7 @@ def all_arrive(batch, observations, policy="pilot", who=slice(None)):
     return False
 
 
-@pytest.mark.parametrize("policy", ["pilot", "orca"])
+@pytest.mark.parametrize("policy", ["pilot-v1", "orca"])
 def test_a_plan_solves_the_corridor_in_which_routes_deadlock(policy):
     assert not all_arrive(*start(swap(guidance="route")), policy)
     assert all_arrive(*start(swap()), policy)
