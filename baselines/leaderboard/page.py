@@ -18,6 +18,8 @@ _INTRODUCTION = """# Leaderboard
 The percentage of agents that meet the objective without a collision: the best of the tuned rules,
 and `learned`, a network trained for each task. Bold marks a clear win. "With estimator" is the hard
 level with `estimator=True`. Without it, that level is the open problem for policies with a memory.
+Nobody has shown that hard `traffic` can be solved: on its drone, privileged rules fail too, and so
+does `pilot` with exact sight all round.
 
 {overview}
 ![The success rate on each task and level]({chart})

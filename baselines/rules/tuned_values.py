@@ -53,9 +53,8 @@ def tuned_parameters(
         if values := values_in(version, f"{task_id(task)}-{name}").get(rule):
             by = Scales.of(settings).over(Scales.of(level))
             values = rescaled(RULES[rule].parameters_type, values, by)
-            # The hard level keeps the values that were tuned on it.
-            is_as_tuned = version < 2 or (settings.level == "hard" and not settings.estimator)
-            return values if is_as_tuned else _settling(rule, version, values, settings)
+            is_as_tuned = settings.level == "hard" and not settings.estimator  # keeps its results
+            return values if is_as_tuned else values | _hover(version, settings)
     return general_parameters(rule, version, settings)
 
 
@@ -66,18 +65,14 @@ def general_parameters(rule: str, version: int, settings: Settings) -> dict[str,
     if version >= 2 and is_estimated(settings) and "margin" in values:
         swerve = settings.max_acceleration * (settings.delay + vehicle.lag) ** 2 / 2
         values["margin"] += vehicle.tracking_error + swerve
-    return _settling(rule, version, values, settings)
+    if vehicle.lag:  # with which so quick an approach swings about the goal
+        values |= kind(**values).settling(vehicle.response_time)
+    return values | _hover(version, settings)
 
 
-def _settling(
-    rule: str, version: int, values: dict[str, Any], settings: Settings
-) -> dict[str, Any]:
-    """With a lag, too quick an approach swings about the goal."""
-    kind, vehicle = RULES[rule].parameters_type, vehicle_of(settings)
-    if not vehicle.lag:
-        return values
-    hover = {"hover": _HOVER * settings.agent_radius} if version >= 2 else {}
-    return values | kind(**values).settling(vehicle.response_time) | hover
+def _hover(version: int, settings: Settings) -> dict[str, float]:
+    is_needed = version >= 2 and vehicle_of(settings).lag
+    return {"hover": _HOVER * settings.agent_radius} if is_needed else {}
 
 
 def _levels_like(
