@@ -37,7 +37,7 @@ def row(policy):
     return [baselines.evaluate(policy, "crossing", EPISODES, **each).success_rate for each in runs]
 
 
-policies = [*RULES, "learned", "pilot"]
+policies = [*RULES, "learned", "pilot-v1"]
 success = np.array([row(policy) for policy in policies])
 success[-1, -1] = np.nan  # one set of weights serves every level
 figure = Figure(figsize=(10.5, 4.2), layout="constrained")

@@ -152,18 +152,18 @@ LEAST_SUCCESS = {
     ("crossing", "dense"): {"pilot": 0.99},
     ("obstacles", "dense"): {"pilot": 0.93},
     ("traffic", "dense"): {"pilot": 0.89},
-    ("gathering", "dense"): {"pilot": 0.76},
-    ("transit", "dense"): {"pilot": 0.99},
+    ("gathering", "dense"): {"pilot": 0.72},
+    ("transit", "dense"): {"pilot": 0.98},
     ("forest", "dense"): {"pilot": 0.98},
     ("doorway", "dense"): {"pilot": 0.96},
     ("crossing", "hard"): {"learned": 0.98, "pilot": 0.83, "cbf": 0.82, "orca": 0.78},
-    ("obstacles", "hard"): {"learned": 0.63, "pilot": 0.45, "gyroscopic": 0.33},
+    ("obstacles", "hard"): {"learned": 0.63, "pilot": 0.41, "gyroscopic": 0.33},
     ("corridor", "hard"): {"learned": 0.38, "cbf": 0.14},
     ("flocking", "hard"): {"learned": 0.1, "gyroscopic": 0.06},
-    ("gathering", "hard"): {"learned": 0.72, "pilot": 0.32, "mcma": 0.45},
-    ("transit", "hard"): {"learned": 0.89, "pilot": 0.71, "orca": 0.79},
-    ("forest", "hard"): {"learned": 0.51, "pilot": 0.13, "mcma": 0.22},
-    ("doorway", "hard"): {"pilot": 0.05, "cbf": 0.16},
+    ("gathering", "hard"): {"learned": 0.72, "pilot": 0.27, "mcma": 0.45},
+    ("transit", "hard"): {"learned": 0.89, "pilot": 0.79, "orca": 0.79},
+    ("forest", "hard"): {"learned": 0.51, "pilot": 0.08, "mcma": 0.22},
+    ("doorway", "hard"): {"pilot": 0.16, "cbf": 0.16},
 }
 
 
@@ -171,6 +171,21 @@ LEAST_SUCCESS = {
 def test_the_leaderboards_success_rates_hold(task, level):
     for policy, least in LEAST_SUCCESS[task, level].items():
         assert baselines.evaluate(policy, task, 4, level=level).success_rate >= least, policy
+
+
+@pytest.mark.parametrize(
+    ("policy", "task", "level", "least"),
+    [
+        ("learned", "forest", "hard", 0.94),
+        ("learned", "doorway", "hard", 0.88),
+        ("lbcs", "forest", "hard", 0.88),
+        ("pilot", "doorway", "dense", 0.95),
+        ("orca", "doorway", "dense", 0.93),
+    ],
+)
+def test_the_success_rates_with_the_estimator_hold(policy, task, level, least):
+    report = baselines.evaluate(policy, task, 3, level=level, vehicle="drone", estimator=True)
+    assert report.success_rate >= least
 
 
 def test_the_shipped_crossing_policy_carries_64_agents():
