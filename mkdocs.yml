@@ -66,6 +66,7 @@ nav:
       - guides/maps.md
       - guides/routes-and-plans.md
       - The drone and sensing: guides/drone-and-sensing.md
+      - guides/estimator.md
       - guides/shield.md
       - Real Crazyflies: guides/crazyflies.md
       - guides/training.md
