@@ -99,19 +99,20 @@ def estimate(
     first: int,
     last: int,
 ) -> None:
-    params = all_params[0]
+    params, depth = all_params[0], all_odometry.shape[2]
     for w in chosen:
         step = worlds[w].step
         then = max(step - params.delay_steps, 0)
+        now, seen, earlier = step % depth, then % depth, (then - 1) % depth
         for me in range(first, min(last, params.n_agents)):
             body, row, odometry = bodies[w, me], observations[w, me], all_odometry[w, me]
             if not body.present:
                 continue
-            store(odometry[step % len(odometry)].position, load(body.position))
-            store(odometry[step % len(odometry)].velocity, load(body.velocity))
-            late, indices = odometry[then % len(odometry)], of_world(neighbours, (w, me))
+            store(odometry[now].position, load(body.position))
+            store(odometry[now].velocity, load(body.velocity))
+            late, indices = odometry[seen], of_world(neighbours, (w, me))
             old, new = all_tracks[w, me, (step + 1) & 1], all_tracks[w, me, step & 1]
-            frame, earlier = body_frame(load(agents[w, me].heading)), (then - 1) % len(odometry)
+            frame = body_frame(load(agents[w, me].heading))
             moved = offset(params, load(odometry[earlier].position), load(late.position))
             count = _track(params, row, indices, frame, late, then > 0, moved, old, new, scratch)
 
@@ -192,10 +193,8 @@ def _sort(kind: int, radius: float) -> float:
 def _nearest_track(params: Record, seen: Sighting, table: np.ndarray, count: int) -> Index:
     """The nearest free track of the same sort within a gate, or −1."""
     kind, z, _, radius = seen
-    gate, sort = (
-        1.5 * params.agent_radius + 4 * params.position_noise * norm(z),
-        _sort(kind, radius),
-    )
+    gate = 1.5 * params.agent_radius + 4 * params.position_noise * norm(z)
+    sort = _sort(kind, radius)
     for j in range((count + VECTOR_WIDTH - 1) & -VECTOR_WIDTH):  # so that LLVM vectorises it
         error = sub(_get(table, 0, j), z)
         share = dot(error, error) * (1 / gate**2)
