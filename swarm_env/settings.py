@@ -1,6 +1,6 @@
 """Every setting of an environment, with its default and its range."""
 
-from typing import Annotated, Any, Literal, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -11,7 +11,18 @@ from swarm_env.vehicles.base import ACCELERATION
 
 Place = Annotated[float, Field(ge=-1e9, le=1e9)]
 Shares = tuple[Annotated[float, Field(gt=0, le=1)], ...] | None
-ExtraField = Literal["up", "agent_radius", "max_speed", "thrust", "time_left"]
+#: What `extra_fields` takes, and the module in `sensors/` whose `FIELDS` describes each.
+EXTRA_FIELDS = {
+    "up": "own_state",
+    "agent_radius": "own_state",
+    "max_speed": "own_state",
+    "thrust": "own_state",
+    "time_left": "own_state",
+}
+if TYPE_CHECKING:
+    ExtraField = str
+else:
+    ExtraField = Literal[tuple(EXTRA_FIELDS)]
 ExtraInfo = Literal["neighbours", "cost", "final_state", "reward_terms"]
 Boundary = Literal["open", "walled", "periodic"]
 
@@ -189,14 +200,7 @@ class Settings(VehicleSettings, _Common):
 
         Each stands for an equal part of the field of view.
         """
-        half, k = np.radians(self.vision_half_angle), np.arange(self.n_rays)
-        share = (k + 0.5) / max(self.n_rays, 1)
-        if self.planar:
-            angle = half * (2 * share - 1)
-            return np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=-1)
-        ahead = 1 - share * (1 - np.cos(half)) * (self.n_rays > 1)
-        aside, turn = np.sqrt(1 - ahead**2), k * np.pi * (3 - np.sqrt(5))
-        return np.stack([ahead, aside * np.cos(turn), aside * np.sin(turn)], axis=-1)
+        return spread_rays(self.n_rays, self.vision_half_angle, self.planar)
 
     @property
     def walls(self) -> np.ndarray:
@@ -215,6 +219,17 @@ class Settings(VehicleSettings, _Common):
         if not periodic.any():
             return vectors
         return vectors - periodic * self.box * np.rint(vectors / self.box)
+
+
+def spread_rays(n_rays: int, half_angle: float, planar: bool) -> np.ndarray:
+    half, k = np.radians(half_angle), np.arange(n_rays)
+    share = (k + 0.5) / max(n_rays, 1)
+    if planar:
+        angle = half * (2 * share - 1)
+        return np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=-1)
+    ahead = 1 - share * (1 - np.cos(half)) * (n_rays > 1)
+    aside, turn = np.sqrt(1 - ahead**2), k * np.pi * (3 - np.sqrt(5))
+    return np.stack([ahead, aside * np.cos(turn), aside * np.sin(turn)], axis=-1)
 
 
 def _each_axis(value: Any) -> tuple[Any, ...]:

@@ -14,7 +14,7 @@ from baselines.learned.simd import SIMD_WIDTH, read, spread, tuple_reader
 from swarm_env.kernels.jit import helper, inline, kernel
 from swarm_env.kernels.simd import multiply_add, write
 from swarm_env.kernels.threads import share_out, worthwhile
-from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE
+from swarm_env.sensors.fields import OWN_SIZE, SLOT_SIZE
 
 _TILE = 4  # outputs that are summed at once
 _SORTED_TOGETHER = 1024  # rows, which then stay in the cache

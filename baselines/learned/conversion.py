@@ -22,12 +22,4 @@ def conversion(header: Mapping[str, Any], batch: BatchEnv) -> np.ndarray | None:
         speed /= its_level.max_speed / this_level.max_speed
     if length == speed == 1:
         return None
-    factors = np.ones(batch.observation_layout.size, np.float32)
-    fields = batch.observation_layout.fields(factors)
-    for name in ("goal_distance", "position", "radius", "miss_distance"):
-        getattr(fields, name)[...] = length
-    fields.speed[...], fields.velocity[...], fields.tau[...] = speed, speed, length / speed
-    further = {"rays": length, "agent_radius": length, "max_speed": speed}
-    for name, span in batch.observation_layout.further.items():
-        factors[span] = further.get(name, 1)
-    return factors
+    return batch.observation_layout.per_feature(lambda field: field.unit.of(length, speed))

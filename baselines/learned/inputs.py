@@ -21,7 +21,7 @@ from baselines.learned.arithmetic import (
 from baselines.learned.conditioning import Conditioning
 from swarm_env.kernels.jit import inline
 from swarm_env.kernels.vectors import add_scaled, dot, scale
-from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE
+from swarm_env.sensors.fields import OWN_SIZE, SLOT_SIZE
 
 #: The last of the conditioned own inputs, which tell of the settings and not of the flight.
 CONDITIONING_INPUTS = 18

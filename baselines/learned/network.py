@@ -18,7 +18,8 @@ from baselines.learned import inputs
 from baselines.learned.arithmetic import Number, Numbers, at_least, is_above
 from baselines.learned.conditioning import MAX_SLOTS, Conditioning
 from swarm_env.kernels.vectors import add_scaled, dot
-from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE, ObservationLayout
+from swarm_env.sensors.fields import OWN_SIZE, SLOT_SIZE
+from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
 
 SLOT_LAYERS = "slot_0", "slot_1"
@@ -102,10 +103,11 @@ class Network(NamedTuple):
             trained = self.scaling.apply(trained)
         if self.statistics is not None:
             trained = trained * self.statistics[1] + self.statistics[0]
-        radius, speed = self.units
-        scales = {"rays": 16 * radius, "agent_radius": radius, "max_speed": speed}
-        spans = self.layout.further
-        further = [trained[..., spans[name]] / scales.get(name, 1) for name in self.further]
+        further = [
+            trained[..., self.layout.further[each.name]] / (each.scale * each.unit.of(*self.units))
+            for each in self.layout.further_fields
+            if each.name in self.further
+        ]
         if self.statistics is not None:
             slots = xp.concatenate(_consistent(self._slots(trained), self.units), axis=-1)
             parts = trained[..., 0:OWN_SIZE], slots.reshape(-1, 1, self.n_slots * SLOT_SIZE)

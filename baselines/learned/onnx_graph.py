@@ -12,7 +12,7 @@ from baselines.learned.onnx_metadata import metadata_of
 from baselines.learned.policy import Learned
 from swarm_env.errors import InputError, require_extra
 from swarm_env.kernels.vectors import dot, scale
-from swarm_env.sensors.layout import SPEED
+from swarm_env.sensors.fields import SPEED
 from swarm_env.support.files import PathLike, replacing, stamp
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import TURN_RATE

@@ -3,13 +3,15 @@
 import hashlib
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from baselines.learned.policy import Learned
 from baselines.learned.shipped import PILOT, WEIGHTS
 from swarm_env.batch import BatchEnv
-from swarm_env.sensors.layout import OWN_FIELDS, OWN_SIZE, SLOT_FIELDS, SLOT_SIZE
+from swarm_env.sensors.fields import Field, starts_of
+from swarm_env.sensors.layout import SENSORS
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
 from swarm_env.vehicles import vehicle_of
@@ -22,26 +24,11 @@ _FRAME = (
     "flight it is +y when climbing and -y when diving. Up is forward x left."
 )
 _UNITS = "A length is in the unit of the settings, such as that of agent_radius. s is a second."
-#: The unit and the meaning of each field.
-_FIELDS = {
-    "speed": ("length/s", "the agent's own"),
-    "goal_direction": ("1", "unit vector to the goal; 0 without one"),
-    "goal_distance": ("length", "to the goal"),
-    "present": ("1", "1 for a filled slot; an empty one is all 0"),
-    "kind": ("1", "one-hot: agent, obstacle, wall"),
-    "position": ("length", "relative: a centre, or a wall's, box's or cylinder's nearest point"),
-    "velocity": ("length/s", "the object's less the agent's"),
-    "radius": ("length", "0 for a wall, box or cylinder"),
-    "tau": ("s", "time to the closest approach, from 0 up to tau_horizon"),
-    "miss_distance": ("length", "the length of position + tau * velocity"),
-    "rays": ("length", "depth along each of ray_directions, up to vision_range"),
-    "up": ("1", "the world's z axis"),
-    "agent_radius": ("length", "the agent's own"),
-    "max_speed": ("length/s", "the agent's own top speed"),
-    "thrust": ("1", "as a share of the agent's weight"),
-    "time_left": ("1", "as a share of the episode"),
-    "climb": ("1", "the world's z component of the forward axis"),
-}
+_BODY = (
+    SENSORS["agent_radius"],
+    SENSORS["max_speed"],
+    Field("climb", "the world's z component of the forward axis"),
+)
 _FOLDERS = r"(?:[A-Za-z]:|~)?[/\\](?:{}*[/\\])?(?=\S)"
 # Those of an absolute path that is the whole text, a quoted word of a command, or a bare one.
 _FOLDERS_OF_A_PATH = (
@@ -56,7 +43,7 @@ def metadata_of(policy: Learned, takes_bodies: bool) -> dict[str, Any]:
     batch = policy._batch
     inputs = {"observations": _observations(batch)}
     if takes_bodies:
-        inputs["bodies"] = {"fields": _fields({"agent_radius": 1, "max_speed": 1, "climb": 1})}
+        inputs["bodies"] = {"fields": _fields(_BODY)}
     return {
         "task": task_id(batch.task),
         "settings": _without_folders(batch.settings.model_dump(mode="json")),
@@ -69,27 +56,25 @@ def metadata_of(policy: Learned, takes_bodies: bool) -> dict[str, Any]:
     }
 
 
-def _fields(sizes: dict[str, int], offset: int = 0) -> list[dict[str, Any]]:
-    fields = []
-    for name, size in sizes.items():
-        unit, meaning = _FIELDS.get(name, ("the task's", "a field of the task's own"))
-        fields.append({"name": name, "offset": offset, "size": size, "unit": unit, "is": meaning})
-        offset += size
-    return fields
+def _fields(fields: Sequence[Field], first: int = 0) -> list[dict[str, Any]]:
+    return [
+        {"name": f.name, "offset": offset, "size": f.size, "unit": f.unit.label, "is": f.meaning}
+        for f, offset in zip(fields, starts_of(fields, first), strict=False)
+    ]
 
 
 def _observations(batch: BatchEnv) -> dict[str, Any]:
     layout, settings = batch.observation_layout, batch.settings
-    further = {name: span.stop - span.start for name, span in layout.further.items()}
     order = "The nearest surfaces within vision_range and vision_half_angle, nearest first."
     if settings.agent_aspect > 1:
         order += " Between agents, heights are divided by agent_aspect for this order alone."
     if settings.delay and not settings.estimator:
         order += f" They are {settings.delay:g} s old."
-    slots = {"offset": OWN_SIZE, "count": layout.n_slots, "size": SLOT_SIZE, "hold": order}
+    size = starts_of(layout.slot_fields)[-1]
+    slots = {"offset": layout.slots_start, "count": layout.n_slots, "size": size, "hold": order}
     return {
-        "fields": _fields(OWN_FIELDS) + _fields(further, layout.slots_end),
-        "slots": slots | {"fields": _fields(SLOT_FIELDS)},
+        "fields": _fields(layout.ego_fields) + _fields(layout.further_fields, layout.slots_end),
+        "slots": slots | {"fields": _fields(layout.slot_fields)},
         "goal": batch.task.goal,
         "ray_directions": settings.ray_directions.tolist(),
     }

@@ -25,7 +25,7 @@ from baselines.rules import RULES
 from baselines.rules.common.parameters import Scales, rescaled
 from swarm_env.errors import InputError
 from swarm_env.policies import has_memory, seed_policy, tell_of_restart
-from swarm_env.sensors.layout import SPEED
+from swarm_env.sensors.fields import SPEED
 from swarm_env.settings import Settings
 from swarm_env.support.checked import check
 from swarm_env.support.files import PathLike, checking, damaged

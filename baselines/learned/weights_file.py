@@ -4,9 +4,10 @@ Beside the layers, it may hold a residual's rule (a name and parameters, or othe
 observation statistics. `"network": "briefed"` in its header marks a conditioned network.
 """
 
+import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from baselines.compat import oldest_weights_version
 from baselines.learned.network import LAYERS, Scaling, Units, layer_shapes
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, shown
-from swarm_env.sensors.layout import OWN_FIELDS, SLOT_FIELDS, ObservationLayout
+from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
 from swarm_env.support.checked import check
 from swarm_env.support.files import PathLike, checking, damaged, load_arrays, save_arrays, stamp
@@ -27,6 +28,7 @@ _SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
 ENCODER_STATISTICS = "encoder_statistics"
 _MIXTURE = "pilot-v0"  # as a task
 _BASE = "base/"
+#: The entries of a layout that add fields after the slots, each with its value for none.
 _NO_FURTHER = {"n_rays": 0, "extra_fields": [], "task_fields": []}
 # The settings by which a network and its rule are fitted to other units.
 _SCALES = "agent_radius", "max_speed", "dt", "max_acceleration", "max_turn_rate"
@@ -40,10 +42,11 @@ def _scale(name: str, value: Any) -> float:
 
 
 def _layout(batch: BatchEnv) -> dict[str, Any]:
-    fields = {"own_fields": OWN_FIELDS, "slot_fields": SLOT_FIELDS}
-    further = {"n_rays": batch.settings.n_rays, "extra_fields": list(batch.settings.extra_fields)}
-    further["task_fields"] = list(map(list, batch.observation_layout.task_fields))
-    return {**fields, "n_slots": batch.settings.n_slots, **further}
+    """The observation's layout, as JSON holds it."""
+    layout = batch.observation_layout
+    fields = {"own_fields": layout.ego_fields, "slot_fields": layout.slot_fields}
+    sizes = {part: {each.name: each.size for each in fields[part]} for part in fields}
+    return json.loads(json.dumps(sizes | asdict(layout)))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from swarm_env.batch import BatchEnv, Info
 from swarm_env.engine.actions import agent_name
 from swarm_env.episodes.options import world_seeds
 from swarm_env.errors import InputError, require_extra
+from swarm_env.sensors.fields import FARTHEST
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 from swarm_env.vehicles.actions import DISCRETE_ACTIONS
@@ -141,11 +142,10 @@ class SwarmTorchRLEnv(EnvBase, View):
     @property
     def observation_scale(self) -> torch.Tensor:
         """What to divide observations by, to bring each feature near [−1, 1], (features,)."""
-        layout, settings = self.observation_layout, self.settings
-        scale = layout.bounds(settings)[1]
-        layout.fields(scale).goal_distance[...] = settings.vision_range  # it has no bound
-        for name, _ in layout.task_fields:
-            scale[layout.further[name]] = 1
+        settings = self.settings
+        scale = self.observation_layout.bounds(settings)[1]
+        sizes = self.observation_layout.per_feature(lambda f: f.unit.of(settings.vision_range, 1))
+        scale = np.where(scale < FARTHEST, scale, sizes)  # as for the goal's distance
         return torch.from_numpy(scale).to(self.device)
 
     def render(self, mode: str | None = None) -> np.ndarray | None:

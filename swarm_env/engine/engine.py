@@ -17,13 +17,12 @@ from swarm_env.navigation.waypoints import advance_waypoints
 from swarm_env.rewards.scoring import N_FLAGS, N_SCORES, REWARD, score
 from swarm_env.safety.shield import shield
 from swarm_env.sensors import small_world
+from swarm_env.sensors.fields import SensorInput
 from swarm_env.sensors.imperfect import history_shape
-from swarm_env.sensors.layout import ObservationLayout
+from swarm_env.sensors.layout import SENSORS, ObservationLayout
 from swarm_env.sensors.neighbours import sense
-from swarm_env.sensors.own_state import places_of, write_own_state
-from swarm_env.sensors.rays import cast_rays, sieve_for
 from swarm_env.settings import Settings
-from swarm_env.vehicles import VEHICLES, vehicle_of
+from swarm_env.vehicles import VEHICLES
 from swarm_env.world import cells, state
 from swarm_env.world.motion import count_step, mover, point_mass_step
 from swarm_env.world.tree import NODE
@@ -79,7 +78,8 @@ class Engine:
         )
         self.histories: np.ndarray | None = None
         self._n_indices = settings.n_slots * ("neighbours" in settings.extra_info)
-        self.buffers = Recycler((*self.agents.shape, ObservationLayout.of(settings).size))
+        self._layout = ObservationLayout.of(settings)
+        self.buffers = Recycler((*self.agents.shape, self._layout.size))
 
         search, is_large = settings.neighbour_search, self.n_bodies > _ALL_PAIRS_UP_TO
         self._uses_cells = search == "cells" or (search == "auto" and is_large)
@@ -94,10 +94,7 @@ class Engine:
 
     def adopt(self, settings: Settings) -> None:
         """Take in those settings that `params` does not hold."""
-        self.settings, goal, rays = settings, self.params["goal_mode"][0], settings.ray_directions
-        if settings.n_rays:
-            self._rays = np.ascontiguousarray(rays.T), sieve_for(rays)
-        self._own_fields = places_of(ObservationLayout.of(settings))
+        self.settings, goal = settings, self.params["goal_mode"][0]
         if settings.sees_imperfectly and self.histories is None:
             self.histories = np.zeros((*self.agents.shape, *history_shape(settings)), np.float32)
 
@@ -114,8 +111,7 @@ class Engine:
             Engine._find_point_masses: self._look_ahead,
             Engine._sort_into_cells: self._uses_cells,
             Engine._sense_small_world if is_small else Engine._sense_neighbours: True,
-            Engine._cast_rays: settings.n_rays,
-            Engine._sense_own_state: settings.extra_fields,
+            Engine._run_sensors: self._layout.further,
             Engine._find_centroids: goal == state.CENTROID,
             Engine._follow_paths: self.guidance,
             Engine._navigate: True,
@@ -230,15 +226,10 @@ class Engine:
             *records, scratch, actions is not None, out.observations, out.neighbours, *span
         )
 
-    def _cast_rays(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        trees, cell_lists, (rays, sieve) = self.arrays.trees, self._cell_lists, self._rays
-        cast_rays(*self._records, trees, cell_lists, scratch, rays, sieve, out.observations, *span)
-
-    def _sense_own_state(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        states, thrusts = self.arrays.vehicle_states, None
-        if states is not None and "thrust" in self.settings.extra_fields:
-            thrusts = vehicle_of(self.settings).thrusts(states[span[0]])
-        write_own_state(*self._records, thrusts, self._own_fields, out.observations, span[0])
+    def _run_sensors(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
+        given = SensorInput(self.settings, self.arrays, self._cell_lists, scratch, span)
+        for name, place in self._layout.further.items():
+            SENSORS[name].fill(given, out.observations[..., place])
 
     def _find_centroids(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         find_centroids(self.worlds, self.bodies, self.n_agents, span[0])
@@ -278,7 +269,6 @@ _NEED_ACTIONS = {
 _NEED_WHOLE_WORLDS = {
     Engine._count_step,
     Engine._sort_into_cells,
-    Engine._sense_own_state,
     Engine._find_centroids,
     Engine._follow_paths,
 }

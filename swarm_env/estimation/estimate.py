@@ -33,7 +33,7 @@ from swarm_env.sensors.cone import (
     pick_nearest,
     rank_of,
 )
-from swarm_env.sensors.layout import AGENT_KIND, OBSTACLE_KIND, WALL_KIND
+from swarm_env.sensors.fields import AGENT_KIND, OBSTACLE_KIND, WALL_KIND
 from swarm_env.sensors.slots import (
     Sighting,
     blank,

@@ -26,7 +26,7 @@ from swarm_env.kernels.vectors import (
     times,
     unit,
 )
-from swarm_env.sensors.layout import AGENT_KIND
+from swarm_env.sensors.fields import AGENT_KIND
 from swarm_env.sensors.slots import Sighting
 
 TRACK = np.dtype(

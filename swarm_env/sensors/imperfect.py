@@ -30,7 +30,7 @@ from swarm_env.sensors.cone import (
     rank_of,
     rank_with_downwash,
 )
-from swarm_env.sensors.layout import AGENT_KIND
+from swarm_env.sensors.fields import AGENT_KIND
 from swarm_env.sensors.occlusion import behind_body, behind_shape
 from swarm_env.sensors.search import shapes_within
 from swarm_env.sensors.slots import Sighting, blank, note_index, sighting, slot_start, write_slot

@@ -1,38 +1,33 @@
 """What an observation holds, and where."""
 
+import importlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.kernels.random import FARTHEST_QUANTILE
-from swarm_env.settings import Settings
-from swarm_env.vehicles.drone import Drone
+from swarm_env.sensors.fields import EGO_FIELDS, FARTHEST, SLOT_FIELDS, Field, Unit, starts_of
+from swarm_env.sensors.rays import RAYS
+from swarm_env.settings import EXTRA_FIELDS, Settings
 
-OWN_FIELDS = {"speed": 1, "goal_direction": 3, "goal_distance": 1}
-SLOT_FIELDS = {
-    "present": 1,
-    "kind": 3,
-    "position": 3,
-    "velocity": 3,
-    "radius": 1,
-    "tau": 1,
-    "miss_distance": 1,
-}
-EXTRA_FIELDS = {"up": 3, "agent_radius": 1, "max_speed": 1, "thrust": 3, "time_left": 1}
-AGENT_KIND, OBSTACLE_KIND, WALL_KIND = range(3)
-FARTHEST = 1e10
-
-
-def _starts(fields: dict[str, int]) -> list[int]:
-    return list(accumulate(fields.values(), initial=0))
-
-
-SPEED, GOAL_DIRECTION, GOAL_DISTANCE, OWN_SIZE = _starts(OWN_FIELDS)
-PRESENT, KIND, POSITION, VELOCITY, SLOT_RADIUS, TAU, MISS_DISTANCE, SLOT_SIZE = _starts(SLOT_FIELDS)
+#: The fields that follow the slots where the settings ask for them, by name.
+SENSORS: dict[str, Field] = {
+    field.name: field
+    for module in dict.fromkeys(EXTRA_FIELDS.values())
+    for field in importlib.import_module(f"swarm_env.sensors.{module}").FIELDS
+} | {RAYS.name: RAYS}
+#: The slice and the shape of each field, by name.
+Places = dict[str, tuple[slice, tuple[int, ...]]]
+_TASK_FIELD = Field(
+    "",
+    "a field of the task's own",
+    unit=Unit("the task's", lambda length, speed: 1),
+    limit=lambda settings: FARTHEST,
+    signed=True,
+)
 
 
 class Fields(NamedTuple):
@@ -95,23 +90,49 @@ class ObservationLayout:
         return cls(settings.n_slots, settings.n_rays, settings.extra_fields)
 
     @property
+    def ego_fields(self) -> Sequence[Field]:
+        """The fields before the slots."""
+        return EGO_FIELDS
+
+    @property
+    def slot_fields(self) -> Sequence[Field]:
+        """The fields of each slot."""
+        return SLOT_FIELDS
+
+    @property
+    def further_fields(self) -> Sequence[Field]:
+        """The fields after the slots."""
+        return [
+            *[RAYS._replace(shape=(self.n_rays,))] * (self.n_rays > 0),
+            *(SENSORS[name] for name in self.extra_fields),
+            *(_TASK_FIELD._replace(name=name, shape=(size,)) for name, size in self.task_fields),
+        ]
+
+    @cached_property
+    def slots_start(self) -> int:
+        """The index of the first slot."""
+        return starts_of(self.ego_fields)[-1]
+
+    @cached_property
     def slots_end(self) -> int:
         """The index of the first feature after the slots."""
-        return OWN_SIZE + self.n_slots * SLOT_SIZE
+        return self.slots_start + self.n_slots * starts_of(self.slot_fields)[-1]
 
     @cached_property
     def further(self) -> dict[str, slice]:
         """The slice of each field after the slots, by name."""
-        widths = {"rays": self.n_rays} if self.n_rays else {}
-        widths |= {name: EXTRA_FIELDS[name] for name in self.extra_fields}
-        widths |= dict(self.task_fields)
-        ends = [self.slots_end + at for at in _starts(widths)]
-        return {name: slice(*span) for name, span in zip(widths, pairwise(ends), strict=True)}
+        places = _places(self.further_fields, self.slots_end)
+        return {name: span for name, (span, _) in places.items()}
 
     @cached_property
     def size(self) -> int:
         """The number of features in an observation."""
-        return max((span.stop for span in self.further.values()), default=self.slots_end)
+        return starts_of(self.further_fields, self.slots_end)[-1]
+
+    @cached_property
+    def _places(self) -> list[Places]:
+        further = _places(self.further_fields, self.slots_end)
+        return [_places(self.ego_fields), _places(self.slot_fields), further]
 
     def fields(self, observations: Any) -> Fields:
         """Split observations into named fields, without copying.
@@ -123,16 +144,13 @@ class ObservationLayout:
             The fields, with the same leading axes.
         """
         self.check(observations.shape)
-        slots = observations[..., OWN_SIZE : self.slots_end]
-        slots = slots.reshape(*slots.shape[:-1], self.n_slots, SLOT_SIZE)
-        parts = *_split(observations, OWN_FIELDS), *_split(slots, SLOT_FIELDS)
-        if not self.further:
-            return Fields(*parts)
-        seen = MoreFields(*parts)
-        for name, span in self.further.items():
-            setattr(
-                seen, name, observations[..., span.start if EXTRA_FIELDS.get(name) == 1 else span]
-            )
+        slots = observations[..., self.slots_start : self.slots_end]
+        slots = slots.reshape(*slots.shape[:-1], self.n_slots, slots.shape[-1] // self.n_slots)
+        ego, each, further = map(_split, (observations, slots, observations), self._places)
+        if not further:
+            return Fields(**ego, **each)
+        seen = MoreFields(**ego, **each)
+        vars(seen).update(further)
         return seen
 
     def check(self, shape: tuple[int, ...]) -> None:
@@ -143,41 +161,27 @@ class ObservationLayout:
                 f"({self.n_slots} slots), not have shape {tuple(shape)}."
             )
 
+    def per_feature(self, value_of: Callable[[Field], float]) -> np.ndarray:
+        """Spread `value_of` each field over its features, (features,) of float32."""
+        fields = *self.ego_fields, *list(self.slot_fields) * self.n_slots, *self.further_fields
+        values = np.array(list(map(value_of, fields)), np.float32)
+        return values.repeat([each.size for each in fields])
+
     def bounds(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper bounds of observations under `settings`, each (features,)."""
-        low, high = np.zeros((2, self.size), dtype=np.float32)
-        lows, highs = self.fields(low), self.fields(high)
-        radius = max(settings.agent_radius, settings.obstacle_radius)
-        reach = settings.vision_range + radius
-        fastest = settings.speed_ceiling
-        closing = fastest + max(fastest, settings.obstacle_speed)
-        farthest_error = 3**0.5 * FARTHEST_QUANTILE
-        closing += farthest_error * settings.velocity_noise * settings.max_speed
-        reach *= 1 + farthest_error * settings.position_noise
-        reach += closing * min(settings.delay, settings.dt)
-        horizon = settings.tau_horizon
-        limits = Fields(fastest, 1, FARTHEST, 1, 1, reach, closing, radius, horizon, reach)
-        for field, most in zip(highs, limits, strict=True):
-            field[...] = most
-        for name in ("goal_direction", "position", "velocity"):
-            getattr(lows, name)[...] = -getattr(limits, name)
-        further = {
-            "rays": settings.vision_range,
-            "up": 1,
-            "agent_radius": settings.agent_radius,
-            "max_speed": settings.max_speed,
-            "thrust": Drone(settings).most_lift / settings.gravity,
-            "time_left": 1,
-        }
-        for name, span in self.further.items():
-            most, is_signed = (
-                further.get(name, FARTHEST),
-                name not in further or EXTRA_FIELDS.get(name) == 3,
-            )
-            low[span], high[span] = -most * is_signed, most
-        return low * np.float32(1.0001), high * np.float32(1.0001)  # room for rounding
+        high = self.per_feature(lambda field: field.limit(settings))
+        high *= np.float32(1.0001)  # a margin for rounding
+        return np.where(self.per_feature(lambda field: field.signed), -high, 0), high
 
 
-def _split(array: Any, fields: dict[str, int]) -> list[Any]:
-    spans = zip(_starts(fields), fields.values(), strict=False)
-    return [array[..., at] if width == 1 else array[..., at : at + width] for at, width in spans]
+def _places(fields: Sequence[Field], first: int = 0) -> Places:
+    starts = zip(fields, starts_of(fields, first), strict=False)
+    return {field.name: (slice(at, at + field.size), field.shape) for field, at in starts}
+
+
+def _split(array: Any, places: Places) -> dict[str, Any]:
+    leading = array.shape[:-1]
+    return {
+        name: array[..., span].reshape((*leading, *shape)) if shape else array[..., span.start]
+        for name, (span, shape) in places.items()
+    }

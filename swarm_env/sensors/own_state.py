@@ -1,41 +1,110 @@
-"""The extra fields: more of an agent's own state."""
+"""The extra fields that tell an agent more of its own state."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from swarm_env.kernels.jit import kernel
-from swarm_env.kernels.vectors import UP, body_frame, load, store_at, to_body
-from swarm_env.sensors.layout import EXTRA_FIELDS, ObservationLayout
+from swarm_env.kernels.jit import Record, Records, inline, kernel
+from swarm_env.kernels.vectors import UP, body_frame, load, store, to_body
+from swarm_env.sensors.fields import LENGTH, LENGTH_PER_SECOND, Field, SensorInput
+from swarm_env.vehicles import vehicle_of
+from swarm_env.vehicles.drone import Drone
 
 
-def places_of(layout: ObservationLayout) -> tuple[int, ...]:
-    """Where each extra field starts, or −1."""
-    return tuple(layout.further.get(name, slice(-1, 0)).start for name in EXTRA_FIELDS)
+def per_agent(sense: Callable[..., None]) -> Callable[[SensorInput, np.ndarray], None]:
+    """A field's stage, compiled from `sense(values, params, world, bodies, agent, me)`."""
+    sense = inline(sense)
+
+    @kernel
+    def run(
+        params: np.ndarray,
+        worlds: np.ndarray,
+        bodies: np.ndarray,
+        agents: np.ndarray,
+        values: np.ndarray,
+        chosen: np.ndarray,
+        first: int,
+        last: int,
+    ) -> None:
+        for w in chosen:
+            for me in range(first, min(last, agents.shape[1])):
+                if bodies[w, me].present:
+                    sense(values[w, me], params[0], worlds[w], bodies[w], agents[w, me], me)
+
+    def fill(given: SensorInput, values: np.ndarray) -> None:
+        run(*given.arrays[:4], values, *given.span)
+
+    return fill
+
+
+@per_agent
+def _up(
+    values: np.ndarray, params: Record, world: Record, bodies: Records, agent: Record, me: int
+) -> None:
+    store(values, to_body(body_frame(load(agent.heading)), UP))
+
+
+@per_agent
+def _radius(
+    values: np.ndarray, params: Record, world: Record, bodies: Records, agent: Record, me: int
+) -> None:
+    values[0] = bodies[me].radius
+
+
+@per_agent
+def _max_speed(
+    values: np.ndarray, params: Record, world: Record, bodies: Records, agent: Record, me: int
+) -> None:
+    values[0] = agent.max_speed
+
+
+@per_agent
+def _time_left(
+    values: np.ndarray, params: Record, world: Record, bodies: Records, agent: Record, me: int
+) -> None:
+    values[0] = max(1 - world.step / params.max_cycles, 0.0)
+
+
+def _thrust(given: SensorInput, values: np.ndarray) -> None:
+    arrays, (chosen, first, last) = given.arrays, given.span
+    if arrays.vehicle_states is not None:
+        thrusts = vehicle_of(given.settings).thrusts(arrays.vehicle_states[chosen, first:last])
+        _write_in_body_frames(arrays.bodies, arrays.agents, thrusts, values, chosen, first)
 
 
 @kernel
-def write_own_state(
-    params: np.ndarray,
-    worlds: np.ndarray,
+def _write_in_body_frames(
     bodies: np.ndarray,
     agents: np.ndarray,
-    thrusts: np.ndarray | None,  # (chosen worlds, agents, 3)
-    places: tuple[int, ...],
-    observations: np.ndarray,
+    vectors: np.ndarray,  # (chosen worlds, agents from `first` on, 3)
+    values: np.ndarray,
     chosen: np.ndarray,
+    first: int,
 ) -> None:
-    up, radius, max_speed, thrust, time_left = places
     for k, w in enumerate(chosen):
-        for i in range(agents.shape[1]):
-            if not bodies[w, i].present:
-                continue
-            row, frame = observations[w, i], body_frame(load(agents[w, i].heading))
-            if up >= 0:
-                store_at(row, up, to_body(frame, UP))
-            if radius >= 0:
-                row[radius] = bodies[w, i].radius
-            if max_speed >= 0:
-                row[max_speed] = agents[w, i].max_speed
-            if time_left >= 0:
-                row[time_left] = max(1 - worlds[w].step / params[0].max_cycles, 0.0)
-            if thrusts is not None:
-                store_at(row, thrust, to_body(frame, load(thrusts[k, i])))
+        for me in range(first, first + vectors.shape[1]):
+            if bodies[w, me].present:
+                frame = body_frame(load(agents[w, me].heading))
+                store(values[w, me], to_body(frame, load(vectors[k, me - first])))
+
+
+FIELDS = (
+    Field("up", "the world's z axis", (3,), signed=True, fill=_up),
+    Field("agent_radius", "the agent's own", (), LENGTH, lambda s: s.agent_radius, fill=_radius),
+    Field(
+        "max_speed",
+        "the agent's own top speed",
+        unit=LENGTH_PER_SECOND,
+        limit=lambda s: s.max_speed,
+        fill=_max_speed,
+    ),
+    Field(
+        "thrust",
+        "as a share of the agent's weight",
+        (3,),
+        limit=lambda s: Drone(s).most_lift / s.gravity,
+        signed=True,
+        fill=_thrust,
+    ),
+    Field("time_left", "as a share of the episode", fill=_time_left),
+)

@@ -1,6 +1,8 @@
 """A depth retina: how far each ray of the cone goes before it meets a surface."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +21,8 @@ from swarm_env.kernels.vectors import (
     to_body,
     to_world,
 )
-from swarm_env.sensors.slots import slot_start
+from swarm_env.sensors.fields import LENGTH, Field, SensorInput
+from swarm_env.settings import spread_rays
 from swarm_env.world.cells import (
     DISTANCE,
     INDEX,
@@ -39,6 +42,30 @@ from swarm_env.world.tree import next_near, ray_to
 _CELL, _SPREAD = RANK, PICKED  # rows of the scratch table
 _CELLS = 32  # along each side of a grid over the cube round all directions
 _MOST_RAYS_TO_SIFT = 256
+
+
+def _fill(given: SensorInput, depths: np.ndarray) -> None:
+    settings, arrays = given.settings, given.arrays
+    rays = _rays_and_sieve(settings.n_rays, settings.vision_half_angle, settings.planar)
+    tables: Any = *arrays[:4], arrays.trees, given.cell_lists, given.scratch
+    cast_rays(*tables, *rays, depths, *given.span)
+
+
+#: Its shape is (n_rays,).
+RAYS = Field(
+    "rays",
+    "depth along each of ray_directions, up to vision_range",
+    unit=LENGTH,
+    limit=lambda settings: settings.vision_range,
+    scale=16,
+    fill=_fill,
+)
+
+
+@functools.lru_cache(maxsize=64)
+def _rays_and_sieve(n_rays: int, half_angle: float, planar: bool) -> tuple[np.ndarray, np.ndarray]:
+    rays = spread_rays(n_rays, half_angle, planar)
+    return np.ascontiguousarray(rays.T), sieve_for(rays)
 
 
 def sieve_for(rays: np.ndarray) -> np.ndarray:
@@ -64,7 +91,7 @@ def cast_rays(
     scratch: np.ndarray,
     rays: np.ndarray,  # (3, rays), in the body frame
     sieve: np.ndarray,
-    observations: np.ndarray,
+    values: np.ndarray,  # (worlds, agents, rays)
     chosen: np.ndarray,
     first: int,
     last: int,
@@ -89,7 +116,7 @@ def cast_rays(
             if trees is not None:
                 _to_shapes(depths, rays, params, trees[w], position, frame)
             for k in range(len(depths)):
-                observations[w, me, slot_start(params.n_slots) + k] = depths[k]
+                values[w, me, k] = depths[k]
 
 
 @inline

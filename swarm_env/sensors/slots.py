@@ -23,7 +23,7 @@ from swarm_env.kernels.vectors import (
     to_body,
     unit,
 )
-from swarm_env.sensors.layout import (
+from swarm_env.sensors.fields import (
     AGENT_KIND,
     FARTHEST,
     GOAL_DIRECTION,

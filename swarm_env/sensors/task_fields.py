@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError, shown
-from swarm_env.sensors.layout import EXTRA_FIELDS, FARTHEST, Fields, ObservationLayout
+from swarm_env.sensors.fields import FARTHEST
+from swarm_env.sensors.layout import SENSORS, Fields, ObservationLayout
 from swarm_env.world.swarm import Swarm
 
 
 def with_task_fields(layout: ObservationLayout, swarm: Swarm) -> ObservationLayout:
     sizes = tuple((name, each.shape[2]) for name, each in _fields_of(swarm).items())
     for name, _ in sizes:
-        is_taken = name in ("rays", *EXTRA_FIELDS) or hasattr(Fields, str(name))
+        is_taken = name in SENSORS or hasattr(Fields, str(name))
         if is_taken or not (isinstance(name, str) and name.isidentifier()):
             raise InputError(
                 f"extra_observations needs a new name that is one word, not {shown(name)}."

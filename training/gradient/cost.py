@@ -28,7 +28,7 @@ from swarm_env.kernels.vectors import (
     to_world,
     unit,
 )
-from swarm_env.sensors.layout import GOAL_DIRECTION, GOAL_DISTANCE
+from swarm_env.sensors.fields import GOAL_DIRECTION, GOAL_DISTANCE
 from swarm_env.sensors.slots import count_slots
 from swarm_env.shapes import surface
 from swarm_env.vehicles import vehicle_of

@@ -16,7 +16,7 @@ from baselines.learned.network import (
     layer_shapes,
     layer_widths,
 )
-from swarm_env.sensors.layout import OWN_SIZE, SLOT_SIZE
+from swarm_env.sensors.fields import OWN_SIZE, SLOT_SIZE
 
 N_OWN, N_SLOT = COUNTS[True]
 

@@ -25,7 +25,7 @@ from swarm_env.kernels.vectors import (
     store_at,
     unit,
 )
-from swarm_env.sensors.layout import POSITION
+from swarm_env.sensors.fields import POSITION
 from swarm_env.sensors.slots import (
     count_slots,
     is_agent,

@@ -26,7 +26,7 @@ from swarm_env.kernels.vectors import (
     to_world,
     unit,
 )
-from swarm_env.sensors.layout import GOAL_DIRECTION, POSITION, SPEED, VELOCITY
+from swarm_env.sensors.fields import GOAL_DIRECTION, POSITION, SPEED, VELOCITY
 from swarm_env.sensors.slots import is_agent, read_slot, slot_start
 from swarm_env.world.state import Arrays
 
