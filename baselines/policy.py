@@ -215,7 +215,8 @@ class Rule(Policy):
         """Choose each agent's next velocity.
 
         Args:
-            seen: The observations as named fields, each with `count` as its first axis.
+            seen: The slots as named fields, each with `count` as its first axis. Features are
+                decoded first, so a rule flies on either observation.
 
         Returns:
             Velocities in the body frame, in world units a second, (count, 3).
@@ -224,7 +225,8 @@ class Rule(Policy):
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         """For `observations`, the actions, (count, 3), nearest to `wanted_velocity` in one step."""
-        seen = self._batch.observation_layout.fields(observations)
+        layout = self._batch.observation_layout
+        seen = layout.slots.fields(layout.as_slots(observations))
         wanted = np.array(self.wanted_velocity(seen), dtype=float, order="C")
         if wanted.shape != (len(observations), 3):
             shape = len(observations), 3

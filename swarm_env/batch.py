@@ -80,7 +80,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         refuse_if_too_large(self.settings, self.n_worlds)
         trial, params = try_layout(self.task, self.settings), params_for(self.task, self.settings)
         scenery = shapes_in(trial).shape[1], self.task._has_map, self._n_spare_bodies
-        self._engine = Engine(self.settings, params, self.n_worlds, *scenery)
+        layout = ObservationLayout.of(self.settings)
+        self._engine = Engine(self.settings, params, layout, self.n_worlds, *scenery)
         self._external: ExternalState | None = None
         self._sensed = self._engine
         self._arrays = self._engine.arrays
@@ -88,9 +89,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._forfeit = Forfeit()
         place(self._arrays, self.settings, slice(1), trial)
         self._take_in_new_episodes(np.zeros(1, int))
-        self.observation_layout = with_task_fields(
-            ObservationLayout.of(self.settings), self.world(0)
-        )
+        self.observation_layout = with_task_fields(layout, self.world(0))
         self._engine.buffers = Recycler((*self._achieved.shape, self.observation_layout.size))
         name = self.settings.reference
         self._reference = None if name is None else Reference(make_policy(name, self), self)
@@ -413,7 +412,8 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         if self.autoreset:
             info["final_observation"] = outputs.observations
         if self._keeps_sight:
-            seen: Any = self.observation_layout.fields(latest.observations)
+            layout = self._engine.layout.slots
+            seen = layout.fields(latest.slots[..., : layout.size])
             self._sight = {"slots": seen.position, "kinds": seen.kind} | (
                 {"rays": seen.rays} if self.settings.n_rays else {}
             )

@@ -95,6 +95,9 @@ class _Common(Checked):
     )
     gust_time: Positive = Field(2.0, description="Correlation time of gusts, in seconds")
 
+    observation: Literal["slots", "features"] = Field(
+        "slots", description="`slots` are in the world's units; `features` are bounded and unitless"
+    )
     vision_range: Positive = Field(4.0, description="Sensing range, from centre to surface")
     vision_half_angle: float = Field(
         120.0, gt=0, le=180, description="Half the field of view, in degrees"

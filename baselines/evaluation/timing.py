@@ -40,11 +40,12 @@ class Rollout:
         self._agents = n_worlds * batch.settings.n_agents
         steps = min(batch.settings.max_cycles, max(3, _MOST_AGENT_STEPS // self._agents))
         policy, observations = make(flown_by, batch), batch.reset(seed=0)[0]
+        layout = batch.observation_layout
         self.actions, self._observations, filled = [], [], []
         for step in range(steps):
             self.actions.append(policy(observations))
             observations = batch.step(self.actions[-1])[0]
-            filled.append(batch.observation_layout.fields(observations).present.mean())
+            filled.append(layout.slots.fields(layout.as_slots(observations)).present.mean())
             if step % -(-steps // _KEPT_OBSERVATIONS) == 0:
                 self._observations.append(observations)
         self.filled = float(np.mean(filled))

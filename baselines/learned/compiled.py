@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.learned import inputs
-from baselines.learned.arithmetic import Numbers, at_least
 from baselines.learned.conditioning import Conditioning
 from baselines.learned.network import LAYERS, POOL_SCALE, POOLED, Network
 from baselines.learned.simd import SIMD_WIDTH, read, spread, tuple_reader
+from swarm_env.kernels.arithmetic import Numbers, at_least
 from swarm_env.kernels.jit import helper, inline, kernel
 from swarm_env.kernels.simd import multiply_add, write
 from swarm_env.kernels.threads import share_out, worthwhile

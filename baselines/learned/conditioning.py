@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.learned.arithmetic import Number
 from swarm_env.batch import BatchEnv
+from swarm_env.kernels.arithmetic import Number
 from swarm_env.settings import Settings
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import TURN_RATE, VELOCITY
@@ -99,13 +99,13 @@ def bodies_in(seen: Any) -> tuple[Number, Number, Number]:
 def bodies_of(batch: BatchEnv, rows: np.ndarray, whose: Callable[[int], Any]) -> np.ndarray:
     """Each agent's radius, top speed and the upward part of its heading; one row if all are alike.
 
-    `whose` gives the agents of a number of rows, for observations that do not hold their bodies.
+    `rows` are slots. `whose` gives the agents of a number of rows that hold no bodies.
     """
     settings, arrays = batch.settings, batch.sensed
     if not bodies_differ(batch):
         return usual_body(settings)
     if set(BODY_FIELDS) <= set(settings.extra_fields):
-        return np.stack(bodies_in(batch.observation_layout.fields(rows)), axis=-1)
+        return np.stack(bodies_in(batch.observation_layout.slots.fields(rows)), axis=-1)
     radii, agents = arrays.bodies["radius"][:, : settings.n_agents], arrays.agents
     columns = radii, agents["max_speed"], agents["heading"][..., 2]
     return np.stack(columns, axis=-1, dtype=np.float32).reshape(-1, 3)[whose(len(rows))]

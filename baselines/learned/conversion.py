@@ -22,4 +22,4 @@ def conversion(header: Mapping[str, Any], batch: BatchEnv) -> np.ndarray | None:
         speed /= its_level.max_speed / this_level.max_speed
     if length == speed == 1:
         return None
-    return batch.observation_layout.per_feature(lambda field: field.unit.of(length, speed))
+    return batch.observation_layout.slots.per_feature(lambda field: field.unit.of(length, speed))

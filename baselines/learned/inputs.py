@@ -7,7 +7,8 @@ the agent's `body` and the `conditioning`, and so works in any units and with an
 
 import numpy as np
 
-from baselines.learned.arithmetic import (
+from baselines.learned.conditioning import Conditioning
+from swarm_env.kernels.arithmetic import (
     Number,
     Numbers,
     at_least,
@@ -18,7 +19,6 @@ from baselines.learned.arithmetic import (
     sqrt,
     tanh,
 )
-from baselines.learned.conditioning import Conditioning
 from swarm_env.kernels.jit import inline
 from swarm_env.kernels.vectors import add_scaled, dot, scale
 from swarm_env.sensors.fields import OWN_SIZE, SLOT_SIZE

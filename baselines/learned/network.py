@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.learned import inputs
-from baselines.learned.arithmetic import Number, Numbers, at_least, is_above
 from baselines.learned.conditioning import MAX_SLOTS, Conditioning
+from swarm_env.kernels.arithmetic import Number, Numbers, at_least, columns, is_above
 from swarm_env.kernels.vectors import add_scaled, dot
 from swarm_env.sensors.fields import OWN_SIZE, SLOT_SIZE
 from swarm_env.sensors.layout import ObservationLayout
@@ -75,7 +75,7 @@ class Scaling(NamedTuple):
 class Network(NamedTuple):
     """How one network reads the observations of one environment."""
 
-    layout: ObservationLayout
+    layout: ObservationLayout  # of slots, which features are decoded to first
     units: Units
     further: tuple[str, ...]  # the fields after the slots that it reads
     conditioning: Conditioning | None = None  # None for a plain network
@@ -159,10 +159,6 @@ class Network(NamedTuple):
         excess = at_least(push - at_least(needed / settings.max_acceleration, -1.0), 0.0)
         # With no lag it is soon enough to act above top speed, which leaves flights here unchanged.
         return push - (excess if given.lag else excess * is_above(speed / top, 1.001))
-
-
-def columns(array: Any, count: int) -> Numbers:
-    return tuple(array[..., k : k + 1] for k in range(count))
 
 
 def _consistent(slot: Numbers, units: Units) -> Numbers:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learned.arithmetic import at_least, sqrt
 from baselines.learned.conditioning import bodies_differ
-from baselines.learned.network import LAYERS, POOLED, columns
+from baselines.learned.network import LAYERS, POOLED
 from baselines.learned.onnx_metadata import metadata_of
 from baselines.learned.policy import Learned
 from swarm_env.errors import InputError, require_extra
+from swarm_env.kernels.arithmetic import at_least, columns, sqrt
 from swarm_env.kernels.vectors import dot, scale
 from swarm_env.sensors.fields import SPEED
 from swarm_env.support.files import PathLike, replacing, stamp
@@ -94,7 +94,8 @@ def _actions(policy: Learned, graph: _Graph, takes_bodies: bool) -> _Value:
         y = x @ arrays[f"{name}_weight"].T + arrays[f"{name}_bias"]
         return y if name == LAYERS[-1] else y.clip(0, None)
 
-    rows = _Value(graph, "observations").reshape(-1, 1, network.layout.size)
+    layout = policy._batch.observation_layout
+    rows = layout.as_slots(_Value(graph, "observations").reshape(-1, 1, layout.size), graph)
     body = settings.agent_radius, settings.max_speed, 0
     if takes_bodies:
         body = columns(_Value(graph, "bodies").reshape(-1, 1, 3), 3)

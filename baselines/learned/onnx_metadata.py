@@ -10,8 +10,9 @@ from typing import Any
 from baselines.learned.policy import Learned
 from baselines.learned.shipped import PILOT, WEIGHTS
 from swarm_env.batch import BatchEnv
+from swarm_env.sensors.features import Scales
 from swarm_env.sensors.fields import Field, starts_of
-from swarm_env.sensors.layout import SENSORS
+from swarm_env.sensors.layout import SENSORS, ObservationLayout
 from swarm_env.settings import Settings
 from swarm_env.tasks import task_id
 from swarm_env.vehicles import vehicle_of
@@ -75,9 +76,17 @@ def _observations(batch: BatchEnv) -> dict[str, Any]:
     return {
         "fields": _fields(layout.ego_fields) + _fields(layout.further_fields, layout.slots_end),
         "slots": slots | {"fields": _fields(layout.slot_fields)},
+        **({"scales": _scales(layout)} if layout.scales else {}),
         "goal": batch.task.goal,
         "ray_directions": settings.ray_directions.tolist(),
     }
+
+
+def _scales(layout: ObservationLayout) -> dict[str, Any]:
+    """The constants in the fields' formulas, with `observation="features"`."""
+    squashed = "x squashed by s is x / sqrt(s^2 + |x|^2). V is speed, and T is seconds."
+    scales, limits = layout._codec
+    return Scales(*scales.tolist())._asdict() | {"limits": limits.tolist(), "remark": squashed}
 
 
 def _actions(settings: Settings) -> dict[str, Any]:

@@ -80,7 +80,7 @@ class Learned(Policy):
         self._fit_to_settings()
 
     def _fit_to_settings(self) -> None:
-        weights, layout = self._weights, self._batch.observation_layout
+        weights, layout = self._weights, self._batch.observation_layout.slots
         conditioning = self.brief() if weights.is_conditioned() else None
         as_trained = self._conversion, self._scaling, weights.arrays.get(ENCODER_STATISTICS)
         further = weights.further(layout)
@@ -159,7 +159,7 @@ class Learned(Policy):
 
     def _fly(self, observations: np.ndarray) -> np.ndarray:
         worlds = observations.astype(np.float32, copy=False)
-        rows = worlds.reshape(-1, worlds.shape[-1])
+        rows = self._batch.observation_layout.as_slots(worlds.reshape(-1, worlds.shape[-1]))
         actions = self._network_actions(rows).reshape(*worlds.shape[:2], 3)
         np.clip(actions, -1, 1, out=actions)
         if self._rule:
@@ -212,7 +212,7 @@ class Learned(Policy):
             return None
         if self._conversion is None:
             return weights
-        factors = self._batch.observation_layout.fields(self._conversion)
+        factors = self._batch.observation_layout.slots.fields(self._conversion)
         radius = self._units.radius / factors.goal_distance
         speed = self._units.speed / factors.speed
         if weights.reads_further_fields() and not np.allclose(

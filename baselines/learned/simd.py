@@ -10,8 +10,8 @@ import numba
 from llvmlite import binding, ir
 from numba.extending import intrinsic
 
-from baselines.learned import arithmetic
-from swarm_env.kernels.simd import Lanes, address, call, define, greatest, least
+from swarm_env.kernels import arithmetic
+from swarm_env.kernels.simd import Lanes, address, call, define
 
 
 def _has_wide_registers() -> bool:
@@ -59,11 +59,3 @@ def exponential(builder: Any, x: Any) -> Any:
 
 
 define(arithmetic.exp, exponential)
-define(arithmetic.sqrt, lambda builder, a: call(builder, "sqrt", a))
-# In this order a NaN stays one.
-define(arithmetic.at_least, lambda builder, a, b: greatest(builder, b, a))
-define(arithmetic.at_most, lambda builder, a, b: least(builder, b, a))
-define(
-    arithmetic.is_above,
-    lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type),
-)

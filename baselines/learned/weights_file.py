@@ -42,11 +42,12 @@ def _scale(name: str, value: Any) -> float:
 
 
 def _layout(batch: BatchEnv) -> dict[str, Any]:
-    """The observation's layout, as JSON holds it."""
-    layout = batch.observation_layout
+    """The layout of the slots, which a network reads whatever the `observation`."""
+    layout = batch.observation_layout.slots
     fields = {"own_fields": layout.ego_fields, "slot_fields": layout.slot_fields}
     sizes = {part: {each.name: each.size for each in fields[part]} for part in fields}
-    return json.loads(json.dumps(sizes | asdict(layout)))
+    stored = {name: value for name, value in asdict(layout).items() if name != "scales"}
+    return json.loads(json.dumps(sizes | stored))
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Weights:
             fits = weight.shape == shape and bias.shape == shape[:1]
             if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
                 raise damaged(self.path, KIND, f"layer {name}")
-        scaling, size = self.scaling(), batch.observation_layout.size
+        scaling, size = self.scaling(), batch.observation_layout.slots.size
         undone = self.arrays.get(ENCODER_STATISTICS, np.ones((2, size)))
         sound = undone.shape == (2, size) and np.isfinite(undone).all()
         if not sound or (scaling and not scaling.is_sound(size)):

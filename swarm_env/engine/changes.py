@@ -36,7 +36,7 @@ def changed(task: Task, built: Settings, now: Settings, changes: Mapping[str, An
         moves_edges = name == "size" and not now.axes_that_are("open")[now.axes > 0].all()
         if moves_edges or (name not in CHANGEABLE and (name in Settings.model_fields or resized)):
             raise InputError(f"{name} cannot change in this environment. Make a new one.")
-    layout = ObservationLayout.of(now)
+    layout = ObservationLayout.of(now).slots
     if (layout.bounds(new)[1] > layout.bounds(built)[1]).any():
         raise InputError(
             f"That {' and '.join(names)} would leave the observation space. Make the environment "

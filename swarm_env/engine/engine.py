@@ -17,6 +17,7 @@ from swarm_env.navigation.waypoints import advance_waypoints
 from swarm_env.rewards.scoring import N_FLAGS, N_SCORES, REWARD, score
 from swarm_env.safety.shield import shield
 from swarm_env.sensors import small_world
+from swarm_env.sensors.features import encode
 from swarm_env.sensors.fields import SensorInput
 from swarm_env.sensors.imperfect import history_shape
 from swarm_env.sensors.layout import SENSORS, ObservationLayout
@@ -37,6 +38,7 @@ class Outputs(NamedTuple):
     scores: np.ndarray  # (N_SCORES, worlds, agents)
     flags: np.ndarray  # (N_FLAGS, worlds, agents)
     neighbours: np.ndarray | None  # (worlds, agents, slots)
+    slots: np.ndarray  # what the stages write: the observations, or what features are made from
 
 
 Span = tuple[np.ndarray, int, int]  # worlds, and a range of bodies within each
@@ -50,6 +52,7 @@ class Engine:
         self,
         settings: Settings,
         params: np.ndarray,
+        layout: ObservationLayout,
         n_worlds: int,
         n_shapes: int,
         has_map: bool,
@@ -78,8 +81,10 @@ class Engine:
         )
         self.histories: np.ndarray | None = None
         self._n_indices = settings.n_slots * ("neighbours" in settings.extra_info)
-        self._layout = ObservationLayout.of(settings)
-        self.buffers = Recycler((*self.agents.shape, self._layout.size))
+        self.layout, self.buffers = layout, Recycler((*self.agents.shape, layout.size))
+        self._slots: np.ndarray | None = None
+        if layout.scales:
+            self._slots = np.zeros((*self.agents.shape, layout.slots.size), np.float32)
 
         search, is_large = settings.neighbour_search, self.n_bodies > _ALL_PAIRS_UP_TO
         self._uses_cells = search == "cells" or (search == "auto" and is_large)
@@ -111,12 +116,13 @@ class Engine:
             Engine._find_point_masses: self._look_ahead,
             Engine._sort_into_cells: self._uses_cells,
             Engine._sense_small_world if is_small else Engine._sense_neighbours: True,
-            Engine._run_sensors: self._layout.further,
+            Engine._run_sensors: self.layout.further,
             Engine._find_centroids: goal == state.CENTROID,
             Engine._follow_paths: self.guidance,
             Engine._navigate: True,
             Engine._advance_waypoints: goal == state.WAYPOINTS,
             Engine._estimate: state.is_estimated(settings),
+            Engine._encode_features: self.layout.scales,
             Engine._score: True,
         }
         self._step_stages = [stage for stage, on in is_on.items() if on]
@@ -127,7 +133,9 @@ class Engine:
         shape = self.agents.shape
         scores, flags = np.zeros((N_SCORES, *shape), np.float32), np.zeros((N_FLAGS, *shape), bool)
         neighbours = np.full((*shape, self._n_indices), -1, np.int64) if self._n_indices else None
-        return Outputs(self.buffers.empty(), scores, flags, neighbours)
+        observations = self.buffers.empty()
+        slots = observations if self._slots is None else self._slots
+        return Outputs(observations, scores, flags, neighbours, slots)
 
     def step(self, actions: np.ndarray) -> Outputs:
         """Advance all worlds. The shield changes `actions` in place."""
@@ -151,7 +159,7 @@ class Engine:
 
     def reward_terms(self) -> dict[str, np.ndarray]:
         """Each term of the last step's reward: what it is with every other weight at 0."""
-        terms, (_, scores, flags, _) = {}, self.new_outputs()
+        terms, (_, scores, flags, *_) = {}, self.new_outputs()
         for name in state.KERNEL_TERMS:
             params = self.params.copy()
             params[[f"{other}_weight" for other in state.KERNEL_TERMS if other != name]] = 0
@@ -216,20 +224,20 @@ class Engine:
         self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray
     ) -> None:
         tables = self.arrays.trees, self.histories, self._cell_lists, scratch
-        sense(*self._records, *tables, actions is not None, out.observations, out.neighbours, *span)
+        sense(*self._records, *tables, actions is not None, out.slots, out.neighbours, *span)
 
     def _sense_small_world(
         self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray
     ) -> None:
         records = self.params, self.bodies, self.agents
         small_world.sense_small_world(
-            *records, scratch, actions is not None, out.observations, out.neighbours, *span
+            *records, scratch, actions is not None, out.slots, out.neighbours, *span
         )
 
     def _run_sensors(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         given = SensorInput(self.settings, self.arrays, self._cell_lists, scratch, span)
-        for name, place in self._layout.further.items():
-            SENSORS[name].fill(given, out.observations[..., place])
+        for name, place in self.layout.slots.further.items():
+            SENSORS[name].fill(given, out.slots[..., place])
 
     def _find_centroids(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         find_centroids(self.worlds, self.bodies, self.n_agents, span[0])
@@ -241,20 +249,22 @@ class Engine:
     def _navigate(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         guide: Any = self.guidance
         trees, routes, followers = (guide.trees, guide.routes, guide.followers) if guide else _NONE
-        navigate(
-            *self._records, trees, routes, followers, actions is not None, out.observations, *span
-        )
+        navigate(*self._records, trees, routes, followers, actions is not None, out.slots, *span)
 
     def _advance_waypoints(
         self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray
     ) -> None:
         trees = self.arrays.trees
-        advance_waypoints(*self._records, trees, self._cell_lists, out.observations, *span)
+        advance_waypoints(*self._records, trees, self._cell_lists, out.slots, *span)
 
     def _estimate(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         if self.memory:
             tables = self.steered, *self.memory, scratch
-            estimate(*self._records, *tables, out.observations, out.neighbours, *span)
+            estimate(*self._records, *tables, out.slots, out.neighbours, *span)
+
+    def _encode_features(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
+        scales, limits = self.layout._codec
+        encode(scales, limits, self.layout.n_slots, out.slots, out.observations, *span)
 
     def _score(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         score(*self._records, out.scores, out.flags, *span)

@@ -41,7 +41,8 @@ class ExternalState:
     def __init__(self, source: Engine) -> None:
         n_worlds, n_shapes, _ = source.arrays.shapes.shape
         self._source, self._is_new = source, np.ones(n_worlds, bool)
-        self.engine = Engine(source.settings, source.params, n_worlds, n_shapes, source.has_map)
+        alike = source.settings, source.params, source.layout
+        self.engine = Engine(*alike, n_worlds, n_shapes, source.has_map)
         self.engine.buffers, self.engine.least_turning_speed = source.buffers, HOVER
 
     def restart(self, chosen: np.ndarray) -> None:

@@ -54,7 +54,9 @@ def bytes_of_batch(settings: Settings, n_worlds: int, obstacles: int = 0) -> int
     n_agents, n_bodies = settings.n_agents, settings.n_agents + settings.n_obstacles
     per_body = state.BODY.itemsize + 24 + 8 * cells.SCRATCH_ROWS
     # At a restart three observations are alive: the last, the final and the new.
-    per_agent = state.AGENT.itemsize + 3 * 4 * ObservationLayout.of(settings).size + 200
+    layout = ObservationLayout.of(settings)
+    per_agent = state.AGENT.itemsize + 3 * 4 * layout.size + 200
+    per_agent += 4 * layout.slots.size * bool(layout.scales)
     per_agent += getattr(vehicle_of(settings).state_type, "itemsize", 0)
     per_agent += 4 * math.prod(history_shape(settings)) * settings.sees_imperfectly
     per_agent += (bytes_of_memory(settings) + state.BODY.itemsize) * settings.estimator

@@ -59,6 +59,21 @@ def shuffled(builder: Any, a: Any, order: Sequence[int], b: Any = None) -> Any:
     return builder.shuffle_vector(a, a.type(ir.Undefined) if b is None else b, places)
 
 
+def transpose(builder: Any, rows: list[Any]) -> list[Any]:
+    """Eight vectors of eight lanes, with rows and lanes exchanged."""
+    for bit in (1, 2, 4):  # swap that bit of the row's number with that of the lane's
+        rows = [
+            shuffled(
+                builder,
+                rows[row & ~bit],
+                [8 * bool(k & bit) + (k & ~bit) + (row & bit) for k in range(8)],
+                rows[row | bit],
+            )
+            for row in range(8)
+        ]
+    return rows
+
+
 def call(builder: Any, name: str, *values: Any) -> Any:
     """One of LLVM's own functions."""
     vector = values[0].type

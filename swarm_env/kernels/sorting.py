@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from swarm_env.kernels.simd import Lanes, address, call, operation, shuffled
+from swarm_env.kernels.simd import Lanes, address, call, operation, shuffled, transpose
 
 _EIGHT = Lanes(numba.float64, 8)
 read, spread = _EIGHT.reader(), _EIGHT.spreader()
@@ -56,17 +56,7 @@ def _transposed(_: Any, records: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         rows = [builder.extract_value(values[0], min(k, len(records) - 1)) for k in range(8)]
-        for bit in (1, 2, 4):  # swap that bit of the row's number with that of the lane's
-            rows = [
-                shuffled(
-                    builder,
-                    rows[row & ~bit],
-                    [8 * bool(k & bit) + (k & ~bit) + (row & bit) for k in range(8)],
-                    rows[row | bit],
-                )
-                for row in range(8)
-            ]
-        return context.make_tuple(builder, kind, rows)
+        return context.make_tuple(builder, kind, transpose(builder, rows))
 
     return kind(records), emit
 

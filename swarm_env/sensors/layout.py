@@ -2,14 +2,24 @@
 
 import importlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.sensors.fields import EGO_FIELDS, FARTHEST, SLOT_FIELDS, Field, Unit, starts_of
+from swarm_env.sensors import features
+from swarm_env.sensors.fields import (
+    EGO_FIELDS,
+    FARTHEST,
+    SLOT_FIELDS,
+    UNITLESS,
+    Field,
+    Unit,
+    starts_of,
+)
 from swarm_env.sensors.rays import RAYS
 from swarm_env.settings import EXTRA_FIELDS, Settings
 
@@ -68,6 +78,14 @@ class MoreFields(Fields):
         raise AttributeError(f"These observations have no field {name!r}.")
 
 
+class FeatureFields(SimpleNamespace):
+    """The named parts of observations with `observation="features"`."""
+
+    def __getattr__(self, name: str) -> Any:
+        advice = " Slots have it: see ObservationLayout.as_slots." * (name in Fields._fields)
+        raise AttributeError(f"These observations have no field {name!r}.{advice}")
+
+
 @dataclass(frozen=True)
 class ObservationLayout:
     """Where each field lies in a flat observation vector.
@@ -77,34 +95,47 @@ class ObservationLayout:
         n_rays: The number of depth rays, which follow the slots.
         extra_fields: The names of the fields that follow the rays.
         task_fields: The name and size of each of the task's `extra_observations`, which come last.
+        scales: With `observation="features"`, the radius, speed, seconds, range and horizon that
+            make them free of units, and then the limit of each field after the slots. Else empty.
     """
 
     n_slots: int
     n_rays: int = 0
     extra_fields: tuple[str, ...] = ()
     task_fields: tuple[tuple[str, int], ...] = ()
+    scales: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, settings: Settings) -> "ObservationLayout":
         """The layout of an environment with these `settings`."""
-        return cls(settings.n_slots, settings.n_rays, settings.extra_fields)
+        layout = cls(settings.n_slots, settings.n_rays, settings.extra_fields)
+        if settings.observation == "slots":
+            return layout
+        limits = (float(field.limit(settings)) for field in layout.further_fields)
+        return replace(layout, scales=(*features.Scales.of(settings), *limits))
+
+    @cached_property
+    def slots(self) -> "ObservationLayout":
+        """The layout of the same fields with `observation="slots"`, as `as_slots` returns them."""
+        return replace(self, scales=())
 
     @property
     def ego_fields(self) -> Sequence[Field]:
         """The fields before the slots."""
-        return EGO_FIELDS
+        return features.EGO_FEATURES if self.scales else EGO_FIELDS
 
     @property
     def slot_fields(self) -> Sequence[Field]:
         """The fields of each slot."""
-        return SLOT_FIELDS
+        return features.SLOT_FEATURES if self.scales else SLOT_FIELDS
 
     @property
     def further_fields(self) -> Sequence[Field]:
         """The fields after the slots."""
+        sensed = [RAYS._replace(shape=(self.n_rays,))] * (self.n_rays > 0)
+        sensed += [SENSORS[name] for name in self.extra_fields]
         return [
-            *[RAYS._replace(shape=(self.n_rays,))] * (self.n_rays > 0),
-            *(SENSORS[name] for name in self.extra_fields),
+            *(map(_as_share, sensed) if self.scales else sensed),
             *(_TASK_FIELD._replace(name=name, shape=(size,)) for name, size in self.task_fields),
         ]
 
@@ -134,24 +165,56 @@ class ObservationLayout:
         further = _places(self.further_fields, self.slots_end)
         return [_places(self.ego_fields), _places(self.slot_fields), further]
 
-    def fields(self, observations: Any) -> Fields:
+    def fields(self, observations: Any) -> Any:
         """Split observations into named fields, without copying.
 
         Args:
             observations: A NumPy array or torch tensor, (..., features).
 
         Returns:
-            The fields, with the same leading axes.
+            The fields as attributes, with the same leading axes: `Fields`, or those of features.
         """
         self.check(observations.shape)
         slots = observations[..., self.slots_start : self.slots_end]
         slots = slots.reshape(*slots.shape[:-1], self.n_slots, slots.shape[-1] // self.n_slots)
         ego, each, further = map(_split, (observations, slots, observations), self._places)
+        if self.scales:
+            return FeatureFields(**ego, **each, **further)
         if not further:
             return Fields(**ego, **each)
         seen = MoreFields(**ego, **each)
         vars(seen).update(further)
         return seen
+
+    def as_slots(self, observations: Any, xp: Any = np) -> Any:
+        """Decode features into slots, which `slots` describes. Slots are returned as they are.
+
+        Args:
+            observations: (..., features).
+            xp: The module of their arrays. With `torch`, they must be (count, 1, features).
+
+        Returns:
+            The same sightings in the world's units, equal to the slots up to float32 rounding.
+        """
+        if not self.scales:
+            return observations
+        scales, limits = self._codec
+        if xp is not np:
+            scales = features.Scales(*scales.tolist())
+            return features.decode_tensors(xp, observations, self.n_slots, scales, limits)
+        rows = np.require(observations, np.float32, ["C", "W"])
+        self.check(rows.shape)
+        slots = np.empty((*rows.shape[:-1], self.slots.size), np.float32)
+        flat = rows.reshape(-1, self.size), slots.reshape(-1, self.slots.size)
+        features.decode(scales, limits, self.n_slots, *flat)
+        return slots
+
+    @cached_property
+    def _codec(self) -> tuple[Any, np.ndarray]:
+        """The features' scales, and the divisor of each number after the slots."""
+        scales, limits = np.split(np.array(self.scales), [len(features.Scales._fields)])
+        limits = np.append(limits, np.ones(len(self.task_fields)))
+        return scales, limits.repeat([field.size for field in self.further_fields])
 
     def check(self, shape: tuple[int, ...]) -> None:
         """Raise `InputError` unless the last axis of `shape` has `size` features."""
@@ -172,6 +235,11 @@ class ObservationLayout:
         high = self.per_feature(lambda field: field.limit(settings))
         high *= np.float32(1.0001)  # a margin for rounding
         return np.where(self.per_feature(lambda field: field.signed), -high, 0), high
+
+
+def _as_share(field: Field) -> Field:
+    meaning = f"{field.meaning}; over its greatest value"
+    return field._replace(meaning=meaning, unit=UNITLESS, limit=lambda settings: 1)
 
 
 def _places(fields: Sequence[Field], first: int = 0) -> Places:

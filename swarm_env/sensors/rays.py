@@ -47,8 +47,8 @@ _MOST_RAYS_TO_SIFT = 256
 def _fill(given: SensorInput, depths: np.ndarray) -> None:
     settings, arrays = given.settings, given.arrays
     rays = _rays_and_sieve(settings.n_rays, settings.vision_half_angle, settings.planar)
-    tables: Any = *arrays[:4], arrays.trees, given.cell_lists, given.scratch
-    cast_rays(*tables, *rays, depths, *given.span)
+    tables: Any = *arrays[:4], arrays.trees, given.cell_lists, given.scratch, *rays, depths
+    cast_rays(*tables + given.span)
 
 
 #: Its shape is (n_rays,).

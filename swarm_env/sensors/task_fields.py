@@ -14,7 +14,7 @@ from swarm_env.world.swarm import Swarm
 def with_task_fields(layout: ObservationLayout, swarm: Swarm) -> ObservationLayout:
     sizes = tuple((name, each.shape[2]) for name, each in _fields_of(swarm).items())
     for name, _ in sizes:
-        is_taken = name in SENSORS or hasattr(Fields, str(name))
+        is_taken = name in SENSORS or name in _names_in(layout) or hasattr(Fields, str(name))
         if is_taken or not (isinstance(name, str) and name.isidentifier()):
             raise InputError(
                 f"extra_observations needs a new name that is one word, not {shown(name)}."
@@ -35,6 +35,10 @@ def write_task_fields(layout: ObservationLayout, swarm: Swarm, observations: np.
             raise InputError(
                 f"The extra observation {name!r} must be finite, and within ±{FARTHEST:g}."
             )
+
+
+def _names_in(layout: ObservationLayout) -> list[str]:
+    return [field.name for field in (*layout.ego_fields, *layout.slot_fields)]
 
 
 def _fields_of(swarm: Swarm) -> dict[str, Any]:

@@ -163,7 +163,7 @@ class Swarm:
         `slots` holds the observed offsets, (worlds, agents, slots, 3), with 0 for a wall. `rays`
         holds the depths, (worlds, agents, rays).
         """
-        sight = dict(self._sight)
+        sight = {name: each.copy() for name, each in self._sight.items()}  # a step may reuse them
         if sight:
             sight["slots"] = sight["slots"] * sight.pop("kinds")[..., :2].any(-1, keepdims=True)
         return {name: _frozen(each) for name, each in sight.items()}

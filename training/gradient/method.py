@@ -87,16 +87,18 @@ class Scenario:
         settings, arrays, shape = env.settings, env.arrays, env.arrays.agents.shape
         conditioning, cost = conditioning_of(settings, env.task.goal), cost_for(env, self.weight)
         size = min(settings.max_cycles - int(env.steps[0]), LONGEST_ROLLOUT), math.prod(shape)
-        seen = np.empty((*size, env.observation_layout.size), np.float32)
+        layout = env.observation_layout
+        seen = np.empty((*size, layout.slots.size), np.float32)
         bodies, means = np.empty((2, *size, 3), np.float32)
         steps, arrivals = np.empty((size[0], *shape), STEP), arrays.agents["arrivals"].copy()
         noise *= 0.5 if conditioning.sets_velocity else conditioning.gain  # no inertia smooths it
         exploration = generator.standard_normal((*size, 3), np.float32) * noise
 
         observations, settled, network = env.look(), 0, _network(env)
+        slots = layout.as_slots(observations)
         for t in range(size[0]):
             on_step(observations)
-            seen[t] = observations.reshape(seen[t].shape)
+            seen[t] = slots.reshape(seen[t].shape)
             bodies[t] = own = bodies_of(env, seen[t], lambda _: slice(None))
             means[t] = forward(network, seen[t], own)
             step, actions = steps[t], (means[t] + exploration[t]).reshape(*shape, 3)
@@ -105,8 +107,9 @@ class Scenario:
                 env.velocities,
                 actions,
             )
-            before, (observations, *_, info) = observations, env.step(actions)
-            goals = before, observations, arrivals, self._heuristics
+            observations, *_, info = env.step(actions)
+            before, slots = slots, layout.as_slots(observations)
+            goals = before, slots, arrivals, self._heuristics
             note_pulls(arrays.params, arrays.agents, *goals, cost, step)
             note_barriers(arrays.params, arrays.bodies, arrays.trees, cost, step)
             settled = (settled + 1) * (env.task.goal == "fixed" and bool(info["achieved"].all()))
@@ -128,7 +131,10 @@ class Scenario:
 
 
 def _network(env: BatchEnv) -> Network:
-    layout, conditioning = env.observation_layout, conditioning_of(env.settings, env.task.goal)
+    layout, conditioning = (
+        env.observation_layout.slots,
+        conditioning_of(env.settings, env.task.goal),
+    )
     return Network(layout, Units.of(env.settings), tuple(layout.further), conditioning)
 
 

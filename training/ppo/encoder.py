@@ -1,6 +1,6 @@
 """The network's Deep Sets encoder, as an SB3 features extractor."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import gymnasium
@@ -30,11 +30,17 @@ class Encoder(BaseFeaturesExtractor):
     statistics: torch.Tensor | None
 
     def __init__(
-        self, observation_space: Any, network: Network, widths: list[int], body: tuple[float, ...]
+        self,
+        observation_space: Any,
+        network: Network,
+        widths: list[int],
+        body: tuple[float, ...],
+        scales: tuple[float, ...] = (),
     ) -> None:
         shapes = layer_shapes(bool(network.conditioning), network.n_further, widths)
         super().__init__(observation_space, shapes[LAYERS[POOLED]][1])
-        self.network, self.body, self.layout, self.units = network, body, *network[:2]
+        self.network, self.body, self.units = network, body, network.units
+        self.layout = replace(network.layout, scales=tuple(scales))
         for name in SLOT_LAYERS:
             self.add_module(name, nn.Linear(shapes[name][1], shapes[name][0]))
         self.register_buffer("statistics", None)
@@ -42,8 +48,9 @@ class Encoder(BaseFeaturesExtractor):
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         """The features, (count, features_dim), of observations of shape (count, features)."""
         network = self.network._replace(statistics=self.statistics)
-        body = self.body or bodies_in(self.layout.fields(observations[:, None, None]))
-        return network.encode(torch, self._layer, observations, body)[:, 0]
+        rows = self.layout.as_slots(observations[:, None], torch)
+        body = self.body or bodies_in(network.layout.fields(rows[:, None]))
+        return network.encode(torch, self._layer, rows, body)[:, 0]
 
     def _load_from_state_dict(
         self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
@@ -71,6 +78,7 @@ class SlotEncoder(Encoder):
         n_rays: The environment's `n_rays`.
         extra_fields: The environment's `extra_fields`.
         task_fields: The name and size of each of its task's `extra_observations`.
+        scales: Those of the environment's `observation_layout`, with which features are decoded.
     """
 
     def __init__(
@@ -82,10 +90,13 @@ class SlotEncoder(Encoder):
         n_rays: int = 0,
         extra_fields: tuple[str, ...] = (),
         task_fields: tuple[tuple[str, int], ...] = (),
+        scales: tuple[float, ...] = (),
     ) -> None:
         layout = ObservationLayout(n_slots, n_rays, tuple(extra_fields), tuple(task_fields))
         network = Network(layout, Units(*units), tuple(layout.further))
-        super().__init__(observation_space, network, layer_widths(width, width), (*units, 0))
+        super().__init__(
+            observation_space, network, layer_widths(width, width), (*units, 0), scales
+        )
 
 
 def actor_layers(policy: Any) -> dict[str, Any]:

@@ -47,12 +47,17 @@ def kwargs_for(start: Weights, batch: BatchEnv, further: tuple[str, ...]) -> dic
     """The `policy_kwargs` of a WeightsPolicy."""
     settings, widths = batch.settings, start.widths()
     conditioning = conditioning_of(settings, batch.task.goal) if start.is_conditioned() else None
-    network = Network(batch.observation_layout, start.units(), further, conditioning)
+    network = Network(batch.observation_layout.slots, start.units(), further, conditioning)
     is_observed = set(BODY_FIELDS) <= set(settings.extra_fields)
     body = () if is_observed else (settings.agent_radius, settings.max_speed, 0.0)
     return {
         "features_extractor_class": Encoder,
-        "features_extractor_kwargs": {"network": network, "widths": widths, "body": body},
+        "features_extractor_kwargs": {
+            "network": network,
+            "widths": widths,
+            "body": body,
+            "scales": batch.observation_layout.scales,
+        },
         "share_features_extractor": False,
         "net_arch": widths[POOLED:],
         "activation_fn": nn.ReLU,

@@ -38,6 +38,11 @@ def wrapping_of(model: Any, env: Any = None) -> Wrapping:
         )
     wrapping = Wrapping(given.batch, own.normalisers if first else given.normalisers)
     _check_spaces(model, wrapping)
+    if wrapping.batch.observation_layout.scales and wrapping.normaliser():
+        raise InputError(
+            "Features are scaled already, and normalised ones cannot be decoded. Use "
+            'VecNormalize(norm_obs=False), or observation="slots".'
+        )
     if not (own.normalisers or given.normalisers) and _saw_normalised_observations(model):
         raise InputError(
             "The model was trained under VecNormalize, whose statistics are not in its zip file. "

@@ -38,7 +38,10 @@ _HARMLESS: tuple[type, ...] = (
     vec_env.VecVideoRecorder,
 )
 # The settings that give observations and actions their meaning.
-_MEANING = ("n_slots", "n_rays", "extra_fields", "vehicle", "continuous_actions", "residual")
+_MEANING = (
+    *("observation", "n_slots", "n_rays", "extra_fields"),
+    *("vehicle", "continuous_actions", "residual"),
+)
 
 
 @dataclass
@@ -98,7 +101,7 @@ def require_alike(one: BatchEnv, other: BatchEnv) -> None:
         first, second = getattr(one.settings, name), getattr(other.settings, name)
         if first != second:
             raise InputError(f"The model's environments differ in {name}: {first} and {second}.")
-    if one.observation_layout != other.observation_layout:
+    if one.observation_layout.slots != other.observation_layout.slots:
         raise InputError("The model's environments differ in their tasks' extra_observations.")
 
 

@@ -141,7 +141,8 @@ class CompiledRule(Rule):
     def act(self, observations: np.ndarray) -> np.ndarray:
         count, foresight = len(observations), self.parameters.foresight
         bodies = self._own_bodies(self._whose(count)) if self._needs_own_bodies else None
-        rows = np.require(observations, np.float32, ["C", "W"])
+        rows = self._batch.observation_layout.as_slots(observations)
+        rows = np.require(rows, np.float32, ["C", "W"])
         rows = rows if bodies is None and not foresight else rows.copy()
         if foresight:
             look_ahead(rows, self.settings.n_slots, foresight)

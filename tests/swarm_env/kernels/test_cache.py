@@ -8,8 +8,8 @@ import numba
 import numpy as np
 import pytest
 
-from baselines.learned import arithmetic, compiled, simd
-from swarm_env.kernels import jit
+from baselines.learned import compiled, simd
+from swarm_env.kernels import arithmetic, jit
 from swarm_env.kernels.fingerprint import fingerprint
 
 OTHER = """

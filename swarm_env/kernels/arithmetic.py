@@ -1,6 +1,6 @@
-"""What a network's inputs need besides + − × and /.
+"""What a formula needs besides + − × and /.
 
-With these, one formula serves NumPy, torch, an ONNX graph and the compiled pass's SIMD vectors.
+With these, one formula serves NumPy, torch, an ONNX graph and a kernel's SIMD vectors.
 """
 
 from typing import Any, TypeAlias
@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from swarm_env.kernels.jit import inline
+from swarm_env.kernels.simd import call, define, greatest, least
 
 Number: TypeAlias = Any  # one value for each agent or slot, in any of those four forms
 Numbers: TypeAlias = Any  # a tuple of them
@@ -32,6 +33,18 @@ def at_most(a: Number, b: float) -> Number:
 def is_above(a: Number, b: float) -> Number:
     """A factor of 1 or 0."""
     return a > b
+
+
+define(sqrt, lambda builder, a: call(builder, "sqrt", a))
+# In this order a NaN stays one.
+define(at_least, lambda builder, a, b: greatest(builder, b, a))
+define(at_most, lambda builder, a, b: least(builder, b, a))
+define(is_above, lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))
+
+
+def columns(array: Any, count: int) -> Numbers:
+    """The first `count` numbers along the last axis, each keeping that axis."""
+    return tuple(array[..., k : k + 1] for k in range(count))
 
 
 @inline
