@@ -8,7 +8,7 @@ from baselines.rules.common.parameters import Scales, rescaled
 from baselines.rules.tuned_values import values_in, versioned_rules
 from swarm_env.presets import level_of, units_of
 from swarm_env.settings import Settings
-from swarm_env.tasks import task_id
+from swarm_env.tasks import shipped_ids
 from swarm_env.tasks.base import Task
 
 _FOLDERS = {
@@ -46,7 +46,7 @@ def v0_parameters(rule: str, task: Task, settings: Settings) -> dict[str, Any]:
     """In version 0, a task with no values borrows those of the task with the same kind of goal."""
     without_goal = "corridor-v0" if settings.axes_that_are("walled").any() else "flocking-v0"
     level = "default" if settings.level == "default" else "dense"
-    tasks = task_id(task), _TASK_WITH_GOAL.get(task.goal, without_goal)
+    tasks = *shipped_ids(task), _TASK_WITH_GOAL.get(task.goal, without_goal)
     values = next(filter(None, (values_in(0, f"{name}-{level}") for name in tasks)))[rule]
     length, time = units_of(settings, level_of(task, settings))
     return rescaled(RULES[rule].parameters_type, values, Scales(length, length / time, time, time))

@@ -17,7 +17,7 @@ from swarm_env.errors import InputError
 from swarm_env.settings import Settings
 from swarm_env.support.files import checking
 from swarm_env.support.writing import check_writable, ending_of
-from swarm_env.tasks import find_task, task_id, task_names, title_of
+from swarm_env.tasks import find_task, newest_ids, task_id, task_names, title_of
 
 _EPISODES = 20  # of a task, that are searched for bodies that differ
 
@@ -81,7 +81,7 @@ def _as_validated(path: Path) -> tuple[str, dict[str, Any]]:
             settings["goal_radius"] = float(f"{radius:.15g}")
         if made_by.get("validated_with_shield"):
             settings["shield"] = True
-    if name in (task_id(find_task(each)) for each in task_names()):
+    if name in (*newest_ids(), *(task_id(find_task(each)) for each in task_names())):
         return name, settings
     scene = path.with_name("scene.toml")
     if str(name).startswith("scene ") and scene.exists():

@@ -29,8 +29,9 @@ from swarm_env.tasks.gathering import Gathering
 from swarm_env.tasks.obstacles import Obstacles
 from swarm_env.tasks.traffic import Traffic
 from swarm_env.tasks.transit import Transit
+from swarm_env.tasks.version_1 import TASKS as _VERSION_1
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "BatchEnv",
     "InputError",
@@ -67,6 +68,7 @@ for _task in (
     Transit,
     Forest,
     Doorway,
+    *_VERSION_1,
 ):
     register_task(_task)
 _register_scenes()

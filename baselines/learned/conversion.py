@@ -7,7 +7,7 @@ import numpy as np
 
 from swarm_env.batch import BatchEnv
 from swarm_env.presets import level_of, settings_for
-from swarm_env.tasks import task_id
+from swarm_env.tasks import shipped_ids
 
 
 def conversion(header: Mapping[str, Any], batch: BatchEnv) -> np.ndarray | None:
@@ -15,7 +15,7 @@ def conversion(header: Mapping[str, Any], batch: BatchEnv) -> np.ndarray | None:
     trained, here = header["settings"], batch.settings
     length = trained["agent_radius"] / here.agent_radius
     speed = trained["max_speed"] / here.max_speed
-    if header["task"] == task_id(batch.task):  # the levels of one task share their units
+    if header["task"] in shipped_ids(batch.task):  # the levels of one task share their units
         its_level = settings_for(batch.task, {"level": trained["level"]})
         this_level = level_of(batch.task, here)
         length /= its_level.agent_radius / this_level.agent_radius

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from swarm_env.tasks import task_id
+from swarm_env.tasks import shipped_ids
 from swarm_env.tasks.base import Task
 
 WEIGHTS = Path(__file__).parent / "weights"
@@ -20,5 +20,6 @@ def weights_for(
     """
     endings = ["-hard-estimator"] * estimator + [f"-{level}", ""]
     folders = [WEIGHTS / f"v{each}" for each in range(version, -1, -1)]
-    paths = [folder / f"{task_id(task)}{ending}.npz" for folder in folders for ending in endings]
+    names = [f"{each}{ending}.npz" for ending in endings for each in shipped_ids(task)]
+    paths = [folder / name for folder in folders for name in names]
     return next((path for path in paths if path.exists()), paths[-1])

@@ -2,12 +2,14 @@
 
 `tuned/vN/` holds version N: a file for each task and level, one beside it for the rules' own
 sensing, and `general.json` for every other world. Version 2 holds only what it adds to version 1:
-files for the estimator.
+files for the estimator, and for tasks of version 1. Such a task that has no file takes that of its
+version 0.
 """
 
 import functools
 import json
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from baselines.rules import RULES
 from baselines.rules.common.parameters import Scales, rescaled
 from swarm_env.presets import level_of, settings_for
 from swarm_env.settings import Settings
-from swarm_env.tasks import task_id
+from swarm_env.tasks import shipped_ids
 from swarm_env.tasks.base import Task
 from swarm_env.vehicles import vehicle_of
 from swarm_env.world.state import is_estimated
@@ -48,9 +50,12 @@ def tuned_parameters(
     rule: str, version: int, task: Task, settings: Settings, privileged: bool = False
 ) -> dict[str, Any]:
     """A rule's values for a world, in its units. Version 0 chooses by `compat.v0_parameters`."""
-    has_own = values_in(version, f"{task_id(task)}-default")
-    for name, level in _levels_like(task, settings, privileged) if has_own else ():
-        if values := values_in(version, f"{task_id(task)}-{name}").get(rule):
+    ids = shipped_ids(task)
+    has_own = any(values_in(version, f"{each}-default") for each in ids)
+    for (name, level), each in product(
+        _levels_like(task, settings, privileged) if has_own else (), ids
+    ):
+        if values := values_in(version, f"{each}-{name}").get(rule):
             by = Scales.of(settings).over(Scales.of(level))
             values = rescaled(RULES[rule].parameters_type, values, by)
             is_as_tuned = settings.level == "hard" and not settings.estimator  # keeps its results

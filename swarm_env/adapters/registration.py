@@ -6,7 +6,7 @@ import gymnasium
 import pettingzoo
 
 from swarm_env.presets import settings_for
-from swarm_env.tasks import add_task, check_name, task_id
+from swarm_env.tasks import add_task, check_name, needs_version, task_id
 from swarm_env.tasks.base import Task
 
 TaskType = TypeVar("TaskType", bound=type[Task])
@@ -58,8 +58,13 @@ def register_task(task_type: TaskType) -> TaskType:
         vector_entry_point="swarm_env.adapters.gymnasium:SwarmVectorEnv",
         kwargs=kwargs | _NEWEST_POLICIES,
     )
+    specs: list[Any] = [gymnasium.spec(gym_id(task))]
     if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27
         name = f"swarm_env/{task_id(task)}"
-        pettingzoo.register("parallel", name, "swarm_env:parallel_env", kwargs=kwargs)
-        pettingzoo.register("aec", name, "swarm_env:env", kwargs=kwargs)
+        for kind, maker in ("parallel", "swarm_env:parallel_env"), ("aec", "swarm_env:env"):
+            pettingzoo.register(kind, name, maker, kwargs=kwargs)
+            specs.append(pettingzoo.spec(kind, name))
+    # Both libraries take an id with no version for the newest of its name, and ours stay at 0.
+    for spec in specs * needs_version(task):
+        object.__setattr__(spec, "name", spec.id.partition("/")[2])
     return task_type

@@ -28,7 +28,8 @@ class Forfeit:
             ranges[name] = self._range_so_far(swarm, name, terms[name])
         weights = settings.reward_weights
         worst = sum(np.minimum((weights[n] * ranges[n]).min(axis=0), 0) for n in sorted(ranges))
-        return (worst * np.maximum(settings.max_cycles - swarm.steps, 0))[:, None] * terminated
+        flown = swarm.steps * (not swarm.task._has_markov_reward)
+        return (worst * np.maximum(settings.max_cycles - flown, 0))[:, None] * terminated
 
     def _range_so_far(self, swarm: Swarm, name: str, term: np.ndarray) -> np.ndarray:
         values = np.where(swarm.present, term, 0)

@@ -17,7 +17,7 @@ from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
 from swarm_env.support.text import printable
 from swarm_env.support.writing import PathLike
-from swarm_env.tasks import find_task
+from swarm_env.tasks import find_task, short_name
 from swarm_env.tasks.base import Task
 
 _LONGEST_LABEL = 60  # letters, of up to four bytes each
@@ -78,7 +78,7 @@ def label_of(task: Task | str) -> str:
         name = Path(task).stem
     else:
         found = find_task(task)
-        name = found._scene_file.stem if found._scene_file else found.name
+        name = found._scene_file.stem if found._scene_file else short_name(found)
     return re.sub(r"[^-\w]", "_", name)[:_LONGEST_LABEL] or "scene"
 
 

@@ -20,7 +20,7 @@ from swarm_env.scenes import label_of, task_or_scene
 from swarm_env.scenes.readers.draft import refuse_code
 from swarm_env.support.checked import as_typed
 from swarm_env.support.files import PathLike
-from swarm_env.tasks import task_names, title_of
+from swarm_env.tasks import short_name, task_names, title_of
 from swarm_env.tasks.base import Task
 from training.gradient.learner import GradientLearner
 from training.gradient.mixture import Mixture
@@ -256,6 +256,6 @@ class _Run:
         asked, title = self.asked, "pilot's mixture, in validation"
         if not isinstance(asked.task, Mixture):
             count, episodes = asked.settings["n_agents"], validation.episodes_for(asked)
-            title = f"{asked.task.name}, {count} agents, {episodes} validation episode"
+            title = f"{short_name(asked.task)}, {count} agents, {episodes} validation episode"
             title += "s" * (episodes > 1)
         draw_curve(self.folder / "curve.png", self.curve, self.rules, title)

@@ -205,7 +205,7 @@ class Painter:
         recording = self.recording
         seconds, touched = recording.steps[frame] * self.settings.dt, recording.touched[frame].sum()
         status = f"{seconds:.1f} s    {touched} of {self.settings.n_agents} collided"
-        return header(recording.name or recording.task.rpartition("-v")[0], status, width)
+        return header(recording.name or recording.task.removesuffix("-v0"), status, width)
 
 
 def side_by_side(recordings: list[Recording], focus: int | None) -> list[Painter]:
