@@ -14,6 +14,9 @@ TaskType = TypeVar("TaskType", bound=type[Task])
 # An environment's own spec gets the number, so that a stored one keeps its traffic.
 _NEWEST_POLICIES: dict[str, Any] = {"rule_version": None}
 SCENE_ID = "swarm_env/Scene-v0"
+_PETTINGZOO_MAKERS: dict[Any, str] = {}
+if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27
+    _PETTINGZOO_MAKERS = {"parallel": "swarm_env:parallel_env", "aec": "swarm_env:env"}
 
 
 def register_scenes() -> None:
@@ -49,8 +52,16 @@ def register_task(task_type: TaskType) -> TaskType:
     add_task(task)
     if gym_id(task) == SCENE_ID:  # a user's task that is called "scene" keeps its id
         gymnasium.registry.pop(SCENE_ID, None)
-    if gym_id(task) in gymnasium.registry:  # the same class again, as in a notebook
-        return task_type
+    if gym_id(task) not in gymnasium.registry:  # it is, in a notebook that runs a cell again
+        _register_ids(task)
+    # Both libraries take an id with no version for the newest of its name, and ours stay at 0.
+    for spec in _specs_of(task):
+        name = spec.id.partition("/")[2]
+        object.__setattr__(spec, "name", name if needs_version(task) else name.rpartition("-v")[0])
+    return task_type
+
+
+def _register_ids(task: Task) -> None:
     kwargs: dict[str, Any] = {"task": task_id(task)}
     gymnasium.register(
         gym_id(task),
@@ -58,13 +69,10 @@ def register_task(task_type: TaskType) -> TaskType:
         vector_entry_point="swarm_env.adapters.gymnasium:SwarmVectorEnv",
         kwargs=kwargs | _NEWEST_POLICIES,
     )
-    specs: list[Any] = [gymnasium.spec(gym_id(task))]
-    if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27
-        name = f"swarm_env/{task_id(task)}"
-        for kind, maker in ("parallel", "swarm_env:parallel_env"), ("aec", "swarm_env:env"):
-            pettingzoo.register(kind, name, maker, kwargs=kwargs)
-            specs.append(pettingzoo.spec(kind, name))
-    # Both libraries take an id with no version for the newest of its name, and ours stay at 0.
-    for spec in specs * needs_version(task):
-        object.__setattr__(spec, "name", spec.id.partition("/")[2])
-    return task_type
+    for kind, maker in _PETTINGZOO_MAKERS.items():
+        pettingzoo.register(kind, f"swarm_env/{task_id(task)}", maker, kwargs=kwargs)
+
+
+def _specs_of(task: Task) -> list[Any]:
+    specs = (pettingzoo.spec(kind, f"swarm_env/{task_id(task)}") for kind in _PETTINGZOO_MAKERS)
+    return [gymnasium.spec(gym_id(task)), *specs]

@@ -111,6 +111,7 @@ class ForestV1(_Version1, Forest):
     """Cross a stand of trunks that reach from floor to ceiling."""
 
     defaults = Forest.defaults | _FEATURES
+    reward_weights = _REWARD_WEIGHTS | {"proximity": 4.0}  # or a learner shaves the trunks
 
 
 class DoorwayV1(_Version1, Doorway):
@@ -118,7 +119,8 @@ class DoorwayV1(_Version1, Doorway):
 
     defaults = Doorway.defaults | _FEATURES | {"n_agents": 12, "size": (8.0, 4.0, 3.0)}
     dense = Doorway.dense | {"size": Doorway.defaults["size"]}
-    reward_weights = _REWARD_WEIGHTS | {"collision": 6.0, "proximity": 2.0}
+    # Or a learner races the other group to the window.
+    reward_weights = _REWARD_WEIGHTS | {"collision": 8.0, "proximity": 12.0}
 
 
 TASKS = (
