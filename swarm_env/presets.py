@@ -112,9 +112,11 @@ def params_for(task: Task, settings: Settings) -> np.ndarray:
 
     shipped = step_lengths(level_of(task, settings))
     as_shipped = np.allclose(step_lengths(settings), shipped, rtol=1e-6, atol=0)
-    return params_of(
+    params = params_of(
         settings, task.goal, task._judges_step_ends and as_shipped and settings.level != "hard"
     )
+    params["markov"] = task._has_markov_reward
+    return params
 
 
 def _check_together(task: Task, settings: Settings) -> None:

@@ -64,7 +64,7 @@ def sense(
                 seen, nearest, far = find_shapes(params, tree, bodies, me, agent, scratch, seen)
                 contacts = with_shapes(contacts, params, tree, bodies[me], nearest, moved)
                 reach = min(reach, far)
-            note_contacts(agent, contacts, moved)
+            note_contacts(params, agent, contacts, moved)
 
             indices = of_world(neighbours, (w, me))
             if histories is None:

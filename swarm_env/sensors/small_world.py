@@ -55,7 +55,7 @@ def sense_small_world(
                     contacts = with_bodies(
                         params, bodies[w], me, scratch, count, found[_NEAREST], moved
                     )
-                    note_contacts(agents[w, me], contacts, moved)
+                    note_contacts(params, agents[w, me], contacts, moved)
 
 
 @inline

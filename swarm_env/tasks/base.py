@@ -78,7 +78,7 @@ class Task:
     others = "gyroscopic-v0"
     #: At the levels' own step length, judge arrivals and new contacts where a step ends.
     _judges_step_ends = False
-    #: No reward depends on the clock, so the forfeit is that of a whole episode.
+    #: No reward depends on an earlier step or the clock, so the forfeit is that of a whole episode.
     _has_markov_reward = False
 
     #: Its layouts are in a file's own coordinates, were checked, and are never moved.

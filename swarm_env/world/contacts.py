@@ -41,10 +41,11 @@ def _farthest(params: Record) -> float:
 
 
 @inline
-def note_contacts(agent: Record, found: Contacts, moved: bool) -> None:
+def note_contacts(params: Record, agent: Record, found: Contacts, moved: bool) -> None:
     touched, begun, agent.gap = found
     if moved:
-        agent.new_contacts, agent.contacts = max(touched - agent.contacts, begun), touched
+        rise = 0 if params.markov else touched - agent.contacts  # which recalls the last step
+        agent.new_contacts, agent.contacts = max(rise, begun), touched
         agent.touched |= touched > 0
 
 

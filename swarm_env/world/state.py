@@ -96,6 +96,7 @@ PARAMS = _record(
     occlusion=bool,
     terminate=bool,
     short_steps=bool,  # arrivals and new contacts are told from the ends of steps alone
+    markov=bool,  # no reward depends on an earlier step
     vehicle=np.int64,  # its place in VEHICLES
     command=np.int64,
     goal_mode=np.int64,
