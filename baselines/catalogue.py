@@ -14,6 +14,7 @@ from baselines.learned.policy import FirstLearned, FirstPilot, Learned, Pilot, S
 from baselines.names import add_built_in, makers
 from baselines.policy import Policy, Random
 from baselines.rules import RULES
+from baselines.rules.blind import Blind
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.common.parameters import Scales, rescaled
 from baselines.rules.straight import Straight
@@ -30,7 +31,8 @@ from swarm_env.support.checked import check
 VERSION = 3
 
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
-makers["pilot"] = Pilot  # not reserved, since a program may have registered its own
+# These are not reserved, since a program may have registered its own.
+makers.update(pilot=Pilot, blind=Blind)
 _VERSIONED_WEIGHTS = {
     "learned-v0": FirstLearned,
     "learned-v1": SecondLearned,

@@ -14,6 +14,8 @@ from baselines.catalogue import prepare
 from baselines.evaluation.episodes import batch_for
 from baselines.learned.policy import Learned
 from baselines.learned.shipped import weights_for
+from baselines.names import makers
+from baselines.rules.blind import Blind, velocities_for
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.tuning_file import Tuning, is_tuning_file, split_name
 from swarm_cli import compiling
@@ -149,9 +151,10 @@ def as_tuned(
 
 
 def all_policies(task: str | Task) -> list[str]:
-    """Every policy's name, less the networks that cannot fly this task."""
+    """Every policy's name, less the shipped ones that cannot fly this task."""
     found = find_task(task)
     can_fly = {"learned": weights_for(found).exists(), "pilot": found.goal != "none"}
+    can_fly["blind"] = makers["blind"] is not Blind or velocities_for(found) is not None
     return [name for name in policy_names() if can_fly.get(name, True)]
 
 
