@@ -9,7 +9,6 @@ from typing import Annotated
 
 import typer
 
-import swarm_env
 from baselines.evaluation import tables
 from baselines.leaderboard.page import csv_rows, page
 from baselines.leaderboard.standings import Standings, conditions_of, fly
@@ -17,6 +16,7 @@ from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar
 from swarm_env.support.files import write_text
 from swarm_env.support.writing import check_writable, descriptor_of
+from swarm_env.tasks import newest_ids
 
 
 def run(
@@ -28,7 +28,7 @@ def run(
     imports: o.Imports = None,
     workers: Annotated[int, typer.Option(min=1, help="Processes to play in.")] = 1,
 ) -> None:
-    """Write a page of every policy on every task and level, and with the shield or estimator."""
+    """Write a page of every policy on every level of each task's newest version."""
     from baselines.leaderboard import chart  # Matplotlib is slow to import
 
     check_writable(out)
@@ -37,7 +37,7 @@ def run(
     check_writable(sheet)
     o.import_all(imports)
     jobs = []
-    for task in swarm_env.task_names():
+    for task in newest_ids():
         policies = o.all_policies(task)
         for condition in conditions_of(task):
             if not (condition.shield or condition.estimator):

@@ -10,7 +10,7 @@ from swarm_cli.options import Config, Imports, MapFile, Sets, import_all, task_a
 from swarm_cli.output import print_table
 from swarm_cli.scene_summary import describe
 from swarm_env.presets import settings_for
-from swarm_env.tasks import find_task, task_id
+from swarm_env.tasks import find_task, newest_ids, short_name, task_id
 
 
 def run(
@@ -35,7 +35,9 @@ def run(
         return
     import_all(imports)
     listing = []
-    for name in swarm_env.task_names():
+    for name in dict.fromkeys(
+        [*swarm_env.task_names(), *map(short_name, map(find_task, newest_ids()))]
+    ):
         each = find_task(name)
         default, dense = settings_for(each, {}), settings_for(each, {"level": "dense"})
         aim = (each.__doc__ or "").strip().partition("\n")[0]

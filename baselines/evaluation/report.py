@@ -205,6 +205,11 @@ class Report:
         arms = np.hypot(self._arms(name), other._arms(name)[::-1])
         return mean, *_widened(mean, ends, arms, distinct == 1 < self.episodes, _limits(name, -1))
 
+    @property
+    def _cost_of_failure(self) -> float:
+        """The reward for success, or in a task with none the penalty for a collision."""
+        return self.settings.reward_weights["success"] or self.settings.reward_weights["collision"]
+
     def _arms(self, name: str) -> np.ndarray:
         """How far below and above the mean the variance between training runs alone reaches."""
         if len(self.runs) < 2:
@@ -216,8 +221,7 @@ class Report:
         if name in _RATES:
             return np.maximum(arms, arms_of_rates(means, self.episodes))
         if name == "mean_return":  # which is skewed as the success rate is
-            bonus = self.settings.reward_weights["success"]
-            return np.maximum(arms, bonus * self._arms("success_rate"))
+            return np.maximum(arms, self._cost_of_failure * self._arms("success_rate"))
         return arms
 
     def _distinct_episodes(self) -> int:
@@ -233,9 +237,9 @@ class Report:
             return 0.0, 1.0
         if name not in ("mean_return", "score"):
             return ()
-        # Most of a return is the reward for success, so a rare failure moves it as it does a rate.
+        # A rare failure moves a return as it does a rate.
         returns, success = self.per_episode["mean_return"], self.per_episode.get("success_rate", 0)
-        bonus = self.settings.reward_weights["success"]
+        bonus = self._cost_of_failure
         ends = np.array([returns - bonus * success, returns + bonus * (1 - success)])
         ends = self._as_score(ends) if name == "score" else ends
         return float(ends.min()), float(ends.max())

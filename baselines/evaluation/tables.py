@@ -39,6 +39,9 @@ _COLUMNS = {
 }
 
 
+HANDED_TARGET = "The rules are handed a direction to align with, which a learner must work out"
+
+
 def caption(report: Report) -> str:
     task, settings = report.task, report.settings
     level = "" if task._n_cases else f"{settings.level} level, "
@@ -50,19 +53,25 @@ def caption(report: Report) -> str:
 
 
 def changes(reports: Sequence[Report]) -> list[str]:
-    """Lines for the changed settings, the options that rules were given, and the training runs."""
+    """Lines for the changed settings, the rules' options and targets, and the training runs."""
     settings, options, runs = defaultdict(list), defaultdict(list), defaultdict(list)
     for report in reports:
         settings[as_pairs(report.changed_settings)].append(report.policy)
         options[as_pairs(report.changed_options)].append(report.policy)
         runs[str(len(report.runs)) if len(report.runs) > 1 else ""].append(report.policy)
     kinds = {"Changed settings": settings, "Options": options, "Training runs": runs}
-    return [
+    lines = [
         f"{kind}{'' if said is settings and len(said) == 1 else ' of ' + ', '.join(names)}: {value}"
         for kind, said in kinds.items()
         for value, names in said.items()
         if value
     ]
+    return lines + [HANDED_TARGET] * any(map(is_handed_its_target, reports))
+
+
+def is_handed_its_target(report: Report) -> bool:
+    """Whether this is a built-in rule, in a task that has no goal for a learner to observe."""
+    return report.task.goal == "none" and "privileged" in report.options
 
 
 def _cases_flown(report: Report) -> str:

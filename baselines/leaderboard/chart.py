@@ -16,6 +16,7 @@ _MARKS: dict[str, tuple[float, dict[str, Any]]] = {
     "pilot": (0.0, {"marker": "D", "color": SERIES[2], "markersize": 5}),
     "best rule": (0.22, {"marker": "s", "color": SERIES[5]}),
     "other rules": (0.22, {"marker": "|", "color": "0.6", "zorder": 1}),
+    "blind": (0.0, {"marker": "x", "color": "0.2", "markersize": 5}),
 }
 
 
@@ -38,7 +39,7 @@ def chart(board: Sequence[Standings]) -> Figure:
         _draw(panels[levels.index(each.condition.title)], tasks.index(each.condition.task), each)
     keys = {line.get_label(): line for panel in panels for line in panel.lines}
     shown = [keys[name] for name in _MARKS if name in keys]
-    figure.legend(handles=shown, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(handles=shown, loc="outside upper center", ncols=len(_MARKS), frameon=False)
     figure.supxlabel("Agents that succeed (%), with 95% intervals", fontsize=10)
     return figure
 
@@ -56,6 +57,6 @@ def _draw(panel: Any, row: int, standings: Standings) -> None:
         if kind in _MARKS:
             offset, style = _MARKS[kind]
             panel.plot(100 * report.success_rate, row + offset, linestyle="", label=kind, **style)
-            if kind != "other rules":
+            if kind not in ("other rules", "blind"):
                 low, high = report.interval("success_rate")
                 panel.hlines(row + offset, 100 * low, 100 * high, style["color"], linewidth=1.2)

@@ -11,8 +11,10 @@ from support import ROOT, run_python
 import baselines
 import swarm_env
 from baselines.evaluation import blocks
+from baselines.rules import RULES
 from baselines.tuning import search as tuning
 from swarm_cli.main import main
+from swarm_env.tasks.version_1 import CorridorV1, ObstaclesV1
 
 TINY_TASK = """
 import swarm_env
@@ -32,11 +34,11 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypatch):
-    monkeypatch.setattr("swarm_env.task_names", lambda: ["obstacles", "corridor"])
-    for task in (swarm_env.Obstacles, swarm_env.Corridor):
+    monkeypatch.setattr("swarm_cli.leaderboard.newest_ids", lambda: ["obstacles-v1", "corridor-v1"])
+    for task in (ObstaclesV1, CorridorV1):
         for level in ("defaults", "dense"):
             monkeypatch.setattr(task, level, getattr(task, level) | {"n_agents": 3})
-    monkeypatch.setattr(swarm_env.Corridor, "defaults", task.defaults | {"max_cycles": 20})
+    monkeypatch.setattr(CorridorV1, "defaults", task.defaults | {"max_cycles": 20})
     flights, play = [], blocks.play
     monkeypatch.setattr(blocks, "play", lambda *given: flights.append(1) or play(*given))
     assert main(["leaderboard", "--episodes", "2", "--seed", "3", "--out", "a/my board.md"]) == 0
@@ -47,19 +49,19 @@ def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypat
     found = {(row["task"], row["level"], row["shield"], row["policy"]): row for row in rows}
     assert len(found) == 9 * len(baselines.policy_names()) - 3
     with pytest.warns(UserWarning, match="moving obstacles"):
-        again = baselines.evaluate("orca", "obstacles", 2, 3, level="dense", shield=True)
-    row = found["obstacles-v0", "dense", "True", "orca"]
-    assert (row["version"], float(row["extra_time"])) == ("2", again.extra_time)
+        again = baselines.evaluate("orca", "obstacles-v1", 2, 3, level="dense", shield=True)
+    row = found["obstacles-v1", "dense", "True", "orca"]
+    assert (row["version"], float(row["extra_time"])) == ("3", again.extra_time)
     assert float(row["mean_return_low"]) == again.interval("mean_return")[0]
 
     page = Path("a/my board.md").read_text(encoding="utf-8")
-    plain, shielded = page.split("## With the shield")
     assert "(my%20board.png)" in page
     assert "(my%20board.csv)" in page
-    assert (plain.count("\n| obstacles, dense |"), plain.count("\n| corridor, dense |")) == (4, 3)
-    assert "| obstacles, hard with estimator |" in plain
-    assert "obstacles (hard): The shield cannot keep moving obstacles" in shielded
-    assert "corridor (dense), corridor (hard): Not flown." in shielded
+    assert (page.count("\n| obstacles-v1 |"), page.count("\n| corridor-v1 † |")) == (2, 2)
+    assert "| hard with estimator |" in page
+    assert "The shield cannot keep moving obstacles" in row["caveats"]
+    handed = {(row["task"], row["policy"]) for row in rows if row["handed_target"] == "True"}
+    assert handed == {("corridor-v1", name) for name in (*RULES, "straight")}
     with Image.open("a/my board.png") as picture:
         assert picture.format == "PNG"
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import baselines
 import swarm_env
 from baselines import Report
 from baselines.evaluation import tables
@@ -42,7 +43,7 @@ def test_every_table_and_the_repr_show_a_near_miss():
     assert "success 99.95%, collision 0.05%" in repr(nearly)
     names = "success_rate", "collision_rate", "swarm_success_rate"
     assert tables.cells([nearly], names, "{mean}")[1] == [["orca", "99.95", "0.05", "95.0"]]
-    assert "| **99.95** |" in leaderboard.page([standings(nearly)], "a.png", "a.csv")
+    assert "| 99.95 |" in leaderboard.page([standings(nearly)], "a.png", "a.csv")
 
 
 def test_the_best_rule_goes_by_success_then_time_and_never_by_return():
@@ -60,30 +61,27 @@ def test_the_best_rule_goes_by_success_then_time_and_never_by_return():
 @pytest.mark.parametrize(
     ("learned", "result"),
     [
-        (SPREAD + 0.2, "win"),
-        (SPREAD - 0.2, "**loss**"),
-        (SPREAD + 0.01, "no clear winner"),  # one swarm in a hundred that fails would undo it
-        (SPREAD[::-1] + 0.01, "no clear winner"),
-        (SPREAD, "no clear winner"),
-        (None, "no weights"),
+        (SPREAD + 0.2, "60.0 / **80.0**"),
+        (SPREAD - 0.2, "**60.0** / 40.0"),
+        (SPREAD + 0.01, "60.0 / 61.0"),  # one swarm in a hundred that fails would undo it
+        (SPREAD[::-1] + 0.01, "60.0 / 61.0"),
+        (SPREAD, "60.0 / 60.0"),
+        (None, "60.0 / -"),
     ],
 )
-def test_learned_meets_the_best_rule_episode_by_episode(learned, result):
-    reports = [report("orca", SPREAD)] + ([] if learned is None else [report("learned", learned)])
-    assert f"| {result} |\n" in leaderboard.page([standings(*reports)], "a.png", "a.csv")
+def test_bold_is_a_clear_win_of_learned_or_the_best_rule_episode_by_episode(learned, result):
+    reports = [report("orca", SPREAD), report("blind", 0.1)]
+    reports += [] if learned is None else [report("learned", learned)]
+    page = leaderboard.page([standings(*reports)], "a.png", "a.csv")
+    assert f"| crossing | {result} / 10.0 |\n" in page
 
 
-def test_the_page_opens_with_one_table_whose_bold_is_a_clear_win():
-    levels = {"default": SPREAD, "dense": SPREAD + 0.2, "hard": SPREAD - 0.2}
-    board = [
-        Standings(
-            Condition("crossing", level, False), [report("orca", SPREAD), report("learned", s)]
-        )
-        for level, s in levels.items()
-    ]
-    opening = leaderboard.page(board, "a.png", "a.csv").partition("\n## ")[0]
-    (row,) = [line for line in opening.splitlines() if line.startswith("| crossing")]
-    assert row == "| crossing | 60.0 | 60.0 | 60.0 | **80.0** | **60.0** | 40.0 |"
+def test_results_say_when_a_rule_is_handed_its_target():
+    def lines(policy, task):
+        return tables.changes([baselines.evaluate(policy, task, 1, max_cycles=2)])
+
+    assert tables.HANDED_TARGET in lines("straight", "flocking-v1")
+    assert tables.HANDED_TARGET not in lines("random", "flocking-v1") + lines("orca", "forest-v1")
 
 
 def test_the_chart_puts_each_policy_at_its_success():
