@@ -1,11 +1,11 @@
 # Each target sets up its own virtual environment.
 PYTHON ?= python3
 
-.PHONY: demo docs lint test test-quick test-heavy test-benchmarl benchmark pictures
+.PHONY: demo docs lint test test-quick test-heavy test-benchmarl benchmark recipes pictures
 
 demo: .venv-demo/ready
-	.venv-demo/bin/swarm-env evaluate crossing --episodes 32
-	.venv-demo/bin/swarm-env render crossing --policy gyroscopic --out out/crossing.gif
+	.venv-demo/bin/swarm-env evaluate crossing-v1 --episodes 32
+	.venv-demo/bin/swarm-env render crossing-v1 --policy gyroscopic --out out/crossing.gif
 
 # The manual and the API reference, in site/. A broken link or anchor fails the build.
 docs: .venv/ready
@@ -48,6 +48,10 @@ benchmark: .venv/ready .venv-benchmarl/ready
 	.venv/bin/python benchmarks/scaling.py docs/images/scaling.png
 	.venv/bin/python benchmarks/learning.py install gradient
 
+# Stock learners beside `blind` and the best rule, in out/recipes. It goes on where it was stopped.
+recipes: .venv-benchmarl/ready
+	.venv-benchmarl/bin/python benchmarks/recipes.py
+
 pictures: .venv/ready
 	.venv/bin/swarm-env render examples/room.toml --no-cone --width 640 --height 400 --out docs/images/room.gif
 	.venv/bin/python docs/images/tasks.py
@@ -73,6 +77,6 @@ pictures: .venv/ready
 .venv-benchmarl/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-benchmarl
 	.venv-benchmarl/bin/pip install -q -e . torch==2.13.0 torchrl==0.11.1 vmas==1.5.2 \
-		hydra-core hypothesis pytest torch_geometric tqdm
+		hydra-core hypothesis pytest stable-baselines3 torch_geometric tqdm
 	.venv-benchmarl/bin/pip install -q --no-deps benchmarl==1.5.2
 	touch $@

@@ -1,6 +1,6 @@
 """What the hard level, the estimator, rays and other features cost, beside the plain step.
 
-python benchmarks/features.py [sensing] [estimator] [controller] [neighbours] [trunks]
+python benchmarks/features.py [observation] [sensing] [estimator] [controller] [neighbours] [trunks]
 """
 
 import time
@@ -11,9 +11,20 @@ from parts import run_parts
 from baselines import Controller
 from baselines.evaluation.timing import Rollout, best_seconds
 from swarm_env import Scene
+from swarm_env.tasks import newest_ids
 
 SHORT = {"max_cycles": 80}
 WORLDS = {"crossing": 24, "obstacles": 32, "traffic": 8, "forest": 32}
+
+
+def observation():
+    """Features, beside slots."""
+    for task in newest_ids():
+        for n_worlds in 1, 16, 256:
+            rollout = Rollout(task, n_worlds, "orca")
+            trials = {each: rollout.stepping(observation=each) for each in ("slots", "features")}
+            slots, features = best_seconds(trials, 5).values()
+            print(f"  {task}, {n_worlds} worlds: features {features / slots:.2f} steps with slots")
 
 
 def sensing():
@@ -83,4 +94,4 @@ def _among_trunks(columns, rows):
 
 
 if __name__ == "__main__":
-    run_parts(sensing, estimator, controller, neighbours, trunks)
+    run_parts(observation, sensing, estimator, controller, neighbours, trunks)

@@ -17,9 +17,9 @@ from torch_geometric.nn import GATv2Conv
 import baselines
 import swarm_env
 
-name = sys.argv[1] if len(sys.argv) > 1 else "crossing"
+name = sys.argv[1] if len(sys.argv) > 1 else "crossing-v1"
 # The state has no axis of agents, so a graph critic reads their observations instead.
-task = swarm_env.benchmarl_task(name, state=False, n_agents=6, reward_weights={"success": 0})
+task = swarm_env.benchmarl_task(name, state=False, n_agents=6)
 graph = GnnConfig("full", self_loops=True, gnn_class=GATv2Conv, gnn_kwargs={"residual": True})
 head = MlpConfig([64], torch.nn.Linear, torch.nn.Tanh)
 model = task.scaled(SequenceModelConfig([graph, head], intermediate_sizes=[32]))

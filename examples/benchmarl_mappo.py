@@ -1,4 +1,4 @@
-"""Train MAPPO with BenchMARL, in about two minutes on one core. Needs the `benchmarl` extra.
+"""Train MAPPO with BenchMARL, in about a minute on one core. Needs the `benchmarl` extra.
 
 python examples/benchmarl_mappo.py [TASK] [ITERATIONS]
 """
@@ -14,11 +14,7 @@ from benchmarl.models import MlpConfig
 import baselines
 import swarm_env
 
-WORLDS, STEPS = 32, 120
-# No agent can foresee the bonus on the last step, so collisions and near misses take its place.
-REWARD_WEIGHTS = {"success": 0, "collision": 8, "proximity": 5}
-# Here all crowd into one target, which has to be worth the risk.
-FURTHER_WEIGHTS = {"obstacles": {"progress": 0.6, "arrival": 4}}
+WORLDS, STEPS, ITERATIONS = 16, 120, 30
 
 
 class FallingLearningRate(Callback):
@@ -29,28 +25,31 @@ class FallingLearningRate(Callback):
             optimiser.param_groups[0]["lr"] = share * run.config.lr
 
 
-def make_experiment(task, iterations, algorithm=MappoConfig, seed=0, folder="runs"):
+def make_experiment(
+    task, iterations=ITERATIONS, algorithm=MappoConfig, seed=0, folder="runs", callbacks=()
+):
     config = ExperimentConfig.get_from_yaml()
     config.max_n_frames, config.max_n_iters = None, iterations
     config.on_policy_n_envs_per_worker = WORLDS
     config.on_policy_collected_frames_per_batch = WORLDS * STEPS
-    config.on_policy_n_minibatch_iters, config.on_policy_minibatch_size = 2, 256
-    config.lr, config.evaluation, config.loggers, config.save_folder = 3e-3, False, ["csv"], folder
+    config.on_policy_n_minibatch_iters, config.on_policy_minibatch_size = 3, 64
+    config.lr, config.evaluation, config.loggers, config.save_folder = 2e-3, False, ["csv"], folder
     Path(folder).mkdir(parents=True, exist_ok=True)
 
-    method = algorithm.get_from_yaml()
-    method.scale_mapping = "biased_softplus_0.5"  # the first deviation of the exploration noise
-    weights = REWARD_WEIGHTS | FURTHER_WEIGHTS.get(task, {})
-    task = swarm_env.benchmarl_task(task, reward_weights=weights)
+    config.gamma = 0.98
+    task = swarm_env.benchmarl_task(task)
     model = task.scaled(MlpConfig([64, 64], torch.nn.Linear, torch.nn.Tanh))
-    experiment = Experiment(task, method, model, seed, config, callbacks=[FallingLearningRate()])
+    method = algorithm.get_from_yaml()
+    experiment = Experiment(
+        task, method, model, seed, config, callbacks=[FallingLearningRate(), *callbacks]
+    )
     experiment.collector.env.set_spec_lock_()  # or TorchRL 0.11 lists its keys anew on every step
     return experiment
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    task = sys.argv[1] if len(sys.argv) > 1 else "crossing"
-    experiment = make_experiment(task, int(sys.argv[2]) if len(sys.argv) > 2 else 100)
+    task = sys.argv[1] if len(sys.argv) > 1 else "crossing-v1"
+    experiment = make_experiment(task, int(sys.argv[2]) if len(sys.argv) > 2 else ITERATIONS)
     experiment.run()
     print(baselines.evaluate(experiment.policy, task, episodes=50))

@@ -11,7 +11,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 30_000
-env = Monitor(gym.make("swarm_env:swarm_env/Crossing-v0", n_agents=8, others="orca"))
+env = Monitor(gym.make("swarm_env:swarm_env/Crossing-v1"))
 options = {"net_arch": [64, 64]}
 model = SAC("MlpPolicy", env, 1e-3, 100_000, gamma=0.95, policy_kwargs=options, seed=0)
 
