@@ -103,7 +103,7 @@ nav:
       - reference/glossary.md
       - reference/architecture.md
   - Results:
+      - results/learning.md
       - results/leaderboard.md
       - results/suite.md
-      - results/marl.md
       - results/performance.md
