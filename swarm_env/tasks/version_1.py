@@ -115,12 +115,12 @@ class ForestV1(_Version1, Forest):
 
 
 class DoorwayV1(_Version1, Doorway):
-    """Swap rooms with another group, through one window: 12 agents in 8 × 4 × 3."""
+    """Swap rooms with another group, through one window: 10 agents in 6 × 4 × 3."""
 
-    defaults = Doorway.defaults | _FEATURES | {"n_agents": 12, "size": (8.0, 4.0, 3.0)}
+    defaults = Doorway.defaults | _FEATURES | {"n_agents": 10, "size": (6.0, 4.0, 3.0)}
     dense = Doorway.dense | {"size": Doorway.defaults["size"]}
     # Or a learner races the other group to the window.
-    reward_weights = _REWARD_WEIGHTS | {"collision": 8.0, "proximity": 12.0}
+    reward_weights = _REWARD_WEIGHTS | {"collision": 6.0, "proximity": 7.0}
 
 
 TASKS = (
