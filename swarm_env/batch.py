@@ -86,7 +86,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         self._sensed = self._engine
         self._arrays = self._engine.arrays
         self._achieved = np.zeros(self._engine.agents.shape, bool)
-        self._forfeit = Forfeit()
+        self._forfeit, self._has_timed_out = Forfeit(), np.zeros((self.n_worlds, 1), bool)
         place(self._arrays, self.settings, slice(1), trial)
         self._take_in_new_episodes(np.zeros(1, int))
         self.observation_layout = with_task_fields(layout, self.world(0))
@@ -197,9 +197,9 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         paid = pay_further_terms(self, self._forfeit, rewards, flags, straying)
         ends = 1 in terminated.tobytes() or 1 in truncated.tobytes()  # any(), without its overhead
         if ends:
-            paid["success"] = self.settings.reward_weights["success"] * (
-                flags[scoring.SUCCESS] & truncated
-            )
+            is_due = flags[scoring.SUCCESS] & truncated & ~self._has_timed_out
+            self._has_timed_out |= truncated.any(axis=1, keepdims=True)  # a caller may step on
+            paid["success"] = self.settings.reward_weights["success"] * is_due
             rewards += paid["success"]
         self._achieved[...] = outputs.flags[scoring.ACHIEVED]
         self._add_task_fields(self, outputs)
@@ -337,6 +337,7 @@ class BatchEnv(Swarm, SettingsAsAttributes):
         radii = self._engine.bodies["radius"][chosen, : settings.n_agents]
         slower = agents["max_speed"][chosen].min() < settings.max_speed
         self._mixed = bool(self._mixed or slower or radii.min() < settings.agent_radius)
+        self._has_timed_out[chosen] = False
         self._plan_routes(chosen)
         if self._external is not None:
             self._external.restart(chosen)
