@@ -1,5 +1,7 @@
 """A batch as one TorchRL environment, with the keys that VMAS has. Needs the `torchrl` extra."""
 
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,8 @@ import numpy as np
 from swarm_env.adapters.view import View
 from swarm_env.batch import BatchEnv, Info
 from swarm_env.engine.actions import agent_name
-from swarm_env.episodes.options import world_seeds
-from swarm_env.errors import InputError, require_extra
+from swarm_env.episodes.options import reset_mask, world_seeds
+from swarm_env.errors import InputError, require_extra, unknown
 from swarm_env.sensors.fields import FARTHEST
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
@@ -54,7 +56,6 @@ class SwarmTorchRLEnv(EnvBase, View):
         self.agent_names = [agent_name(i) for i in range(batch.settings.n_agents)]
         self.group_map = {GROUP: self.agent_names[:]}
         self._has_state = state
-        self._removes = batch.settings.on_collision == "terminate"
         # Only a reset shows what the info holds, and this batch must stay as new.
         self._make_specs(BatchEnv.for_view(task, 1, None, settings))
         self.batch = batch
@@ -72,49 +73,62 @@ class SwarmTorchRLEnv(EnvBase, View):
         self.full_action_spec_unbatched = _in_group(agents, action=action).to(device)
         self.full_reward_spec_unbatched = _in_group(agents, reward=reward).to(device)
         endings: Tree = dict.fromkeys(_ENDINGS, np.zeros((1, 1), bool))
-        if self._removes:
-            endings[GROUP] = dict.fromkeys(_ENDINGS, np.zeros((1, *agents, 1), bool))
         self.full_done_spec_unbatched = _spec_of(endings, agents).to(device)
 
     def _set_seed(self, seed: int | None) -> None:
-        """Each world takes its seed when it is next reset."""
-        self._seeds: list[int | None] = [None] * self.batch.n_worlds
-        if seed is not None:
-            self._seeds = world_seeds(seed, self.batch.n_worlds).tolist()
+        self._seed_worlds(seed)
+
+    def _seed_worlds(self, seed: int | None) -> None:
+        """Each takes its seed when it is next reset. Unlike `set_seed`, it leaves torch's alone."""
+        self._seed, self._seeds = seed, self._seeds_from(seed)
+
+    def _seeds_from(self, seed: int | None) -> list[int | None]:
+        count = self.batch.n_worlds
+        return [None] * count if seed is None else world_seeds(seed, count).tolist()
 
     def _reset(
-        self, tensordict: TensorDictBase | None = None, options: Any = None
+        self,
+        tensordict: TensorDictBase | None = None,
+        options: Any = None,
+        seed: int | None = None,
+        **others: Any,
     ) -> TensorDictBase:
-        chosen = self._worlds_to_reset(tensordict)
+        for name in others:
+            raise unknown("argument of reset", name, ["options", "seed"])
+        chosen = self._worlds_in(tensordict, "_reset") & reset_mask(options, self.batch.n_worlds)
         if not chosen.any():
             return self.full_observation_spec.zero()  # TorchRL keeps what it has for the rest
         if not chosen.all():
+            if not isinstance(options or {}, Mapping):
+                raise InputError("A reset of some worlds takes one dict of options, not a list.")
             options = {**(options or {}), "reset_mask": chosen}
-        observations, info = self.batch.reset(self._seeds, options)
-        for world in np.flatnonzero(chosen):
-            self._seeds[world] = None
+        seeds = self._seeds if seed is None else self._seeds_from(seed)
+        observations, info = self.batch.reset(seeds, options)
+        self._seeds = [None if used else each for each, used in zip(seeds, chosen, strict=True)]
         return self._as_tensordict(_observed(self.batch, observations, info, self._has_state))
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
+        skipped = ~self._worlds_in(tensordict, "_step")
         observations, rewards, _, truncated, info = self.batch.step(self._actions_in(tensordict))
-        tree, alive = _observed(self.batch, observations, info, self._has_state), info["alive"]
+        tree = _observed(self.batch, observations, info, self._has_state, truncated)
         tree[GROUP]["reward"] = rewards[..., None]
-        tree |= _endings(~alive.any(axis=1), truncated.any(axis=1))
-        if self._removes:
-            tree[GROUP] |= _endings(~alive, truncated)
+        tree |= _endings(~info["alive"].any(axis=1), truncated.any(axis=1))
+        if not tree["done"][skipped].all():  # a rollout itself holds the worlds that have ended
+            warnings.warn('"_step" cannot pause a world before its end: it moves on.', stacklevel=3)
         return self._as_tensordict(tree)
 
-    def _worlds_to_reset(self, tensordict: TensorDictBase | None) -> np.ndarray:
+    def _worlds_in(self, tensordict: TensorDictBase | None, name: str) -> np.ndarray:
+        """Those that a mask of TorchRL's selects; all, if it is absent."""
         count = self.batch.n_worlds
-        mask = None if tensordict is None else tensordict.get("_reset", None)
+        mask = None if tensordict is None else tensordict.get(name, None)
         if mask is None:
             return np.ones(count, bool)
         if mask.dtype != torch.bool or mask.shape not in ((count, 1), (count,)):
             raise InputError(
-                f"_reset must be booleans of shape ({count}, 1), "
+                f"{name} must be booleans of shape ({count}, 1), "
                 f"not {mask.dtype} of shape {tuple(mask.shape)}."
             )
-        return self._as_array("_reset", mask).reshape(count)
+        return self._as_array(name, mask).reshape(count)
 
     def _actions_in(self, tensordict: TensorDictBase) -> np.ndarray:
         """The batch checks their shape and values."""
@@ -171,14 +185,17 @@ def policy_input(batch: BatchEnv, observations: np.ndarray, info: Info) -> Tenso
     """What the environment would hand to a policy, for a batch that is stepped elsewhere."""
     tree, alive = _observed(batch, observations, info, state=True), info["alive"]
     tree |= _endings(~alive.any(axis=1), np.zeros(len(alive), bool))
-    if batch.settings.on_collision == "terminate":
-        tree[GROUP] |= _endings(~alive, np.zeros_like(alive))
     return _tensordict_of(tree, torch.Size(alive.shape[:1]), torch.Size(alive.shape))
 
 
-def _observed(batch: BatchEnv, observations: np.ndarray, info: Info, state: bool) -> Tree:
+def _observed(
+    batch: BatchEnv, observations: np.ndarray, info: Info, state: bool, truncated: Any = False
+) -> Tree:
     """An entry of the info that has an axis of agents goes in their group."""
     group = {"observation": observations, "mask": info["alive"].copy(), "info": {}}
+    # To TorchRL these are observations: any flag in its done spec ends a world's trajectory.
+    if batch.settings.on_collision == "terminate":
+        group |= _endings(~info["alive"], info["alive"] & truncated)
     tree: Tree = {GROUP: group}
     for name, values in info.items():
         of_agents = values.shape[:2] == observations.shape[:2]

@@ -17,7 +17,7 @@ import torch
 from tensordict import TensorDict
 from tensordict.nn import NormalParamExtractor, TensorDictModule
 from torchrl.collectors import Collector
-from torchrl.envs import RewardSum, TransformedEnv, check_env_specs
+from torchrl.envs import FrameSkipTransform, RewardSum, TransformedEnv, check_env_specs
 from torchrl.envs.utils import check_marl_grouping
 from torchrl.modules import MultiAgentMLP, ProbabilisticActor, TanhNormal
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
@@ -240,3 +240,50 @@ for make in (torchrl_env, benchmarl_task):
 """
     printed = run_python("-c", code)
     assert '".[torchrl]"' in printed and '".[benchmarl]"' in printed
+
+
+def straight_on(td):
+    return td.set(ACTION, torch.tensor([1.0, 0, 0]).expand(*td["agents"].shape, 3))
+
+
+def test_a_trajectory_is_a_worlds_episode_though_agents_are_removed():
+    env = swarm_env.torchrl_env("transit-v1", n_worlds=8, max_cycles=14, on_collision="terminate")
+    env.set_seed(0)
+    data = next(iter(Collector(env, straight_on, frames_per_batch=320, total_frames=320)))
+    ids, ended = data["collector", "traj_ids"], data["next", "done"][..., 0]
+    assert (data["next", "agents", "done"].any(2)[..., 0] & ~ended).any()
+    assert torch.equal(ids[:, 1:] != ids[:, :-1], ended[:, :-1])
+
+
+def test_a_rollout_until_all_are_done_outlasts_a_world_that_crashes():
+    env = swarm_env.torchrl_env(n_worlds=2, n_agents=2, max_cycles=40, on_collision="terminate")
+    head_on, apart = [[-1, 0, 0], [1, 0, 0]], [[-1, 0, 0], [1, 5, 0]]
+    td = env.reset(options={"positions": [head_on, apart], "headings": [[1, 0, 0], [-1, 0, 0]]})
+    until_all = {"break_when_any_done": False, "break_when_all_done": True}
+    after = env.rollout(60, straight_on, auto_reset=False, tensordict=td, **until_all)["next"]
+    assert after.shape == (2, 40) and after["terminated"][0, 20] and after["done"][1].sum() == 1
+
+
+def test_a_world_cannot_be_paused_in_silence():
+    env = swarm_env.torchrl_env(n_worlds=2)
+    with pytest.warns(UserWarning, match="cannot pause"):
+        env.step(straight_on(env.reset()).set("_step", torch.tensor([True, False])))
+
+
+@pytest.mark.parametrize("skip", [1, 3, 7])
+def test_an_episode_pays_its_success_bonus_once(skip):
+    weights = {"success": 5, "arrival": 0, "time": 0, "progress": 0}
+    scene = swarm_env.Scene([[0, 0, 0]], [[0, 0, 0.01]], max_cycles=8, reward_weights=weights)
+    env = TransformedEnv(swarm_env.torchrl_env(scene), FrameSkipTransform(skip))
+    for _ in range(2):
+        data = env.rollout(20, lambda td: td.set(ACTION, torch.zeros(1, 1, 3)))
+        assert data["next", "agents", "reward"].sum() == 5
+
+
+def test_reset_takes_a_seed_and_a_world_that_is_left_out_keeps_its_own():
+    env, batch = swarm_env.torchrl_env(n_worlds=2), swarm_env.batch_env(n_worlds=2)
+    np.testing.assert_array_equal(env.reset(seed=4)[OBSERVATION], batch.reset(seed=4)[0])
+    env.reset(seed=9, options={"reset_mask": [True, False]})
+    np.testing.assert_array_equal(env.reset()[OBSERVATION][1], batch.reset(seed=9)[0][1])
+    with pytest.raises(swarm_env.InputError, match="'sead'"):
+        env.reset(sead=4)
