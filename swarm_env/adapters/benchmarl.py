@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
+from swarm_env.presets import settings_for
+from swarm_env.scenes import is_scene_file, task_or_scene
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 
@@ -18,12 +21,14 @@ from benchmarl.models import ModelConfig  # noqa: E402
 from tensordict import TensorDictBase  # noqa: E402
 from tensordict.nn import TensorDictModuleBase  # noqa: E402
 from torchrl.data import Composite  # noqa: E402
-from torchrl.envs import EnvBase  # noqa: E402
+from torchrl.envs import EnvBase, RewardSum  # noqa: E402
 
 from swarm_env.adapters.torchrl import GROUP, SwarmTorchRLEnv  # noqa: E402
 
 _FROM_EXPERIMENT = "n_worlds", "seed", "device", "render_mode"
-_SEEDS_OF_A_RUN = 2**32
+_SEEDS_OF_A_RUN = 2**32  # the upper half of them are for its evaluation
+_SEEDS_OF_A_START = 2**16  # from one resumption of a run to the next
+_NOT_FOR_MODELS = "info", "mask", "done", "terminated", "truncated"
 
 
 class SwarmBenchMARLTask(TaskClass):
@@ -34,7 +39,9 @@ class SwarmBenchMARLTask(TaskClass):
             raise InputError(f"{name} is for BenchMARL's Experiment and its config to choose.")
         name = BatchEnv.for_view(task, 1, None, settings).task.name  # bad settings fail here
         super().__init__(name, settings)
-        self._task, self._has_state = task, state
+        # A checkpoint holds the task, and may be reloaded from another folder.
+        self._task = Path(task).absolute() if is_scene_file(task) else task  # type: ignore[arg-type]
+        self._has_state = state
 
     def scaled(self, model: ModelConfig) -> ModelConfig:
         """The same `model`, which first brings the observations and the state near [−1, 1].
@@ -55,11 +62,25 @@ class SwarmBenchMARLTask(TaskClass):
         arguments = {"n_worlds": num_envs, "seed": seed, "state": self._has_state, "device": device}
         return partial(SwarmTorchRLEnv, self._task, **arguments, **settings)
 
+    def get_reward_sum_transform(self, env: EnvBase) -> RewardSum:
+        """BenchMARL hands this its evaluation environment, which has the seed of training."""
+        seed = env._seed
+        if seed is not None:
+            env._seed_worlds(seed + _SEEDS_OF_A_RUN // 2)
+        return _ResumableRewardSum(seed)
+
     def supports_continuous_actions(self) -> bool:
-        return bool(self.config.get("continuous_actions", True))
+        return self._is_continuous(by_default=True)
 
     def supports_discrete_actions(self) -> bool:
-        return not (self.config.get("continuous_actions") or self.config.get("residual"))
+        return not self._is_continuous(by_default=False)
+
+    def _is_continuous(self, by_default: bool) -> bool:
+        """As the settings say, or else the scene or the task."""
+        task = task_or_scene(self._task, self.config)
+        settings = settings_for(task, self.config)
+        is_chosen = "continuous_actions" in task._preset(settings.level, self.config) | self.config
+        return settings.continuous_actions if is_chosen or settings.residual else by_default
 
     def max_steps(self, env: EnvBase) -> int:
         return int(env.settings.max_cycles)
@@ -73,7 +94,8 @@ class SwarmBenchMARLTask(TaskClass):
     def observation_spec(self, env: EnvBase) -> Composite:
         """With whatever a transform adds to the group, since BenchMARL's models read it all."""
         spec = _observed(env, GROUP)
-        del spec[GROUP, "info"], spec[GROUP, "mask"]
+        for name in set(spec[GROUP].keys()).intersection(_NOT_FOR_MODELS):
+            del spec[GROUP, name]
         return spec
 
     def info_spec(self, env: EnvBase) -> Composite:
@@ -106,6 +128,23 @@ def _observed(env: EnvBase, name: str) -> Composite:
     return Composite({name: env.full_observation_spec_unbatched[name].clone()})
 
 
+class _ResumableRewardSum(RewardSum):
+    """Carries the seed on: of the training environment, a checkpoint keeps only its transforms."""
+
+    def __init__(self, seed: int | None) -> None:
+        super().__init__(reset_keys=["_reset"])
+        self._first_seed = seed
+
+    def _save_to_state_dict(self, state: dict[str, Any], prefix: str, keep_vars: bool) -> None:
+        if self._first_seed is not None:
+            state[prefix + "next_seed"] = self._first_seed + _SEEDS_OF_A_START
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *_: Any) -> None:
+        if prefix + "next_seed" in state:
+            self._first_seed = state[prefix + "next_seed"]
+            self.parent._seed_worlds(self._first_seed)
+
+
 @dataclass
 class ScaledConfig(ModelConfig):
     """Stands in for `model`, and divides those of its inputs that `scales` names."""
@@ -126,6 +165,9 @@ class ScaledConfig(ModelConfig):
 
     def get_model_state_spec(self, model_index: int = 0) -> Composite:
         return self.model.get_model_state_spec(model_index)
+
+    def _get_model_state_spec_inner(self, *args: Any, **kwargs: Any) -> Composite:
+        return self.model._get_model_state_spec_inner(*args, **kwargs)
 
 
 class _Scaled(TensorDictModuleBase):

@@ -77,12 +77,15 @@ def test_an_experiments_policy_scores_as_in_its_own_evaluation(algorithm, model,
     assert report.per_episode["mean_return"] == pytest.approx(expected, rel=1e-4, abs=1e-6)
 
 
-def test_a_scene_is_rendered_saved_and_reloaded(tmp_path):
+def test_a_scene_is_rendered_saved_and_reloaded(tmp_path, monkeypatch):
     from benchmarl.experiment import Experiment
+    from torchrl.record.loggers import CSVLogger
 
+    films = []  # to encode one takes torchvision
+    monkeypatch.setattr(CSVLogger, "log_video", lambda _, name, film, **k: films.append(film))
     task = swarm_env.benchmarl_task(ROOT / "examples/room.toml", max_cycles=6)
     experiment(task, tmp_path, render=True, checkpoint_at_end=True).run()
-    assert list(tmp_path.rglob("eval_video*"))
+    assert films[0].shape[2:] == (3, 480, 640) and (films[0][0, 0] != films[0][0, -1]).any()
     (checkpoint,) = tmp_path.rglob("checkpoint_48.pt")
     again = Experiment.reload_from_file(str(checkpoint), {"max_n_frames": 72})
     again.run()
@@ -125,3 +128,53 @@ def test_runs_share_no_worlds_with_each_other_or_with_evaluation():
 def test_a_bad_setting_is_refused_at_once(name):
     with pytest.raises(swarm_env.InputError, match=name):
         swarm_env.benchmarl_task(**{name: 3})
+
+
+def starts_of(run):
+    """The first states of the episodes of training, and of evaluation."""
+    from benchmarl.experiment import Callback
+
+    trained, scored = set(), set()
+
+    class Starts(Callback):
+        def on_batch_collected(self, batch):
+            trained.update(map(tuple, batch["state"][:, ::6].flatten(0, 1).tolist()))
+
+        def on_evaluation_end(self, rollouts):
+            scored.update(tuple(each["state"][0].tolist()) for each in rollouts)
+
+    run.callbacks.append(Starts())
+    run.run()
+    return trained, scored
+
+
+def test_evaluation_and_a_restored_run_meet_new_episodes(tmp_path):
+    task = swarm_env.benchmarl_task("obstacles", **SMALL)
+    trained, scored = starts_of(experiment(task, tmp_path, checkpoint_at_end=True))
+    assert len(trained) == 8 and len(scored) == 4 and not trained & scored
+    assert starts_of(experiment(task, tmp_path)) == (trained, scored)
+    saved = str(next(tmp_path.rglob("checkpoint_48.pt")))
+    later, _ = starts_of(experiment(task, tmp_path, restore_file=saved, max_n_frames=96))
+    assert len(later) == 8 and len(later & trained) == 2  # those that it had begun
+
+
+@pytest.mark.parametrize(
+    "given, kinds",
+    [
+        ({}, (True, True)),
+        ({"continuous_actions": False}, (False, True)),
+        ({"continuous_actions": True}, (True, False)),
+        ({"reference": "orca", "residual": True}, (True, False)),
+    ],
+)
+def test_a_scenes_own_kind_of_action_holds(given, kinds):
+    task = swarm_env.benchmarl_task(swarm_env.Scene([[0, 0, 0]], [[3, 0, 0]], **given))
+    assert (task.supports_continuous_actions(), task.supports_discrete_actions()) == kinds
+
+
+def test_a_scaled_ensemble_keeps_its_memory(tmp_path):
+    from benchmarl.models import EnsembleModelConfig, GruConfig
+
+    task, gru = swarm_env.benchmarl_task(**SMALL), GruConfig.get_from_yaml()
+    scaled = task.scaled(EnsembleModelConfig({"agents": gru}))
+    assert scaled._get_model_state_spec_inner(group="agents") == gru.get_model_state_spec()
