@@ -1,6 +1,7 @@
 """Point clouds in the Point Cloud Library's format. A cell that holds a point is occupied."""
 
 import io
+import math
 import re
 import struct
 import warnings
@@ -52,16 +53,12 @@ def read_pcd(path: Path, resolution: float | None) -> Map:
 
 
 def _points(data: bytes, path: Path) -> np.ndarray:
-    from pypcd4 import MetaData, PointCloud
+    from pypcd4 import PointCloud
 
     end = re.search(rb"(?m)^[ \t]*DATA[ \t]+\w+[ \t\r]*\n", data[:100_000])
     if end is None:
         raise _damaged(path, "its header has no line that begins with DATA")
-    lines = [line.strip() for line in plain_spaces(decode(data[: end.end()], path)).split("\n")]
-    fields = next((line.split()[1:] for line in lines if line.startswith("FIELDS")), [])
-    if not {"x", "y", "z"} <= set(fields):
-        raise _damaged(path, "its FIELDS lack x, y or z")
-    header = MetaData.parse_header(["COUNT" + " 1" * len(fields), *lines])  # COUNT is optional
+    header = _header(plain_spaces(decode(data[: end.end()], path)), path)
     body = data[end.end() :]
     _check_claims(header, body, path)
     if header.data == "ascii":  # pypcd4 takes one space between numbers, and nothing else
@@ -71,6 +68,32 @@ def _points(data: bytes, path: Path) -> np.ndarray:
     if cloud.size != header.points:
         raise _damaged(path, f"it holds {cloud.size} of its {header.points} points")
     return np.column_stack([cloud[axis].astype(float) for axis in "xyz"])
+
+
+def _header(text: str, path: Path) -> Any:
+    """Of any version, as the one that pypcd4 reads: 0.7, with names of letters and digits."""
+    from pypcd4 import MetaData
+
+    lines = {key.upper(): values for key, *values in filter(None, map(str.split, text.split("\n")))}
+    names = lines.get("FIELDS") or lines.get("COLUMNS", [])
+    if not {"x", "y", "z"} <= set(names):
+        names = [name.lower() for name in names]
+    if not {"x", "y", "z"} <= set(names):
+        raise _damaged(path, "its FIELDS lack x, y or z")
+    fields = [f"other{k}" for k in range(len(names))]
+    for axis in "xyz":
+        fields[names.index(axis)] = axis
+    usual = {"SIZE": "4", "TYPE": "F", "COUNT": "1"}
+    size, kind, count = (lines.get(key, [each] * len(names)) for key, each in usual.items())
+    if not len(size) == len(kind) == len(count) == len(names):
+        raise _damaged(path, "its SIZE, TYPE and COUNT do not match its FIELDS")
+    encoding = lines["DATA"][0].lower()
+    if encoding == "ascii":  # where a packed colour may be written as either type
+        size, kind = ["8"] * len(names), ["F"] * len(names)
+    sides = lines.get("POINTS") or [*lines["WIDTH"], *lines.get("HEIGHT", [])]
+    points = math.prod(map(int, sides))
+    layout: Any = {"size": map(int, size), "type": kind, "count": map(int, count), "data": encoding}
+    return MetaData(fields=tuple(fields), points=points, width=points, **layout)
 
 
 def _check_claims(header: Any, body: bytes, path: Path) -> None:

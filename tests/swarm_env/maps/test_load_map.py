@@ -229,3 +229,45 @@ def test_a_small_file_cannot_claim_much_memory(tmp_path, name, data, said):
 def test_what_is_no_map_is_named(source, resolution, said):
     with pytest.raises(InputError, match=said):
         load_map(source, resolution)
+
+
+@pytest.mark.parametrize("mode, blocked", [("trinary", [0, 2]), ("scale", [0])])
+def test_what_ros_2_saves_as_unmapped_is_a_wall(tmp_path, mode, blocked):
+    pixels = np.array([[0, 254, 205, 200]], np.uint8)
+    path = write_ros(tmp_path / "a.yaml", pixels, mode=mode, free_thresh=0.25)
+    assert [x for x, _ in cells_of(load_map(path).boxes, 0.5, 2)] == blocked
+
+
+def test_what_ros_1_saves_from_another_folder_with_no_orientation_loads(tmp_path):
+    (tmp_path / "a.pgm").write_bytes(b"P5\n2 1\n255\n\x00\xfe")
+    keys = "image: maps/a.pgm\nresolution: 1\norigin: [3, 4, -nan]\nnegate: 0\n"
+    (tmp_path / "a.yaml").write_text(keys + "occupied_thresh: 0.65\nfree_thresh: 0.196\n")
+    with pytest.warns(UserWarning, match="so .*a.pgm is read"):
+        assert cells_of(load_map(tmp_path / "a.yaml").boxes, 1, 2) == [(3, 4)]
+
+
+def test_a_ros_map_takes_a_few_bytes_for_each_pixel(tmp_path):
+    path = write_ros(tmp_path / "a.yaml", np.pad(np.full((2998, 2998), 254, np.uint8), 1), "png")
+    tracemalloc.start()
+    assert len(load_map(path).boxes) == 4
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * 3000**2
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "binary"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "VERSION 0.7\nFIELDS Intensity_(dB) x y z a/b\nSIZE 4 4 4 4 4\nTYPE U F F F F\nWIDTH 2",
+        "VERSION .7\nFIELDS _ x y z _\nSIZE 4 4 4 4 4\nTYPE F F F F F\nWIDTH 1\nHEIGHT 2",
+        "# .PCD v.5\nVERSION .5\nFIELDS größe X Y Z größe\nPOINTS 2",
+        "COLUMNS rgb x y z imX\nPOINTS 2",
+    ],
+)
+def test_a_cloud_of_any_version_may_have_any_other_fields(tmp_path, header, encoding):
+    rows = np.array([[9.5, 1, 2, 3, 9], [9.5, 4, 2, 1, 9]], "f4")
+    text = "".join(" ".join(map(str, row)) + "\n" for row in rows).encode()
+    body = text if encoding == "ascii" else rows.tobytes()
+    (tmp_path / "a.pcd").write_bytes(f"{header}\nDATA {encoding}\n".encode() + body)
+    assert cells_of(load_map(tmp_path / "a.pcd", 1).boxes, 1, 3) == [(1, 2, 3), (4, 2, 1)]
