@@ -1,9 +1,10 @@
 """Every setting of an environment, with its default and its range."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from swarm_env.support.checked import Checked, NonNegative, Positive, Signed
 from swarm_env.vehicles import VEHICLES, VehicleName, VehicleSettings, vehicle_of
@@ -164,6 +165,20 @@ class Settings(VehicleSettings, _Common):
     Each is an attribute here, and a keyword of every environment's constructor. A task changes some
     defaults, and may add settings in a subclass. The properties below are derived from them.
     """
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_z(cls, given: Any) -> Any:
+        """A planar world's settings for each axis may leave out the third."""
+        if not (isinstance(given, dict) and given.get("planar")):
+            return given
+        whole = dict(given)
+        for name in ("size", "boundary", "centre", "wind"):
+            with suppress(TypeError, ValueError):
+                if np.shape(given.get(name)) == (2,):  # type: ignore[arg-type]
+                    x, y = given[name]
+                    whole[name] = x, y, {"size": min(x, y), "boundary": "open"}.get(name, 0)
+        return whole
 
     @property
     def box(self) -> np.ndarray:

@@ -37,12 +37,18 @@ def check_rows(name: str, value: Any, n_agents: int) -> None:
         warnings.warn(f"{problem} All get that one. To mean so, give it as (3,).", stacklevel=5)
 
 
+def with_z(vectors: Any, settings: Settings) -> Any:
+    """In a planar world, vectors may come without it."""
+    with suppress(TypeError, ValueError):
+        if settings.planar and np.shape(vectors)[-1:] == (2,):
+            return np.insert(np.asarray(vectors, dtype=float), 2, 0, axis=-1)
+    return vectors
+
+
 def as_vectors(name: str, value: Any, settings: Settings, n_worlds: int) -> np.ndarray:
     """A new (worlds, agents, 3), from one world's or all worlds', with or without z in a plane."""
     shape = n_worlds, settings.n_agents, 3
-    with suppress(TypeError, ValueError):
-        if settings.planar and np.shape(value)[-1:] == (2,):
-            value = np.insert(np.asarray(value, dtype=float), 2, 0, axis=-1)
+    value = with_z(value, settings)
     full = spread(name, value, shape)
     wrong = ~(np.abs(full) <= 1e9)
     if wrong.any():

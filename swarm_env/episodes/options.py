@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.episodes.axes import check_rows, spread
+from swarm_env.episodes.axes import check_rows, spread, with_z
 from swarm_env.errors import InputError, whole_number
 from swarm_env.kernels.vectors import lengths
 from swarm_env.settings import Settings
@@ -114,7 +114,7 @@ def _unapplied(name: str, value: Any, parts: Parts, task: Task, settings: Settin
     if name == "goals" and task.goal not in ("fixed", "waypoints"):
         return f"The option goals has no effect: {task.name} does not fly to given goals."
     is_vector = name not in _SIZES and name not in SHAPES
-    if settings.planar and is_vector and np.ndim(value) and (part != value).any():
+    if settings.planar and is_vector and np.ndim(value) and (part != with_z(value, settings)).any():
         return f"The z of {name} is ignored, since the world is planar."
     only_turns = vehicle_of(settings).command == TURN_RATE
     if name == "velocities" and only_turns:
@@ -136,7 +136,7 @@ def checked_part(name: str, value: Any, settings: Settings, n_worlds: int) -> np
         return np.broadcast_to(table, (n_worlds, *table.shape[-each - 1 :]))
     count = settings.n_obstacles if name.startswith("obstacle") else settings.n_agents
     shape = (n_worlds, count) if name in _SIZES else (n_worlds, count, 3)
-    full = spread(name, value, shape)
+    full = spread(name, value if name in _SIZES else with_z(value, settings), shape)
     if not (np.abs(full) <= _FARTHEST).all():
         raise InputError(f"{name} must be finite, and within ±{_FARTHEST:g}.")
     if name in _SIZES:

@@ -79,3 +79,16 @@ def test_a_reference_must_answer_for_every_world(monkeypatch):
     monkeypatch.setitem(baselines.names.makers, "flat", lambda env: lambda seen: seen[0, :, 1:4])
     with pytest.raises(InputError, match=r"shape \(2, 16, 3\), not \(16, 3\)"):
         started(n_worlds=2, reference="flat")
+
+
+def test_a_planar_world_needs_no_z():
+    pairs = {"size": (8, 6), "boundary": ("walled", "open"), "vehicle": "drone", "wind": (1, 0)}
+    batch = batch_env(planar=True, n_agents=2, **pairs)
+    batch.reset(0, {"positions": [[0, 1], [2, 3]], "goals": [1, -1]})
+    assert batch.positions[0].tolist() == [[0, 1, 0], [2, 3, 0]]
+    assert batch.goals[0].tolist() == [[1, -1, 0]] * 2
+    assert batch.settings.walls[1].tolist() == [4, np.inf, np.inf]
+    scene = swarm_env.Scene([[0, 0]], [[3, 0]], size=(9, 4), centre=(1, 0), boundary="walled")
+    assert batch_env(scene).settings.walls[:, :2].tolist() == [[-3.5, -2], [5.5, 2]]
+    with pytest.raises(InputError, match="size"):
+        batch_env(size=(8, 6))
