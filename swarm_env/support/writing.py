@@ -8,6 +8,7 @@ import shutil
 import stat
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -16,7 +17,8 @@ from swarm_env.errors import InputError, unknown
 
 PathLike = str | os.PathLike[str]
 
-_MOST_LINKS = 40
+_MOST_LINKS, _LOCK_TRIES = 40, 20
+_DRAFT = re.compile(r"\.draft-[0-9a-f]{8}(\.\w+)?")
 
 
 def check_writable(path: PathLike) -> None:
@@ -69,6 +71,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
             stream, draft = _is_stream(path), target.with_name(name)
             if old is None:
                 target.parent.mkdir(parents=True, exist_ok=True)
+            if not stream:
+                stack.enter_context(drafting_in(target.parent))
             # A file with a second name must stay the same file.
             beside = not stream and (old is None or old.st_nlink == 1) and _begin(draft, old)
             if beside:
@@ -85,6 +89,30 @@ def replacing(path: PathLike) -> Iterator[Path]:
         if error.errno is None:
             raise OSError(f"{path} was not written: {error}") from None
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
+@contextmanager
+def drafting_in(folder: Path) -> Iterator[None]:
+    """Delete the drafts that killed programs left there, and keep others from deleting ours.
+
+    Every writer shares a lock on the folder, so drafts are stale if nobody holds it.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError, ImportError):  # not every system and disk has such locks
+            import fcntl
+
+            lock = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, lock)
+            with suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                for name in filter(_DRAFT.fullmatch, os.listdir(folder)):
+                    (folder / name).unlink()
+            for _ in range(_LOCK_TRIES):  # the user may hold the lock, so never wait for long
+                with suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.01)
+        yield
 
 
 def _status(path: PathLike) -> os.stat_result | None:

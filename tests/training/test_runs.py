@@ -1,6 +1,8 @@
 """What both methods share: the folder, the best policy, resuming, and starting from weights."""
 
 import json
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -181,3 +183,26 @@ def test_weights_record_whether_they_expect_the_estimator(tmp_path, monkeypatch)
     for policy, env, trained in (path, off, True), ("pilot-v1", on, False):
         with pytest.warns(UserWarning, match=f"trained with estimator={trained}"):
             baselines.make(policy, env)
+
+
+@pytest.mark.parametrize("failure", ["raise OSError(28, 'No space left')", "os._exit(9)"])
+def test_a_run_that_fails_as_it_begins_can_be_repeated(failure, tmp_path):
+    scene = "swarm_env.Scene([[0, 0, 1]], [[2, 0, 1]], max_cycles=10)"
+    code = f"""
+import os, swarm_env, training
+def fail(*arguments):
+    {failure}
+training.runs.run_folder.save_arrays = fail
+training.train({scene}, "run", method="gradient")"""
+    failed = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert failed.returncode == 9 or b"No space left" in failed.stderr
+    assert training.train(eval(scene), tmp_path / "run", method="gradient", options=SHORT).exists()
+    assert not list(tmp_path.rglob(".draft-*"))
+
+
+def test_a_users_own_scene_is_not_taken_for_what_a_run_left(tmp_path):
+    (tmp_path / "scene.toml").write_text("mine")
+    (tmp_path / ".draft-0123abcd.json").write_text("{")
+    with pytest.raises(swarm_env.InputError, match="in use"):
+        training.train("crossing", tmp_path, method="gradient")
+    assert (tmp_path / "scene.toml").read_text() == "mine"

@@ -24,12 +24,13 @@ from swarm_env.support.files import (
     check_writable,
     checking,
     load_arrays,
+    replacing,
     save_arrays,
     stamp,
     with_anchored,
-    write_text,
 )
 from swarm_env.support.text import read_json
+from swarm_env.support.writing import drafting_in
 from swarm_env.tasks import find_task, task_id
 from swarm_env.tasks.base import Task
 from training import compat
@@ -53,6 +54,8 @@ class Run:
 
 
 def create(folder: Path, run: Run, start: Weights | None = None) -> None:
+    if os.path.isdir(folder):
+        _clear_if_half_made(folder)
     if os.path.exists(folder) and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(
             f"{folder} is in use: it is not empty. Choose another --out to start anew, "
@@ -65,19 +68,34 @@ def create(folder: Path, run: Run, start: Weights | None = None) -> None:
     check_writable(path)
     stored = {**stamp("run", _VERSION), **vars(_anchored(run)), "task": task_id(run.task)}
     if isinstance(run.task, Scene):
-        run.task.save(path.with_name(_SCENE))
         stored["scene_digest"] = run.task._digest()
-    if start is not None:
-        save_arrays(path.with_name(_START), start.header, start.arrays)
-    write_text(path, json.dumps(compat.as_oldest_run(stored, start is not None), indent=2))
+    text = json.dumps(compat.as_oldest_run(stored, start is not None), indent=2)
+    try:
+        with replacing(path) as draft:  # which shows whose the rest is, if the program is killed
+            draft.write_text(text, encoding="utf-8")
+            if isinstance(run.task, Scene):
+                run.task.save(path.with_name(_SCENE))
+            if start is not None:
+                save_arrays(path.with_name(_START), start.header, start.arrays)
+    except BaseException:
+        discard_if_not_begun(folder)
+        raise
+
+
+def _clear_if_half_made(folder: Path) -> None:
+    drafts = [each for each in folder.glob(".draft-*.json") if each.is_file()]
+    ours = [each for each in drafts if b'"swarm-env run"' in each.read_bytes()]
+    with drafting_in(folder):
+        if ours and not any(each.exists() for each in ours):
+            discard_if_not_begun(folder)
 
 
 def discard_if_not_begun(folder: Path) -> None:
     """Undo `create`, so that a corrected command finds the folder free."""
     if not (folder / CHECKPOINT).exists():
-        for name in ("run.json", _SCENE, _START, "latest.npz"):
-            (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / "tensorboard", ignore_errors=True)
+        for name in ("latest.npz", "policy.npz", "run.json", _SCENE, _START):
+            (folder / name).unlink(missing_ok=True)
 
 
 def check_unchanged(

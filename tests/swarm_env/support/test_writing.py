@@ -137,3 +137,13 @@ def test_a_missing_drive_on_windows_is_named(monkeypatch, path):
     monkeypatch.setattr(writing, "_links", lambda path: [PureWindowsPath(path)])
     with pytest.raises(InputError, match=r"there is no drive (Q:|..server.share)"):
         check_writable(path)
+
+
+def test_a_write_deletes_a_killed_programs_draft_and_spares_one_in_use():
+    stale, other = Path(".draft-0123abcd.npz"), Path(".draft-of-my-paper")
+    stale.touch(), other.touch()
+    with replacing("a.txt") as draft:
+        assert not stale.exists()
+        draft.write_text("first")
+        write_text("b.txt", "second")
+    assert Path("a.txt").read_text() == "first" and other.exists()
