@@ -4,6 +4,7 @@ import importlib
 import inspect
 import os
 import re
+import warnings
 import zipfile
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -67,8 +68,8 @@ def make(
             "module:name", a `Policy` subclass or instance, a `torch.nn.Module`, a TensorDict
             policy, a Stable-Baselines3 model, or any callable.
         env: Any of swarm-env's environments, wrapped or not.
-        privileged: A rule reads the true state in place of the observation. Other policies
-            ignore this.
+        privileged: A rule reads the true state in place of the observation. Your own policy
+            gets this if its constructor takes it; for any other there is a warning.
         tuned: A rule starts from its tuned parameters, or if False from its paper's.
         seed: Seeds the policy's random numbers.
         **parameters: Override a rule's parameters, in the world's units.
@@ -102,6 +103,14 @@ def prepare(
             given = _over_tuned(policy, batch, privileged, given)
         checked = check(maker.parameters_type, given, "parameter")
         return partial(maker, privileged=privileged, **dict(checked))
+    if privileged and "privileged" in inspect.signature(maker).parameters:
+        given["privileged"] = True
+    elif privileged and maker not in (Random, Blind):  # which sense nothing
+        warnings.warn(
+            f"{name_of(policy)} still reads its observations: privileged=True is for the shipped "
+            "rules, and for a Policy whose constructor takes it.",
+            stacklevel=3,
+        )
     if given:
         try:
             inspect.signature(maker).bind(batch, **given)

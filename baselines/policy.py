@@ -89,6 +89,7 @@ class Policy:
         if len(restarted) != len(self._streams):  # it was made for another environment
             self._streams = WorldStreams(len(restarted))
         self._streams.restart(restarted, seeds, episodes)
+        self._streams.in_episodes = True
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         """Compute continuous actions; they are made discrete afterwards where that is asked for.

@@ -80,8 +80,8 @@ def evaluate(
             asked = dict(made.parameters)
         elif isinstance(policy, type) or not (tuned or is_tuning_file(policy)):
             asked["tuned"] = False
-        if made.privileged:
-            asked["privileged"] = True
+    if getattr(made, "privileged", False) is True:
+        asked["privileged"] = True
     report.changed_options = plain_values(asked)
     return report
 

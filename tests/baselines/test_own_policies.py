@@ -6,6 +6,7 @@ import pytest
 
 import baselines
 import swarm_env
+from baselines import random_streams
 from swarm_env import InputError
 from swarm_env.policies import has_memory
 
@@ -136,3 +137,55 @@ def test_the_papers_functions_spread_no_array_over_the_wrong_axis():
         baselines.lbcs.gradient(x, 0.1, x[:2] + 9, 1, omega=w) for w in ([1, 2], [[1, 2]] * 3)
     )
     np.testing.assert_array_equal(*by_obstacle)
+
+
+def walking(draw):
+    class Walk(baselines.Rule):
+        def wanted_velocity(self, seen):
+            return draw(self.generator, len(seen.speed))
+
+    return Walk
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda g, n: g.multivariate_normal(np.zeros(3), np.eye(3), size=n),
+        lambda g, n: g.multivariate_normal(mean=np.zeros(3), cov=np.eye(3), size=n),
+        lambda g, n: g.dirichlet(np.ones(3), n),
+        lambda g, n: g.multinomial(5, [0.2, 0.3, 0.5], n),
+        lambda g, n: g.triangular(-1, 0, 1, (n, 3)),
+        lambda g, n: g.weibull(np.ones((n, 3))),
+        lambda g, n: g.permuted(np.tile([0.0, 1, 2], (n, 1)), axis=1),
+    ],
+)
+def test_no_distribution_depends_on_the_batch(draw):
+    def returns(episodes, seed):
+        report = baselines.evaluate(walking(draw), "crossing", episodes, seed, **SMALL)
+        return report.per_episode["effort"]
+
+    assert returns(3, 0)[2] == returns(1, 2)[0] != returns(1, 0)[0]
+
+
+def test_every_distribution_of_numpy_is_shared_out():
+    methods = {name for name in dir(np.random.Generator) if name[0] != "_"}
+    others = {"bit_generator", "spawn", "permuted", *random_streams._MIX_ROWS}
+    assert methods - others == set(random_streams._PLACE_OF_SIZE)
+
+
+def test_a_draw_that_depends_on_the_batch_says_so():
+    with pytest.warns(UserWarning, match="generator.normal has no row"):
+        baselines.evaluate(walking(lambda g, n: g.normal() * np.ones((n, 3))), episodes=2, **SMALL)
+
+
+def test_privileged_reaches_a_policy_that_takes_it_and_warns_of_one_that_does_not():
+    class Knowing(Central):
+        def __init__(self, env, privileged=False):
+            super().__init__(env)
+            self.privileged = privileged
+
+    report = baselines.evaluate(Knowing, episodes=1, privileged=True, **SMALL)
+    assert report.changed_options == {"privileged": True}
+    with pytest.warns(UserWarning, match="Central still reads its observations"):
+        baselines.make(Central, swarm_env.batch_env(), privileged=True)
