@@ -11,7 +11,14 @@ from functools import partial
 from typing import Any
 
 from baselines import compat
-from baselines.learned.policy import FirstLearned, FirstPilot, Learned, Pilot, SecondLearned
+from baselines.learned.policy import (
+    FirstLearned,
+    FirstPilot,
+    Learned,
+    Pilot,
+    SecondLearned,
+    SecondPilot,
+)
 from baselines.names import add_built_in, makers
 from baselines.policy import Policy, Random
 from baselines.rules import RULES
@@ -29,7 +36,7 @@ from swarm_env.policies import is_torch_module, seed_policy
 from swarm_env.support.checked import check
 
 #: Rises when a policy's bare name gets new values or weights.
-VERSION = 3
+VERSION = 4
 
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
 # These are not reserved, since a program may have registered its own.
@@ -39,7 +46,8 @@ _VERSIONED_WEIGHTS = {
     "learned-v1": SecondLearned,
     "learned-v2": Learned,
     "pilot-v1": FirstPilot,
-    "pilot-v2": Pilot,
+    "pilot-v2": SecondPilot,
+    "pilot-v3": Pilot,
 }
 _PICKLES = ".pt", ".pth", ".pkl", ".pickle", ".ckpt"
 

@@ -26,8 +26,10 @@ _TASK_WITH_GOAL = {"fixed": "crossing-v0", "waypoints": "traffic-v0", "centroid"
 
 def pinned(policy: Any, version: int) -> Any:
     """What a policy's bare name meant while `version` was the newest. Anything else stays."""
-    if version > 2 or not isinstance(policy, str):
+    if version > 3 or not isinstance(policy, str):
         return policy
+    if version == 3:
+        return "pilot-v2" if policy == "pilot" else policy
     if policy == "learned":
         return f"learned-v{int(version == 2)}"
     if policy in RULES:

@@ -81,6 +81,19 @@ def conditioning_of(settings: Settings, goal: str) -> Conditioning:
     )
 
 
+def floors_of(settings: Settings) -> tuple[float, float]:
+    """The least time step and radius that `pilot` is told of, since its margin grows with both.
+
+    A step is too short if it is a small part of the time to swerve by a radius. A body is too small
+    if the vehicle swerves by more before a command bites.
+    """
+    if not settings.has_inertia:
+        return 0.0, 0.0
+    thrust, reaction = settings.max_acceleration, max(settings.dt, vehicle_of(settings).lag)
+    swerve = reaction * min(0.45 * thrust * reaction, 0.42 * settings.max_speed)
+    return 0.35 * math.sqrt(settings.agent_radius / thrust), swerve
+
+
 def bodies_differ(batch: BatchEnv) -> bool:
     """Whether the settings leave something of an agent's own body untold."""
     return batch.is_mixed or (batch.settings.agent_aspect > 1 and not batch.settings.planar)

@@ -96,9 +96,10 @@ def _actions(policy: Learned, graph: _Graph, takes_bodies: bool) -> _Value:
 
     layout = policy._batch.observation_layout
     rows = layout.as_slots(_Value(graph, "observations").reshape(-1, 1, layout.size), graph)
-    body = settings.agent_radius, settings.max_speed, 0
+    body: Any = max(settings.agent_radius, policy._least_radius), settings.max_speed, 0
     if takes_bodies:
         body = columns(_Value(graph, "bodies").reshape(-1, 1, 3), 3)
+        body = at_least(body[0], policy._least_radius), *body[1:]
     x = network.encode(graph, layer, rows, body)
     for name in LAYERS[POOLED:]:
         x = layer(name, x)

@@ -133,6 +133,7 @@ def _weights(policy: Learned) -> dict[str, Any]:
     name = path.name
     if path.parent.parent == WEIGHTS.resolve():
         name = f"{'pilot' if name == PILOT.name else 'learned'}-{path.parent.name}"
+        name = "pilot-v3" if policy._has_least_margin else name
     return {
         "name": name,
         "file": path.name,

@@ -13,6 +13,7 @@ from baselines.learned.conditioning import (
     Conditioning,
     bodies_of,
     conditioning_of,
+    floors_of,
     usual_body,
 )
 from baselines.learned.conversion import conversion
@@ -47,6 +48,7 @@ class Learned(Policy):
     """
 
     _version = VERSIONS[-1]
+    _has_least_margin = False
 
     def __init__(self, env: Any, path: PathLike | Weights | None = None) -> None:
         super().__init__(env)
@@ -82,6 +84,10 @@ class Learned(Policy):
     def _fit_to_settings(self) -> None:
         weights, layout = self._weights, self._batch.observation_layout.slots
         conditioning = self.brief() if weights.is_conditioned() else None
+        self._least_radius = 0.0
+        if conditioning and self._has_least_margin:
+            least_step, self._least_radius = floors_of(self.settings)
+            conditioning = conditioning._replace(dt=max(self.settings.dt, least_step))
         as_trained = self._conversion, self._scaling, weights.arrays.get(ENCODER_STATISTICS)
         further = weights.further(layout)
         self._fitted = Network(layout, self._units, further, conditioning, *as_trained)
@@ -249,6 +255,7 @@ class Learned(Policy):
         network, settings = self._network(), self.settings
         plain = not network.conditioning
         bodies = np.array([[*self._units, 0]], np.float32) if plain else self._bodies(rows)
+        bodies[:, 0] = np.maximum(bodies[:, 0], self._least_radius)
         actions = self._forward(network, rows, bodies, settings.threads)
         actions[:, 0] = network.limit_speed(actions[:, 0], rows[:, SPEED], bodies[:, 1], settings)
         return actions
@@ -269,13 +276,21 @@ class SecondLearned(Learned):
 class Pilot(Learned):
     """One network for every task and scene with goals, in any units."""
 
+    _has_least_margin = True
+
     def _shipped(self) -> Path:
         if self._batch.task.goal == "none":
             raise InputError(f"pilot flies to goals, and {title_of(self._batch.task)} has none.")
         return WEIGHTS / f"v{self._version}" / PILOT.name
 
 
-class FirstPilot(Pilot):
+class SecondPilot(Pilot):
+    """`pilot-v2`: the same weights, with no floor under their margin."""
+
+    _has_least_margin = False
+
+
+class FirstPilot(SecondPilot):
     """`pilot-v1`."""
 
     _version = 1

@@ -61,6 +61,8 @@ def assert_flies_alike(model, weights, task, seed=0, **settings):
         ("pilot", "forest", {}),
         ("pilot", "crossing", {"level": "hard", "planar": True, "n_agents": 8, "n_slots": 12}),
         ("pilot", "transit", MIXED),
+        ("pilot", "transit", {"dt": 0.01}),
+        ("pilot", "transit", MIXED | {"dt": 0.4}),
         ("pilot", "transit", {"vehicle": "heading", "max_turn_rate": 30}),
         ("learned-v0", "obstacles", {"agent_radius": 0.1}),
         ("learned-v0", "crossing", {"level": "dense"}),
@@ -156,7 +158,7 @@ def test_the_described_scale_is_the_vehicles(vehicle, tmp_path):
 
 def test_the_model_names_its_weights(tmp_path):
     model = Model(tmp_path, "pilot")
-    assert (model.texts["version"], model["weights"]["name"]) == ("2", "pilot-v2")
+    assert (model.texts["version"], model["weights"]["name"]) == ("2", "pilot-v3")
     assert model["weights"]["sha256"] == hashlib.sha256(PILOT.read_bytes()).hexdigest()
     assert model["weights"]["provenance"] == Weights.load(PILOT).header["provenance"]
 

@@ -1,3 +1,5 @@
+import runpy
+
 import numpy as np
 import pytest
 from support import ALL_TASKS, ROOT, in_units
@@ -73,3 +75,12 @@ def test_it_keeps_to_its_top_speed_in_a_simulator_with_no_cap(vehicle, lag):
         speeds.append(np.linalg.norm(v))
     assert 0.9 < max(speeds) < 1.5
     assert np.linalg.norm(x - [12, 0, 0]) < s.goal_radius
+
+
+@pytest.mark.parametrize("settings", [{"dt": 0.01, "max_acceleration": 5}, {"vehicle": "drone"}])
+def test_a_small_fast_body_keeps_clear_of_poles(settings):
+    scene = runpy.run_path(str(ROOT / "benchmarks/poles.py"))["poles"](0, **settings)
+    new, old = (
+        baselines.evaluate(each, scene, 3, estimator=True) for each in ("pilot", "pilot-v2")
+    )
+    assert new.success_rate == 1 > old.success_rate

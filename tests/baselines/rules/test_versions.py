@@ -97,9 +97,13 @@ def test_a_stored_spec_keeps_the_weights_of_its_day(version, meant):
     assert same == [meant == 0, meant == 1]
 
 
-@pytest.mark.parametrize(("version", "meant"), [(2, "pilot-v1"), (None, "pilot-v2")])
+@pytest.mark.parametrize(
+    ("version", "meant"), [(2, "pilot-v1"), (3, "pilot-v2"), (None, "pilot-v3")]
+)
 def test_a_stored_spec_keeps_the_pilot_of_its_day(version, meant):
-    found = traffic(gym.make("swarm_env/Crossing-v0", others="pilot", rule_version=version))
-    for name in "pilot-v1", "pilot-v2":
-        its = traffic(gym.make("swarm_env/Crossing-v0", others=name))
+    found = traffic(
+        gym.make("swarm_env/Crossing-v0", others="pilot", rule_version=version, dt=0.05)
+    )
+    for name in "pilot-v1", "pilot-v2", "pilot-v3":
+        its = traffic(gym.make("swarm_env/Crossing-v0", others=name, dt=0.05))
         assert np.array_equal(found, its) == (name == meant)
