@@ -85,7 +85,8 @@ def benchmarl(algorithm):
 
         with tempfile.TemporaryDirectory() as folder:
             config = getattr(algorithms, algorithm)
-            run = make_experiment(task, ITERATIONS, config, seed, folder, [Checkpoints()])
+            run = make_experiment(task, ITERATIONS, config, seed, folder)
+            run.callbacks.append(Checkpoints())  # not sooner, or BenchMARL would pickle it
             run.run()
         return ITERATIONS * steps, run.policy
 
@@ -98,7 +99,7 @@ RECIPES = {
     "ippo": ("BenchMARL IPPO", benchmarl("IppoConfig")),
     "mappo": ("BenchMARL MAPPO", benchmarl("MappoConfig")),
     "single-file": ("Single-file PPO", single_file),
-    "gym": ("SB3 PPO through `gym.make`", ppo_in_gym),
+    "gym": ("SB3 PPO through gym.make", ppo_in_gym),
 }
 
 
@@ -152,7 +153,7 @@ def draw(folder, recipes, tasks):
             for curve in curves:
                 panel.plot(*curve.T, color=colour, alpha=0.35, linewidth=0.7)
             if curves:
-                label = RECIPES[recipe][0].replace("`", "")
+                label = RECIPES[recipe][0]
                 panel.plot(*np.mean(curves, axis=0).T, color=colour, linewidth=2, label=label)
         for report, name, style in zip(references(task), ("Best rule", "blind"), "-:", strict=True):
             panel.axhline(100 * report.success_rate, color="0.3", linestyle=style, label=name, lw=1)
@@ -172,7 +173,7 @@ def table(folder, recipes, tasks):
             rates = [100 * run["curve"][-1][1] for run in runs]
             scores = ", ".join(f"{rate:.1f}" for rate in rates), f"{min(rates):.1f}"
             seconds = max(run["seconds"] for run in runs)
-            rows.append([RECIPES[recipe][0], f"`{task}`", *scores, f"{seconds:.0f} s"])
+            rows.append([RECIPES[recipe][0], task, *scores, f"{seconds:.0f} s"])
     return markdown(["Recipe", "Task", "Success of each seed (%)", "Worst", "Slowest run"], rows)
 
 

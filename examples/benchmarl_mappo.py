@@ -25,9 +25,7 @@ class FallingLearningRate(Callback):
             optimiser.param_groups[0]["lr"] = share * run.config.lr
 
 
-def make_experiment(
-    task, iterations=ITERATIONS, algorithm=MappoConfig, seed=0, folder="runs", callbacks=()
-):
+def make_experiment(task, iterations=ITERATIONS, algorithm=MappoConfig, seed=0, folder="runs"):
     config = ExperimentConfig.get_from_yaml()
     config.max_n_frames, config.max_n_iters = None, iterations
     config.on_policy_n_envs_per_worker = WORLDS
@@ -40,9 +38,7 @@ def make_experiment(
     task = swarm_env.benchmarl_task(task)
     model = task.scaled(MlpConfig([64, 64], torch.nn.Linear, torch.nn.Tanh))
     method = algorithm.get_from_yaml()
-    experiment = Experiment(
-        task, method, model, seed, config, callbacks=[FallingLearningRate(), *callbacks]
-    )
+    experiment = Experiment(task, method, model, seed, config, callbacks=[FallingLearningRate()])
     experiment.collector.env.set_spec_lock_()  # or TorchRL 0.11 lists its keys anew on every step
     return experiment
 
