@@ -22,7 +22,7 @@ def fly(scene, steps):
     """Returns the batch, and the seconds to its first observation, in flight, and in a step."""
     start = time.perf_counter()
     batch = swarm_env.batch_env(scene(), autoreset=False)
-    observations, policy = batch.reset(seed=0)[0], baselines.make("pilot-v1", batch)
+    observations, policy = batch.reset(seed=0)[0], baselines.make("pilot", batch)
     ready, stepping = time.perf_counter(), []
     while len(stepping) < steps and not at_goal(batch).all():
         actions, before = policy(observations), time.perf_counter()

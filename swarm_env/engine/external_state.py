@@ -1,10 +1,13 @@
 """An external state: from another simulator, or from motion capture."""
 
+import warnings
+
 import numpy as np
 
 from swarm_env.engine.engine import Engine
 from swarm_env.episodes.placing import directions
 from swarm_env.kernels.vectors import lengths
+from swarm_env.navigation.guidance import NO_PLAN_IN_FLIGHT
 from swarm_env.vehicles import vehicle_of
 
 HOVER = 0.01  # of top speed: below this, a velocity's direction is mostly the tracker's noise
@@ -82,7 +85,9 @@ class ExternalState:
 
         put_agents(twin, positions, velocities, accelerations, facing)
         if twin.guidance is not None and has_new_goals.any():
-            twin.guidance.plan(twin.arrays, settings, np.flatnonzero(has_new_goals))
+            is_planned = twin.guidance.plan(twin.arrays, settings, np.flatnonzero(has_new_goals))
+            if not is_planned:
+                warnings.warn(NO_PLAN_IN_FLIGHT, stacklevel=4)
         is_new[:] = False
 
     def _first_headings(self, positions: np.ndarray) -> np.ndarray:

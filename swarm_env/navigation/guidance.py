@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.navigation.paths.following import FOLLOWER, follow_paths
+from swarm_env.navigation.paths.pibt import NOBODY
 from swarm_env.navigation.roadmap import MOST_RADII, TooManyCorners, roadmaps
 from swarm_env.settings import Settings
 from swarm_env.shapes.tables import as_flown, rows_of
@@ -19,7 +20,9 @@ NO_PLAN = (
     "space. Use fewer or smaller agents, or guidance='route'."
 )
 NO_PLAN_IN_FLIGHT = f"{NO_PLAN} Each follows its own route meanwhile."
-_WARY = 1.35  # times its radius
+# Agents that are planned anew with one that is stuck. They lose their order with the rest in narrow
+# places, so more are taken where that is cheap: up to so many agents times vertices.
+_LEAST_INVOLVED, _CHEAP = 32, 2_000_000
 
 
 class Guidance:
@@ -103,44 +106,62 @@ class Guidance:
         graph = graph_for(shapes, settings, radii, np.concatenate(places).reshape(-1, 3))
         self._keep_tree(worlds, graph.tree)
         self._graphs |= dict.fromkeys(worlds, graph)
-        return all([self._plan_paths(arrays, settings, world) for world in worlds])  # noqa: C419
+        everyone = np.arange(settings.n_agents)
+        return all([self._plan_paths(arrays, settings, w, everyone) for w in worlds])  # noqa: C419
 
-    def _plan_paths(self, arrays: Arrays, settings: Settings, world: int) -> bool:
-        """With no joint plan, each agent gets its own shortest path."""
-        from swarm_env.navigation.paths.planning import WAYPOINT, plan_paths
+    def _plan_paths(self, arrays: Arrays, settings: Settings, world: int, who: np.ndarray) -> bool:
+        """Give those agents new paths. Returns whether there is a joint plan for them."""
+        from swarm_env.navigation.paths.planning import WAYPOINT, Request
 
         if self.followers is None:
             self.followers = np.zeros(arrays.agents.shape, FOLLOWER)
             self._paths = np.zeros((*arrays.agents.shape, 0), WAYPOINT)
-        graph, followers = self._graphs[world], self.followers[world]
-        who = np.flatnonzero(arrays.bodies["present"][world, : settings.n_agents])
-        starts, goals = arrays.bodies["position"][world, who], arrays.agents["goal"][world, who]
-        radii, step = arrays.bodies["radius"][world, who], int(arrays.worlds["step"][world])
-        # An agent that has stalled keeps out of tight gaps from now on, if it has another way.
-        if (wary := followers["has_stalled"][who]).any():
-            wider = _WARY * radii[wary]
-            has_way = np.isfinite(graph.lengths(starts[wary], goals[wary], wider))
-            radii[wary] = np.where(has_way, wider, radii[wary])
-        asked = graph, starts, goals, radii, step  # the seed, so that no plan is tried twice
-        joint = plan_paths(*asked, together=settings.guidance == "plan") if len(who) else []
-        paths: Any = plan_paths(*asked, together=False) if joint is None else joint
-        self._paths = _grown(self._paths, max(map(len, paths), default=0), np.zeros((), WAYPOINT))
-        followers["count"], followers["subgoal"], followers["released"] = 0, 0, 0
-        followers["reached"], followers["advanced"], followers["excused"] = -1, step, step
+        bodies, step = arrays.bodies[world, : settings.n_agents], int(arrays.worlds["step"][world])
+        who = who[bodies["present"][who]]
+        if not len(who):
+            return True
+        request = Request(
+            self._graphs[world],
+            bodies["position"][who],
+            arrays.agents["goal"][world, who],
+            bodies["radius"][who],
+            self.followers["has_stalled"][world, who],
+            seed=step,  # so that no plan is tried twice
+            together=settings.guidance == "plan",
+            refines=len(who) == bodies["present"].sum(),
+        )
+        return self._answer(request, world, who, step)
+
+    def _answer(self, request: Any, world: int, who: np.ndarray, step: int) -> bool:
+        paths, is_joint = request.answer()
+        self._adopt(paths, world, who, step)
+        return is_joint
+
+    def _adopt(self, paths: list[np.ndarray], world: int, who: np.ndarray, step: int) -> None:
+        assert self.followers is not None
+        self._paths = _grown(self._paths, max(map(len, paths)), np.zeros((), self._paths.dtype))
+        followers, after = self.followers[world], self._paths["after"][world]
+        is_anew = np.zeros(len(followers) + 1, bool)  # the last is for NOBODY
+        is_anew[who] = True
+        after[is_anew[after]] = NOBODY
+        for name, value in {"subgoal": 0, "released": 0, "reached": -1, "is_stuck": False}.items():
+            followers[name][who] = value
+        followers["advanced"][who] = followers["excused"][who] = step
         for agent, path in zip(who, paths, strict=True):
-            path["after"] = np.where(path["after"] < 0, -1, who[path["after"]])
+            path["after"] = np.where(path["after"] < 0, NOBODY, who[path["after"]])
             self._paths[world, agent, : len(path)], followers["count"][agent] = path, len(path)
-        return joint is not None
 
     def follow(self, arrays: Arrays, settings: Settings, chosen: np.ndarray) -> None:
-        """Update the subgoals, and plan anew where an agent is stuck."""
+        """Update the subgoals, and plan anew round an agent that is stuck."""
         if self.followers is None:
             return
         records = arrays.params, arrays.worlds, arrays.bodies, arrays.agents
         follow_paths(*records, self.trees, self._paths, self.followers, self._is_stuck, chosen)
         for world in chosen[self._is_stuck[chosen]]:
             self._is_stuck[world], progress = False, self.followers["progress"][world].copy()
-            if not self._plan_paths(arrays, settings, world):
+            least = max(_LEAST_INVOLVED, _CHEAP // len(self._graphs[world].positions))
+            who = _involved(arrays.bodies[world, : settings.n_agents], self.followers[world], least)
+            if not self._plan_paths(arrays, settings, world, who):
                 warnings.warn(NO_PLAN_IN_FLIGHT, stacklevel=2)
             follow_paths(
                 *records, self.trees, self._paths, self.followers, self._is_stuck, np.array([world])
@@ -151,6 +172,16 @@ class Guidance:
         self.trees = _grown(self.trees[:, None], len(tree), np.zeros((), NODE))[:, 0]
         self.trees["end"][worlds] = 0
         self.trees[worlds, : len(tree)] = tree
+
+
+def _involved(bodies: np.ndarray, followers: np.ndarray, least: int) -> np.ndarray:
+    """The agents that are stuck, and at least as many again of the nearest."""
+    from scipy.spatial import KDTree
+
+    present = np.flatnonzero(bodies["present"])
+    places, is_stuck = bodies["position"][present], followers["is_stuck"][present]
+    nearest = KDTree(places[is_stuck]).query(places)[0].argsort(kind="stable")
+    return np.sort(present[nearest[: max(least, 2 * is_stuck.sum())]])
 
 
 def _grown(table: np.ndarray, length: int, spare: Any) -> np.ndarray:

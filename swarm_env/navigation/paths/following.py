@@ -29,6 +29,7 @@ FOLLOWER = np.dtype(
         ("reached", np.int32),
         ("subgoal", np.int32),
         ("released", np.int32),
+        ("is_stuck", bool),
         ("has_stalled", bool),  # at rest though free to go on, as before a tight gap
     ],
     align=True,
@@ -53,7 +54,7 @@ def follow_paths(
     is_stuck: np.ndarray,
     chosen: np.ndarray,
 ) -> None:
-    """Marks the worlds in which an agent is long free to go on and does not, or none gets on."""
+    """Marks an agent that is long free to go on and does not, or all if none gets on."""
     params = all_params[0]
     for w in chosen:
         tree, step = trees[w, : trees[w, 0].end], worlds[w].step
@@ -76,11 +77,14 @@ def follow_paths(
             follower.excused = step if is_there or waits else follower.excused
             patience = _PATIENCE * body.radius / (params.dt * agents[w, me].max_speed)
             if step - max(follower.advanced, follower.excused) > patience:
-                is_stuck[w] = True
+                is_stuck[w] = follower.is_stuck = True
                 follower.has_stalled |= norm(load(body.velocity)) < 0.1 * agents[w, me].max_speed
             is_any_moving |= step - follower.advanced <= patience
             is_any_waiting |= waits
-        is_stuck[w] |= is_any_waiting and not is_any_moving
+        if is_any_waiting and not is_any_moving:
+            is_stuck[w] = True
+            for follower in followers[w]:
+                follower.is_stuck = True
 
 
 @inline

@@ -1,6 +1,7 @@
 """The graph that agents are planned on: places that each hold one agent, and the ways between."""
 
 import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,15 +12,29 @@ from swarm_env.kernels.jit import kernel
 from swarm_env.kernels.vectors import greater, lengths, lesser
 from swarm_env.navigation.paths.lattice import COMFORTABLE, Lattice, costs_of, widths_of
 from swarm_env.settings import Settings
+from swarm_env.shapes import OBSTACLES
 from swarm_env.support.memory import require_memory
 from swarm_env.world.tree import new_trees
 
 # In radii of the largest agent.
-_SPACING = 2.7
+_SPACING, _LEAST_SPACING = 2.7, 2.1
 _APRON = 6.0  # round a narrow passage, where agents take turns too, so that its mouth stays clear
 _MARGIN = 16.0  # round all that an open scene holds
 
 _LEAST_ROOM = 16  # vertices; a roomy place with fewer could not hold a crowd that waits
+
+
+class Space(NamedTuple):
+    """All that a graph is made from."""
+
+    shapes: bytes
+    walls: tuple[float, ...]
+    region: tuple[float, ...]
+    least: float  # radius
+    most: float
+    aspect: float
+    cell: tuple[float, ...]  # the side and a corner of a map's cells, if each holds an agent
+    is_fine: bool = False
 
 
 class Graph:
@@ -28,18 +43,17 @@ class Graph:
     Edges are directed and sorted by their source. `first_edge` says where those of a vertex begin.
     """
 
-    def __init__(
-        self,
-        shapes: np.ndarray,
-        walls: np.ndarray,
-        region: np.ndarray,
-        least: float,
-        most: float,
-        aspect: float,
-    ) -> None:
-        self.tree, self._radius = new_trees(shapes[None])[0], most
-        lattice = Lattice(self.tree, walls, region, least, most)
-        samples = lattice.spaced(_SPACING * most, aspect)
+    def __init__(self, space: Space) -> None:
+        self._space, least, most = space, space.least, space.most
+        shapes = np.frombuffer(space.shapes).reshape(1, -1, 7).copy()
+        walls, region = (np.reshape(each, (2, 3)) for each in (space.walls, space.region))
+        self.tree, self._radius = new_trees(shapes)[0], most
+        if space.is_fine and space.cell:
+            lattice = Lattice.of_cells(self.tree, walls, region, least, most, *space.cell)
+        else:
+            lattice = Lattice.fine(self.tree, walls, region, least, most)
+        spacing = _LEAST_SPACING if space.is_fine else _SPACING
+        samples = lattice.spaced(min(spacing * most, lattice.most_spacing), space.aspect)
         self._points, self.positions = lattice.points, lattice.points[samples]
         search = functools.partial(dijkstra, lattice.links, min_only=True)
         costs, _, sources = search(indices=samples, return_predecessors=True)
@@ -53,6 +67,15 @@ class Graph:
         parts = connected_components(self.matrix(0)[roomy][:, roomy])[1]
         self.is_narrow[roomy] = np.bincount(parts)[parts] < _LEAST_ROOM
         self._distances: dict[tuple[int, float], np.ndarray] = {}
+        self._most_kept = 2**26  # bytes of those
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _graph, (self._space,)
+
+    @functools.cached_property
+    def finer(self) -> "Graph":
+        """For where this one has no vertex in a passing bay: a map's own cells, or closer ones."""
+        return Graph(self._space._replace(is_fine=True))
 
     def _link(self, lattice: Lattice, costs: np.ndarray, least: float) -> None:
         """Neighbouring cells are joined straight, or else through the best link between them."""
@@ -133,7 +156,8 @@ class Graph:
             size, f"Routes for {len(goals):,} agents through this map", "Use fewer agents."
         )
         keys, known = list(zip(goals.tolist(), radii.tolist(), strict=True)), self._distances
-        if 4 * len(known) * len(self.positions) > max(size, 2**26):
+        self._most_kept = max(self._most_kept, size)
+        if 4 * len(known) * len(self.positions) > self._most_kept:
             known.clear()
         for radius in {key[1] for key in keys if key not in known}:
             matrix, wanted = (
@@ -188,14 +212,14 @@ def graph_for(
     around = margin * np.array([np.floor(low - 0.4), np.ceil(high + 0.4)])
     region = np.where(np.isfinite(walls), walls, around) * settings.axes
     sizes = float(radii.min()), float(radii.max()), settings.agent_aspect
-    return _graph(shapes.tobytes(), walls.tobytes(), (region + 0.0).tobytes(), *sizes)
+    side = settings.map_resolution or 0
+    cell: tuple[float, ...] = ()
+    boxes = shapes[shapes[:, 6] == list(OBSTACLES).index("boxes")]
+    if settings.planar and len(boxes) and side >= 2 * radii.max():  # a map's boxes come last
+        cell = side, *(boxes[-1, :2] - boxes[-1, 3:5]).tolist()
+    return _graph(Space(shapes.tobytes(), tuple(walls.flat), tuple(region.flat), *sizes, cell))
 
 
 @functools.lru_cache(4)
-def _graph(
-    shapes: bytes, walls: bytes, region: bytes, least: float, most: float, aspect: float
-) -> Graph:
-    boxes = (np.frombuffer(each).reshape(2, 3).copy() for each in (walls, region))
-    return Graph(
-        np.frombuffer(shapes).reshape(-1, 7).copy(), next(boxes), next(boxes), least, most, aspect
-    )
+def _graph(space: Space) -> Graph:
+    return Graph(space)

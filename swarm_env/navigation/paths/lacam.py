@@ -31,8 +31,10 @@ class _Node:
         self.to_force: deque[tuple[int, ...]] = deque([()])
 
 
-def solve(problem: Problem, starts: np.ndarray, seed: int) -> np.ndarray | None:
-    """The best of several tries, as (moves + 1, agents) vertices; None if none was found."""
+def solve(
+    problem: Problem, starts: np.ndarray, seed: int, refines: bool = True
+) -> np.ndarray | None:
+    """The first plan or the best of several, as (moves + 1, agents) vertices; None for none."""
     generator, best, spent = np.random.default_rng(seed), None, 0
     to_go = problem.distances[np.arange(len(starts)), starts] / problem.cost_of_waiting
     allowed = int(20 * to_go.max() + 2000) * (len(starts) + _OVERHEAD)
@@ -42,6 +44,8 @@ def solve(problem: Problem, starts: np.ndarray, seed: int) -> np.ndarray | None:
         spent, priorities = spent + work, generator.random(len(starts))
         if plan is None and work < allowed:  # every configuration was tried
             return None
+        if plan is not None and not refines:
+            return plan
         if plan is not None:
             plan = refined(problem, plan) if problem.is_narrow[plan].any() else plan
             spent += plan.size * len(problem.is_narrow) // _STATES_IN_A_MOVE

@@ -31,9 +31,12 @@ def widths_of(tree: np.ndarray, starts: np.ndarray, ends: np.ndarray, most: Any)
 class Lattice:
     """For agents with radii from `least` to `most`, in a `region` that lies within the `walls`."""
 
-    def __init__(
-        self, tree: np.ndarray, walls: np.ndarray, region: np.ndarray, least: float, most: float
-    ) -> None:
+    most_spacing = np.inf  # of the samples
+
+    @classmethod
+    def fine(
+        cls, tree: np.ndarray, walls: np.ndarray, region: np.ndarray, least: float, most: float
+    ) -> "Lattice":
         extent = region[1] - region[0]
         pitch = max(least, (extent[extent > 0].prod() / MOST_POINTS) ** (1 / (extent > 0).sum()))
         counts = np.maximum(np.ceil(extent / pitch), 1).astype(int)
@@ -54,14 +57,49 @@ class Lattice:
             & (clearances < min(COMFORTABLE * most + 1.3 * pitch, ROOMY * most))
         )
         points[aside], clearances[aside], _ = retracted(places[aside], COMFORTABLE * most)
-        free = clearances >= least
-        self.points, self.clearances, self.wedged = points[free], clearances[free], wedged[free]
         # Junctions and the middles of narrow passages come first, then lanes along the walls.
         rank = np.where(
             in_file,
             -clearances,
             np.where(clearances < COMFORTABLE * most, 9 * most - clearances, clearances),
         )
+        return cls(tree, counts, points, clearances, wedged, rank, least, most)
+
+    @classmethod
+    def of_cells(
+        cls,
+        tree: np.ndarray,
+        walls: np.ndarray,
+        region: np.ndarray,
+        least: float,
+        most: float,
+        side: float,
+        *corner: float,
+    ) -> "Lattice":
+        """The centres of a plane grid's cells, all narrow, as in classical path finding."""
+        low, high = np.round((region[:, :2] - corner) / side).astype(int)
+        counts = np.append(high - low, 1)
+        points = (np.indices(counts).reshape(3, -1).T + np.append(low + 0.5, 0)) * side
+        points += (*corner, 0)
+        clearances, wedged = np.empty(len(points)), np.empty(len(points), bool)
+        retract(tree, walls, 0.0, ROOMY * most, points, clearances, wedged)
+        lattice = cls(tree, counts, points, clearances, wedged | True, 0 * clearances, least, most)
+        lattice.most_spacing = side / 2
+        return lattice
+
+    def __init__(
+        self,
+        tree: np.ndarray,
+        counts: np.ndarray,  # of the points along each axis
+        points: np.ndarray,
+        clearances: np.ndarray,
+        wedged: np.ndarray,
+        rank: np.ndarray,  # the least are sampled first
+        least: float,
+        most: float,
+    ) -> None:
+        free = clearances >= least
+        self.points, self.clearances, self.wedged = points[free], clearances[free], wedged[free]
         self.preference = np.argsort(np.round(rank[free] / most, 2), kind="stable")
 
         number = np.where(free, free.cumsum() - 1, -1).reshape(counts)

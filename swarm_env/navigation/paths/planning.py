@@ -4,6 +4,8 @@ The plan's clock is dropped, and only that order kept: an action dependency grap
 2019). So an agent that is late holds others up, but cannot deadlock them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
@@ -26,20 +28,40 @@ WAYPOINT = np.dtype(
     align=True,
 )
 _MOST_HOPS = 64
+_WARY = 1.35  # times its radius
 
 
-def plan_paths(
-    graph: Graph,
-    starts: np.ndarray,
-    goals: np.ndarray,
-    radii: np.ndarray,
-    seed: int,
-    together: bool,
-) -> list[np.ndarray] | None:
-    """Each agent's waypoints, or None if they must be planned `together` and no plan was found.
+class Request(NamedTuple):
+    """Agents that need paths. It can be sent to another process."""
 
-    An agent whose goal it cannot reach stays where it is, and its path ends there.
-    """
+    graph: Graph
+    starts: np.ndarray
+    goals: np.ndarray
+    radii: np.ndarray
+    has_stalled: np.ndarray
+    seed: int
+    together: bool
+    refines: bool = True  # which takes most of the time on a large map
+
+    def answer(self) -> tuple[list[np.ndarray], bool]:
+        """Each agent's waypoints, and whether they are a joint plan, or each its shortest path."""
+        radii = self.radii.copy()
+        # An agent that has stalled keeps out of tight gaps from now on, if it has another way.
+        if (wary := self.has_stalled).any():
+            wider = _WARY * radii[wary]
+            has_way = np.isfinite(self.graph.lengths(self.starts[wary], self.goals[wary], wider))
+            radii[wary] = np.where(has_way, wider, radii[wary])
+        paths = _plan(self._replace(radii=radii))
+        if paths is None:
+            paths = _plan(self._replace(graph=self.graph.finer))
+        if paths is None:
+            return _plan(self._replace(radii=radii, together=False)) or [], False
+        return paths, True
+
+
+def _plan(request: Request) -> list[np.ndarray] | None:
+    """None if no joint plan was found. An agent whose goal it cannot reach stays where it is."""
+    graph, starts, goals, radii, _, seed, together, refines = request
     (ways_in, first), (ways_out, last) = graph.entries(starts, radii), graph.entries(goals, radii)
     reaches = np.isfinite(graph.distances(last, radii)[np.arange(len(starts)), first])
     ends, is_narrow = np.where(reaches[:, None], goals, starts), graph.is_narrow & together
@@ -53,7 +75,7 @@ def plan_paths(
     edges = graph.first_edge, graph.targets, graph.costs, graph.widths
     wait = float(np.median(graph.costs)) if len(graph.costs) else 1.0
     problem = Problem(*edges, is_narrow, radii, graph.distances(last, radii), wait)
-    plan = solve(problem, first, seed)
+    plan = solve(problem, first, seed, refines)
     if plan is None:
         return None
     bends_in = widths_of(graph.tree, starts, graph.positions[first], radii) < 0.9 * radii

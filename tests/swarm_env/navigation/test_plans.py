@@ -1,5 +1,8 @@
 """`guidance="plan"`, judged from raw positions."""
 
+from functools import cache
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -151,3 +154,77 @@ def test_a_route_takes_a_roomy_door_beside_a_squeeze():
         if batch.positions[0, 0, 0] > 0:
             break
     assert 1 < batch.positions[0, 0, 1] < 3
+
+
+def is_solvable(cells, starts, goals):
+    """By a search of all configurations. No two agents share a cell, or swap theirs."""
+    steps = (0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)
+    moves = {(x, y): cells & {(x + dx, y + dy) for dx, dy in steps} for x, y in cells}
+    known, frontier = {starts}, [starts]
+    for now in frontier:
+        for then in product(*(moves[cell] for cell in now)):
+            edges = {edge for edge in zip(now, then, strict=True) if edge[0] != edge[1]}
+            is_legal = len(set(then)) == len(then) and not any((b, a) in edges for a, b in edges)
+            if is_legal and then not in known:
+                known.add(then), frontier.append(then)
+    return goals in known
+
+
+def small_grid(seed):
+    """Free cells that branch into bays and dead ends, with starts and goals of two to four."""
+    generator, cells = np.random.default_rng(seed), {(3, 2)}
+    for _ in range(generator.integers(25, 60)):
+        x, y = sorted(cells)[generator.integers(len(cells))]
+        dx, dy = [(1, 0), (-1, 0), (0, 1), (0, -1)][generator.integers(4)]
+        x, y = x + dx, y + dy
+        touching = len(cells & {(x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)})
+        if 0 <= x < 7 and 0 <= y < 5 and len(cells) < 5 + seed % 4 and touching <= 1 + seed % 2:
+            cells.add((x, y))
+    count = min(generator.integers(2, 5), len(cells) - 1)
+    places = (generator.permutation(sorted(cells))[:count].tolist() for _ in range(2))
+    return cells, *(tuple(map(tuple, each)) for each in places)
+
+
+@cache
+def solvable_grids(seeds):
+    return [case for seed in seeds if is_solvable(*(case := small_grid(seed)))]
+
+
+def scene_of(cells, starts, goals, **settings):
+    walls = np.array([[(x, y) not in cells for y in range(5)] for x in range(9)])
+    return Scene(np.add(starts, 0.5), np.add(goals, 0.5), map=walls, **FLIGHT | settings)
+
+
+@pytest.mark.parametrize("radius", [0.3, 0.35, 0.45])
+def test_a_plan_is_found_wherever_an_exhaustive_search_finds_one(radius):
+    cases = solvable_grids(range(30))
+    assert 10 < len(cases) < 30
+    for case in cases:
+        start(scene_of(*case, agent_radius=radius))
+
+
+@pytest.mark.parametrize("bay", [1, 4, 7])
+def test_two_agents_pass_by_a_bay(bay):
+    cells, ends = {(x, 1) for x in range(9)} | {(bay, 2)}, ((0, 1), (8, 1))
+    assert all_arrive(*start(scene_of(cells, ends, ends[::-1], agent_radius=0.35)))
+
+
+def test_only_those_near_a_stuck_agent_are_planned_anew(monkeypatch):
+    monkeypatch.setattr("swarm_env.navigation.guidance._CHEAP", 0)
+    places = np.indices((20, 3)).reshape(2, -1).T * [3, 2] + [1, 6]
+    wall = {"boxes": [((30, 0), (60, 1))], "guidance": "plan"}
+    batch, observations = start(Scene(places, np.add(places, [0, 20]), **wall, **FLIGHT))
+    policy, followers = baselines.make("pilot", batch), batch._engine.guidance.followers
+    for _ in range(100):
+        actions = policy(observations)
+        actions[0, 0] = 0
+        observations = batch.step(actions)[0]
+    is_anew = followers["excused"][0] > 0
+    assert is_anew[0] and is_anew.sum() == 32 and places[is_anew, 0].max() < 40
+
+
+def test_another_simulator_is_told_that_there_is_no_plan():
+    cells, ends = {(x, 1) for x in range(9)}, ((0, 1), (8, 1))
+    batch, _ = start(scene_of(cells, ends, ends))
+    with pytest.warns(UserWarning, match="No joint plan"):
+        batch.observe(batch.positions[:, ::-1], 0)
