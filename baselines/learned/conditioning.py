@@ -91,7 +91,8 @@ def floors_of(settings: Settings) -> tuple[float, float]:
         return 0.0, 0.0
     thrust, reaction = settings.max_acceleration, max(settings.dt, vehicle_of(settings).lag)
     swerve = reaction * min(0.45 * thrust * reaction, 0.42 * settings.max_speed)
-    return 0.35 * math.sqrt(settings.agent_radius / thrust), swerve
+    sidestep = math.sqrt(settings.agent_radius / thrust)
+    return 0.35 * sidestep * (settings.dt < 0.25 * sidestep), swerve
 
 
 def bodies_differ(batch: BatchEnv) -> bool:
