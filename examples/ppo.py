@@ -22,12 +22,12 @@ class Args:
     task: str = "crossing-v1"
     level: str = "default"
     seed: int = 0
-    total_timesteps: int = 1_800_000  # summed over all agents
+    total_timesteps: int = 2_100_000  # summed over all agents
     num_agents: int = 768  # that fly at once, rounded to whole worlds
     num_steps: int = 32  # in a rollout
     minibatch_size: int = 2048
     update_epochs: int = 4
-    learning_rate: float = 1e-3  # at first; it falls to 0
+    learning_rate: float = 1.5e-3  # at first; it falls to 0
     gamma: float = 0.98
     gae_lambda: float = 0.8
     clip_coef: float = 0.2
