@@ -27,6 +27,7 @@ def run(
     height: Annotated[
         float | None, typer.Option(help="Of a planar scene that has none; 1 m by default.")
     ] = None,
+    land: Annotated[bool, typer.Option("--land", help="End with a landing.")] = False,
     seed: o.FirstEpisode = 0,
     map_file: o.MapFile = None,
     sets: o.Sets = None,
@@ -48,7 +49,8 @@ def run(
     found, folder = as_scene(task), out or Path(f"{label_of(task)}-trajectories")
     check_folder(folder, names_in(found))
     compiling.expect(policies)
-    asked = {"margin": margin, "height": height, **o.rule_options(privileged, tuned, parameters)}
+    asked = {"margin": margin, "height": height, "land": land}
+    asked |= o.rule_options(privileged, tuned, parameters)
     with waiting("Planning"):
         planned = plan_trajectories(policies[0], found, seed, **asked, **settings)
     planned.save(folder)

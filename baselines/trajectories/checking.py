@@ -68,19 +68,31 @@ def fault_of(airspace: Airspace, swarm: Sequence[Pieces]) -> str | None:
 
 
 def clearance_of(
-    airspace: Airspace, swarm: Sequence[Pieces], margins: np.ndarray, takes_off: bool
+    airspace: Airspace,
+    swarm: Sequence[Pieces],
+    margins: np.ndarray,
+    takes_off: bool,
+    lands: bool = False,
 ) -> Clearance:
-    """The first piece of a take-off needs no margin, since nothing could be done to get one."""
-    climb, end = swarm[0].durations[0] * takes_off, swarm[0].durations.sum()
+    """A take-off's piece needs no margin, since nothing could be done to get one.
+
+    It and a landing's piece may touch the floor.
+    """
+    durations = swarm[0].durations
+    climb, end = durations[0] * takes_off, durations.sum() - durations[-1] * lands
     drones: list[Gap] = []
     obstacles: list[Gap] = []
-    if takes_off:
-        grounds = np.array([each.coefficients[0, 0, 2] for each in swarm]) + airspace.radii
+    upright = [(0, climb, 0, 0 * margins)] * takes_off + [
+        (end, durations.sum(), -1, margins)
+    ] * lands
+    for begin, finish, which, needed in upright:
+        heights = [each.within(np.array([0.0, 1.0]))[which, which, 2] for each in swarm]
+        grounds = np.round(heights + airspace.radii, 4)
         spaces = {ground: airspace.over(ground) for ground in set(grounds)}
-        for samples in _samples(swarm, 0, climb):
-            drones += _between_drones(airspace, samples, 0 * margins)
+        for samples in _samples(swarm, begin, finish):
+            drones += _between_drones(airspace, samples, needed)
             for i, ground in enumerate(grounds):
-                obstacles += _to_obstacles(spaces[ground], samples, i, 0)
+                obstacles += _to_obstacles(spaces[ground], samples, i, needed[i])
     for samples in _samples(swarm, climb, end):
         drones += _between_drones(airspace, samples, margins)
         for i, margin in enumerate(margins):

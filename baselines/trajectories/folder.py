@@ -14,7 +14,7 @@ from swarm_env.errors import InputError
 from swarm_env.rendering.recording import Recording
 from swarm_env.support.files import check_stamp, checking, stamp, write_text
 from swarm_env.support.text import read_json
-from swarm_env.support.writing import PathLike, check_writable
+from swarm_env.support.writing import PathLike, check_writable, drafting_in
 
 MANIFEST, RECORDING = "trajectories.json", "trajectories.npz"
 _KIND, _VERSION = "trajectories", 1
@@ -46,8 +46,10 @@ def write_folder(
     folder, old = Path(folder), check_folder(folder, texts)
     is_new = not folder.exists()
     draft = (folder.parent if is_new else folder) / f".draft-{secrets.token_hex(4)}"
-    draft.mkdir(parents=True)
-    try:
+    draft.parent.mkdir(parents=True, exist_ok=True)
+    with drafting_in(draft.parent), ExitStack() as stack:
+        draft.mkdir()
+        stack.callback(shutil.rmtree, draft, ignore_errors=True)
         for name, text in texts.items():
             write_text(draft / f"{name}.csv", text)
         recording.save(draft / RECORDING)
@@ -58,8 +60,6 @@ def write_folder(
             draft.rename(folder)
         else:
             _exchange(folder, [*old, MANIFEST], draft, [MANIFEST, *files])
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
 
 
 def _exchange(folder: Path, old: list[str], draft: Path, new: list[str]) -> None:

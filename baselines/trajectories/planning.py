@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from baselines.trajectories.checking import Gap, clearance_of, fault_of
 from baselines.trajectories.fitting import ends_near, fits
 from baselines.trajectories.flying import fly, grown, settings_to_fly
 from baselines.trajectories.folder import write_folder
+from baselines.trajectories.landing import floor_of, landing_spots
 from baselines.trajectories.pieces import MOST_PIECES, Pieces, from_csv, straight, to_csv
 from baselines.trajectories.replay import replayed
 from swarm_env.batch import BatchEnv
@@ -28,7 +30,8 @@ from swarm_env.support.writing import PathLike
 
 _GROWTHS = 0.0, 0.5, 1.0, 1.5  # of the drones in each flight, in margins; large ones jam more
 _USUAL_HEIGHT = 1.0
-_LEAST_CLIMB, _LONG_PIECE = 2.0, 3.0  # seconds
+_LEAST_LEG, _LONG_PIECE = 2.0, 3.0  # seconds
+_CHECKS_SLACK = 0.004  # metres by which a checked gap may fall short of the true one
 _FARTHEST = 8192  # metres; beyond it, float32 has steps of a millimetre
 
 
@@ -71,6 +74,7 @@ def plan_trajectories(
     *,
     margin: float = 0.05,
     height: float | None = None,
+    land: bool = False,
     privileged: bool = False,
     tuned: bool = True,
     parameters: Mapping[str, Any] | None = None,
@@ -85,6 +89,7 @@ def plan_trajectories(
         margin: The tracking error that each drone may have. It stays that far from obstacles, and
             twice as far from other drones. Where its start or goal leaves less, that is warned of.
         height: At which to fly a planar scene that has no height of its own; 1 by default.
+        land: End on the floor. A drone above another or an obstacle first moves aside.
         privileged: As for `make`.
         tuned: As for `make`.
         parameters: Override a rule's parameters.
@@ -104,7 +109,7 @@ def plan_trajectories(
     true.reset(seed)
     start = Recorder(true, name_of(policy))
     start.capture()
-    job = _Job(true, seed % len(found.starts), margin, height, start.recording())
+    job = _Job(true, seed % len(found.starts), margin, height, land, start.recording())
     options = {"privileged": privileged, "tuned": tuned, "parameters": parameters}
     for growth in dict.fromkeys(margin * each for each in _GROWTHS):
         batch = grown(policy, true, settings, growth) if growth else true
@@ -130,7 +135,13 @@ class _Job:
     """One case of a scene, in the room's own coordinates, and what has gone wrong with it."""
 
     def __init__(
-        self, true: BatchEnv, case: int, margin: float, height: float | None, start: Recording
+        self,
+        true: BatchEnv,
+        case: int,
+        margin: float,
+        height: float | None,
+        lands: bool,
+        start: Recording,
     ) -> None:
         scene, settings = as_scene(true.task), true.settings
         if settings.axes_that_are("periodic").any():
@@ -140,7 +151,8 @@ class _Job:
         self.lift = np.array([0, 0, _height_of(scene, case, settings.planar, height)])
         self.starts, self.goals = start.positions[0] + self.lift, start.goals[0] + self.lift
         self.ground = None if scene.ground_starts is None else scene.ground_starts[case]
-        self.margin, self.start = margin, start
+        self.margin, self.start, self.lands = margin, start, lands
+        self.floor = floor_of(scene, settings.walls)
         #: How bad each was, and its message.
         self.failures: list[tuple[float, str]] = []
         if (farthest := np.abs([self.starts, self.goals]).max()) >= _FARTHEST:
@@ -165,13 +177,18 @@ class _Job:
         ends = ends_near(airspace, self.goals, flown[-1], self.margin)
         room = np.minimum(airspace.room_at(self.starts), airspace.room_at(ends))
         margins = np.clip(0.9 * room - 0.002, 0, self.margin)
-        for fit in fits(airspace, flown, ends, self.margin, MOST_PIECES - takes_off):
-            texts = list(map(to_csv, self._with_take_off(_within_limits(airspace, fit))))
+        before = [self._legs(self.ground, self.starts)] if takes_off else []
+        after = self._landing(ends, margins) if self.lands else []
+        for fit in fits(airspace, flown, ends, self.margin, MOST_PIECES - len(before + after)):
+            parts = zip(*before, _within_limits(airspace, fit), *after, strict=True)
+            texts = [to_csv(reduce(Pieces.then, each)) for each in parts]
             swarm = list(map(from_csv, texts))
             if fault := fault_of(airspace, swarm):
                 self.failures.append((1e6, f"No trajectories could be fitted: {fault}."))
                 continue
-            drones, obstacles, tightest = clearance_of(airspace, swarm, margins, takes_off)
+            drones, obstacles, tightest = clearance_of(
+                airspace, swarm, margins, takes_off, self.lands
+            )
             if tightest and not tightest.spare > 0:
                 self.failures.append((-tightest.spare, _too_tight(tightest, swarm[0])))
                 continue
@@ -189,13 +206,16 @@ class _Job:
             )
         return None
 
-    def _with_take_off(self, swarm: list[Pieces]) -> list[Pieces]:
-        if self.ground is None:
-            return swarm
-        climbs = [
-            straight(*ends, _LEAST_CLIMB) for ends in zip(self.ground, self.starts, strict=True)
-        ]
-        return list(map(Pieces.then, _within_limits(self.airspace, climbs), swarm))
+    def _landing(self, ends: np.ndarray, margins: np.ndarray) -> list[list[Pieces]]:
+        if ends[:, 2].min() < self.floor:
+            raise InputError(f"A goal is below the floor, at z = {self.floor:g}, so none can land.")
+        spots = landing_spots(self.airspace, ends, self.floor, margins + _CHECKS_SLACK)
+        down = self._legs(spots, spots * [1, 1, 0] + [0, 0, self.floor])
+        return [down] if np.array_equal(spots, ends) else [self._legs(ends, spots), down]
+
+    def _legs(self, starts: Any, ends: np.ndarray) -> list[Pieces]:
+        legs = [straight(*each, _LEAST_LEG) for each in zip(starts, ends, strict=True)]
+        return _within_limits(self.airspace, legs)
 
 
 def _height_of(scene: Scene, case: int, planar: bool, asked: float | None) -> float:

@@ -106,7 +106,7 @@ def drafting_in(folder: Path) -> Iterator[None]:
             with suppress(OSError):
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 for name in filter(_DRAFT.fullmatch, os.listdir(folder)):
-                    (folder / name).unlink()
+                    (shutil.rmtree if (folder / name).is_dir() else os.unlink)(folder / name)
             for _ in range(_LOCK_TRIES):  # the user may hold the lock, so never wait for long
                 with suppress(BlockingIOError):
                     fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import ROOT
-from trajectory_reader import judge
+from trajectory_reader import gap_between, gap_to_obstacles, judge, read
 
 from baselines.trajectories import plan_trajectories
 from swarm_cli.main import main
@@ -186,3 +186,21 @@ def test_a_failure_at_any_move_leaves_the_earlier_run(failing, lone, earlier, mo
     with pytest.raises(OSError, match="no"):
         lone.save(earlier)
     assert contents(earlier) == before
+
+
+@pytest.mark.parametrize("goals", [SWAP[1], [[1, 0, 1], [1, 0, 1.6]], [[2, 0.7, 1], [0, 0, 1]]])
+def test_a_landing_ends_on_free_floor(goals, tmp_path):
+    table = [((2, 0.7, 0.3), (0.4, 0.4, 0.6))]
+    plan_trajectories("orca", Scene(SWAP[0], goals, boxes=table, **BOUNDS), land=True).save(
+        tmp_path
+    )
+    x = read(sorted(tmp_path.glob("*.csv"))).x
+    assert np.abs(x[:, -1, 2]).max() < 1e-4 and x[..., 2].min() > -1e-4
+    assert np.linalg.norm(x - np.array(goals)[:, None], axis=-1).min(axis=1).max() < 1e-3
+    assert gap_between(x, 0.07, 1) > 0.1 and gap_to_obstacles(x, 0.07, table) > 0.05
+
+
+def test_with_no_free_floor_there_is_no_landing():
+    stage = Scene(*SWAP, boxes=[((1, 0, 0.25), (4, 2, 0.5))], **BOUNDS)
+    with pytest.raises(InputError, match="no free floor for agent_0"):
+        plan_trajectories("orca", stage, land=True)
