@@ -7,6 +7,7 @@ import numpy as np
 from swarm_env.batch import BatchEnv
 from swarm_env.engine.external_state import HOVER, put_agents
 from swarm_env.kernels.vectors import lengths
+from swarm_env.navigation.background import BackgroundGuidance
 from swarm_env.scenes.checks import check_places
 from swarm_env.scenes.scene import Scene
 
@@ -21,6 +22,10 @@ class TrackedRoom(BatchEnv):
         super().__init__(scene, autoreset=False, **settings)
         self.reset(case)
         self._engine.least_turning_speed = HOVER
+        self._guidance = None
+        if guidance := self._engine.guidance:
+            self._guidance = BackgroundGuidance(guidance, self._arrays, self.settings)
+            self._engine.guidance = self._guidance
         self.radii = self.agent_radii[0].copy()
         self._planned_from: np.ndarray | None = self.positions[0].copy()
 
@@ -33,6 +38,11 @@ class TrackedRoom(BatchEnv):
         starts, _, radii, obstacles = self.task._geometry(settings)
         check_places(settings, starts[:1], goals, radii[:1], obstacles, self.task._n_own_boxes)
         self.set_goals(goals)
+
+    def set_goals(self, goals: Any) -> np.ndarray:
+        """Planned for the drones' own radii, and not those of one that is lost."""
+        self._engine.bodies["radius"][0, : len(self.radii)] = self.radii
+        return super().set_goals(goals)
 
     def show(
         self,
@@ -50,8 +60,8 @@ class TrackedRoom(BatchEnv):
         put_agents(engine, *own, engine.agents["heading"])
         drones["radius"], drones["present"] = self.radii, is_flown
         engine.worlds["step"] = step
-        if has_returned or self._starts_elsewhere(positions[:count]):
-            self._plan_routes(engine.all_worlds)
+        if (self._starts_elsewhere(positions[:count]) or has_returned) and self._guidance:
+            self._guidance.plan_anew(self._arrays, self.settings)
 
         drones["radius"] = radii[:count]
         spares["position"], spares["velocity"], spares["radius"] = positions, velocities, radii

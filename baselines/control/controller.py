@@ -1,19 +1,21 @@
 """A policy as the controller of real drones."""
 
 import math
-from collections import deque
+import warnings
 from collections.abc import Sequence
-from numbers import Real
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from baselines.catalogue import PolicyLike, make
-from baselines.control.measurements import as_rows, within_reach
+from baselines.control.clock import PAUSE, Clock
+from baselines.control.gating import Gate
+from baselines.control.measurements import as_rows, is_far_outside, refuse_wrong_units
 from baselines.control.tracker import BIAS, POSITION, VELOCITY, Estimate, Model
 from swarm_env.engine.actions import as_commands
-from swarm_env.errors import InputError, shown
+from swarm_env.errors import InputError
 from swarm_env.kernels.vectors import lengths
 from swarm_env.policies import tell_of_restart
 from swarm_env.scenes import task_or_scene
@@ -28,11 +30,11 @@ _NOT_SIMULATED = {
     **{"occlusion": False, "on_collision": "continue", "reference": None, "residual": False},
 }
 _N_OTHERS = 8  # bodies that may be tracked, if their radii are not given
-_PAUSE = 2.0  # seconds between calls, after which the filter starts anew
-_PERIODS = 16  # the latest, from which the rate is judged
 _STEP_FACTOR = 1.2  # between the steps that the policy may plan for
 _STRAYS = 0.5  # the share of its thrust by which a lost drone may depart from its prediction
 _MOST_BIAS = 0.3  # the share of its thrust that may go to cancel a steady error
+_CATCH_UP = 1.25  # times the limits of speed and acceleration, at which a setpoint may move
+_PLANAR_HEIGHT = 1.0  # where neither the scene nor the tracker gives one
 
 
 class _Options(Checked):
@@ -50,7 +52,7 @@ class Setpoints(NamedTuple):
         accelerations: The thrust to hold until the next call, as an acceleration without gravity.
         velocities: What that gives after one step of the policy.
         positions: Where the drone is expected to be while this command holds.
-        lost: Which drones had no position in this call, (drones,).
+        lost: Which drones had no position in this call, or one that was set aside, (drones,).
     """
 
     accelerations: np.ndarray
@@ -79,6 +81,10 @@ class Controller:
         other_radii: Of the tracked bodies that it does not command. By default there may be eight,
             each of `agent_radius`.
         **settings: Any of the scene's settings, but those of simulated noise.
+
+    Attributes:
+        rejected: Which drones' rows the last call set aside, (drones,): a jump, a frozen pose or
+            another drone's position.
     """
 
     def __init__(
@@ -101,6 +107,10 @@ class Controller:
         found, radii = task_or_scene(scene, settings), self._options.other_radii
         if not isinstance(found, Scene):
             raise InputError(f"A controller needs a scene or its file, and {found.name} is a task.")
+        for name in sorted(
+            k for k in settings if settings[k] != _NOT_SIMULATED.get(k, settings[k])
+        ):
+            warnings.warn(f"A controller ignores {name}, which is for simulation.", stacklevel=2)
         usual = {"vehicle": found.given.get("vehicle", "drone"), "vision_half_angle": 180}
         given = usual | settings | _NOT_SIMULATED | {"shield": shield, "estimator": estimator}
         self._room = room = TrackedRoom(
@@ -117,10 +127,15 @@ class Controller:
         self._estimate = Estimate.unknown(starts, self._model)
         self._unseen = np.where(np.arange(len(starts)) < self._count, 0, np.inf)  # seconds
         self._commands: list[tuple[float, np.ndarray]] = [(-math.inf, np.zeros(starts.shape))]
-        self._periods: deque[float] = deque(maxlen=_PERIODS)
-        self._time: float | None = None
-        self._steps, self._heights = 0.0, np.full(self._count, np.nan)
+        self._clock, self._gate, self._steps = Clock(), Gate.new(len(starts)), 0.0
+        self._last: Setpoints | None = None
+        self.rejected = np.zeros(self._count, bool)
+        heights = found.starts[case % len(found.starts), :, 2]
+        self._heights = np.where(heights > 0, heights, _PLANAR_HEIGHT)  # in a planar scene
+        self._descent: Any = None
         self._actions(room.look())  # which compiles all, before anything is in the air
+        with suppress(InputError):
+            self._new_descent()
         tell_of_restart(self._policy, room, np.ones(1, bool))
 
     @property
@@ -129,14 +144,41 @@ class Controller:
         return self._room.goals[0].copy()
 
     def set_goals(self, goals: Any) -> None:
-        """Give new `goals`, (drones, 3), and plan the ways there. One in a wall is refused."""
+        """Give new `goals`, (drones, 3), which also ends a landing. One in a wall is refused."""
         self._room.new_goals(goals)
+        self._descent = None
+
+    def land(self) -> None:
+        """Bring all drones down, each on the nearest free floor. Call `step` until `landed`."""
+        if self._descent is None:
+            descent = self._new_descent()
+            self._room.set_goals(descent.spots)
+            self._descent = descent
+
+    @property
+    def landed(self) -> np.ndarray:
+        """Which drones `land` has brought to the floor, (drones,). Stop their motors then."""
+        if self._descent is None:
+            return np.zeros(self._count, bool)
+        return self._descent.has_landed(self._places(self._estimate)[:, 2])
+
+    def _new_descent(self) -> Any:
+        from baselines.control.descent import Descent  # SciPy is slow to import
+
+        velocities = self._estimate.state[VELOCITY, : self._count] * self._room.settings.axes
+        return Descent(self._room, self._places(self._estimate), velocities)
+
+    def _places(self, estimate: Estimate) -> np.ndarray:
+        places = estimate.state[POSITION, : self._count].copy()
+        if self._room.settings.planar:
+            places[:, 2] = self._heights
+        return places
 
     def step(self, seconds: float, positions: Any, velocities: Any = None) -> Setpoints:
         """Take in a measurement, at any rate. A call that is refused changes nothing.
 
         Args:
-            seconds: When it was taken, by any clock that does not run backwards.
+            seconds: When it was taken, in seconds by any clock.
             positions: A row for each drone, (drones, 3), and then for any other tracked bodies,
                 which count as obstacles. A row of NaN is one that is lost.
             velocities: The same rows, if they are known.
@@ -144,30 +186,69 @@ class Controller:
         Returns:
             The setpoints.
         """
-        period, room = self._period_to(seconds), self._room
-        rows = self._count, len(self._radii), room.settings.planar
-        measured = within_reach(as_rows("positions", positions, *rows), room)
-        is_seen = ~np.isnan(measured).any(axis=1)
-        estimate = self._predicted(float(seconds), period, is_seen)
-        estimate = estimate.corrected(POSITION, measured, self._model.noise)
-        if velocities is not None:
-            given = np.where(is_seen[:, None], as_rows("velocities", velocities, *rows), np.nan)
-            if (too_fast := lengths(given) > 20 * room.settings.max_speed)[: self._count].any():
-                raise InputError(f"The velocity in row {too_fast.argmax()} is far above max_speed.")
-            estimate = estimate.corrected(VELOCITY, given, 0.01 * room.settings.max_speed)
+        clock, room, count = self._clock.at(seconds), self._room, self._count
+        shape = count, len(self._radii), room.settings.planar
+        frame = as_rows("positions", positions, *shape)
+        speeds = None if velocities is None else as_rows("velocities", velocities, *shape)
+        if not self._clock.periods:  # later, drones may be in the air, and need their setpoints
+            refuse_wrong_units(frame, speeds, room)
+        gate, estimate, rows = self._filtered(clock, frame, speeds)
 
-        unseen = np.where(is_seen, 0, self._unseen + period)
-        periods = deque([*self._periods, period][: len(self._periods) + (0 < period < _PAUSE)])
-        self._fit_step_to(periods)
-        steps, begins = self._steps + period / room.settings.dt, seconds + self._options.latency
-        ahead = self._flown(estimate, float(seconds), begins)
+        unseen = np.where(rows >= 0, 0, self._unseen + clock.period)
+        self._fit_step_to(clock.usual_period)
+        steps, begins = (
+            self._steps + clock.period / room.settings.dt,
+            clock.now + self._options.latency,
+        )
+        ahead = self._flown(estimate, clock.now, begins)
         commands, final = self._decide(ahead, unseen, int(steps))
 
-        self._estimate, self._unseen, self._time, self._steps = estimate, unseen, seconds, steps
-        self._periods = deque(periods, _PERIODS)
-        in_force = max(k for k, (since, _) in enumerate(self._commands) if since <= seconds)
+        # In a plane, each holds the height at which it was first seen, unless that is the floor.
+        is_first = (
+            np.isnan(self._gate.accepted[:, 0]) & (rows >= 0) & (frame[rows, 2] > self._radii)
+        )
+        self._heights += final[:, 2] * clock.period * room.settings.planar
+        if is_first.any():
+            self._heights = np.where(is_first[:count], frame[rows[:count], 2], self._heights)
+        self._clock, self._gate, self._steps = clock, gate, steps
+        self._estimate, self._unseen = estimate, unseen
+        in_force = max(k for k, (since, _) in enumerate(self._commands) if since <= clock.now)
         self._commands = [*self._commands[in_force:], (begins, commands)]
-        return self._setpoints(ahead, commands, final, measured)
+        self.rejected = (~np.isnan(frame).any(axis=1) & (rows != np.arange(len(rows))))[:count]
+        self._last = self._setpoints(ahead, commands, final, rows[:count] < 0)
+        return Setpoints(*(each.copy() for each in self._last))
+
+    def _filtered(
+        self, clock: Clock, frame: np.ndarray, velocities: np.ndarray | None
+    ) -> tuple[Gate, Estimate, np.ndarray]:
+        """The gate and the estimate after a frame, and the row that each body took, or −1."""
+        model, gate, settings = self._model, self._gate, self._room.settings
+        is_sound = np.isfinite(frame).all(axis=1) & ~is_far_outside(frame, self._room)
+        frame = np.where(is_sound[:, None], frame, np.nan)
+        if clock.period < PAUSE:
+            estimate = self._flown(self._estimate, self._clock.now, clock.now).aged(
+                clock.period, model
+            )
+        else:
+            estimate, gate = (
+                self._estimate.restarted(np.ones(len(frame), bool), model),
+                Gate.new(len(frame)),
+            )
+        gate, (rows, is_news, has_moved) = gate.judge(
+            frame, estimate, self._radii, self._count, clock.period, settings.max_speed
+        )
+        # One that is back after long is not where the model has it, and that is no velocity.
+        is_back = is_news & (self._unseen > self._options.coast_time)
+        estimate = estimate.restarted(is_back | has_moved, model)
+        measured = np.where(is_news[:, None], frame[rows], np.nan)
+        estimate = estimate.corrected(POSITION, measured, model.noise)
+        if velocities is not None:
+            is_sound = (rows >= 0) & (np.abs(velocities[rows]) <= 3 * settings.max_speed).all(
+                axis=1
+            )
+            measured = np.where(is_sound[:, None], velocities[rows], np.nan)
+            estimate = estimate.corrected(VELOCITY, measured, 0.01 * settings.max_speed)
+        return gate, estimate, rows
 
     def _new_model(self) -> Model:
         settings, vehicle = self._room.settings, vehicle_of(self._room.settings)
@@ -175,21 +256,6 @@ class Controller:
         agility = np.where(is_drone[:, 0], 1, 4) * settings.max_acceleration  # of unknown intent
         motion = is_drone * np.array(vehicle.lags), is_drone * vehicle.friction, agility
         return Model(*motion, settings.max_speed, self._options.tracker_noise)
-
-    def _period_to(self, seconds: float) -> float:
-        if not isinstance(seconds, Real) or not math.isfinite(seconds):
-            raise InputError(f"The time must be a finite number of seconds, not {shown(seconds)}.")
-        if self._time is not None and seconds < self._time:
-            raise InputError(f"The clock ran backwards, from {self._time} to {seconds}.")
-        return 0.0 if self._time is None else float(seconds - self._time)
-
-    def _predicted(self, seconds: float, period: float, is_seen: np.ndarray) -> Estimate:
-        """One that is back after long is not where the model has it, and that is no velocity."""
-        estimate, model = self._estimate, self._model
-        if period < _PAUSE:
-            estimate = self._flown(estimate, seconds - period, seconds).aged(period, model)
-        is_back = is_seen & (self._unseen > self._options.coast_time)
-        return estimate.restarted(is_back | (period >= _PAUSE), model)
 
     def _flown(self, estimate: Estimate, start: float, end: float) -> Estimate:
         """Under each command, for as long as it was in force."""
@@ -199,9 +265,8 @@ class Controller:
                 estimate = estimate.flown(commands, held, self._model)
         return estimate
 
-    def _fit_step_to(self, periods: Sequence[float]) -> None:
+    def _fit_step_to(self, usual: float) -> None:
         """The policy and the shield must know how long a command is held, if that is over `dt`."""
-        usual = sorted(periods)[3 * len(periods) // 4] if periods else 0.0
         needed, step = max(usual, self._shortest_step), self._room.settings.dt
         if needed > 1.05 * step or needed < step / _STEP_FACTOR**2:
             rungs = math.ceil(math.log(needed / self._shortest_step, _STEP_FACTOR))
@@ -224,29 +289,42 @@ class Controller:
         radii = self._radii + _STRAYS * thrust * np.minimum(unseen, coast) ** 2 / 2
         radii[count:] *= unseen[count:] <= coast
         motion = np.array([*now.state[:BIAS], now.accelerations(self._model)])
+        velocities = (motion[1] + self._model.lags * motion[2])[:count] * settings.axes
+        instead = np.zeros((count, 3))  # the velocities of those that the policy does not fly
+        if descent := self._descent:
+            instead = descent.velocities(self._places(now), lengths(velocities), ~is_flown)
+            is_flown = ~descent.has_begun
+            instead[is_flown] = 0
         pushes = thrust * self._actions(room.show(step, motion, radii, is_flown))
 
-        velocities = (motion[1] + self._model.lags * motion[2])[:count] * settings.axes
         coasting = velocities * np.maximum(1 - drag * dt, 0)
-        wanted = _limited(coasting + pushes * dt, room.max_speeds[0]) * is_flown[:, None]
+        wanted = _limited(coasting + pushes * dt, room.max_speeds[0])
+        wanted = np.where(is_flown[:, None], wanted, instead * settings.axes)
         pushes = _limited((wanted - coasting) / dt, thrust)
         commands = np.zeros(now.thrust.shape)
         commands[:count] = pushes - _limited(now.state[BIAS, :count], _MOST_BIAS * thrust)
         commands[:count] = _limited(commands[:count] * settings.axes, thrust)
         gained = (pushes - drag * now.state[VELOCITY, :count]) * dt
-        return commands, _limited(now.state[VELOCITY, :count] + gained, room.max_speeds[0])
+        final = np.where(settings.axes, now.state[VELOCITY, :count] + gained, instead)
+        return commands, _limited(final, room.max_speeds[0])
 
     def _setpoints(
-        self, now: Estimate, commands: np.ndarray, velocities: np.ndarray, measured: np.ndarray
+        self, now: Estimate, commands: np.ndarray, velocities: np.ndarray, is_lost: np.ndarray
     ) -> Setpoints:
-        count, settings = self._count, self._room.settings
-        half_period = sum(self._periods) / max(2 * len(self._periods), 1)
-        positions = (now.state[POSITION] + now.state[VELOCITY] * half_period)[:count]
-        if settings.planar:  # each holds the height at which it was first seen
-            self._heights = np.where(np.isnan(self._heights), measured[:count, 2], self._heights)
-            positions[:, 2] = np.nan_to_num(self._heights)
-        is_lost = np.isnan(measured[:count]).any(axis=1)
-        return Setpoints(commands[:count].copy(), velocities * settings.axes, positions, is_lost)
+        """Setpoints inside the bounds, and no farther from the last than a drone could follow."""
+        count, settings, clock = self._count, self._room.settings, self._clock
+        half_period = sum(clock.periods) / max(2 * len(clock.periods), 1)
+        onward = now.state[VELOCITY, :count] * settings.axes * half_period
+        positions = (self._places(now) + onward).clip(*settings.walls)
+        if (last := self._last) is not None:
+            seconds = _CATCH_UP * clock.period
+            positions = _towards(last.positions, positions, self._room.max_speeds[0] * seconds)
+            velocities = _towards(last.velocities, velocities, settings.max_acceleration * seconds)
+        return Setpoints(commands[:count], velocities, positions, is_lost)
+
+
+def _towards(start: np.ndarray, end: np.ndarray, farthest: Any) -> np.ndarray:
+    return start + _limited(end - start, np.maximum(farthest, 1e-300))
 
 
 def _limited(vectors: np.ndarray, longest: Any) -> np.ndarray:

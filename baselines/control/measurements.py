@@ -1,5 +1,6 @@
 """Checking what a tracker sends."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ def as_rows(name: str, value: Any, least: int, most: int, planar: bool) -> np.nd
     """A new (most, 3), with NaN for the rows that are left out."""
     try:
         rows = np.array(value, dtype=float)
+        rows = np.full((len(rows), 3), np.nan) if rows.ndim == 1 and np.isnan(rows).all() else rows
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a table of numbers, with NaN for a lost body.") from None
+        rows = _sound_rows(name, value)
     if rows.ndim != 2 or rows.shape[1] not in (3, 3 - planar) or len(rows) < least:
         raise InputError(f"{name} must have a row for each drone, ({least}, 3), not {rows.shape}.")
     if len(rows) > most:
@@ -23,25 +25,43 @@ def as_rows(name: str, value: Any, least: int, most: int, planar: bool) -> np.nd
             f"{name} has {len(rows)} rows, for {least} drones and {most - least} other bodies. "
             "Give a radius for each of those in other_radii."
         )
-    if (is_infinite := np.isinf(rows).any(axis=1)).any():
-        raise InputError(f"Row {is_infinite.argmax()} of {name} is infinite. Use NaN for no value.")
     table = np.full((most, 3), np.nan)
     table[: len(rows)] = 0
     table[: len(rows), : rows.shape[1]] = rows
     return table
 
 
-def within_reach(positions: np.ndarray, room: BatchEnv) -> np.ndarray:
-    """Refuse a drone that is far outside the room. Another body that is has merely left."""
+def _sound_rows(name: str, value: Any) -> np.ndarray:
+    """A row that is None or garbled is lost, and costs the others nothing."""
+    rows = np.full((len(value) if isinstance(value, list | tuple) else 0, 3), np.nan)
+    for k in range(len(rows)):
+        with suppress(TypeError, ValueError):
+            rows[k] = np.array(value[k], dtype=float).reshape(3)
+    if np.isnan(rows).all():
+        raise InputError(f"{name} must be a table of numbers, with NaN for a lost body.")
+    return rows
+
+
+def is_far_outside(positions: np.ndarray, room: BatchEnv) -> np.ndarray:
+    """Which rows are too far from the room to be true, infinite ones too."""
     settings, goals = room.settings, room.goals[0]
     low = np.minimum(np.subtract(settings.centre, settings.box / 2), goals.min(axis=0))
     high = np.maximum(np.add(settings.centre, settings.box / 2), goals.max(axis=0))
     slack = np.where(settings.axes_that_are("walled"), _BEYOND_WALLS, _BEYOND_OPEN_BOX)
-    is_far = (np.maximum(low - positions, positions - high) > slack * (high - low).max()).any(1)
-    if is_far[: settings.n_agents].any():
-        where, corners = positions[is_far.argmax()], np.round([low, high], 3).tolist()
+    return (np.maximum(low - positions, positions - high) > slack * (high - low).max()).any(axis=1)
+
+
+def refuse_wrong_units(
+    positions: np.ndarray, velocities: np.ndarray | None, room: BatchEnv
+) -> None:
+    """Raise if every drone's row is wrong: that is a fault of the set-up, and not of a marker."""
+    count, top = room.settings.n_agents, room.settings.max_speed
+    if np.isinf(positions[:count]).any(axis=1).all():
+        raise InputError("Every drone's position is infinite. Use NaN for no value.")
+    if is_far_outside(positions, room)[:count].all():
         raise InputError(
-            f"The drone in row {is_far.argmax()} is at {where.round(3).tolist()}, far outside the "
-            f"room from {corners[0]} to {corners[1]}. Are the positions in the scene's units?"
+            f"Every drone is far outside the room, the first at {positions[0].round(3).tolist()}. "
+            "Are the positions in the scene's units?"
         )
-    return np.where(is_far[:, None], np.nan, positions)
+    if velocities is not None and (np.abs(velocities[:count]) > 20 * top).any(axis=1).all():
+        raise InputError("Every drone's velocity is far above max_speed.")

@@ -28,9 +28,9 @@ ORDER = {
         compat
         learned
         catalogue
-        control evaluation
+        evaluation
         suite leaderboard experiments trajectories
-        tuning""",
+        control tuning""",
 }
 
 

@@ -1,5 +1,8 @@
 """The controller flies a plain plant, whose lag, drag and weight are not those of its model."""
 
+import threading
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
@@ -7,6 +10,7 @@ from scipy.spatial.distance import pdist
 import baselines
 import swarm_env
 from baselines.control.tracker import POSITION, Estimate, Model
+from swarm_env.navigation import background
 
 ANGLES = np.linspace(0, 2 * np.pi, 6, endpoint=False)
 RING = np.column_stack(
@@ -102,6 +106,109 @@ def test_a_planar_scene_holds_each_height():
     assert not setpoints.accelerations[:, 2].any()
 
 
+@pytest.mark.parametrize("rows", [[[np.nan] * 3, [1, 1, 0.8]], [[0, 0], [1, 1]]])
+def test_a_planar_drone_of_unknown_height_is_held_at_the_scenes(rows):
+    starts = np.array([[0, 0, 0.8], [1, 1, 0.8]])
+    flat = swarm_env.Scene(starts, starts + np.array([2, 0, 0]), planar=True, **BODY)
+    np.testing.assert_allclose(
+        baselines.Controller("pilot", flat).step(0, rows).positions[:, 2], 0.8
+    )
+
+
+def faulty(kind, start, end):
+    """A tracker whose row 1, and for a swap row 4 too, is wrong for a time."""
+    last = np.zeros(3)
+
+    def tracked(now, rows):
+        if not start <= now < end:
+            last[:] = rows[1]
+        elif kind == "swap":
+            rows[[1, 4]] = rows[[4, 1]]
+        else:
+            rows[1] = {"origin": 0, "frozen": last, "far": 1000 * rows[1], "infinite": np.inf}[kind]
+        return rows
+
+    return tracked
+
+
+@pytest.mark.parametrize("seconds", [0.03, 1.5])
+@pytest.mark.parametrize("kind", ["origin", "frozen", "far", "infinite", "swap"])
+def test_all_cross_though_a_row_is_wrong(kind, seconds):
+    controller = baselines.Controller("pilot", scene())
+    path, calls = fly(controller, RING, 40, 10, faulty(kind, 0.8, 0.8 + seconds))
+    assert least_gap(path) > 0
+    assert np.linalg.norm(path[-1] - controller.goals, axis=1).max() < BODY["goal_radius"]
+    was_lost = np.any([setpoints.lost for _, setpoints in calls], axis=0)
+    is_noticed = kind != "swap" and (kind, seconds) != ("frozen", 0.03)
+    assert was_lost.tolist() == [k == 1 and is_noticed for k in range(6)]
+
+
+def test_a_jump_is_set_aside_until_it_has_lasted():
+    controller, moved = baselines.Controller("pilot", scene(RING, RING)), RING.copy()
+    moved[2] += [0, 1, 0.5]
+    for call in range(10):
+        controller.step(call / 50, RING)
+    setpoints = controller.step(0.2, moved)
+    assert controller.rejected.tolist() == setpoints.lost.tolist() == [k == 2 for k in range(6)]
+    np.testing.assert_allclose(setpoints.positions, RING, atol=0.02)
+    path, calls = fly(controller, moved, 50, 5, begin=0.22)
+    assert not calls[25][1].lost.any()
+    assert np.linalg.norm(path[-1] - RING, axis=1).max() < BODY["goal_radius"]
+
+
+@pytest.mark.parametrize(("ticks", "said"), [(1000, "in seconds"), (0, "stands still")])
+def test_a_wrong_clock_is_refused_before_take_off(ticks, said):
+    controller = baselines.Controller("pilot", scene())
+    with pytest.raises(swarm_env.InputError, match=said):
+        for call in range(5):
+            controller.step(call * ticks / 100, RING)
+
+
+CLOCKS = {
+    "milliseconds": lambda now: 1000 * now,
+    "stopped": lambda now: 1 if now < 4 else now,
+    "backwards": lambda now: -now,
+    "missing": lambda now: np.nan if now < 2 else now,
+}
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_clock_that_fails_in_flight_is_bridged(clock):
+    controller = baselines.Controller("pilot", scene())
+    stamped = SimpleNamespace(
+        step=lambda now, rows: controller.step(now if now < 1 else CLOCKS[clock](now), rows)
+    )
+    with pytest.warns(UserWarning, match="usual period"):
+        path, _ = fly(stamped, RING, 40, 9)
+    assert least_gap(path) > 0
+    assert np.linalg.norm(path[-1] - controller.goals, axis=1).max() < BODY["goal_radius"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_whatever_the_tracker_sends_setpoints_are_safe_to_send(seed):
+    random, controller = np.random.default_rng(seed), baselines.Controller("pilot", scene())
+    controller.step(0, RING)
+    last, rows, now = controller.step(0.02, RING), RING.copy(), 0.02
+    for _ in range(200):
+        rows = rows + random.normal(0, 0.01, rows.shape) + 0.03 * (seed % 2)  # or a slow drift
+        rows[random.random(6) < 0.01] = random.uniform(-4, 4, 3)
+        sent = rows[random.permutation(6)] if random.random() < 0.1 else rows.copy()
+        sent[random.random(6) < 0.2] = random.choice([0, np.nan, np.inf, -1e300, 5e3])
+        speeds = random.choice([0, 2, 1e300, np.inf, np.nan], (6, 1)) * [1, 1, 1]
+        now += 0.02
+        setpoints = controller.step(now, sent, speeds if seed > 2 else None)
+        assert (np.abs(setpoints.positions - [0, 0, 1]) <= np.array([3, 3, 1]) + 1e-9).all()
+        limits = (
+            (setpoints.accelerations, 2.5),
+            (setpoints.velocities, 1),
+            (setpoints.positions - last.positions, 1.25 * 0.02),
+            (setpoints.velocities - last.velocities, 1.25 * 2.5 * 0.02),
+        )
+        for vectors, limit in limits:
+            assert np.linalg.norm(vectors, axis=1).max() <= limit + 1e-9
+        last = setpoints
+
+
 def test_it_adds_no_simulated_noise():
     noisy = {"position_noise": 0.2, "dropout": 0.5, "delay": 0.3, "occlusion": True, "wind": 1}
     controllers = (baselines.Controller("pilot", scene(vehicle="drone", **s)) for s in ({}, noisy))
@@ -168,3 +275,49 @@ def test_the_filters_prediction_solves_its_model():
     found = start.flown(command, 0.1, model)
     np.testing.assert_allclose(found.state[POSITION, 0], solved[0], atol=3e-4)
     np.testing.assert_allclose([found.state[1, 0], found.thrust[0]], solved[1:], atol=3e-3)
+
+
+@pytest.mark.parametrize("lost_from", [np.inf, 0.5])
+def test_all_land_apart_and_off_a_table(lost_from):
+    starts = np.array([[0, 0, 1.5], [2, 0, 0.6], [2, 0, 1.2], [-2, 0, 1]])
+    controller = baselines.Controller("pilot", scene(starts, starts, boxes=[((0, 0, 0.4), 0.8)]))
+    controller.step(-0.02, starts)
+    assert not controller.landed.any()
+    controller.land()
+    path, calls = fly(controller, starts, 40, 10, hiding(3, lost_from, np.inf))
+    assert controller.landed.all() and np.abs(path[-1, :3, 2]).max() < 0.03
+    assert least_gap(path[:, :3]) > 0 and calls[-1][1].positions[3, 2] < 0.03
+    assert np.abs(path[:, 0] - [0, 0, 0.4]).max(axis=1).min() > 0.5
+    assert min(setpoints.velocities[:, 2].min() for _, setpoints in calls) > -0.5
+
+
+def test_a_planar_scene_lands_by_its_position_setpoints():
+    controller = baselines.Controller("pilot", swarm_env.Scene([[0, 0]], [[0, 0]], **BODY))
+    controller.land()
+    heights = [controller.step(call / 20, [[0, 0]]).positions[0, 2] for call in range(120)]
+    assert heights[0] == 1 and (np.diff(heights) < 0).all() and controller.landed.all()
+
+
+def test_a_garbled_row_costs_the_others_nothing():
+    setpoints = baselines.Controller("pilot", scene()).step(0, [None, [1], "cf", *RING[3:]])
+    assert setpoints.lost.tolist() == [True] * 3 + [False] * 3
+
+
+def test_no_call_waits_for_a_plan(monkeypatch):
+    wall = [((0, 1.7 * side, 1), (0.1, 2.9, 2)) for side in (-1, 1)]
+    starts, may_plan = np.array([[-1, 1, 1], [1, -1, 1]]), threading.Event()
+    controller = baselines.Controller("pilot", scene(starts, starts, boxes=wall, guidance="plan"))
+    answer = background._Planner.answer
+    monkeypatch.setattr(background._Planner, "answer", lambda *a: may_plan.wait(60) and answer(*a))
+    controller.set_goals(starts[::-1])
+    path, _ = fly(controller, starts, 25, 1)
+    assert np.abs(path - starts).max() < 0.15
+    may_plan.set()
+    controller._room._guidance._pending[0].result()
+    path, _ = fly(controller, path[-1], 25, 12, begin=1.05)
+    assert np.linalg.norm(path[-1] - starts[::-1], axis=1).max() < BODY["goal_radius"]
+
+
+def test_a_setting_of_simulated_noise_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="ignores dropout"):
+        baselines.Controller("pilot", scene(), dropout=0.1)
