@@ -1,10 +1,11 @@
 """`baselines.Controller` flies RotorPy's Crazyflies across a circle. Needs `pip install rotorpy`.
 
-As from motion capture, it gets positions alone, with 1 mm of noise and at uneven times, and one
-marker is lost for 0.3 s in the thick of it.
+As from motion capture, it gets positions alone, with 1 mm of noise and at uneven times. In the
+thick of it the tracker has a fault. Then all land.
 """
 
 import argparse
+import time
 
 import numpy as np
 from rotorpy.vehicles.crazyflie_params import quad_params
@@ -16,11 +17,21 @@ import swarm_env
 
 GRAVITY, TICK = np.array([0, 0, 9.81]), 0.0125  # the longest step of the simulator
 HOVER = np.sqrt(quad_params["mass"] * 9.81 / (4 * quad_params["k_eta"]))
+HOVERING = {name: np.zeros(3) for name in ("v", "w", "wind")}
+HOVERING |= {"q": np.array([0.0, 0, 0, 1]), "rotor_speeds": np.full(4, HOVER)}
 WALL = [((0, 1.7 * side, 1), (0.1, 2.6, 2)) for side in (-1, 1)]
 WALL += [((0, 0, 1 + 0.7 * side), (0.1, 0.8, 0.6)) for side in (-1, 1)]
+FAULTS = {  # and the seconds that each lasts
+    "lost": 0.3,
+    "origin": 0.3,
+    "swap": 0.5,
+    "frozen": 1.0,
+    "stopped-clock": 1.0,
+    "milliseconds": np.inf,
+}
 
 
-def circles(crossings, count, shield, window=False):
+def circles(crossings, count, shield, window=False, guidance="route"):
     """Starts near a circle of radius 2 m, at 1 m above the ground. A wall may part them."""
     angles = 2 * np.pi * (np.arange(count) + window / 2) / count
     ring = 2 * np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)
@@ -36,7 +47,7 @@ def circles(crossings, count, shield, window=False):
     limits = {"agent_radius": 0.1, "max_speed": 1.0, "max_acceleration": 2.5, "goal_radius": 0.15}
     timing = {"dt": 0.08, "max_cycles": 375}
     room = (
-        {"boxes": WALL, "bounds": [(-3, -3, 0), (3, 3, 2)], "guidance": "route"} if window else {}
+        {"boxes": WALL, "bounds": [(-3, -3, 0), (3, 3, 2)], "guidance": guidance} if window else {}
     )
     up = np.array([0, 0, 1])
     return swarm_env.Scene(
@@ -59,47 +70,78 @@ def gaps(positions, scene, radius):
     return np.minimum(apart.min(axis=1) - 2 * radius, to_boxes - radius)
 
 
-def fly_in_rotorpy(name, scene, crossing, rate=50, latency=0.0):
-    """The share of drones that arrive and never touch, and the least gap."""
-    settings, random = (
-        swarm_env.batch_env(scene, shield=False).settings,
-        np.random.default_rng(crossing),
-    )
-    controller = baselines.Controller(
-        name, scene, shield=scene.given["shield"], case=crossing, latency=latency
-    )
+def spoilt(fault, drone, frame, last_sound):
+    """A frame, of a time and positions, as a tracker with that fault would send it."""
+    stamp, rows = frame[0], frame[1].copy()
+    if fault == "swap":
+        rows[[drone, drone - 1]] = rows[[drone - 1, drone]]
+    wrong = {"lost": np.nan, "origin": 0, "frozen": last_sound[1][drone]}
+    rows[drone] = wrong.get(fault, rows[drone])
+    return {"stopped-clock": last_sound[0], "milliseconds": 1000 * stamp}.get(fault, stamp), rows
+
+
+class Crossing:
+    """One case of the scene: its controller, its tracker, and how it has gone so far."""
+
+    def __init__(self, policy, scene, case, latency, fault):
+        asked = {"shield": scene.given["shield"], "case": case, "latency": latency}
+        self.controller = baselines.Controller(policy, scene, **asked)
+        self.scene, self.goals, self.fault = scene, scene.goals[case], fault
+        self.random, count = np.random.default_rng(case), len(self.goals)
+        self.victim, self.onset = self.random.integers(count), self.random.uniform(1.2, 2.2)
+        self.arrived, self.least, self.slowest = np.zeros(count, bool), np.full(count, np.inf), 0.0
+
+    def thrusts(self, now, positions):
+        frame = now, positions + self.random.normal(0, 0.001, positions.shape)
+        if now < self.onset:
+            self.last_sound = frame
+        elif now < self.onset + FAULTS[self.fault]:
+            frame = spoilt(self.fault, self.victim, frame, self.last_sound)
+        began = time.perf_counter()
+        setpoints = self.controller.step(*frame)
+        self.slowest = max(self.slowest, time.perf_counter() - began)
+        return setpoints.accelerations
+
+    def watch(self, positions):
+        given = self.scene.given
+        self.least = np.minimum(self.least, gaps(positions, self.scene, given["agent_radius"]))
+        self.arrived |= np.linalg.norm(positions - self.goals, axis=1) <= given["goal_radius"]
+        self.succeeded = self.arrived & (self.least > 0) & (np.abs(positions[:, 2]) < 0.05)
+        if self.arrived.all():
+            self.controller.land()
+
+
+def one_by_one(starts):
+    """RotorPy's drones, as a function from thrusts and seconds to positions."""
     drone = Multirotor(quad_params, control_abstraction="cmd_acc")
-    at_rest = {
-        "v": np.zeros(3),
-        "q": np.array([0.0, 0, 0, 1]),
-        "w": np.zeros(3),
-        "wind": np.zeros(3),
-    }
-    positions = scene.starts[crossing]
-    states = [{"x": x, "rotor_speeds": np.full(4, HOVER), **at_rest} for x in positions]
-    arrived, least = np.zeros(len(states), bool), np.full(len(states), np.inf)
-    hidden, hidden_from = random.integers(len(states)), random.uniform(1.2, 2.2)
-    now, next_frame, end = 0.0, 0.0, settings.max_cycles * settings.dt
-    thrusts, on_their_way = np.zeros(positions.shape), []
-    while now < end:
+    states = [{"x": x, **HOVERING} for x in starts]
+
+    def advance(thrusts, seconds):
+        for k, thrust in enumerate(thrusts):
+            states[k] = drone.step(states[k], {"cmd_acc": thrust + GRAVITY}, seconds)
+        return np.array([state["x"] for state in states])
+
+    return advance
+
+
+def fly(policy, scene, rate=50, latency=0.0, fault="lost", drones=one_by_one):
+    """All the scene's crossings, side by side."""
+    positions, random = scene.starts, np.random.default_rng(0)
+    crossings = [Crossing(policy, scene, case, latency, fault) for case in range(len(positions))]
+    advance, thrusts, on_their_way = drones(np.vstack(positions)), np.zeros(positions.shape), []
+    now = next_frame = 0.0
+    while now < 40 and not all(each.controller.landed.all() for each in crossings):
         if now >= next_frame:
-            tracked = positions + random.normal(0, 0.001, positions.shape)
-            if hidden_from <= now < hidden_from + 0.3:
-                tracked[hidden] = np.nan
-            on_their_way.append((now + latency, controller.step(now, tracked).accelerations))
+            sent = [each.thrusts(now, own) for each, own in zip(crossings, positions, strict=True)]
+            on_their_way.append((now + latency, sent))
             next_frame = now + random.uniform(0.7, 1.3) / rate
         while on_their_way and on_their_way[0][0] <= now:
             thrusts = on_their_way.pop(0)[1]
         until = min(now + TICK, next_frame, *(when for when, _ in on_their_way))
-        states = [
-            drone.step(state, {"cmd_acc": thrust + GRAVITY}, until - now)
-            for state, thrust in zip(states, thrusts, strict=True)
-        ]
-        now, positions = until, np.array([state["x"] for state in states])
-        least = np.minimum(least, gaps(positions, scene, settings.agent_radius))
-        arrived |= np.linalg.norm(positions - controller.goals, axis=1) <= settings.goal_radius
-        end = min(end, now + 1) if arrived.all() else end
-    return (arrived & (least > 0)).mean(), least.min()
+        now, positions = until, advance(np.vstack(thrusts), until - now).reshape(positions.shape)
+        for each, own in zip(crossings, positions, strict=True):
+            each.watch(own)
+    return crossings
 
 
 if __name__ == "__main__":
@@ -111,11 +153,12 @@ if __name__ == "__main__":
     parser.add_argument("--window", action="store_true", help="a wall, with a window of 0.8 m")
     parser.add_argument("--rate", type=float, default=50, help="of the tracker, in Hz")
     parser.add_argument("--latency", type=float, default=0, help="of the whole loop, in seconds")
+    parser.add_argument("--fault", choices=FAULTS, default="lost", help="of the tracker")
+    parser.add_argument("--guidance", default="route", help="through the window: route or plan")
     asked = parser.parse_args()
-    scene = circles(asked.crossings, asked.drones, asked.shield, asked.window)
-    loop = asked.rate, asked.latency
-    flown = [fly_in_rotorpy(asked.policy, scene, each, *loop) for each in range(asked.crossings)]
-    shares, least = np.transpose(flown)
+    scene = circles(asked.crossings, asked.drones, asked.shield, asked.window, asked.guidance)
+    flown = fly(asked.policy, scene, asked.rate, asked.latency, asked.fault)
+    share = np.mean([each.succeeded for each in flown])
     here = baselines.evaluate(asked.policy, scene, asked.crossings, estimator=True).success_rate
-    print(f"{asked.policy}: {shares.mean():.1%} of drones succeed in RotorPy, and {here:.1%} here")
-    print(f"The least gap in RotorPy was {least.min():.3f} m")
+    print(f"{asked.policy}: {share:.1%} of drones succeed in RotorPy, and {here:.1%} here")
+    print(f"The least gap in RotorPy was {min(each.least.min() for each in flown):.3f} m")
