@@ -49,8 +49,8 @@ def run(
     found, folder = as_scene(task), out or Path(f"{label_of(task)}-trajectories")
     check_folder(folder, names_in(found))
     compiling.expect(policies)
-    asked = {"margin": margin, "height": height, "land": land}
-    asked |= o.rule_options(privileged, tuned, parameters)
+    asked = o.rule_options(privileged, tuned, parameters)
+    asked |= {"margin": margin, "height": height, "land": land}
     with waiting("Planning"):
         planned = plan_trajectories(policies[0], found, seed, **asked, **settings)
     planned.save(folder)

@@ -62,7 +62,7 @@ class CrossingV1(_Version1, Crossing):
         # Discs jam sooner than spheres, so a plane is half as crowded.
         return (2 * volume) ** (1 / 2) if settings.planar else volume ** (1 / 3)
 
-    layout = Transit.layout  # type: ignore[assignment]
+    layout = Transit.layout
 
 
 class ObstaclesV1(_Version1, Obstacles):

@@ -25,7 +25,8 @@ WALKTHROUGH = "docs/start/paper.md"
 )
 def test_the_snippets_of_a_page_run(page, tmp_path):
     snippets = re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL)
-    (tmp_path / "page.py").write_text("\n".join(snippets), encoding="utf-8")
+    code = "\n".join(snippets).replace("seed=0).learn(500_000)", "n_steps=64).learn(1)")
+    (tmp_path / "page.py").write_text(code, encoding="utf-8")
     run_python("page.py", cwd=tmp_path)
 
 

@@ -79,7 +79,7 @@ class Lattice:
         """The centres of a plane grid's cells, all narrow, as in classical path finding."""
         low, high = np.round((region[:, :2] - corner) / side).astype(int)
         counts = np.append(high - low, 1)
-        points = (np.indices(counts).reshape(3, -1).T + np.append(low + 0.5, 0)) * side
+        points = (np.indices(tuple(counts)).reshape(3, -1).T + np.append(low + 0.5, 0)) * side
         points += (*corner, 0)
         clearances, wedged = np.empty(len(points)), np.empty(len(points), bool)
         retract(tree, walls, 0.0, ROOMY * most, points, clearances, wedged)
