@@ -69,18 +69,18 @@ def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypat
 def test_workers_know_the_users_task_and_change_no_result():
     Path("tiny_task.py").write_text(TINY_TASK)
     Path("board.py").write_text("""
-import swarm_env
+from swarm_cli import leaderboard
 from swarm_cli.main import main
 
 if __name__ == "__main__":
-    swarm_env.task_names = lambda: ["tiny_pair"]
+    leaderboard.newest_ids = lambda: ["tiny_pair-v0"]
     for n in "12":
         line = f"leaderboard --episodes 2 --import tiny_task.py --workers {n} --out {n}.md"
         assert main(line.split()) == 0
 """)
     run_python("board.py")
     assert Path("1.csv").read_text() == Path("2.csv").read_text()
-    assert "| no weights |" in Path("2.md").read_text(encoding="utf-8")
+    assert " / - / - |" in Path("2.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

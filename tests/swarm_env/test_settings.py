@@ -9,7 +9,7 @@ from swarm_env import InputError
     ("arguments", "message"),
     [
         ({"task": "crosing"}, "did you mean 'crossing'"),
-        ({"task": "crossing-v9"}, "did you mean 'crossing-v0'"),
+        ({"task": "crossing-v9"}, "did you mean 'crossing-v1'"),
         ({"n_agent": 3}, "did you mean 'n_agents'"),
         ({"n_agents": 0}, "n_agents must be a whole number from 1 up to 10000000, not 0"),
         ({"dt": float("nan")}, "dt must be a number from"),

@@ -61,7 +61,7 @@ def test_a_reward_depends_on_the_state_and_the_action_alone(task):
     flown, twin = (swarm_env.batch_env(f"{task}-v1", max_cycles=70) for _ in range(2))
     policy, observations = baselines.make("straight", flown), flown.reset(1)[0]
     names = ["positions", "velocities", "headings", "obstacle_positions", "obstacle_velocities"]
-    names += ["goals"] * (flown.task.goal in ("fixed", "waypoints"))
+    names += ["obstacle_radii"] + ["goals"] * (flown.task.goal in ("fixed", "waypoints"))
     for _ in range(70):
         with warnings.catch_warnings(action="ignore"):  # some states are in contact
             twin.reset(1, {name: getattr(flown, name).copy() for name in names})
