@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+import swarm_env
 from baselines.evaluation import tables
 from baselines.leaderboard.page import csv_rows, page
 from baselines.leaderboard.standings import Standings, conditions_of, fly
@@ -37,7 +38,7 @@ def run(
     check_writable(sheet)
     o.import_all(imports)
     jobs = []
-    for task in newest_ids():
+    for task in newest_ids(swarm_env.task_names()):
         policies = o.all_policies(task)
         for condition in conditions_of(task):
             if not (condition.shield or condition.estimator):

@@ -34,6 +34,7 @@ _STEP_FACTOR = 1.2  # between the steps that the policy may plan for
 _STRAYS = 0.5  # the share of its thrust by which a lost drone may depart from its prediction
 _MOST_BIAS = 0.3  # the share of its thrust that may go to cancel a steady error
 _CATCH_UP = 1.25  # times the limits of speed and acceleration, at which a setpoint may move
+_LONGEST_SINKING = 0.5  # seconds in one call, past which a height would overshoot the floor
 _PLANAR_HEIGHT = 1.0  # where neither the scene nor the tracker gives one
 
 
@@ -107,10 +108,9 @@ class Controller:
         found, radii = task_or_scene(scene, settings), self._options.other_radii
         if not isinstance(found, Scene):
             raise InputError(f"A controller needs a scene or its file, and {found.name} is a task.")
-        for name in sorted(
-            k for k in settings if settings[k] != _NOT_SIMULATED.get(k, settings[k])
-        ):
-            warnings.warn(f"A controller ignores {name}, which is for simulation.", stacklevel=2)
+        for name in sorted(settings.keys() & _NOT_SIMULATED.keys()):
+            if np.any(settings[name] != _NOT_SIMULATED[name]):
+                warnings.warn(f"A controller ignores {name}: it is for simulation.", stacklevel=2)
         usual = {"vehicle": found.given.get("vehicle", "drone"), "vision_half_angle": 180}
         given = usual | settings | _NOT_SIMULATED | {"shield": shield, "estimator": estimator}
         self._room = room = TrackedRoom(
@@ -145,6 +145,8 @@ class Controller:
 
     def set_goals(self, goals: Any) -> None:
         """Give new `goals`, (drones, 3), which also ends a landing. One in a wall is refused."""
+        if self._descent and self._room.settings.planar:
+            raise InputError("In a planar scene, drones cannot climb again after land().")
         self._room.new_goals(goals)
         self._descent = None
 
@@ -196,20 +198,16 @@ class Controller:
 
         unseen = np.where(rows >= 0, 0, self._unseen + clock.period)
         self._fit_step_to(clock.usual_period)
-        steps, begins = (
-            self._steps + clock.period / room.settings.dt,
-            clock.now + self._options.latency,
-        )
+        steps = self._steps + clock.period / room.settings.dt
+        begins = clock.now + self._options.latency
         ahead = self._flown(estimate, clock.now, begins)
         commands, final = self._decide(ahead, unseen, int(steps))
 
-        # In a plane, each holds the height at which it was first seen, unless that is the floor.
-        is_first = (
-            np.isnan(self._gate.accepted[:, 0]) & (rows >= 0) & (frame[rows, 2] > self._radii)
-        )
-        self._heights += final[:, 2] * clock.period * room.settings.planar
-        if is_first.any():
-            self._heights = np.where(is_first[:count], frame[rows[:count], 2], self._heights)
+        if room.settings.planar:  # each holds the height at which it was first seen, until it lands
+            seen = np.where(rows >= 0, frame[rows, 2], 0)[:count]
+            is_first = np.isnan(self._gate.accepted[:count, 0]) & (seen != 0)
+            sunk = self._heights + final[:, 2] * min(clock.period, _LONGEST_SINKING)
+            self._heights = np.where(is_first, seen, sunk)
         self._clock, self._gate, self._steps = clock, gate, steps
         self._estimate, self._unseen = estimate, unseen
         in_force = max(k for k, (since, _) in enumerate(self._commands) if since <= clock.now)
@@ -226,14 +224,11 @@ class Controller:
         is_sound = np.isfinite(frame).all(axis=1) & ~is_far_outside(frame, self._room)
         frame = np.where(is_sound[:, None], frame, np.nan)
         if clock.period < PAUSE:
-            estimate = self._flown(self._estimate, self._clock.now, clock.now).aged(
-                clock.period, model
-            )
+            estimate = self._flown(self._estimate, self._clock.now, clock.now)
+            estimate = estimate.aged(clock.period, model)
         else:
-            estimate, gate = (
-                self._estimate.restarted(np.ones(len(frame), bool), model),
-                Gate.new(len(frame)),
-            )
+            estimate = self._estimate.restarted(np.ones(len(frame), bool), model)
+            gate = Gate.new(len(frame))
         gate, (rows, is_news, has_moved) = gate.judge(
             frame, estimate, self._radii, self._count, clock.period, settings.max_speed
         )
@@ -243,9 +238,8 @@ class Controller:
         measured = np.where(is_news[:, None], frame[rows], np.nan)
         estimate = estimate.corrected(POSITION, measured, model.noise)
         if velocities is not None:
-            is_sound = (rows >= 0) & (np.abs(velocities[rows]) <= 3 * settings.max_speed).all(
-                axis=1
-            )
+            is_sound = (np.abs(velocities[rows]) <= 3 * settings.max_speed).all(axis=1)
+            is_sound &= rows >= 0
             measured = np.where(is_sound[:, None], velocities[rows], np.nan)
             estimate = estimate.corrected(VELOCITY, measured, 0.01 * settings.max_speed)
         return gate, estimate, rows

@@ -1,6 +1,7 @@
 """One module for each task, and the tasks by name."""
 
 import re
+from collections.abc import Iterable
 
 from swarm_env.errors import InputError, unknown
 from swarm_env.support.text import printable
@@ -49,9 +50,9 @@ def find_task(name: str | Task) -> Task:
     raise unknown("task", name, pinned if "-v" in str(name) else _tasks)
 
 
-def newest_ids() -> list[str]:
-    """The id of the newest version of each registered task."""
-    return [task_id(versions[max(versions)]) for versions in _tasks.values()]
+def newest_ids(names: Iterable[str] = _tasks) -> list[str]:
+    """The id of the newest version of each of those tasks; by default, of all."""
+    return [task_id(_tasks[name][max(_tasks[name])]) for name in names]
 
 
 def shipped_ids(task: Task) -> list[str]:

@@ -34,7 +34,7 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypatch):
-    monkeypatch.setattr("swarm_cli.leaderboard.newest_ids", lambda: ["obstacles-v1", "corridor-v1"])
+    monkeypatch.setattr(swarm_env, "task_names", lambda: ["obstacles", "corridor"])
     for task in (ObstaclesV1, CorridorV1):
         for level in ("defaults", "dense"):
             monkeypatch.setattr(task, level, getattr(task, level) | {"n_agents": 3})
@@ -69,11 +69,11 @@ def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypat
 def test_workers_know_the_users_task_and_change_no_result():
     Path("tiny_task.py").write_text(TINY_TASK)
     Path("board.py").write_text("""
-from swarm_cli import leaderboard
+import swarm_env
 from swarm_cli.main import main
 
 if __name__ == "__main__":
-    leaderboard.newest_ids = lambda: ["tiny_pair-v0"]
+    swarm_env.task_names = lambda: ["tiny_pair"]
     for n in "12":
         line = f"leaderboard --episodes 2 --import tiny_task.py --workers {n} --out {n}.md"
         assert main(line.split()) == 0
