@@ -149,7 +149,8 @@ def draw(folder, recipes, tasks):
     panels = figure.subplots(1, len(tasks), sharey=True, squeeze=False)[0]
     for task, panel in zip(tasks, panels, strict=True):
         for recipe, colour in zip(recipes, SERIES, strict=False):
-            curves = [np.array(run["curve"]) * (1e-3, 100) for run in runs_in(folder, recipe, task)]
+            runs = runs_in(folder, recipe, task)
+            curves = [np.array(run["curve"][1:]) * (1e-3, 100) for run in runs]
             for curve in curves:
                 panel.plot(*curve.T, color=colour, alpha=0.35, linewidth=0.7)
             if curves:
@@ -157,7 +158,8 @@ def draw(folder, recipes, tasks):
                 panel.plot(*np.mean(curves, axis=0).T, color=colour, linewidth=2, label=label)
         for report, name, style in zip(references(task), ("Best rule", "blind"), "-:", strict=True):
             panel.axhline(100 * report.success_rate, color="0.3", linestyle=style, label=name, lw=1)
-        panel.set(title=task, xlabel="Thousands of agent-steps", xlim=0, ylim=(0, 103))
+        panel.set(title=task, xlabel="Thousands of agent-steps", xscale="log", ylim=(0, 103))
+        panel.xaxis.set_major_formatter("{x:,.0f}")
         panel.grid(color="0.92")
         panel.spines[["top", "right"]].set_visible(False)
     panels[0].set_ylabel("Agents that succeed (%)")
