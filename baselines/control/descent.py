@@ -4,6 +4,7 @@ import numpy as np
 
 from baselines.trajectories.airspace import Airspace
 from baselines.trajectories.landing import floor_of, landing_spots
+from baselines.trajectories.planning import names_in
 from swarm_env.kernels.vectors import lengths
 from swarm_env.shapes.tables import rows_of
 from swarm_env.tracked_room import TrackedRoom
@@ -15,8 +16,7 @@ _MARGIN, _ON_FLOOR = 0.75, 0.3  # radii
 class Descent:
     def __init__(self, room: TrackedRoom, positions: np.ndarray, velocities: np.ndarray) -> None:
         settings, self._radii = room.settings, room.radii
-        names = room.task.names or tuple(f"agent_{i}" for i in range(len(positions)))
-        shapes = rows_of(room.task._obstacles)
+        names, shapes = names_in(room.task), rows_of(room.task._obstacles)
         airspace = Airspace(settings, names, room.radii, room.max_speeds[0], shapes, settings.walls)
         self.floor, self.speeds = floor_of(room.task, settings.walls), _SPEED * room.max_speeds[0]
         stops = positions + velocities * lengths(velocities)[:, None] / settings.max_acceleration
