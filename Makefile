@@ -69,7 +69,7 @@ pictures: .venv/ready
 
 .venv-heavy/ready: pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv .venv-heavy
-	.venv-heavy/bin/pip install -q -e ".[rllib]" torch==2.13.0 gymnasium==1.2.2 \
+	.venv-heavy/bin/pip install -q -e ".[rllib,maps]" torch==2.13.0 gymnasium==1.2.2 \
 		build drone_models==0.1.0 hypothesis moviepy psutil pytest pytest-xdist
 	touch $@
 
