@@ -4,28 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.batch import BatchEnv
 from swarm_env.engine.external_state import HOVER, put_agents
 from swarm_env.kernels.vectors import lengths
-from swarm_env.navigation.background import BackgroundGuidance
+from swarm_env.navigation.background import BackgroundPlanner
+from swarm_env.observer import Observer
+from swarm_env.rewards.stage import outcome_of
 from swarm_env.scenes.checks import check_places
 from swarm_env.scenes.scene import Scene
 
 
-class TrackedRoom(BatchEnv):
-    """After its own spheres it has a spare one for each drone, and one for each other body."""
+class TrackedRoom(Observer):
+    """An observer with a spare sphere for each drone, and one for each other tracked body."""
 
     task: Scene
 
     def __init__(self, scene: Scene, case: int, n_others: int, settings: dict[str, Any]) -> None:
-        self._n_spare_bodies = scene.starts.shape[1] + n_others
-        super().__init__(scene, autoreset=False, **settings)
-        self.reset(case)
+        super().__init__(scene, 1, settings, n_spare=scene.starts.shape[1] + n_others)
+        self._planner = BackgroundPlanner(self._achieved.shape)
+        if self._engine.guidance:
+            self._engine.guidance.graph = self._planner
+        self._start(case, None)
+        self._planner.collect(self._arrays, None)
+        self.look()
+        self._check_start(self._engine.all_worlds)
+        self._last_info = outcome_of(self).info()
         self._engine.least_turning_speed = HOVER
-        self._guidance = None
-        if guidance := self._engine.guidance:
-            self._guidance = BackgroundGuidance(guidance, self._arrays, self.settings)
-            self._engine.guidance = self._guidance
         self.radii = self.agent_radii[0].copy()
         self._planned_from: np.ndarray | None = self.positions[0].copy()
 
@@ -60,8 +63,8 @@ class TrackedRoom(BatchEnv):
         put_agents(engine, *own, engine.agents["heading"])
         drones["radius"], drones["present"] = self.radii, is_flown
         engine.worlds["step"] = step
-        if (self._starts_elsewhere(positions[:count]) or has_returned) and self._guidance:
-            self._guidance.plan_anew(self._arrays, self.settings)
+        if self._starts_elsewhere(positions[:count]) or has_returned:
+            self._planner.plan_anew(self._arrays, self.settings)
 
         drones["radius"] = radii[:count]
         spares["position"], spares["velocity"], spares["radius"] = positions, velocities, radii

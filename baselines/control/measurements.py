@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
+from swarm_env.observer import Observer
 
 _BEYOND_WALLS, _BEYOND_OPEN_BOX = 0.5, 5.0  # in the room's longest sides
 
@@ -42,7 +42,7 @@ def _sound_rows(name: str, value: Any) -> np.ndarray:
     return rows
 
 
-def is_far_outside(positions: np.ndarray, room: BatchEnv) -> np.ndarray:
+def is_far_outside(positions: np.ndarray, room: Observer) -> np.ndarray:
     """Which rows are too far from the room to be true, infinite ones too."""
     settings, goals = room.settings, room.goals[0]
     low = np.minimum(np.subtract(settings.centre, settings.box / 2), goals.min(axis=0))
@@ -52,7 +52,7 @@ def is_far_outside(positions: np.ndarray, room: BatchEnv) -> np.ndarray:
 
 
 def refuse_wrong_units(
-    positions: np.ndarray, velocities: np.ndarray | None, room: BatchEnv
+    positions: np.ndarray, velocities: np.ndarray | None, room: Observer
 ) -> None:
     """Raise if every drone's row is wrong: that is a fault of the set-up, and not of a marker."""
     count, top = room.settings.n_agents, room.settings.max_speed

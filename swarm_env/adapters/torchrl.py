@@ -95,16 +95,16 @@ class SwarmTorchRLEnv(EnvBase, View):
     ) -> TensorDictBase:
         for name in others:
             raise unknown("argument of reset", name, ["options", "seed"])
-        chosen = self._worlds_in(tensordict, "_reset") & reset_mask(options, self.batch.n_worlds)
-        if not chosen.any():
+        restarted = self._worlds_in(tensordict, "_reset") & reset_mask(options, self.batch.n_worlds)
+        if not restarted.any():
             return self.full_observation_spec.zero()  # TorchRL keeps what it has for the rest
-        if not chosen.all():
+        if not restarted.all():
             if not isinstance(options or {}, Mapping):
                 raise InputError("A reset of some worlds takes one dict of options, not a list.")
-            options = {**(options or {}), "reset_mask": chosen}
+            options = {**(options or {}), "reset_mask": restarted}
         seeds = self._seeds if seed is None else self._seeds_from(seed)
         observations, info = self.batch.reset(seeds, options)
-        self._seeds = [None if used else each for each, used in zip(seeds, chosen, strict=True)]
+        self._seeds = [None if used else each for each, used in zip(seeds, restarted, strict=True)]
         return self._as_tensordict(_observed(self.batch, observations, info, self._has_state))
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:

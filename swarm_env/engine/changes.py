@@ -76,6 +76,11 @@ class SettingsAsAttributes:
         """None until the constructor has made them."""
         raise NotImplementedError
 
+    def __dir__(self) -> list[str]:
+        """The names but for the settings, which `settings` lists, and which would bury the rest."""
+        names = super().__dir__()
+        return [n for n in names if not isinstance(vars(SettingsAsAttributes).get(n), _Setting)]
+
     def __setattr__(self, name: str, value: Any) -> None:
         settings = None if name[0] == "_" else self._settings_so_far()
         if settings is None:

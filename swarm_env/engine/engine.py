@@ -8,40 +8,36 @@ import numpy as np
 
 from swarm_env.engine.buffers import Recycler
 from swarm_env.engine.footprint import refuse_if_too_large
-from swarm_env.estimation.estimate import estimate, new_memory
+from swarm_env.estimation.estimate import PREDICTION, estimate, new_memory
 from swarm_env.estimation.look_ahead import looker
 from swarm_env.kernels.threads import share_out, worthwhile
 from swarm_env.navigation.goals import find_centroids, navigate
 from swarm_env.navigation.guidance import Guidance
 from swarm_env.navigation.waypoints import advance_waypoints
-from swarm_env.rewards.scoring import N_FLAGS, N_SCORES, REWARD, score
-from swarm_env.safety.shield import shield
-from swarm_env.sensors import small_world
+from swarm_env.safety.shield import PLANE, shield
 from swarm_env.sensors.features import encode
 from swarm_env.sensors.fields import SensorInput
 from swarm_env.sensors.imperfect import history_shape
 from swarm_env.sensors.layout import SENSORS, ObservationLayout
 from swarm_env.sensors.neighbours import sense
+from swarm_env.sensors.small_world import SLOTS, sense_small_world
 from swarm_env.settings import Settings
 from swarm_env.vehicles import VEHICLES
 from swarm_env.world import cells, state
 from swarm_env.world.motion import count_step, mover, point_mass_step
+from swarm_env.world.state import Span
 from swarm_env.world.tree import NODE
 
 _ALL_PAIRS_UP_TO = 150
 _STEPS_BETWEEN_PLANS = 20
-_NONE: Any = None, None, None
 
 
 class Outputs(NamedTuple):
     observations: np.ndarray  # (worlds, agents, features)
-    scores: np.ndarray  # (N_SCORES, worlds, agents)
-    flags: np.ndarray  # (N_FLAGS, worlds, agents)
     neighbours: np.ndarray | None  # (worlds, agents, slots)
     slots: np.ndarray  # what the stages write: the observations, or what features are made from
 
 
-Span = tuple[np.ndarray, int, int]  # worlds, and a range of bodies within each
 #: A method of the engine. It gets the actions, or None where nothing moves, the outputs, its span
 #: and its thread's scratch table.
 Stage = Callable[["Engine", Any, Any, Span, np.ndarray], None]
@@ -65,20 +61,19 @@ class Engine:
         self.worlds = np.zeros(n_worlds, state.WORLD)
         self.bodies = np.zeros((n_worlds, self.n_bodies), state.BODY)
         self.agents = np.zeros((n_worlds, self.n_agents), state.AGENT)
-        self._records = self.params, self.worlds, self.bodies, self.agents
+        self._state = self.params, self.worlds, self.bodies, self.agents
         trees = np.zeros((n_worlds, 2 * n_shapes - 1), NODE) if n_shapes else None
         vehicle = VEHICLES[settings.vehicle]
         self._vehicle_step, own = vehicle.step or point_mass_step, vehicle.state_type
         states = None if own is None else np.zeros(self.agents.shape, own)
-        self.arrays = state.Arrays(*self._records, np.zeros((n_worlds, n_shapes, 7)), trees, states)
+        self.arrays = state.Arrays(*self._state, np.zeros((n_worlds, n_shapes, 7)), trees, states)
         self._look_ahead = vehicle.look_ahead if settings.estimator else None
         #: What policies and the safety filter steer: the bodies, or the point masses they follow.
         self.steered = self.bodies.copy() if self._look_ahead else self.bodies
         self.least_turning_speed = 0.0
         self.memory = new_memory(settings, n_worlds) if settings.estimator else None
-        self.guidance = (
-            None if settings.guidance == "straight" else Guidance(n_worlds, self.n_agents, has_map)
-        )
+        is_guided = settings.guidance != "straight"
+        self.guidance: Any = Guidance(self.agents.shape, has_map) if is_guided else None
         self.histories: np.ndarray | None = None
         self._n_indices = settings.n_slots * ("neighbours" in settings.extra_info)
         self.layout, self.buffers = layout, Recycler((*self.agents.shape, layout.size))
@@ -104,18 +99,15 @@ class Engine:
             self.histories = np.zeros((*self.agents.shape, *history_shape(settings)), np.float32)
 
         sees_more = self.params["has_walls"][0] or self.arrays.trees is not None
-        is_simple = (settings.n_slots, settings.agent_aspect) == (
-            small_world.SLOTS,
-            1,
-        ) and self.histories is None
-        is_small = is_simple and not (self._uses_cells or sees_more)
+        is_plain = settings.agent_aspect == 1 and self.histories is None and not sees_more
+        is_small = is_plain and settings.n_slots == SLOTS and not self._uses_cells
         is_on: dict[Stage, object] = {
             Engine._filter_actions: settings.shield,
             Engine._count_step: True,
             Engine._move: True,
             Engine._find_point_masses: self._look_ahead,
             Engine._sort_into_cells: self._uses_cells,
-            Engine._sense_small_world if is_small else Engine._sense_neighbours: True,
+            Engine._sense_small if is_small else Engine._sense: True,
             Engine._run_sensors: self.layout.further,
             Engine._find_centroids: goal == state.CENTROID,
             Engine._follow_paths: self.guidance,
@@ -123,19 +115,17 @@ class Engine:
             Engine._advance_waypoints: goal == state.WAYPOINTS,
             Engine._estimate: state.is_estimated(settings),
             Engine._encode_features: self.layout.scales,
-            Engine._score: True,
         }
         self._step_stages = [stage for stage, on in is_on.items() if on]
         self._observe_stages = [stage for stage in self._step_stages if stage not in _NEED_ACTIONS]
 
     def new_outputs(self) -> Outputs:
         """Fresh arrays each time, so that nothing a caller holds ever changes."""
-        shape = self.agents.shape
-        scores, flags = np.zeros((N_SCORES, *shape), np.float32), np.zeros((N_FLAGS, *shape), bool)
-        neighbours = np.full((*shape, self._n_indices), -1, np.int64) if self._n_indices else None
+        count = self._n_indices
+        neighbours = np.full((*self.agents.shape, count), -1, np.int64) if count else None
         observations = self.buffers.empty()
         slots = observations if self._slots is None else self._slots
-        return Outputs(observations, scores, flags, neighbours, slots)
+        return Outputs(observations, neighbours, slots)
 
     def step(self, actions: np.ndarray) -> Outputs:
         """Advance all worlds. The shield changes `actions` in place."""
@@ -143,142 +133,115 @@ class Engine:
         self._run(self._step_stages, self.all_worlds, actions, outputs)
         return outputs
 
-    def observe(self, chosen: np.ndarray, outputs: Outputs) -> None:
+    def observe(self, env_ids: np.ndarray, outputs: Outputs) -> None:
         """Fill the outputs of worlds as they are. This counts no contact and no arrival."""
-        self._run(self._observe_stages, chosen, None, outputs)
+        self._run(self._observe_stages, env_ids, None, outputs)
 
     def apply_shield(self, actions: np.ndarray) -> None:
         self._run([Engine._filter_actions], self.all_worlds, actions, None)
 
-    def find_doomed(self, chosen: np.ndarray) -> np.ndarray:
+    def find_doomed(self, env_ids: np.ndarray) -> np.ndarray:
         """Which agents of those worlds could not brake in time."""
         shielded = self.agents["shielded"].copy()
-        self._run([Engine._filter_actions], chosen, np.zeros((*self.agents.shape, 3)), None)
+        self._run([Engine._filter_actions], env_ids, np.zeros((*self.agents.shape, 3)), None)
         self.agents["shielded"] = shielded
-        return self.agents["doomed"][chosen]
+        return self.agents["doomed"][env_ids]
 
-    def reward_terms(self) -> dict[str, np.ndarray]:
-        """Each term of the last step's reward: what it is with every other weight at 0."""
-        terms, (_, scores, flags, *_) = {}, self.new_outputs()
-        for name in state.KERNEL_TERMS:
-            params = self.params.copy()
-            params[[f"{other}_weight" for other in state.KERNEL_TERMS if other != name]] = 0
-            score(params, *self._records[1:], scores, flags, self.all_worlds, 0, self.n_agents)
-            terms[name] = scores[REWARD].copy()
-        return terms
-
-    def _run(self, stages: Sequence[Stage], chosen: np.ndarray, actions: Any, outputs: Any) -> None:
+    def _run(
+        self, stages: Sequence[Stage], env_ids: np.ndarray, actions: Any, outputs: Any
+    ) -> None:
         if len(self._scratch) > 1:
-            self._run_in_threads(stages, chosen, actions, outputs)
+            self._run_in_threads(stages, env_ids, actions, outputs)
             return
-        span, scratch = (chosen, 0, self.n_bodies), self._scratch[0]
+        span, scratch = (env_ids, 0, self.n_bodies), self._scratch[0]
         for stage in stages:
             stage(self, actions, outputs, span, scratch)
 
     def _run_in_threads(
-        self, stages: Sequence[Stage], chosen: np.ndarray, actions: Any, outputs: Any
+        self, stages: Sequence[Stage], env_ids: np.ndarray, actions: Any, outputs: Any
     ) -> None:
         """Threads share out the worlds, or where those are few, each stage's bodies."""
-        threads = worthwhile(len(self._scratch), len(chosen) * self.n_agents)
+        threads = worthwhile(len(self._scratch), len(env_ids) * self.n_agents)
 
-        def on_worlds(thread: int, mine: slice) -> None:
+        def on_worlds(thread: int, part: slice) -> None:
+            span = env_ids[part], 0, self.n_bodies
             for stage in stages:
-                stage(
-                    self, actions, outputs, (chosen[mine], 0, self.n_bodies), self._scratch[thread]
-                )
+                stage(self, actions, outputs, span, self._scratch[thread])
 
-        def on_bodies(stage: Stage, thread: int, mine: slice) -> None:
-            stage(self, actions, outputs, (chosen, mine.start, mine.stop), self._scratch[thread])
+        def on_bodies(stage: Stage, thread: int, part: slice) -> None:
+            stage(self, actions, outputs, (env_ids, part.start, part.stop), self._scratch[thread])
 
-        if len(chosen) % threads == 0 or len(chosen) >= 8 * threads:
-            share_out(on_worlds, len(chosen), threads, self.n_agents)
+        if len(env_ids) % threads == 0 or len(env_ids) >= 8 * threads:
+            share_out(on_worlds, len(env_ids), threads, self.n_agents)
             return
         for stage in stages:
             if stage in _NEED_WHOLE_WORLDS:
                 on_bodies(stage, 0, slice(0, self.n_bodies))
             else:
-                share_out(partial(on_bodies, stage), self.n_bodies, threads, len(chosen))
+                share_out(partial(on_bodies, stage), self.n_bodies, threads, len(env_ids))
 
     # The stages. A feature that is off reaches a kernel as None, and no code is compiled for it.
 
     def _filter_actions(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        records = self.params, self.worlds, self.steered, self.agents
-        shield(*records, self.arrays.trees, self._cell_lists, scratch, actions, *span)
+        steered = self.params, self.worlds, self.steered, self.agents
+        planes = np.empty(scratch.shape[1], PLANE)
+        shield(steered, self.arrays.trees, self._cell_lists, scratch, planes, actions, span)
 
-    def _count_step(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
+    def _count_step(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
         count_step(self.worlds, span[0])
 
-    def _move(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        mover(self._vehicle_step)(*self._records, self.arrays.vehicle_states, actions, *span)
+    def _move(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
+        mover(self._vehicle_step)(self._state, self.arrays.vehicle_states, actions, span)
 
     def _find_point_masses(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
         records = self.params, self.bodies, self.agents, self.arrays.vehicle_states
-        looker(self._look_ahead)(*records, self.steered, self.least_turning_speed, *span)
+        looker(self._look_ahead)(*records, self.steered, self.least_turning_speed, span)
 
-    def _sort_into_cells(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
+    def _sort_into_cells(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
         if actions is None or self._steps % _STEPS_BETWEEN_PLANS == 0:
             cells.plan_cells(self.params[0], self.worlds, self.bodies, span[0])
         cells.sort_into_cells(self.worlds, self.bodies, self._cell_lists, span[0])
 
-    def _sense_neighbours(
-        self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray
-    ) -> None:
+    def _sense(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         tables = self.arrays.trees, self.histories, self._cell_lists, scratch
-        sense(*self._records, *tables, actions is not None, out.slots, out.neighbours, *span)
+        sense(self._state, *tables, actions is not None, out.slots, out.neighbours, span)
 
-    def _sense_small_world(
-        self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray
-    ) -> None:
-        records = self.params, self.bodies, self.agents
-        small_world.sense_small_world(
-            *records, scratch, actions is not None, out.slots, out.neighbours, *span
-        )
+    def _sense_small(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
+        params, bodies, agents, moved = self.params, self.bodies, self.agents, actions is not None
+        sense_small_world(params, bodies, agents, scratch, moved, out.slots, out.neighbours, span)
 
     def _run_sensors(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        given = SensorInput(self.settings, self.arrays, self._cell_lists, scratch, span)
+        inputs = SensorInput(self.settings, self.arrays, self._cell_lists, scratch, span)
         for name, place in self.layout.slots.further.items():
-            SENSORS[name].fill(given, out.slots[..., place])
+            SENSORS[name].fill(inputs, out.slots[..., place])
 
-    def _find_centroids(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
+    def _find_centroids(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
         find_centroids(self.worlds, self.bodies, self.n_agents, span[0])
 
-    def _follow_paths(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        if self.guidance:
-            self.guidance.follow(self.arrays, self.settings, span[0])
+    def _follow_paths(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
+        self.guidance.graph.follow(self.arrays, self.settings, span[0])
 
-    def _navigate(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        guide: Any = self.guidance
-        trees, routes, followers = (guide.trees, guide.routes, guide.followers) if guide else _NONE
-        navigate(*self._records, trees, routes, followers, actions is not None, out.slots, *span)
+    def _navigate(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
+        trees, routes, followers = self.guidance.tables() if self.guidance else (None, None, None)
+        navigate(self._state, trees, routes, followers, actions is not None, out.slots, span)
 
-    def _advance_waypoints(
-        self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray
-    ) -> None:
-        trees = self.arrays.trees
-        advance_waypoints(*self._records, trees, self._cell_lists, out.slots, *span)
+    def _advance_waypoints(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
+        advance_waypoints(self._state, self.arrays.trees, self._cell_lists, out.slots, span)
 
     def _estimate(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        if self.memory:
-            tables = self.steered, *self.memory, scratch
-            estimate(*self._records, *tables, out.slots, out.neighbours, *span)
+        assert self.memory
+        tables = *self.memory, scratch, np.empty(2 * self.settings.n_slots, PREDICTION)
+        estimate(self._state, self.steered, *tables, out.slots, out.neighbours, span)
 
     def _encode_features(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
         scales, limits = self.layout._codec
-        encode(scales, limits, self.layout.n_slots, out.slots, out.observations, *span)
-
-    def _score(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        score(*self._records, out.scores, out.flags, *span)
+        encode(scales, limits, self.layout.n_slots, out.slots, out.observations, span)
 
 
-_NEED_ACTIONS = {
-    Engine._filter_actions,
-    Engine._count_step,
-    Engine._move,
-    Engine._advance_waypoints,
-}
-_NEED_WHOLE_WORLDS = {
+_NEED_ACTIONS = Engine._filter_actions, Engine._count_step, Engine._move, Engine._advance_waypoints
+_NEED_WHOLE_WORLDS = (
     Engine._count_step,
     Engine._sort_into_cells,
     Engine._find_centroids,
     Engine._follow_paths,
-}
+)

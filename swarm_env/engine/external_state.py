@@ -7,7 +7,7 @@ import numpy as np
 from swarm_env.engine.engine import Engine
 from swarm_env.episodes.placing import directions
 from swarm_env.kernels.vectors import lengths
-from swarm_env.navigation.guidance import NO_PLAN_IN_FLIGHT
+from swarm_env.navigation.graph_planner import NO_PLAN_IN_FLIGHT
 from swarm_env.vehicles import vehicle_of
 
 HOVER = 0.01  # of top speed: below this, a velocity's direction is mostly the tracker's noise
@@ -48,8 +48,8 @@ class ExternalState:
         self.engine = Engine(*alike, n_worlds, n_shapes, source.has_map)
         self.engine.buffers, self.engine.least_turning_speed = source.buffers, HOVER
 
-    def restart(self, chosen: np.ndarray) -> None:
-        self._is_new[chosen] = True
+    def restart(self, env_ids: np.ndarray) -> None:
+        self._is_new[env_ids] = True
 
     def take(
         self,

@@ -48,12 +48,12 @@ def start_episodes(
     """Lay out worlds as their next episode, or if `seeded` as the first. Checks come first."""
     planned, kinds = [], arrays.shapes[0, :, 6].tolist()
     shapes = {name: kinds.count(kind) for kind, name in enumerate(SHAPES)}
-    for chosen, parts in starts:
-        worlds = arrays.worlds[chosen]
+    for env_ids, parts in starts:
+        worlds = arrays.worlds[env_ids]
         worlds["episode"] += 1
         if seeds is not None and seeded is not None:
-            anew = seeded[chosen]
-            worlds["seed"][anew], worlds["episode"][anew] = seeds[chosen][anew], 0
+            anew = seeded[env_ids]
+            worlds["seed"][anew], worlds["episode"][anew] = seeds[env_ids][anew], 0
         worlds["key"], worlds["step"] = _episode_keys(worlds["seed"], worlds["episode"]), 0
         # A start that is given whole needs no layout, which may not fit the user's box.
         whole = "velocities" in parts and _is_complete(parts, task, settings)
@@ -63,10 +63,12 @@ def start_episodes(
         if count_shapes(parts) != shapes:
             needed = " and ".join(f"{count} {name}" for name, count in shapes.items())
             raise InputError(f"Every episode here needs {needed}. For others, make a Scene.")
-        planned.append((chosen, worlds, parts))
-    for chosen, worlds, parts in planned:
-        arrays.worlds[chosen] = worlds
-        place(arrays, settings, slice(None) if len(chosen) == len(arrays.worlds) else chosen, parts)
+        planned.append((env_ids, worlds, parts))
+    for env_ids, worlds, parts in planned:
+        arrays.worlds[env_ids] = worlds
+        place(
+            arrays, settings, slice(None) if len(env_ids) == len(arrays.worlds) else env_ids, parts
+        )
 
 
 def _draw_until_placed(

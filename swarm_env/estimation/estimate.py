@@ -5,12 +5,13 @@
 3. Predict each track to the agent's look-ahead point, and write the nearest as the slots.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from swarm_env.estimation import tracks
-from swarm_env.kernels.jit import Index, Record, Records, helper, inline, kernel, of_world
+from swarm_env.kernels.jit import Record, Records, helper, inline, kernel, of_world
 from swarm_env.kernels.vectors import (
     Frame,
     Vector,
@@ -25,14 +26,7 @@ from swarm_env.kernels.vectors import (
     sub,
     to_world,
 )
-from swarm_env.sensors.cone import (
-    DISTANCE_STEPS,
-    MOST_BODIES,
-    index_of,
-    least_of,
-    pick_nearest,
-    rank_of,
-)
+from swarm_env.sensors.cone import DISTANCE_STEPS, index_of, pick_nearest, rank_of
 from swarm_env.sensors.fields import AGENT_KIND, OBSTACLE_KIND, WALL_KIND
 from swarm_env.sensors.slots import (
     Sighting,
@@ -46,13 +40,14 @@ from swarm_env.sensors.slots import (
     write_slot,
 )
 from swarm_env.settings import Settings
-from swarm_env.world.cells import PICKED, RANK, VECTOR_WIDTH
+from swarm_env.world.cells import PICKED, RANK
 from swarm_env.world.space import offset, squashed
-from swarm_env.world.state import NO_GOAL, steps_of_delay
+from swarm_env.world.state import NO_GOAL, Span, State, steps_of_delay
 
 _COAST = 4  # steps for which a track outlives its last sighting
 _ODOMETRY = np.dtype([("position", float, 3), ("velocity", float, 3)])
-_SORT = 3  # a row of the scratch table
+#: Where a track is expected, and its association key, which is NaN once it has a match.
+PREDICTION = np.dtype([("position", float, 3), ("key", float)])
 _NO_TRACK = -1  # as a kind, it ends a list of tracks
 
 
@@ -85,22 +80,20 @@ def bytes_of_memory(settings: Settings) -> int:
 
 @kernel
 def estimate(
-    all_params: np.ndarray,
-    worlds: np.ndarray,
-    bodies: np.ndarray,
-    agents: Records,
+    state: State,
     ahead: np.ndarray,
     all_odometry: np.ndarray,
     all_tracks: np.ndarray,
     scratch: np.ndarray,
+    expected: Records,  # room for a PREDICTION of each track
     observations: np.ndarray,
     neighbours: np.ndarray | None,
-    chosen: np.ndarray,
-    first: int,
-    last: int,
+    span: Span,
 ) -> None:
+    all_params, worlds, bodies, agents = state
+    env_ids, first, last = span
     params, depth = all_params[0], all_odometry.shape[2]
-    for w in chosen:
+    for w in env_ids:
         step = worlds[w].step
         then = max(step - params.delay_steps, 0)
         now, seen, earlier = step % depth, then % depth, (then - 1) % depth
@@ -114,12 +107,14 @@ def estimate(
             old, new = all_tracks[w, me, (step + 1) & 1], all_tracks[w, me, step & 1]
             frame = body_frame(load(agents[w, me].heading))
             moved = offset(params, load(odometry[earlier].position), load(late.position))
-            count = _track(params, row, indices, frame, late, then > 0, moved, old, new, scratch)
+            count = _track(params, row, indices, frame, late, then > 0, moved, old, new, expected)
 
             place, velocity = load(ahead[w, me].position), load(ahead[w, me].velocity)
             seconds = add_scaled(load(params.lead), (1.0, 1.0, 1.0), (step - then) * params.dt)
             moved = offset(params, load(late.position), place)
-            _write(params, row, indices, frame, new[:count], seconds, moved, velocity, scratch)
+            for k in range(count):
+                store(expected[k].position, tracks.predict(new[k], seconds, moved))
+            _write_slots(params, row, indices, frame, new[:count], expected, velocity, scratch)
             to_goal = load(agents[w, me].to_goal)
             if params.goal_mode != NO_GOAL:
                 to_goal = sub(to_goal, offset(params, load(body.position), place))
@@ -149,33 +144,34 @@ def _track(
     moved: Vector,
     old: Records,
     new: Records,
-    table: np.ndarray,  # takes where each old track is expected, and its `_sort`
+    expected: Records,
 ) -> int:
     """Fill `new` with the tracks that are seen, then those that are not. Returns their count."""
     n_old, step = 0, (params.dt, params.dt, params.dt)
     while has_flown and n_old < len(old) and old[n_old].kind != _NO_TRACK:
-        _put(table, 0, n_old, tracks.predict(old[n_old], step, moved))
-        table[_SORT, n_old] = _sort(old[n_old].kind, old[n_old].radius)
+        store(expected[n_old].position, tracks.predict(old[n_old], step, moved))
+        expected[n_old].key = _association_key(old[n_old].kind, old[n_old].radius)
         n_old += 1
     count = count_slots(row, params.n_slots)
     for k in range(count):
         seen = _sighting(params, row, k, frame, late, has_flown)
-        match = _nearest_track(params, seen, table, n_old)
+        match = _nearest_track(params, seen, expected[:n_old])
         if match < 0:
             tracks.start(new[k], params, seen)
         else:
-            new[k], table[_SORT, match] = old[match], np.inf
+            new[k], expected[match].key = old[match], np.nan
             tracks.update(new[k], params, seen, moved)
         if indices is not None:  # a label that is handed on, and plays no part in the matching
             new[k].index = indices[k]
     # What lies beyond a full set of slots is not lost, but outranked.
     last = new[params.n_slots - 1]
-    reach = norm(load(last.position)) - last.radius if count == params.n_slots else np.inf
+    cutoff = norm(load(last.position)) - last.radius if count == params.n_slots else np.inf
     for j in range(n_old):
-        is_lost = table[_SORT, j] < np.inf and norm(_get(table, 0, j)) - old[j].radius < reach
+        position = load(expected[j].position)
+        is_lost = not math.isnan(expected[j].key) and norm(position) - old[j].radius < cutoff
         if is_lost and old[j].missed < _COAST and count < len(new):
             new[count] = old[j]
-            store(new[count].position, _get(table, 0, j))
+            store(new[count].position, position)
             new[count].missed += 1
             count += 1
     if count < len(new):
@@ -184,63 +180,51 @@ def _track(
 
 
 @inline
-def _sort(kind: int, radius: float) -> float:
-    """One number, which is the same for things that may be the same."""
+def _association_key(kind: int, radius: float) -> float:
+    """What a sighting and its track must share: the radius, negated for non-agents."""
     return radius if kind == AGENT_KIND else -radius
 
 
 @inline
-def _nearest_track(params: Record, seen: Sighting, table: np.ndarray, count: int) -> Index:
-    """The nearest free track of the same sort within a gate, or −1."""
+def _nearest_track(params: Record, seen: Sighting, expected: Records) -> int:
+    """The nearest unmatched track with the sighting's key, within a gate; or −1."""
     kind, z, _, radius = seen
     gate = 1.5 * params.agent_radius + 4 * params.position_noise * norm(z)
-    sort = _sort(kind, radius)
-    for j in range((count + VECTOR_WIDTH - 1) & -VECTOR_WIDTH):  # so that LLVM vectorises it
-        error = sub(_get(table, 0, j), z)
-        share = dot(error, error) * (1 / gate**2)
-        fits = (share < 1) & (table[_SORT, j] == sort) & (j < count)
-        table[RANK, j] = np.floor(share * DISTANCE_STEPS) * MOST_BODIES + j if fits else np.inf
-    best = least_of(table[RANK], count)
-    return np.int64(index_of(best)) if best < np.inf else -1
+    key, best, best_steps = _association_key(kind, radius), -1, DISTANCE_STEPS
+    for j in range(len(expected)):
+        error = sub(load(expected[j].position), z)
+        steps = np.floor(dot(error, error) * (1 / gate**2) * DISTANCE_STEPS)
+        is_better = (steps < best_steps) & (expected[j].key == key)
+        best, best_steps = (j, steps) if is_better else (best, best_steps)
+    return best
 
 
 @helper
-def _write(
+def _write_slots(
     params: Record,
     row: np.ndarray,
     indices: np.ndarray | None,
     frame: Frame,
     kept: Records,
-    seconds: Vector,
-    moved: Vector,
-    own: Vector,
-    table: np.ndarray,  # for scratch
+    expected: Records,
+    ego_velocity: Vector,
+    scratch: np.ndarray,
 ) -> None:
+    """Replace the slots by the nearest tracks, at their expected positions."""
+    ranks, picked = scratch[RANK], scratch[PICKED]
     for j in range(len(kept)):
-        z = tracks.predict(kept[j], seconds, moved)
-        _put(table, 0, j, z)
+        z = load(expected[j].position)
         distance = norm(z) - kept[j].radius
         is_in_range = distance <= params.vision_range
         if params.agent_aspect > 1 and kept[j].kind == AGENT_KIND:
             distance = norm(squashed(z, params.agent_aspect)) - kept[j].radius
-        table[RANK, j] = rank_of(params, distance, j) if is_in_range else np.inf
-    filled = pick_nearest(table[RANK], len(kept), table[PICKED], params.n_slots)
+        ranks[j] = rank_of(params, distance, j) if is_in_range else np.inf
+    filled = pick_nearest(ranks, len(kept), picked, params.n_slots)
     for k in range(filled):
-        picked = index_of(table[PICKED, k])
-        track, z = kept[picked], _get(table, 0, picked)
-        u = limit(sub(load(track.velocity), own), params.closing_speed)
+        track, z = kept[index_of(picked[k])], load(expected[index_of(picked[k])].position)
+        u = limit(sub(load(track.velocity), ego_velocity), params.closing_speed)
         write_slot(row, k, params, frame, (int(track.kind), z, u, np.float64(track.radius)))
     blank(row[: slot_start(params.n_slots)], slot_start(filled))
     if indices is not None:
         for k in range(params.n_slots):
-            indices[k] = kept[index_of(table[PICKED, k])].index if k < filled else -1
-
-
-@inline
-def _put(table: np.ndarray, row: int, j: Index, a: Vector) -> None:
-    table[row, j], table[row + 1, j], table[row + 2, j] = a
-
-
-@inline
-def _get(table: np.ndarray, row: int, j: Index) -> Vector:
-    return table[row, j], table[row + 1, j], table[row + 2, j]
+            indices[k] = kept[index_of(picked[k])].index if k < filled else -1

@@ -12,6 +12,7 @@ import numpy as np
 from swarm_env.kernels.jit import kernel
 from swarm_env.kernels.vectors import TINY, Vector, add, limit, load, norm, scale, store, times
 from swarm_env.world.space import wrap
+from swarm_env.world.state import Span
 
 
 @functools.cache
@@ -25,12 +26,11 @@ def looker(look_ahead: Callable[..., tuple[Vector, Vector]]) -> Callable[..., No
         states: np.ndarray,
         ahead: np.ndarray,  # like bodies
         least_speed: float,  # that turns an agent, as a share of its top speed
-        chosen: np.ndarray,
-        first: int,
-        last: int,
+        span: Span,
     ) -> None:
+        env_ids, first, last = span
         params = all_params[0]
-        for w in chosen:
+        for w in env_ids:
             for i in range(first, last):
                 body, velocity = bodies[w, i], load(bodies[w, i].velocity)
                 shift = times(velocity, load(params.lead))

@@ -1,4 +1,4 @@
-"""Guidance that plans in another process, for a control loop that cannot wait.
+"""A graph planner that works in another process, for a control loop that cannot wait.
 
 A thread would not do: the planner would hold Python's lock for many milliseconds at a time.
 """
@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.navigation.guidance import NO_PLAN_IN_FLIGHT, Guidance
+from swarm_env.navigation.graph_planner import NO_PLAN_IN_FLIGHT, GraphPlanner
 from swarm_env.navigation.paths.pibt import NOBODY
 from swarm_env.settings import Settings
 from swarm_env.world.state import Arrays
@@ -23,39 +23,38 @@ from swarm_env.world.state import Arrays
 _GRACE = 0.002  # seconds a step, so that a simulation faster than real time does not hover for long
 
 
-class BackgroundGuidance(Guidance):
-    """Takes over the guidance of one world. Its agents hover until a new plan is ready."""
+class BackgroundPlanner(GraphPlanner):
+    """Plans for one world, whose agents hover until a new plan is ready."""
 
-    def __init__(self, guidance: Guidance, arrays: Arrays, settings: Settings) -> None:
-        vars(self).update(vars(guidance))
-        self._planner, self._thread = _Planner(), ThreadPoolExecutor(1)
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        super().__init__(shape)
+        self._worker, self._thread = _Worker(), ThreadPoolExecutor(1)
         self._pending: tuple[Future[Any], np.ndarray] | None = None
-        self.plan_anew(arrays, settings)  # which starts the process and loads its kernels
-        self._collect(arrays, None)
 
     def plan_anew(self, arrays: Arrays, settings: Settings) -> None:
-        """From where the agents are now. Routes by corners hold from anywhere."""
+        """Replace any paths by ones from where the agents are now."""
         if self.followers is not None and self.followers["count"].any():
             self._plan_paths(arrays, settings, 0, np.arange(settings.n_agents))
 
-    def follow(self, arrays: Arrays, settings: Settings, chosen: np.ndarray) -> None:
-        self._collect(arrays, _GRACE)
-        super().follow(arrays, settings, chosen)
+    def follow(self, arrays: Arrays, settings: Settings, env_ids: np.ndarray) -> None:
+        self.collect(arrays, _GRACE)
+        super().follow(arrays, settings, env_ids)
 
     def _plan_paths(self, arrays: Arrays, settings: Settings, world: int, who: np.ndarray) -> bool:
-        """Always for all, so that a request can replace the one before."""
+        """Plan for all agents, whoever is named, so that a request can replace the one before."""
         return super()._plan_paths(arrays, settings, world, np.arange(settings.n_agents))
 
     def _answer(self, request: Any, world: int, who: np.ndarray, step: int) -> bool:
         if self._pending:
             self._pending[0].cancel()
-        self._pending = self._thread.submit(self._planner.answer, request), who
+        self._pending = self._thread.submit(self._worker.answer, request), who
         stays = np.zeros((len(who), 1), self._paths.dtype)
         stays["position"][:, 0], stays["after"] = request.starts, NOBODY
         self._adopt(list(stays), world, who, step)
         return True
 
-    def _collect(self, arrays: Arrays, seconds: float | None) -> None:
+    def collect(self, arrays: Arrays, seconds: float | None) -> None:
+        """Adopt the pending plan, if it is ready within so many seconds."""
         if self._pending and wait([self._pending[0]], seconds).done:
             (future, who), self._pending = self._pending, None
             paths, is_joint = future.result()
@@ -64,7 +63,7 @@ class BackgroundGuidance(Guidance):
                 warnings.warn(NO_PLAN_IN_FLIGHT, stacklevel=2)
 
 
-class _Planner:
+class _Worker:
     """The process ends when its input closes, so it never outlives this one."""
 
     _process: Any = None

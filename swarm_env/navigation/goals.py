@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.kernels.jit import Index, Record, Records, helper, inline, kernel, of_world
+from swarm_env.kernels.jit import Index, Record, helper, inline, kernel, of_world
 from swarm_env.kernels.vectors import (
     ZERO,
     Vector,
@@ -19,14 +19,14 @@ from swarm_env.kernels.vectors import (
 from swarm_env.navigation.routes import along_route
 from swarm_env.sensors.slots import write_own
 from swarm_env.world.space import offset, sweep
-from swarm_env.world.state import CENTROID, NO_GOAL, WAYPOINTS
+from swarm_env.world.state import CENTROID, NO_GOAL, WAYPOINTS, Span, State
 
 
 @kernel
 def find_centroids(
-    worlds: np.ndarray, bodies: np.ndarray, n_agents: int, chosen: np.ndarray
+    worlds: np.ndarray, bodies: np.ndarray, n_agents: int, env_ids: np.ndarray
 ) -> None:
-    for w in chosen:
+    for w in env_ids:
         total, present = ZERO, 0
         for body in bodies[w, :n_agents]:
             if body.present:
@@ -36,22 +36,19 @@ def find_centroids(
 
 @kernel
 def navigate(
-    all_params: np.ndarray,
-    worlds: np.ndarray,
-    bodies: np.ndarray,
-    agents: Records,
+    state: State,
     route_trees: np.ndarray | None,
     all_routes: np.ndarray | None,
     followers: Any,
     moved: bool,
     observations: np.ndarray,
-    chosen: np.ndarray,
-    first: int,
-    last: int,
+    span: Span,
 ) -> None:
     """Note each agent's progress and arrival, and write its own part of the observation."""
+    all_params, worlds, bodies, agents = state
+    env_ids, first, last = span
     params = all_params[0]
-    for w in chosen:
+    for w in env_ids:
         tree, routes = of_world(route_trees, w), of_world(all_routes, w)
         for me in range(first, min(last, params.n_agents)):
             body, agent, to_goal = bodies[w, me], agents[w, me], ZERO

@@ -1,19 +1,23 @@
 """The straight links between the corners of fixed obstacles, worked out once for a scene."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from swarm_env.navigation.corners import corners_of
+from swarm_env.navigation.planner import WorldGroup, grown, with_tree
 from swarm_env.navigation.routes import mark_free, route_lengths, straight_lengths
 from swarm_env.settings import Settings
-from swarm_env.world.tree import new_trees
+from swarm_env.world.state import Arrays
+from swarm_env.world.tree import NODE, new_trees
 
 MOST_CORNERS = 2000
 _WANTED_CORNERS = 600
 _MOST_SHAPES = 500
 _CLEARANCES = 1.5, 1.03  # of a corner, in radii: the second where the first has no room
 MOST_RADII = 16
+_NO_CORNER = 0, 0, 0, np.inf
 
 
 class TooManyCorners(Exception):
@@ -92,3 +96,28 @@ def roadmaps(
 def _roadmap(shapes: bytes, walls: bytes, planar: bool, radius: float) -> Roadmap:
     arrays = np.frombuffer(shapes).reshape(-1, 7).copy(), np.frombuffer(walls).reshape(2, 3)
     return Roadmap(*arrays, radius, planar)
+
+
+class RoadmapPlanner:
+    """Routes as shortest paths on a roadmap. They keep no state, and hold from anywhere."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.trees, self.routes = np.zeros((shape[0], 1), NODE), np.zeros((*shape, 0, 4))
+
+    def plan(self, arrays: Arrays, settings: Settings, group: WorldGroup) -> bool:
+        try:
+            by_radius = roadmaps(group.shapes, settings, group.radii)
+        except TooManyCorners:
+            return False
+        for roadmap, agents in by_radius:
+            whose: Any = np.ix_(np.array(group.env_ids), agents)
+            starts, goals = arrays.bodies["position"][whose], arrays.agents["goal"][whose]
+            ends = starts.reshape(-1, 3), goals.reshape(-1, 3)
+            routes = roadmap.routes(ends[1])
+            if np.isinf(roadmap.lengths(*ends, routes)).any():
+                return False
+            self.trees = with_tree(self.trees, group.env_ids, roadmap.tree)
+            self.routes = grown(self.routes, count := routes.shape[1], _NO_CORNER)
+            self.routes[whose] = _NO_CORNER
+            self.routes[(*whose, slice(count))] = routes.reshape(*goals.shape[:2], count, 4)
+        return True

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from swarm_env.kernels.jit import Index, Record, Records, helper, kernel, of_world
+from swarm_env.kernels.jit import Index, Record, helper, kernel, of_world
 from swarm_env.kernels.random import WAYPOINT_STREAM, branch, direction
 from swarm_env.kernels.vectors import body_frame, load, norm, scale, store
 from swarm_env.navigation.goals import came_to_goal
 from swarm_env.sensors.slots import write_own
 from swarm_env.world.cells import is_in_obstacle
 from swarm_env.world.space import offset, wrap
+from swarm_env.world.state import Span, State
 from swarm_env.world.tree import is_clear
 
 _TRIES = 256  # for a waypoint that is clear of obstacles
@@ -16,20 +17,17 @@ _TRIES = 256  # for a waypoint that is clear of obstacles
 
 @kernel
 def advance_waypoints(
-    all_params: np.ndarray,
-    worlds: np.ndarray,
-    bodies: np.ndarray,
-    agents: Records,
+    state: State,
     trees: np.ndarray | None,
     cell_lists: np.ndarray,
     observations: np.ndarray,
-    chosen: np.ndarray,
-    first: int,
-    last: int,
+    span: Span,
 ) -> None:
     """Count the waypoints that the step has passed through, each after the one before."""
+    all_params, worlds, bodies, agents = state
+    env_ids, first, last = span
     params = all_params[0]
-    for w in chosen:
+    for w in env_ids:
         tree = of_world(trees, w)
         for me in range(first, min(last, params.n_agents)):
             body, agent, since = bodies[w, me], agents[w, me], params.dt

@@ -1,36 +1,26 @@
-"""The last stage: the reward terms that every task has, and how the step ends for each agent."""
+"""The compiled reward terms, which every task has, and how a step ends for each agent."""
 
 import numpy as np
 
-from swarm_env.kernels.jit import Record, Records, inline, kernel
+from swarm_env.kernels.jit import Record, inline, kernel
 from swarm_env.kernels.vectors import clip
-from swarm_env.world.state import CENTROID
+from swarm_env.world.state import CENTROID, State
 
-# Rows of the two tables that it fills.
+# Rows of the two tables that `score` fills.
 REWARD, GAP, N_SCORES = range(3)
 TERMINATED, TRUNCATED, COLLIDED, ACHIEVED, SUCCESS, ALIVE, SHIELDED, N_FLAGS = range(8)
 
 
 @kernel
-def score(
-    all_params: np.ndarray,
-    worlds: np.ndarray,
-    bodies: np.ndarray,
-    agents: Records,
-    scores: np.ndarray,
-    flags: np.ndarray,
-    chosen: np.ndarray,
-    first: int,
-    last: int,
-) -> None:
-    """Both tables come as zeros, which is what a removed agent keeps."""
-    params = all_params[0]
-    for w in chosen:
-        for me in range(first, min(last, params.n_agents)):
+def score(state: State, scores: np.ndarray, flags: np.ndarray) -> None:
+    """Fill both tables, (rows, worlds, agents). A removed agent keeps the zeros that they hold."""
+    all_params, worlds, bodies, agents = state
+    for w in range(len(worlds)):
+        for me in range(agents.shape[1]):
             if bodies[w, me].present:
-                agent = agents[w, me]
+                params, agent = all_params[0], agents[w, me]
                 scores[REWARD, w, me], scores[GAP, w, me] = _reward(params, agent), agent.gap
-                _conclude(flags[:, w, me], params, worlds[w], agent)
+                _set_flags(flags[:, w, me], params, worlds[w], agent)
 
 
 @inline
@@ -50,7 +40,7 @@ def _reward(params: Record, agent: Record) -> float:
 
 
 @inline
-def _conclude(flags: np.ndarray, params: Record, world: Record, agent: Record) -> None:
+def _set_flags(flags: np.ndarray, params: Record, world: Record, agent: Record) -> None:
     removed, achieved = params.terminate & agent.touched, agent.arrivals >= params.arrivals_needed
     if params.goal_mode == CENTROID:
         achieved = agent.goal_distance <= params.goal_radius

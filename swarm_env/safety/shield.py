@@ -36,61 +36,58 @@ from swarm_env.shapes import surface
 from swarm_env.vehicles import next_velocity
 from swarm_env.vehicles.actions import best_action
 from swarm_env.vehicles.base import VELOCITY, usable
-from swarm_env.world.cells import INDEX, ORDER, RADIUS, X, Y, Z, gather, rings_for
+from swarm_env.world.cells import INDEX, ORDER, gather, rings_for
 from swarm_env.world.space import WALLS, offset, squashed, wall_from
+from swarm_env.world.state import Span, State
 from swarm_env.world.tree import closest_along, next_near
 
 _MARGIN = 1e-4  # of the agent's radius, kept clear so that rounding never closes a gap
 _RECOVERY = 0.5  # the share of such a drift that one step must undo
 _PROJECTIONS = 8
 _BISECTIONS = 10
-_ROOM = RADIUS  # the scratch table is reused for planes: a normal in X, Y, Z and the room along it
+#: The end of a braking path must stay within `bound` of the agent, along the unit `normal`.
+PLANE = np.dtype([("normal", float, 3), ("bound", float)])
 
 
 @kernel
 def shield(
-    all_params: np.ndarray,
-    worlds: np.ndarray,
-    all_bodies: np.ndarray,
-    agents: Records,
+    state: State,
     trees: np.ndarray | None,
     cell_lists: np.ndarray,
     scratch: np.ndarray,
+    planes: Records,  # room for a PLANE for each body, wall and shape
     actions: np.ndarray,
-    chosen: np.ndarray,
-    first: int,
-    last: int,
+    span: Span,
 ) -> None:
-    """Filter `actions` in place, for places `first` to `last` of each world's cell order."""
-    params, n_agents = all_params[0], agents.shape[1]
+    """Filter `actions` in place. The span's bodies are places in each world's cell order."""
+    all_params, worlds, all_bodies, agents = state
+    params, (env_ids, first, last) = all_params[0], span
     off_cells = params.speed_ceiling * norm(load(params.lead))  # which hold the true positions
-    for w in chosen:
+    for w in env_ids:
         world, bodies = worlds[w], all_bodies[w]
         for me in cell_lists[w, ORDER, first:last]:
-            if me >= n_agents or not bodies[me].present:
+            if me >= params.n_agents or not bodies[me].present:
                 continue
-            position = load(bodies[me].position)
+            agent, position = agents[w, me], load(bodies[me].position)
             rings = rings_for(world, position, sensing_range(params) + off_cells)
             count = gather(world, bodies, cell_lists[w], position, rings, scratch)
-            count, agents[w, me].doomed = _find_planes(params, bodies, n_agents, me, scratch, count)
+            count, agent.doomed = _body_planes(params, bodies, me, scratch[INDEX, :count], planes)
             if trees is not None:
-                count, doomed = _add_shapes(params, trees[w], bodies[me], scratch, count)
-                agents[w, me].doomed |= doomed
-
-            _filter(params, bodies[me], agents[w, me], actions[w, me], scratch, count)
+                count, doomed = _shape_planes(params, trees[w], bodies[me], planes, count)
+                agent.doomed |= doomed
+            _filter(params, bodies[me], agent, actions[w, me], planes[:count])
 
 
 @inline
 def _filter(
-    params: Record, body: Record, agent: Record, action: np.ndarray, planes: np.ndarray, count: int
+    params: Record, body: Record, agent: Record, action: np.ndarray, planes: Records
 ) -> None:
     heading, velocity, top = load(agent.heading), load(body.velocity), agent.max_speed
     # An external agent that hovers may drift in another direction than it faces.
     facing, frame, speed = body_frame(heading), body_frame(unit(velocity, heading)), norm(velocity)
-    wanted = _outcome(
-        params, frame, top, speed, _turned(usable(params, load(action)), facing, frame)
-    )
-    allowed = _nearest_allowed(params, frame, top, speed, wanted, planes, count)
+    command = _turned(usable(params, load(action)), facing, frame)
+    wanted = _outcome(params, frame, top, speed, command)
+    allowed = _nearest_allowed(params, frame, top, speed, wanted, planes)
     agent.shielded = allowed != wanted
     if agent.shielded:
         safe = best_action(params, top, speed, to_body(frame, allowed), params.dt)
@@ -158,121 +155,108 @@ def _closest_points(a: Vector, z: Vector, b: Vector) -> tuple[Vector, Vector]:
 
 
 @helper
-def _find_planes(
-    params: Record, bodies: np.ndarray, n_agents: int, me: int, scratch: np.ndarray, count: int
+def _body_planes(
+    params: Record, bodies: np.ndarray, me: int, candidates: np.ndarray, planes: Records
 ) -> tuple[int, bool]:
-    """Replace the gathered candidates by the planes that bound this agent's path.
+    """Write the planes that part this agent's braking path from other bodies and the walls.
 
     Returns their count, and whether the path already meets something, as after an unsafe start.
     """
-    position, my_path = load(bodies[me].position), _braking_path(params, bodies[me])
-    reach, margin, planes = sensing_range(params), _MARGIN * params.agent_radius, 0
+    position, path = load(bodies[me].position), _braking_path(params, bodies[me])
+    reach, margin, count = sensing_range(params), _MARGIN * params.agent_radius, 0
     radius, doomed = bodies[me].radius, False
-    for k in range(count):
-        j = int(scratch[INDEX, k])
-        other = bodies[j]
+    for j in candidates:
+        other, is_agent = bodies[int(j)], j < params.n_agents
         z = offset(params, position, load(other.position))
         if j == me or dot(z, z) > (reach + other.radius) ** 2:
             continue
-        its_path = _braking_path(params, other) if j < n_agents else ZERO
-        aspect, my_share = (params.agent_aspect, 0.5) if j < n_agents else (1.0, 1.0)
-        paths = squashed(my_path, aspect), squashed(z, aspect), squashed(its_path, aspect)
-        mine, its = _closest_points(*paths)
-        normal = unit(sub(its, mine), FORWARD)
-        gap = norm(sub(its, mine)) - radius - other.radius - margin
+        other_path = _braking_path(params, other) if is_agent else ZERO
+        aspect, responsibility = (params.agent_aspect, 0.5) if is_agent else (1.0, 1.0)
+        paths = squashed(path, aspect), squashed(z, aspect), squashed(other_path, aspect)
+        ego_point, other_point = _closest_points(*paths)
+        normal = unit(sub(other_point, ego_point), FORWARD)
+        gap = norm(sub(other_point, ego_point)) - radius - other.radius - margin
         doomed |= gap + margin < params.touching
-        room = dot(normal, mine) + my_share * gap - params.tracking_error
+        bound = dot(normal, ego_point) + responsibility * gap - params.tracking_error
         if aspect > 1:  # the same plane, back in the true space
             normal = squashed(normal, aspect)
-            normal, room = unit(normal, FORWARD), room / norm(normal)
-        planes = _add_plane(params, scratch, planes, normal, room)
+            normal, bound = unit(normal, FORWARD), bound / norm(normal)
+        count = _add_plane(params, planes, count, normal, bound)
     for wall in range(WALLS):
         normal, distance = wall_from(params, position, wall)
         if distance < reach:
-            doomed |= distance - greater(dot(normal, my_path), 0.0) < radius + params.touching
-            room = distance - radius - margin - params.tracking_error
-            planes = _add_plane(params, scratch, planes, normal, room)
-    return planes, doomed
+            doomed |= distance - greater(dot(normal, path), 0.0) < radius + params.touching
+            bound = distance - radius - margin - params.tracking_error
+            count = _add_plane(params, planes, count, normal, bound)
+    return count, doomed
 
 
 @helper
-def _add_shapes(
-    params: Record, tree: np.ndarray, mine: Record, scratch: np.ndarray, planes: int
+def _shape_planes(
+    params: Record, tree: np.ndarray, ego: Record, planes: Records, count: int
 ) -> tuple[int, bool]:
-    """A shape is convex, so all of it lies behind its tangent nearest to the braking path."""
-    position, path, doomed = load(mine.position), _braking_path(params, mine), False
-    reach = 1.01 * (
-        mine.radius + params.tracking_error + _path_length(params, params.speed_ceiling)
-    )
+    """Add each near shape's tangent plane. A shape is convex, so all of it lies behind that."""
+    position, path, doomed = load(ego.position), _braking_path(params, ego), False
+    reach = 1.01 * (ego.radius + params.tracking_error + _path_length(params, params.speed_ceiling))
     at = next_near(params, tree, 0, position, reach)
     while at < len(tree):
         start = offset(params, load(tree[at].centre), position)
         nearest = scale(path, closest_along(tree[at], start, path))
         distance, outward = surface(tree[at], add_scaled(start, nearest, 1.0))
-        doomed |= distance < mine.radius + params.touching
-        room = distance - mine.radius - _MARGIN * params.agent_radius - dot(outward, nearest)
-        planes = _add_plane(
-            params, scratch, planes, scale(outward, -1.0), room - params.tracking_error
-        )
+        doomed |= distance < ego.radius + params.touching
+        free = distance - ego.radius - _MARGIN * params.agent_radius - dot(outward, nearest)
+        normal = scale(outward, -1.0)
+        count = _add_plane(params, planes, count, normal, free - params.tracking_error)
         at = next_near(params, tree, at + 1, position, reach)
-    return planes, doomed
+    return count, doomed
 
 
 @inline
-def _add_plane(params: Record, scratch: np.ndarray, k: int, normal: Vector, room: float) -> int:
-    scratch[X, k], scratch[Y, k], scratch[Z, k] = normal
-    scratch[_ROOM, k] = greater(room, _RECOVERY * room * (params.tracking_error > 0))
-    return k + 1
+def _add_plane(params: Record, planes: Records, count: int, normal: Vector, bound: float) -> int:
+    store(planes[count].normal, normal)
+    planes[count].bound = greater(bound, _RECOVERY * bound * (params.tracking_error > 0))
+    return count + 1
 
 
 @helper
-def _worst_plane(
-    params: Record, velocity: Vector, planes: np.ndarray, count: int
-) -> tuple[float, Vector]:
+def _worst_violation(params: Record, velocity: Vector, planes: Records) -> tuple[float, Vector]:
     """How far the path of this velocity ends beyond the worst plane, and that plane's normal."""
     end = scale(unit(velocity, ZERO), _path_length(params, norm(velocity)))
     worst, worst_normal = 0.0, ZERO
-    for k in range(count):
-        normal = (planes[X, k], planes[Y, k], planes[Z, k])
-        beyond = dot(normal, end) - planes[_ROOM, k]
+    for plane in planes:
+        normal = load(plane.normal)
+        beyond = dot(normal, end) - plane.bound
         # The normal breaks ties, so that the order of the search does not matter.
         if (beyond, normal) > (worst, worst_normal) and beyond > 0:
             worst, worst_normal = beyond, normal
     return worst, worst_normal
 
 
+@inline
+def _reachable(params: Record, frame: Frame, top: float, speed: float, desired: Vector) -> Vector:
+    """The next velocity that comes nearest to a desired one, which is in the body frame."""
+    return _outcome(params, frame, top, speed, best_action(params, top, speed, desired, params.dt))
+
+
 @helper
 def _nearest_allowed(
-    params: Record,
-    frame: Frame,
-    top: float,
-    speed: float,
-    wanted: Vector,
-    planes: np.ndarray,
-    count: int,
+    params: Record, frame: Frame, top: float, speed: float, wanted: Vector, planes: Records
 ) -> Vector:
-    """Slide along the planes if that is enough; else go only part of the way from braking."""
+    """The safe velocity near a desired one: slid along the planes, or else part way to braking."""
     tried = wanted
     for _ in range(_PROJECTIONS):
-        beyond, normal = _worst_plane(params, tried, planes, count)
+        beyond, normal = _worst_violation(params, tried, planes)
         if beyond == 0:
             return tried
         pace = greater(norm(tried), TINY)
         seconds_of_path = _path_length(params, pace) / pace
         pushed = add_scaled(tried, normal, -1.02 * beyond / seconds_of_path)
-        tried = _outcome(
-            params,
-            frame,
-            top,
-            speed,
-            best_action(params, top, speed, to_body(frame, pushed), params.dt),
-        )
-
-    allowed = _outcome(params, frame, top, speed, best_action(params, top, speed, ZERO, params.dt))
-    left = _worst_plane(params, allowed, planes, count)[0] if params.tracking_error > 0 else 0.0
+        tried = _reachable(params, frame, top, speed, to_body(frame, pushed))
+    allowed = _reachable(params, frame, top, speed, ZERO)
+    left = _worst_violation(params, allowed, planes)[0] if params.tracking_error > 0 else 0.0
     for _ in range(_BISECTIONS):
         middle = add_scaled(allowed, sub(tried, allowed), 0.5)
-        if _worst_plane(params, middle, planes, count)[0] <= left:
+        if _worst_violation(params, middle, planes)[0] <= left:
             allowed = middle
         else:
             tried = middle

@@ -25,6 +25,7 @@ from swarm_env.kernels.transposing import row_reader, spread_single, write_rows
 from swarm_env.kernels.vectors import TINY, add, add_scaled, dot, scale
 from swarm_env.sensors.fields import FARTHEST, OWN_SIZE, SLOT_SIZE, Field, starts_of
 from swarm_env.settings import Settings
+from swarm_env.world.state import Span
 
 EGO_FEATURES = (
     Field("speed", "the agent's own, squashed by max_speed"),
@@ -171,13 +172,13 @@ _read_one, _read_ego, _read_slot, _read_slot_features = map(
 
 
 @inline
-def _eight_rows(start: int, chosen: Any, n_agents: int, first: int, last: int) -> Any:
+def _eight_rows(start: int, env_ids: Any, n_agents: int, first: int, last: int) -> Any:
     """The rows of agents `first` to `last` of the chosen worlds, from the `start`-th of them on."""
     count = np.uint64(last - first)
 
     def row(lane: int) -> int:  # spare lanes repeat the last
-        k = np.uint64(min(start + lane, len(chosen) * (last - first) - 1))
-        return chosen[k // count] * n_agents + first + np.int64(k % count)
+        k = np.uint64(min(start + lane, len(env_ids) * (last - first) - 1))
+        return env_ids[k // count] * n_agents + first + np.int64(k % count)
 
     return row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7)
 
@@ -189,13 +190,12 @@ def encode(
     n_slots: int,
     slots: np.ndarray,  # (worlds, agents, numbers)
     features: np.ndarray,
-    chosen: np.ndarray,
-    first: int,
-    last: int,
+    span: Span,
 ) -> None:
+    env_ids, first, last = span
     scales, last, zero = _as_scales(all_scales), min(last, slots.shape[1]), spread_single(0.0)
-    for start in range(0, len(chosen) * (last - first), 8):
-        rows = _eight_rows(start, chosen, slots.shape[1], first, last)
+    for start in range(0, len(env_ids) * (last - first), 8):
+        rows = _eight_rows(start, env_ids, slots.shape[1], first, last)
         crowding, threat = (zero, zero, zero, zero), (zero, zero, zero, zero, zero, zero, zero)
         source, target = OWN_SIZE, _EGO_WIDTH
         for _ in range(n_slots):

@@ -9,7 +9,7 @@ import numpy as np
 
 from swarm_env.kernels.random import FARTHEST_QUANTILE
 from swarm_env.settings import Settings
-from swarm_env.world.state import Arrays
+from swarm_env.world.state import Arrays, Span, State
 
 AGENT_KIND, OBSTACLE_KIND, WALL_KIND = range(3)
 FARTHEST = 1e10
@@ -34,7 +34,11 @@ class SensorInput(NamedTuple):
     arrays: Arrays
     cell_lists: np.ndarray
     scratch: np.ndarray
-    span: tuple[np.ndarray, int, int]  # worlds, and a range of bodies within each
+    span: Span
+
+    @property
+    def state(self) -> State:
+        return self.arrays[:4]
 
 
 class Field(NamedTuple):

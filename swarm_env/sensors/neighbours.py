@@ -16,14 +16,12 @@ from swarm_env.world.contacts import (
     with_shapes,
     with_walls,
 )
+from swarm_env.world.state import Span, State
 
 
 @kernel
 def sense(
-    all_params: np.ndarray,
-    worlds: np.ndarray,
-    all_bodies: np.ndarray,
-    agents: Records,
+    state: State,
     trees: np.ndarray | None,
     histories: np.ndarray | None,  # of sightings, where the sensor is imperfect
     cell_lists: np.ndarray,
@@ -31,13 +29,13 @@ def sense(
     moved: bool,
     observations: np.ndarray,
     neighbours: np.ndarray | None,
-    chosen: np.ndarray,
-    first: int,
-    last: int,
+    span: Span,
 ) -> None:
     """For places `first` to `last` of each chosen world's cell order."""
+    all_params, worlds, all_bodies, agents = state
+    env_ids, first, last = span
     params = all_params[0]
-    for w in chosen:
+    for w in env_ids:
         world, bodies, tree, cells = worlds[w], all_bodies[w], of_world(trees, w), cell_lists[w]
         gathered, lead = NOTHING_GATHERED, lead_of_search(world, len(bodies))
         for place in range(first, last):

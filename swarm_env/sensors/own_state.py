@@ -9,6 +9,7 @@ from swarm_env.kernels.vectors import UP, body_frame, load, store, to_body
 from swarm_env.sensors.fields import LENGTH, LENGTH_PER_SECOND, Field, SensorInput
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.drone import Drone
+from swarm_env.world.state import Span, State
 
 
 def per_agent(sense: Callable[..., None]) -> Callable[[SensorInput, np.ndarray], None]:
@@ -16,23 +17,16 @@ def per_agent(sense: Callable[..., None]) -> Callable[[SensorInput, np.ndarray],
     sense = inline(sense)
 
     @kernel
-    def run(
-        params: np.ndarray,
-        worlds: np.ndarray,
-        bodies: np.ndarray,
-        agents: np.ndarray,
-        values: np.ndarray,
-        chosen: np.ndarray,
-        first: int,
-        last: int,
-    ) -> None:
-        for w in chosen:
+    def run(state: State, values: np.ndarray, span: Span) -> None:
+        params, worlds, bodies, agents = state
+        env_ids, first, last = span
+        for w in env_ids:
             for me in range(first, min(last, agents.shape[1])):
                 if bodies[w, me].present:
                     sense(values[w, me], params[0], worlds[w], bodies[w], agents[w, me], me)
 
     def fill(given: SensorInput, values: np.ndarray) -> None:
-        run(*given.arrays[:4], values, *given.span)
+        run(given.state, values, given.span)
 
     return fill
 
@@ -66,10 +60,10 @@ def _time_left(
 
 
 def _thrust(given: SensorInput, values: np.ndarray) -> None:
-    arrays, (chosen, first, last) = given.arrays, given.span
+    arrays, (env_ids, first, last) = given.arrays, given.span
     if arrays.vehicle_states is not None:
-        thrusts = vehicle_of(given.settings).thrusts(arrays.vehicle_states[chosen, first:last])
-        _write_in_body_frames(arrays.bodies, arrays.agents, thrusts, values, chosen, first)
+        thrusts = vehicle_of(given.settings).thrusts(arrays.vehicle_states[env_ids, first:last])
+        _write_in_body_frames(arrays.bodies, arrays.agents, thrusts, values, env_ids, first)
 
 
 @kernel
@@ -78,10 +72,10 @@ def _write_in_body_frames(
     agents: np.ndarray,
     vectors: np.ndarray,  # (chosen worlds, agents from `first` on, 3)
     values: np.ndarray,
-    chosen: np.ndarray,
+    env_ids: np.ndarray,
     first: int,
 ) -> None:
-    for k, w in enumerate(chosen):
+    for k, w in enumerate(env_ids):
         for me in range(first, first + vectors.shape[1]):
             if bodies[w, me].present:
                 frame = body_frame(load(agents[w, me].heading))

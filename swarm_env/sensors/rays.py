@@ -2,11 +2,10 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
-from swarm_env.kernels.jit import Record, Records, helper, inline, kernel
+from swarm_env.kernels.jit import Record, helper, inline, kernel
 from swarm_env.kernels.vectors import (
     Frame,
     Vector,
@@ -37,6 +36,7 @@ from swarm_env.world.cells import (
     rings_for,
 )
 from swarm_env.world.space import WALLS, nearest_image, offset, wall_from
+from swarm_env.world.state import Span, State
 from swarm_env.world.tree import next_near, ray_to
 
 _CELL, _SPREAD = RANK, PICKED  # rows of the scratch table
@@ -47,8 +47,7 @@ _MOST_RAYS_TO_SIFT = 256
 def _fill(given: SensorInput, depths: np.ndarray) -> None:
     settings, arrays = given.settings, given.arrays
     rays = _rays_and_sieve(settings.n_rays, settings.vision_half_angle, settings.planar)
-    tables: Any = *arrays[:4], arrays.trees, given.cell_lists, given.scratch, *rays, depths
-    cast_rays(*tables + given.span)
+    cast_rays(given.state, arrays.trees, given.cell_lists, given.scratch, *rays, depths, given.span)
 
 
 #: Its shape is (n_rays,).
@@ -82,23 +81,20 @@ def sieve_for(rays: np.ndarray) -> np.ndarray:
 
 @kernel
 def cast_rays(
-    all_params: np.ndarray,
-    worlds: np.ndarray,
-    all_bodies: np.ndarray,
-    agents: Records,
+    state: State,
     trees: np.ndarray | None,
     cell_lists: np.ndarray,
     scratch: np.ndarray,
     rays: np.ndarray,  # (3, rays), in the body frame
     sieve: np.ndarray,
     values: np.ndarray,  # (worlds, agents, rays)
-    chosen: np.ndarray,
-    first: int,
-    last: int,
+    span: Span,
 ) -> None:
     """For places `first` to `last` of each chosen world's cell order."""
+    all_params, worlds, all_bodies, agents = state
+    env_ids, first, last = span
     params, depths = all_params[0], scratch[DISTANCE, : rays.shape[1]]
-    for w in chosen:
+    for w in env_ids:
         world, bodies, count = worlds[w], all_bodies[w], 0
         for me in cell_lists[w, ORDER, first:last]:
             if me >= params.n_agents or not bodies[me].present:

@@ -16,6 +16,7 @@ from swarm_env.sensors.slots import blank, note_index, slot_start
 from swarm_env.world.cells import DISTANCE, INDEX, PICKED
 from swarm_env.world.contacts import note_contacts, with_bodies
 from swarm_env.world.space import offset
+from swarm_env.world.state import Span
 
 SLOTS = 6
 # The search gives each agent eight numbers: the ranks for its slots, and then these.
@@ -31,12 +32,11 @@ def sense_small_world(
     moved: bool,
     observations: np.ndarray,
     neighbours: np.ndarray | None,
-    chosen: np.ndarray,
-    first: int,
-    last: int,
+    span: Span,
 ) -> None:
+    env_ids, first, last = span
     params, last = all_params[0], min(last, agents.shape[1])
-    for w in chosen:
+    for w in env_ids:
         for start in range(first, last, 8):
             _search(params, bodies[w], agents[w], start, scratch[PICKED])
             for me in range(start, min(start + 8, last)):

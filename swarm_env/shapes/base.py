@@ -7,16 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from swarm_env.kernels.jit import Record, inline
-from swarm_env.kernels.vectors import (
-    Vector,
-    add_scaled,
-    along,
-    dot,
-    greater,
-    lesser,
-    norm,
-    scale,
-)
+from swarm_env.kernels.vectors import Vector, add_scaled, along, dot, greater, lesser, norm, scale
 
 _SIDES = 8
 RING = np.array([[np.cos(a), np.sin(a), 0] for a in np.arange(_SIDES) * 2 * np.pi / _SIDES])

@@ -6,19 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from swarm_env.kernels.jit import Record, inline
-from swarm_env.kernels.vectors import (
-    Vector,
-    greater,
-)
-from swarm_env.shapes.base import (
-    FLAT,
-    Corners,
-    Shape,
-    beyond,
-    facing,
-    outside_of,
-    within_bounds,
-)
+from swarm_env.kernels.vectors import Vector, greater
+from swarm_env.shapes.base import FLAT, Corners, Shape, beyond, facing, outside_of, within_bounds
 
 _SIGNS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 

@@ -5,13 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from swarm_env.kernels.jit import Record, inline
-from swarm_env.kernels.vectors import (
-    FORWARD,
-    Vector,
-    greater,
-    norm,
-    unit,
-)
+from swarm_env.kernels.vectors import FORWARD, Vector, greater, norm, unit
 from swarm_env.shapes.base import (
     CLEARS_CHORD,
     FLAT,

@@ -6,19 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from swarm_env.kernels.jit import Record, inline
-from swarm_env.kernels.vectors import (
-    FORWARD,
-    Vector,
-    norm,
-    unit,
-)
-from swarm_env.shapes.base import (
-    CLEARS_CHORD,
-    Corners,
-    Shape,
-    within_bounds,
-    within_radius,
-)
+from swarm_env.kernels.vectors import FORWARD, Vector, norm, unit
+from swarm_env.shapes.base import CLEARS_CHORD, Corners, Shape, within_bounds, within_radius
 
 # The 26 directions of a cube, far enough out that the way between neighbours is clear.
 _STEPS = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if any(step)])

@@ -3,14 +3,7 @@
 from typing import Any
 
 from swarm_env.kernels.jit import Record, inline
-from swarm_env.kernels.vectors import (
-    Vector,
-    add_scaled,
-    greater,
-    limit,
-    scale,
-    sub,
-)
+from swarm_env.kernels.vectors import Vector, add_scaled, greater, limit, scale, sub
 from swarm_env.vehicles.base import ACCELERATION, Vehicle
 
 

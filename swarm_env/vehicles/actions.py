@@ -3,14 +3,7 @@
 import numpy as np
 
 from swarm_env.kernels.jit import Record, inline, kernel
-from swarm_env.kernels.vectors import (
-    Vector,
-    body_frame,
-    limit,
-    load,
-    store,
-    to_world,
-)
+from swarm_env.kernels.vectors import Vector, body_frame, limit, load, store, to_world
 from swarm_env.vehicles import action_for, next_velocity
 from swarm_env.vehicles.base import ACCELERATION, usable
 

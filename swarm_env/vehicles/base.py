@@ -6,12 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from swarm_env.kernels.jit import Record, helper, inline
-from swarm_env.kernels.vectors import (
-    ZERO,
-    Vector,
-    clip,
-    limit,
-)
+from swarm_env.kernels.vectors import ZERO, Vector, clip, limit
 from swarm_env.support.checked import Checked
 
 #: What an action can command. Rules, networks and the shield go by this, never by a name.

@@ -3,10 +3,7 @@
 from typing import Any
 
 from swarm_env.kernels.jit import Record, inline
-from swarm_env.kernels.vectors import (
-    Vector,
-    scale,
-)
+from swarm_env.kernels.vectors import Vector, scale
 from swarm_env.vehicles.base import VELOCITY, Vehicle
 
 

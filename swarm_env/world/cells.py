@@ -40,15 +40,15 @@ def most_cells(n_bodies: int) -> int:
     return 2 * n_bodies + 64
 
 
-def plan_cells(params: Record, worlds: np.ndarray, bodies: np.ndarray, chosen: np.ndarray) -> None:
+def plan_cells(params: Record, worlds: np.ndarray, bodies: np.ndarray, env_ids: np.ndarray) -> None:
     """Choose the size and the count of cells such that 27 of them usually fill the slots.
 
     The plan affects speed only. It rests on quartiles, which a stray agent does not move.
     """
     period = params["period"]
     dimensions = 2 if params["planar"] else 3
-    n_bodies, radius = bodies.shape[1], worlds["largest_radius"][chosen]
-    sample = np.sort(bodies["position"][:, :: max(1, n_bodies // _SAMPLE)][chosen], axis=1)
+    n_bodies, radius = bodies.shape[1], worlds["largest_radius"][env_ids]
+    sample = np.sort(bodies["position"][:, :: max(1, n_bodies // _SAMPLE)][env_ids], axis=1)
     quartile = sample.shape[1] // 4
     spread = np.maximum(
         2 * (sample[:, -1 - quartile] - sample[:, quartile]), params["contact_reach"]
@@ -70,8 +70,8 @@ def plan_cells(params: Record, worlds: np.ndarray, bodies: np.ndarray, chosen: n
         counts = np.where(period > 0, fitting // copies, cells)
         too_many = counts.prod(axis=1) > most_cells(n_bodies)
         if not too_many.any():
-            worlds["cell_size"][chosen] = np.where(period > 0, period / (counts * copies), side)
-            worlds["cells"][chosen] = counts
+            worlds["cell_size"][env_ids] = np.where(period > 0, period / (counts * copies), side)
+            worlds["cells"][env_ids] = counts
             return
         cells[too_many] = np.ceil(cells[too_many] / 2)
 
@@ -98,10 +98,10 @@ def _number(world: Record, cell: Cell) -> int:
 
 @kernel
 def sort_into_cells(
-    worlds: np.ndarray, bodies: np.ndarray, cell_lists: np.ndarray, chosen: np.ndarray
+    worlds: np.ndarray, bodies: np.ndarray, cell_lists: np.ndarray, env_ids: np.ndarray
 ) -> None:
     """A counting sort."""
-    for w in chosen:
+    for w in env_ids:
         start, home = cell_lists[w, STARTS], cell_lists[w, HOMES, : bodies.shape[1]]
         for i in range(len(home)):
             home[i] = _number(worlds[w], cell_of(worlds[w], load(bodies[w, i].position)))

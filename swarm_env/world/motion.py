@@ -28,12 +28,13 @@ from swarm_env.kernels.vectors import (
 from swarm_env.vehicles import next_velocity
 from swarm_env.vehicles.base import TURN_RATE, usable, within_walls
 from swarm_env.world.space import wrap
+from swarm_env.world.state import Span, State
 
 
 @kernel
-def count_step(worlds: np.ndarray, chosen: np.ndarray) -> None:
+def count_step(worlds: np.ndarray, env_ids: np.ndarray) -> None:
     """A kernel, because NumPy takes longer to reach a field than a small world takes to move."""
-    for w in chosen:
+    for w in env_ids:
         worlds[w].step += 1
 
 
@@ -55,26 +56,23 @@ def mover(step: Callable[..., Vector]) -> Callable[..., None]:
     """The kernel that moves bodies `first` to `last` of each chosen world, by a vehicle's step."""
 
     def move(
-        all_params: np.ndarray,
-        worlds: np.ndarray,
-        bodies: np.ndarray,
-        agents: np.ndarray,
+        state: State,
         states: np.ndarray | None,
         actions: np.ndarray,  # (worlds, agents, 3)
-        chosen: np.ndarray,
-        first: int,
-        last: int,
+        span: Span,
     ) -> None:
+        all_params, worlds, bodies, agents = state
+        env_ids, first, last = span
         params, n_agents = all_params[0], agents.shape[1]
-        for w in chosen:
+        for w in env_ids:
             for me in range(first, min(last, n_agents)):
-                body, agent, state = bodies[w, me], agents[w, me], of_world(states, (w, me))
+                body, agent, vehicle = bodies[w, me], agents[w, me], of_world(states, (w, me))
                 if params.terminate and agent.touched:
                     body.present = False
                     store(body.velocity, ZERO)
                     continue
                 action = usable(params, load(actions[w, me]))
-                _fly(params, body, agent, step(params, worlds[w], me, body, agent, state, action))
+                _fly(params, body, agent, step(params, worlds[w], me, body, agent, vehicle, action))
                 agent.effort = dot(action, action)
             for i in range(max(first, n_agents), last):
                 _drift(params, bodies[w, i])

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from swarm_env.kernels.jit import Records
 from swarm_env.settings import Settings
 from swarm_env.vehicles import VEHICLES, vehicle_of
 
@@ -107,6 +108,12 @@ PARAMS = _record(
     max_cycles=np.int64,
     **{name: kind for each in VEHICLES.values() for name, kind in each.constant_types.items()},
 )
+
+
+#: The first four of `Arrays`, which every stage reads. Numba takes a plain tuple fastest.
+State = tuple[np.ndarray, Records, np.ndarray, Records]
+#: What one call of a stage serves: some worlds, and in each the bodies from `first` up to `last`.
+Span = tuple[np.ndarray, int, int]
 
 
 class Arrays(NamedTuple):

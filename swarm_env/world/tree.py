@@ -7,16 +7,7 @@ and a long wall is one leaf like any other.
 import numpy as np
 
 from swarm_env.kernels.jit import Record, helper, inline, kernel
-from swarm_env.kernels.vectors import (
-    Vector,
-    add_scaled,
-    dot,
-    greater,
-    lesser,
-    load,
-    scale,
-    store,
-)
+from swarm_env.kernels.vectors import Vector, add_scaled, dot, greater, lesser, load, scale, store
 from swarm_env.shapes import crossing, surface
 from swarm_env.shapes.base import beyond
 from swarm_env.world.space import next_image, offset, to_next_image

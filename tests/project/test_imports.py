@@ -16,12 +16,13 @@ ORDER = {
         vehicles maps
         settings
         world
-        safety sensors rewards layouts
+        safety sensors layouts
         estimation navigation tasks
         presets episodes rendering
-        scenes engine
-        batch
-        adapters tracked_room""",
+        scenes engine rewards
+        observer
+        batch tracked_room
+        adapters""",
     "baselines": """names random_streams
         policy
         rules torch_policies
@@ -106,9 +107,9 @@ def test_no_modules_import_each_other_in_a_circle():
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
 
 
-def test_the_engine_is_private_to_the_batch():
+def test_the_engine_is_private_to_the_observers():
     def touches(tree):
         return any(getattr(node, "attr", None) == "_engine" for node in ast.walk(tree))
 
     found = {module for module, tree in TREES.items() if touches(tree)}
-    assert found == {"swarm_env.batch", "swarm_env.tracked_room"}  # its subclass
+    assert found == {"swarm_env.observer", "swarm_env.batch", "swarm_env.tracked_room"}

@@ -17,6 +17,7 @@ from swarm_env.kernels.vectors import (
 )
 from swarm_env.navigation.paths.clearance import width
 from swarm_env.navigation.paths.pibt import NOBODY
+from swarm_env.world.state import State
 
 FOLLOWER = np.dtype(
     [
@@ -44,19 +45,17 @@ _PATIENCE = 30.0  # the radii that an agent could fly while it gets no further
 
 @kernel
 def follow_paths(
-    all_params: np.ndarray,
-    worlds: np.ndarray,
-    bodies: np.ndarray,
-    agents: Records,
+    state: State,
     trees: np.ndarray,
     paths: np.ndarray,  # (worlds, agents, waypoints) of WAYPOINT
     followers: Records,
     is_stuck: np.ndarray,
-    chosen: np.ndarray,
+    env_ids: np.ndarray,
 ) -> None:
     """Marks an agent that is long free to go on and does not, or all if none gets on."""
+    all_params, worlds, bodies, agents = state
     params = all_params[0]
-    for w in chosen:
+    for w in env_ids:
         tree, step = trees[w, : trees[w, 0].end], worlds[w].step
         _release(paths[w], followers[w], bodies[w])
         is_any_waiting, is_any_moving = False, False

@@ -307,13 +307,13 @@ def test_no_call_waits_for_a_plan(monkeypatch):
     wall = [((0, 1.7 * side, 1), (0.1, 2.9, 2)) for side in (-1, 1)]
     starts, may_plan = np.array([[-1, 1, 1], [1, -1, 1]]), threading.Event()
     controller = baselines.Controller("pilot", scene(starts, starts, boxes=wall, guidance="plan"))
-    answer = background._Planner.answer
-    monkeypatch.setattr(background._Planner, "answer", lambda *a: may_plan.wait(60) and answer(*a))
+    answer = background._Worker.answer
+    monkeypatch.setattr(background._Worker, "answer", lambda *a: may_plan.wait(60) and answer(*a))
     controller.set_goals(starts[::-1])
     path, _ = fly(controller, starts, 25, 1)
     assert np.abs(path - starts).max() < 0.15
     may_plan.set()
-    controller._room._guidance._pending[0].result()
+    controller._room._planner._pending[0].result()
     path, _ = fly(controller, path[-1], 25, 12, begin=1.05)
     assert np.linalg.norm(path[-1] - starts[::-1], axis=1).max() < BODY["goal_radius"]
 

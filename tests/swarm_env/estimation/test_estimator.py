@@ -22,15 +22,17 @@ def in_world(batch, observations, field="position", slot=0):
 def test_it_reads_only_the_agents_own_observation_and_state(monkeypatch):
     estimate, checked = engine.estimate, []
 
-    def with_others_unknown(params, worlds, *arrays):
-        *of_agents, scratch, observations, indices, chosen, _, _ = arrays
-        of_agents = [each.copy() for each in (*of_agents, observations)]
+    def with_others_unknown(state, *arrays):
+        *of_agents, scratch, expected, observations, indices, span = arrays
+        of_agents = [each.copy() for each in (*state[2:], *of_agents, observations)]
         for each in of_agents:
             each[0, 1:].view(np.uint8)[...] = 255  # which makes every number a NaN
-        estimate(params, worlds, *of_agents[:-1], scratch, of_agents[-1], indices, chosen, 0, 1)
+        bodies, agents, *memory, alone = of_agents
+        work = scratch, expected, alone, indices, (span[0], 0, 1)
+        estimate((*state[:2], bodies, agents), *memory, *work)
         raw = observations[0, 0].copy()
-        estimate(params, worlds, *arrays)
-        np.testing.assert_array_equal(of_agents[-1][0, 0], observations[0, 0])
+        estimate(state, *arrays)
+        np.testing.assert_array_equal(alone[0, 0], observations[0, 0])
         checked.append((raw != observations[0, 0]).any())
 
     monkeypatch.setattr(engine, "estimate", with_others_unknown)

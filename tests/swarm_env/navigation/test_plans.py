@@ -210,11 +210,11 @@ def test_two_agents_pass_by_a_bay(bay):
 
 
 def test_only_those_near_a_stuck_agent_are_planned_anew(monkeypatch):
-    monkeypatch.setattr("swarm_env.navigation.guidance._CHEAP", 0)
+    monkeypatch.setattr("swarm_env.navigation.graph_planner._CHEAP", 0)
     places = np.indices((20, 3)).reshape(2, -1).T * [3, 2] + [1, 6]
     wall = {"boxes": [((30, 0), (60, 1))], "guidance": "plan"}
     batch, observations = start(Scene(places, np.add(places, [0, 20]), **wall, **FLIGHT))
-    policy, followers = baselines.make("pilot", batch), batch._engine.guidance.followers
+    policy, followers = baselines.make("pilot", batch), batch._engine.guidance.graph.followers
     for _ in range(100):
         actions = policy(observations)
         actions[0, 0] = 0
