@@ -13,8 +13,7 @@ from swarm_env.errors import InputError
 from swarm_env.observer import Observer
 from swarm_env.policies import make_policy
 from swarm_env.rendering.display import Display
-from swarm_env.rewards import scoring
-from swarm_env.rewards.stage import Outcome, Rewards, outcome_of
+from swarm_env.rewards.stage import Rewards, outcome_of
 from swarm_env.settings import Settings
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
@@ -96,14 +95,13 @@ class BatchEnv(Observer):
         self._rewards.restart(np.flatnonzero(restarted))
         outputs = self._engine.new_outputs()
         self._engine.observe(self._engine.all_worlds, outputs)
-        outcome = outcome_of(self)
-        outcome.flags[scoring.COLLIDED] = False
-        self._achieved[...] = outcome.flags[scoring.ACHIEVED]
+        info = outcome_of(self).info
+        info["collided"][...], self._achieved[...] = False, info["achieved"]
         self._add_task_fields(self, outputs)
         self._check_start(np.flatnonzero(restarted))
         if self._reference is not None:
             self._reference.after_reset(outputs.observations, restarted)
-        info = outcome.info() | self._extra_info(outcome, stepped=False)
+        info |= self._extra_info(info, stepped=False)
         return outputs.observations, self._with_observed(info, outputs, outputs)
 
     def step(self, actions: Any) -> Step:
@@ -122,9 +120,8 @@ class BatchEnv(Observer):
             (worlds, agents); and the info.
         """
         settings, reference = self.settings, self._reference
-        commands = as_commands(
-            actions, self._achieved.shape, settings.continuous_actions, self._name
-        )
+        shape = self._achieved.shape
+        commands = as_commands(actions, shape, settings.continuous_actions, self._name)
         self.require_reset()
         imitation_error = None if reference is None else reference.follow(commands)
         outputs = self._engine.step(commands)
@@ -132,24 +129,21 @@ class BatchEnv(Observer):
             self._monitor.check_flight(self._engine.agents["doomed"])
         if self._external is not None:
             self._sensed = self._engine
-        outcome = outcome_of(self)
-        info, flags = outcome.info(), outcome.flags
-        terminated, truncated = flags[scoring.TERMINATED], flags[scoring.TRUNCATED]
-        ends = 1 in terminated.tobytes() or 1 in truncated.tobytes()  # any(), without its overhead
-        rewards = self._rewards.pay(self, outcome, imitation_error, ends)
+        outcome = self._rewards.pay(self, imitation_error)
+        info, truncated = outcome.info, outcome.truncated
         self._achieved[...] = info["achieved"]
         self._add_task_fields(self, outputs)
         if settings.extra_info:
-            info |= self._extra_info(outcome, stepped=True)
+            info |= self._extra_info(info, stepped=True)
         latest, restarted = outputs, None
-        if ends and self.autoreset:
+        if outcome.ends and self.autoreset:
             finished = ~(info["alive"] & ~truncated).any(axis=1)
             if finished.any():
                 latest, restarted = self._restart(finished, outputs), finished
         if reference is not None:
             reference.after_step(latest.observations, restarted)
         info = self._with_observed(info, outputs, latest)
-        return latest.observations, rewards, terminated, truncated, info
+        return latest.observations, outcome.rewards, outcome.terminated, truncated, info
 
     def _restart(self, finished: np.ndarray, outputs: Outputs) -> Outputs:
         env_ids = np.flatnonzero(finished)
@@ -166,11 +160,11 @@ class BatchEnv(Observer):
         self._check_start(env_ids)
         return fresh
 
-    def _extra_info(self, outcome: Outcome, stepped: bool) -> Info:
+    def _extra_info(self, info: Info, stepped: bool) -> Info:
         """The entries that `extra_info` asks for, which must be taken before any restart."""
         names, extra = self.settings.extra_info, {}
         if "cost" in names:
-            extra["cost"] = outcome.flags[scoring.COLLIDED].astype(np.float32)
+            extra["cost"] = info["collided"].astype(np.float32)
         if "final_state" in names:
             extra["final_state"] = self.state()
         if "reward_terms" in names:

@@ -27,7 +27,7 @@ class TrackedRoom(Observer):
         self._planner.collect(self._arrays, None)
         self.look()
         self._check_start(self._engine.all_worlds)
-        self._last_info = outcome_of(self).info()
+        self._last_info = outcome_of(self).info
         self._engine.least_turning_speed = HOVER
         self.radii = self.agent_radii[0].copy()
         self._planned_from: np.ndarray | None = self.positions[0].copy()

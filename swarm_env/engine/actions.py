@@ -23,13 +23,13 @@ def as_commands(
     """
     wanted = (*shape, 3) if continuous else shape
     try:
-        array = np.array(actions, dtype=float, order="C")
+        array = np.array(actions, np.float64, order="C")
     except (TypeError, ValueError):
         array = None
     if array is None or array.shape != wanted:
         raise _misshapen(actions, shape, wanted, name)
     if continuous:
-        if _has_nan(array.reshape(-1)):
+        if _has_nan(array.ravel()):
             where = np.argwhere(np.isnan(array).any(axis=-1))[0]
             raise InputError(f"The action of {name(*where)} is NaN.")
         return array

@@ -1,8 +1,9 @@
 """The arrays of many worlds, and a step as the list of stages that work on them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,8 @@ _ALL_PAIRS_UP_TO = 150
 _STEPS_BETWEEN_PLANS = 20
 
 
-class Outputs(NamedTuple):
+@dataclass(slots=True)
+class Outputs:
     observations: np.ndarray  # (worlds, agents, features)
     neighbours: np.ndarray | None  # (worlds, agents, slots)
     slots: np.ndarray  # what the stages write: the observations, or what features are made from

@@ -12,15 +12,20 @@ TERMINATED, TRUNCATED, COLLIDED, ACHIEVED, SUCCESS, ALIVE, SHIELDED, N_FLAGS = r
 
 
 @kernel
-def score(state: State, scores: np.ndarray, flags: np.ndarray) -> None:
-    """Fill both tables, (rows, worlds, agents). A removed agent keeps the zeros that they hold."""
-    all_params, worlds, bodies, agents = state
+def score(state: State, scores: np.ndarray, flags: np.ndarray) -> bool:
+    """Fill both tables, (rows, worlds, agents), and return whether any agent's episode ends.
+
+    A removed agent keeps the zeros that they hold.
+    """
+    (all_params, worlds, bodies, agents), ends = state, False
     for w in range(len(worlds)):
         for me in range(agents.shape[1]):
             if bodies[w, me].present:
                 params, agent = all_params[0], agents[w, me]
                 scores[REWARD, w, me], scores[GAP, w, me] = _reward(params, agent), agent.gap
                 _set_flags(flags[:, w, me], params, worlds[w], agent)
+                ends |= flags[TERMINATED, w, me] | flags[TRUNCATED, w, me]
+    return ends
 
 
 @inline
