@@ -11,14 +11,7 @@ from functools import partial
 from typing import Any
 
 from baselines import compat
-from baselines.learned.policy import (
-    FirstLearned,
-    FirstPilot,
-    Learned,
-    Pilot,
-    SecondLearned,
-    SecondPilot,
-)
+from baselines.learned.policy import Learned, Pilot
 from baselines.names import add_built_in, makers
 from baselines.policy import Policy, Random
 from baselines.rules import RULES
@@ -41,14 +34,10 @@ VERSION = 4
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
 # These are not reserved, since a program may have registered its own.
 makers.update(pilot=Pilot, blind=Blind)
-_VERSIONED_WEIGHTS = {
-    "learned-v0": FirstLearned,
-    "learned-v1": SecondLearned,
-    "learned-v2": Learned,
-    "pilot-v1": FirstPilot,
-    "pilot-v2": SecondPilot,
-    "pilot-v3": Pilot,
+_VERSIONED_WEIGHTS: dict[str, Any] = {
+    f"learned-v{k}": partial(Learned, version=k) for k in (0, 1, 2)
 }
+_VERSIONED_WEIGHTS |= {f"pilot-v{k}": partial(Pilot, version=k) for k in (1, 2, 3)}
 _PICKLES = ".pt", ".pth", ".pkl", ".pickle", ".ckpt"
 
 PolicyLike = str | os.PathLike[str] | Callable[..., Any]

@@ -9,7 +9,7 @@ from swarm_env.kernels.vectors import lengths
 from swarm_env.navigation.background import BackgroundPlanner
 from swarm_env.observer import Observer
 from swarm_env.rewards.stage import outcome_of
-from swarm_env.scenes.checks import check_places
+from swarm_env.scenes.checks import Geometry, check_places
 from swarm_env.scenes.scene import Scene
 
 
@@ -37,9 +37,9 @@ class TrackedRoom(Observer):
         self._adopt(self.settings.model_copy(update={"dt": seconds}))
 
     def new_goals(self, goals: Any) -> None:
-        goals, settings = self._vectors("goals", goals), self.settings
-        starts, _, radii, obstacles = self.task._geometry(settings)
-        check_places(settings, starts[:1], goals, radii[:1], obstacles, self.task._n_own_boxes)
+        goals = self._vectors("goals", goals)
+        scene, starts, _, radii = self.task._geometry(self.settings)
+        check_places(self.settings, Geometry(scene, starts[:1], goals, radii[:1]))
         self.set_goals(goals)
 
     def set_goals(self, goals: Any) -> np.ndarray:

@@ -47,12 +47,14 @@ class Learned(Policy):
             and `provenance`: the command, seed, options and steps that made the weights.
     """
 
-    _version = VERSIONS[-1]
     _has_least_margin = False
 
-    def __init__(self, env: Any, path: PathLike | Weights | None = None) -> None:
+    def __init__(
+        self, env: Any, path: PathLike | Weights | None = None, version: int = VERSIONS[-1]
+    ) -> None:
+        """Fly in `env` with the weights at `path`, or else that `version` of the shipped ones."""
         super().__init__(env)
-        path = self._shipped() if path is None else path
+        path = self._shipped(version) if path is None else path
         self._weights = path if isinstance(path, Weights) else Weights.load(path)
         self.header = self._weights.header
         try:
@@ -61,9 +63,9 @@ class Learned(Policy):
         except (KeyError, TypeError, IndexError) as error:
             raise damaged(self._weights.path, KIND, f"it lacks {error}") from None
 
-    def _shipped(self) -> Path:
+    def _shipped(self, version: int) -> Path:
         task = self._batch.task
-        path = weights_for(task, self.settings.level, self._version, is_estimated(self.settings))
+        path = weights_for(task, self.settings.level, version, is_estimated(self.settings))
         if not path.exists():
             name = task._scene_file or ("SCENE.toml" if task._n_cases else task.name)
             raise InputError(
@@ -261,36 +263,17 @@ class Learned(Policy):
         return actions
 
 
-class FirstLearned(Learned):
-    """`learned-v0`: version 0 of the shipped weights."""
-
-    _version = 0
-
-
-class SecondLearned(Learned):
-    """`learned-v1`."""
-
-    _version = 1
-
-
 class Pilot(Learned):
-    """One network for every task and scene with goals, in any units."""
+    """One network for every task and scene with goals, in any units.
 
-    _has_least_margin = True
+    Version 3 has the weights of version 2, and a floor under their margin.
+    """
 
-    def _shipped(self) -> Path:
+    def __init__(self, env: Any, path: PathLike | Weights | None = None, version: int = 3) -> None:
+        self._has_least_margin = version >= 3
+        super().__init__(env, path, min(version, VERSIONS[-1]))
+
+    def _shipped(self, version: int) -> Path:
         if self._batch.task.goal == "none":
             raise InputError(f"pilot flies to goals, and {title_of(self._batch.task)} has none.")
-        return WEIGHTS / f"v{self._version}" / PILOT.name
-
-
-class SecondPilot(Pilot):
-    """`pilot-v2`: the same weights, with no floor under their margin."""
-
-    _has_least_margin = False
-
-
-class FirstPilot(SecondPilot):
-    """`pilot-v1`."""
-
-    _version = 1
+        return WEIGHTS / f"v{version}" / PILOT.name

@@ -1,7 +1,8 @@
 """Refusing a scene that is infeasible, with the agent that is at fault."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,43 +33,56 @@ class NoRoom(AgentError):
     """An error that smaller agents may avoid."""
 
 
-def refuse_first(wrong: np.ndarray, problem: str, kind: type[AgentError] = NoRoom) -> None:
-    """`wrong` is (cases, agents), and `problem` has a place for the agent's name."""
+class Geometry(NamedTuple):
+    """A scene's places and radii under some settings, each with the axes (cases, agents)."""
+
+    scene: Any  # its `Description`
+    starts: np.ndarray
+    goals: np.ndarray
+    radii: np.ndarray
+
+    def about_climb(self) -> str:
+        """The reason why a start is not where it was given, if there is one."""
+        height = self.scene.takeoff_height
+        return f" That is after its climb, of takeoff_height = {height:g}." if height else ""
+
+
+def _name(agent: int, names: Sequence[str] | None) -> str:
+    return names[agent] if names else f"agent {agent}"
+
+
+def refuse_first(
+    wrong: np.ndarray, problem: str, names: Any = None, kind: type[AgentError] = NoRoom
+) -> None:
+    """Raise for the first agent that is `wrong`, (cases, agents). `problem` takes its name."""
     if wrong.any():
         case, agent = np.argwhere(wrong)[0].tolist()
-        name = f"agent {agent}" + f" of case {case}" * (len(wrong) > 1)
+        name = _name(agent, names) + f" of case {case}" * (len(wrong) > 1)
         raise kind(problem.format(name), case, agent)
 
 
-def check_ground(settings: Settings, ground_starts: np.ndarray) -> None:
-    """A measured position may lie a little under the floor."""
-    sunk = ground_starts[..., 2] < settings.walls[0, 2] - settings.agent_radius
-    refuse_first(sunk, "The take-off of {} begins below the floor of the bounds.", AgentError)
-
-
-def check_places(
-    settings: Settings,
-    starts: np.ndarray,
-    goals: np.ndarray,
-    radii: np.ndarray,
-    obstacles: dict[str, np.ndarray],
-    n_own_boxes: int,
-) -> None:
-    """Boxes past the scene's own are its map's."""
-    own, mapped = np.split(obstacles["boxes"], [n_own_boxes])
-    shapes = {f"an obstacle, a {each.noun}": {k: obstacles[k]} for k, each in SHAPES.items()}
+def check_places(settings: Settings, geometry: Geometry) -> None:
+    """Refuse a start or a goal that overlaps a wall, an obstacle or another start."""
+    scene, starts, goals, radii = geometry
+    low, high = settings.walls
+    if scene.ground_starts is not None:  # a measured position may lie a little under the floor
+        sunk = scene.ground_starts[..., 2] < low[2] - settings.agent_radius
+        problem = "The take-off of {} begins below the floor of the bounds."
+        refuse_first(sunk, problem, scene.names, AgentError)
+    own, mapped = np.split(scene.boxes, [scene._n_own_boxes])
+    shapes = {f"an obstacle, a {each.noun}": {k: getattr(scene, k)} for k, each in SHAPES.items()}
     shapes |= {"an obstacle, a box": {"boxes": own}, "a wall of the map": {"boxes": mapped}}
     # A goal may be near a surface, so long as the agent can come within goal_radius of it.
-    needed = np.maximum(radii * _ROUNDING - settings.goal_radius, 0)
-    for place, points, room in (("start", starts, radii * _ROUNDING), ("goal", goals, needed)):
-        low, high = settings.walls
-        to_walls = np.minimum(points - low, high - points).min(axis=-1)
-        refuse_first(to_walls < room, f"The {place} of {{}} is in or beyond a wall.")
-        for kind, distances in _to_obstacles(
-            settings, points, shapes, obstacles["spheres"]
-        ).items():
-            refuse_first(distances < room, f"The {place} of {{}} is inside {kind}.")
-    _check_apart(settings, starts, radii)
+    for place, points, margin, note in (
+        ("start", starts, radii * _ROUNDING, geometry.about_climb()),
+        ("goal", goals, np.maximum(radii * _ROUNDING - settings.goal_radius, 0), ""),
+    ):
+        distances = {"in or beyond a wall": np.minimum(points - low, high - points).min(axis=-1)}
+        for kind, each in _to_obstacles(settings, points, shapes, scene.spheres).items():
+            distances[f"inside {kind}"] = each
+        for where, each in distances.items():
+            refuse_first(each < margin, f"The {place} of {{}} is {where}.{note}", scene.names)
+    _check_apart(settings, geometry)
 
 
 def _to_obstacles(
@@ -110,7 +124,8 @@ def _tree(settings: Settings, points: np.ndarray, squash: np.ndarray) -> Any:
     return KDTree(_in_box(settings, points, squash), boxsize=periods if periods.any() else None)
 
 
-def _check_apart(settings: Settings, starts: np.ndarray, radii: np.ndarray) -> None:
+def _check_apart(settings: Settings, geometry: Geometry) -> None:
+    scene, starts, _, radii = geometry
     squash = np.array([1, 1, settings.agent_aspect])
     for case, (x, r) in enumerate(zip(starts, radii, strict=True)):
         if len(x) < 2:
@@ -127,28 +142,22 @@ def _check_apart(settings: Settings, starts: np.ndarray, radii: np.ndarray) -> N
             if wrong.any():
                 other, agent = sorted((int(first[wrong][0]), int(second[wrong][0])))
                 where = f" in case {case}" * (len(starts) > 1)
-                raise NoRoom(
-                    f"The start of agent {agent} is inside agent {other}{where}: they are "
-                    f"{apart[wrong][0]:.3g} apart, with radii {r[agent]:g} and {r[other]:g}.",
-                    case,
-                    agent,
+                problem = (
+                    f"The start of {_name(agent, scene.names)} is inside "
+                    f"{_name(other, scene.names)}{where}: they are {apart[wrong][0]:.3g} apart, "
+                    f"with radii {r[agent]:g} and {r[other]:g}.{geometry.about_climb()}"
                 )
+                raise NoRoom(problem, case, agent)
 
 
-def flight_lengths(
-    settings: Settings,
-    starts: np.ndarray,
-    goals: np.ndarray,
-    radii: np.ndarray,
-    obstacles: dict[str, np.ndarray],
-    has_map: bool,
-) -> np.ndarray:
-    """Of each agent's path round the obstacles, (cases, agents). One that has none is refused.
+def flight_lengths(settings: Settings, geometry: Geometry) -> np.ndarray:
+    """The length of each agent's path round the obstacles. One that has none is refused.
 
     Among very many obstacles with no route asked for, or in periodic space, it is the straight one.
     """
-    found = lengths(settings.wrapped(goals - starts))
-    shapes = as_flown(rows_of(obstacles), settings.planar)
+    scene, starts, goals, radii = geometry
+    found, has_map = lengths(settings.wrapped(goals - starts)), scene.map is not None
+    shapes = as_flown(rows_of(scene._obstacles), settings.planar)
     if len(shapes) == 0 or settings.axes_that_are("periodic").any():
         return found
     blocked = _blocked(shapes, starts, goals, radii)
@@ -170,7 +179,8 @@ def flight_lengths(
         graph = graph_for(shapes, settings, radii, np.vstack([starts, goals]).reshape(-1, 3))
         part = tuple(np.argwhere(unsure)[:_MOST_ROUTES].T)
         found[part] = graph.lengths(starts[part], goals[part], radii[part])
-    refuse_first(np.isinf(found), "The goal of {} is unreachable: no path is wide enough for it.")
+    problem = "The goal of {} is unreachable: no path is wide enough for it."
+    refuse_first(np.isinf(found), problem, scene.names)
     return found
 
 

@@ -31,7 +31,7 @@ def as_places(name: str, value: Any, like: np.ndarray | None = None) -> tuple[np
     if array.size > 3 * MOST_STARTS:
         raise InputError(f"A scene has {MOST_STARTS:,} starts at most, over all its cases.")
     wrong = ~(np.abs(array) <= 1e9).all(axis=-1)
-    refuse_first(wrong, f"The {name} of {{}} must be finite, and within ±1e9.", AgentError)
+    refuse_first(wrong, f"The {name} of {{}} must be finite, and within ±1e9.", kind=AgentError)
     return array, flat
 
 

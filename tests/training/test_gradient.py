@@ -35,15 +35,15 @@ def flown(task, settings, seed=0):
     env.reset(seed)
     layers = new_layers(8, env.observation_layout.size - 83, generator)
     layers[-1][-1, 0] = 0.8
-    scenario = gradient.Scenario(lambda _: env)
-    scenario.weight = 300.0
+    collector = gradient.Collector(lambda _: env)
+    collector.weight = 300.0
 
     def note(_):
         states.append(env.arrays.bodies[0].copy())
 
-    result = scenario.roll_out(CompiledNetwork(as_arrays(layers), True), 0.3, generator, note)
+    result = collector.roll_out(CompiledNetwork(as_arrays(layers), True), 0.3, generator, note)
     note(None)
-    return scenario, layers, result, np.array(states)
+    return collector, layers, result, np.array(states)
 
 
 def length(x):
@@ -180,20 +180,20 @@ def test_the_networks_backward_pass(settings):
 
 
 def test_drawing_steep_gradients_more_often_keeps_their_mean():
-    scenario, _, result, _ = flown("transit", {})
+    collector, _, result, _ = flown("transit", {})
     generator, means = np.random.default_rng(0), {}
     for most in (30, 120):
-        batches = [gradient.batch_from(scenario, result, most, generator) for _ in range(300)]
+        batches = [gradient.batch_from(collector, result, most, generator) for _ in range(300)]
         means[most] = sum((each.wanted * each.weights).sum(0) for each in batches) / (300 * most)
         assert sum(each.weights[:, 0].sum() for each in batches) == pytest.approx(300 * most, 0.05)
     np.testing.assert_allclose(means[30], means[120], atol=0.04)
 
 
 def test_the_barrier_follows_the_commoner_failure():
-    scenario, weights = gradient.Scenario(None), []
+    collector, weights = gradient.Collector(None), []
     for touched, late in [(0.2, 0.0)] * 20 + [(0.0, 0.2)] * 5:
-        scenario._adapt(touched, late)
-        weights.append(scenario.weight)
+        collector._adapt(touched, late)
+        weights.append(collector.weight)
     assert np.argmax(weights) == 19 and weights[0] < weights[-1] < weights[19]
 
 
@@ -210,7 +210,7 @@ def test_soap_solves_a_badly_scaled_fit_and_leaves_fixed_rows_alone():
 
 def test_every_kind_of_the_mixture_starts_without_a_contact():
     generator = np.random.default_rng(0)
-    for kind in mixture.KINDS:
+    for kind in mixture.SCENARIOS:
         env = mixture.draw(kind, generator)
         assert env.task.goal != "none"
         assert env.reset(1)[1]["gap"].min() >= 0, kind

@@ -137,7 +137,7 @@ def test_a_scene_starts_from_the_pilot(tmp_path):
 
 
 def test_one_command_trains_a_pilot(tmp_path, monkeypatch):
-    monkeypatch.setattr(mixture, "KINDS", ("crossing", "mixed velocity 0"))
+    monkeypatch.setattr(mixture, "SCENARIOS", mixture.SCENARIOS[:5:4])
     assert main(["train", "pilot", f"--out={tmp_path}", "--steps=1", "--option=width=8"]) == 0
     assert main(["train", "pilot", f"--out={tmp_path}", "--resume"]) == 0
     assert Weights.load(tmp_path / "policy.npz").is_general()

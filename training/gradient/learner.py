@@ -17,7 +17,7 @@ from swarm_env.errors import InputError
 from swarm_env.policies import tell_of_restart
 from swarm_env.support.files import checking
 from training.gradient import mixture
-from training.gradient.method import Scenario, as_batch, batch_from, fit
+from training.gradient.method import Collector, as_batch, batch_from, fit
 from training.gradient.numpy_network import N_OWN, N_SLOT, as_arrays, from_arrays, new_layers
 from training.gradient.soap import Soap
 from training.runs import run_folder
@@ -27,7 +27,7 @@ from training.runs.seeds import TRAINING_SEEDS
 _LAST_NOISE = 0.02
 _SAMPLES_OF_A_KIND = 10_000  # in a round of the mixture, so that long episodes do not dominate
 _MIXTURE_DECAY = 0.01  # of the weights; without it, most of the last layer dies in so long a run
-_OF_A_SCENARIO = "weight", "failures", "gradient_size"
+_COLLECTOR_STATE = "weight", "failures", "gradient_size"
 
 
 class GradientLearner:
@@ -41,11 +41,12 @@ class GradientLearner:
         n_worlds = max(1, round(recipe.slots / asked.settings["n_agents"]))
         self._env = BatchEnv.for_view(asked.task, n_worlds, None, asked.settings | bare | goal)
         self._is_mixture = isinstance(asked.task, mixture.Mixture)
-        self._scenarios = [Scenario(self._draw, recipe.unjam)]
+        self._collectors = [Collector(self._draw, recipe.unjam)]
         if self._is_mixture:
-            self._scenarios = [
-                Scenario(partial(mixture.draw, kind), recipe.unjam * (kind in mixture.JAMMING))
-                for kind in mixture.KINDS
+            self._collectors = [
+                Collector(partial(mixture.draw, scenario), recipe.unjam * scenario.jams)
+                for scenario in mixture.SCENARIOS
+                for _ in range(scenario.weight)
             ]
         self._start = run_folder.start_of(folder)
         self._begin(self._start)
@@ -68,8 +69,8 @@ class GradientLearner:
             self._layers = from_arrays(start.arrays)
             unread = [-1] * n_further * (not start.reads_further_fields())
             self._layers[POOLED] = np.insert(self._layers[POOLED], np.array(unread, int), 0, axis=0)
-            for scenario in self._scenarios:
-                scenario.weight, scenario.failures = 100.0, 0.02
+            for collector in self._collectors:
+                collector.weight, collector.failures = 100.0, 0.02
         self._optimisers = [
             Soap(layer.shape, rows) for layer, rows in zip(self._layers, frozen, strict=True)
         ]
@@ -82,7 +83,7 @@ class GradientLearner:
         recipe, taught = self._recipe, 0
         if self._start is not None or not recipe.warm_start:
             return
-        teacher, scenario = baselines.make(recipe.warm_start, self._env), Scenario(self._draw)
+        teacher, collector = baselines.make(recipe.warm_start, self._env), Collector(self._draw)
         while taught < recipe.warm_start_steps:
             labels: list[np.ndarray] = []
 
@@ -91,7 +92,7 @@ class GradientLearner:
                     tell_of_restart(teacher, self._env, self._env.steps == 0)
                 into.append(np.reshape(teacher(observations), (-1, 3)).astype(np.float32))
 
-            env, rollout, _ = scenario.roll_out(self._forward(), 0.2, self._generator, label)
+            env, rollout, _ = collector.roll_out(self._forward(), 0.2, self._generator, label)
             wanted = np.concatenate(labels) / conditioning_of(env.settings, env.task.goal).gain
             kept = self._generator.permutation(len(wanted))
             batch = as_batch(env, rollout, kept, wanted[kept], 1)
@@ -103,10 +104,10 @@ class GradientLearner:
         recipe, forward, batches = self._recipe, self._forward(), []
         left = 1 - self.steps / recipe.steps
         noise = _LAST_NOISE + max(np.exp(recipe.log_std) - _LAST_NOISE, 0) * left**2
-        for scenario in self._scenarios:
-            flown = scenario.roll_out(forward, float(noise), self._generator)
+        for collector in self._collectors:
+            flown = collector.roll_out(forward, float(noise), self._generator)
             most = _SAMPLES_OF_A_KIND if self._is_mixture else 50_000
-            batches.append(batch_from(scenario, flown, most, self._generator))
+            batches.append(batch_from(collector, flown, most, self._generator))
             self.steps += flown[1].steps.size
         rate, decay = recipe.learning_rate * left, _MIXTURE_DECAY * self._is_mixture
         fit(self._layers, self._optimisers, batches, recipe.batch_size, rate, decay)
@@ -122,10 +123,11 @@ class GradientLearner:
         state = {f"policy/{index}": layer for index, layer in enumerate(self._layers)}
         for index, optimiser in enumerate(self._optimisers):
             state |= {f"soap/{index}/{name}": value for name, value in optimiser.state.items()}
-        scenarios = [
-            [getattr(scenario, name) for name in _OF_A_SCENARIO] for scenario in self._scenarios
+        collectors = [
+            [getattr(collector, name) for name in _COLLECTOR_STATE]
+            for collector in self._collectors
         ]
-        return state | {"courses": np.array(scenarios)}
+        return state | {"courses": np.array(collectors)}
 
     def save(self, curve: run_folder.Curve) -> None:
         run_folder.write_checkpoint(self._folder, 2, self.steps, curve, self._state())
@@ -141,8 +143,8 @@ class GradientLearner:
                 if stored[name].shape != array.shape:
                     raise InputError("it does not fit run.json")
                 array[...] = stored[name]
-        for scenario, values in zip(self._scenarios, state["courses"].tolist(), strict=True):
-            vars(scenario).update(zip(_OF_A_SCENARIO, values, strict=True))
+        for collector, values in zip(self._collectors, state["courses"].tolist(), strict=True):
+            vars(collector).update(zip(_COLLECTOR_STATE, values, strict=True))
         # A resumed run meets new episodes, not the first ones again.
         self._generator = np.random.default_rng([self._asked.seed, self.steps])
         return curve

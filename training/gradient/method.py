@@ -66,8 +66,8 @@ class Batch(NamedTuple):
 # 1. Roll out
 
 
-class Scenario:
-    """One kind of scene, with its own barrier. `draw` gives freshly reset worlds."""
+class Collector:
+    """Rolls out one kind of scene, under a barrier of its own. `draw` gives fresh worlds."""
 
     def __init__(self, draw: Callable[[np.random.Generator], BatchEnv], unjam: float = 0.0) -> None:
         self._draw, self._heuristics = draw, as_record(Parameters(unjam=unjam))
@@ -188,7 +188,7 @@ def gradients_of(env: BatchEnv, rollout: Rollout, cost: Cost) -> np.ndarray:
 
 
 def batch_from(
-    scenario: Scenario,
+    collector: Collector,
     flown: tuple[BatchEnv, Rollout, Cost],
     most: int,
     generator: np.random.Generator,
@@ -202,13 +202,13 @@ def batch_from(
     gradients = gradients_of(env, rollout, cost)[:count].reshape(-1, 3) + _EFFORT * means
     sizes = np.sqrt(np.square(gradients) @ _used_axes(conditioning)) + 1e-9
     size = math.sqrt(np.mean(sizes**2))
-    rate = 0.1 if scenario.gradient_size else 1
-    scenario.gradient_size += (size - scenario.gradient_size) * rate
+    rate = 0.1 if collector.gradient_size else 1
+    collector.gradient_size += (size - collector.gradient_size) * rate
 
     share = min(0.5, most / len(sizes))
     chances = np.minimum(1, share * (0.25 + 0.75 * sizes / sizes.mean()))
     kept = generator.permutation(np.flatnonzero(generator.random(len(sizes)) < chances))
-    steps = gradients[kept] / np.maximum(scenario.gradient_size, sizes[kept] / 30)[:, None]
+    steps = gradients[kept] / np.maximum(collector.gradient_size, sizes[kept] / 30)[:, None]
     return as_batch(env, rollout, kept, means[kept] - steps, share / chances[kept, None])
 
 

@@ -6,7 +6,8 @@ top speed of 2.
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,6 +107,7 @@ class _Random:
 
 
 Drawn = tuple[Any, dict[str, Any]]  # a task and its settings
+Vehicle = Callable[[_Random], dict[str, Any]]
 
 
 def _field_of_view(random: _Random, all_round: float = 0.6) -> dict[str, Any]:
@@ -164,11 +166,8 @@ def _room(count: int, each: float, planar: bool = False) -> dict[str, Any]:
     return {"n_agents": count, "size": side, "planar": planar}
 
 
-def _dense(task: str) -> Callable[[_Random], Drawn]:
-    def draw(random: _Random) -> Drawn:
-        return task, {"level": "dense" if random.chance(0.85) else "default"}
-
-    return draw
+def _dense(task: str, random: _Random) -> Drawn:
+    return task, {"level": "dense" if random.chance(0.85) else "default"}
 
 
 def _any_of(*tasks: str, **settings: Any) -> Callable[[_Random], Drawn]:
@@ -201,19 +200,16 @@ def _open_space(random: _Random) -> Drawn:
     }
 
 
-def _crowd(level: bool) -> Callable[[_Random], Drawn]:
-    def draw(random: _Random) -> Drawn:
-        count = random.count(40, 250) if level else random.count(100, 300)
-        across = _RADIUS * random.between(1, 1.4) * (0.9 * count if level else 2.2 * count**0.5)
-        ring = {"n_agents": count, "size": across, "planar": level, "vehicle": "velocity"}
-        ring |= {"gap": random.one_of(0, 0.03), "goal_radius": random.between(0.2, 0.5)}
-        step = random.between(0.28, 0.6) if level else random.between(0.15, 0.5)
-        sight = {"vision_range": random.between(1.8, 4), "n_slots": random.one_of(6, 10, 10)}
-        return _Ring(level), ring | _field_of_view(random, 0.85) | sight | _motion(
-            random, 2, step, across
-        )
-
-    return draw
+def _crowd(level: bool, random: _Random) -> Drawn:
+    count = random.count(40, 250) if level else random.count(100, 300)
+    across = _RADIUS * random.between(1, 1.4) * (0.9 * count if level else 2.2 * count**0.5)
+    ring = {"n_agents": count, "size": across, "planar": level, "vehicle": "velocity"}
+    ring |= {"gap": random.one_of(0, 0.03), "goal_radius": random.between(0.2, 0.5)}
+    step = random.between(0.28, 0.6) if level else random.between(0.15, 0.5)
+    sight = {"vision_range": random.between(1.8, 4), "n_slots": random.one_of(6, 10, 10)}
+    return _Ring(level), ring | _field_of_view(random, 0.85) | sight | _motion(
+        random, 2, step, across
+    )
 
 
 def _ring(random: _Random) -> Drawn:
@@ -238,20 +234,17 @@ def _drones(random: _Random) -> Drawn:
     return task, room | motion | goal | _field_of_view(random, 0.3) | flown
 
 
-def _mixed(vehicle: str) -> Callable[[_Random], Drawn]:
-    def draw(random: _Random) -> Drawn:
-        room = _room(random.count(6, 16), random.between(11, 30), planar=True)
-        task, gap = (_Ring(True), 0.02) if random.chance(0.25) else (_Room(), 0.0)
-        motion = _motion(
-            random, random.between(0.35, 1.5), random.between(0.15, 0.35), 2 * room["size"]
-        )
-        own = {"vehicle": vehicle, "mixed": True, "gap": gap}
-        goal = {"goal_radius": random.between(0.05, 0.15)}
-        return task, room | motion | own | goal | _field_of_view(
-            random, 0.8 if vehicle == "velocity" else 0.4
-        )
-
-    return draw
+def _mixed(vehicle: str, random: _Random) -> Drawn:
+    room = _room(random.count(6, 16), random.between(11, 30), planar=True)
+    task, gap = (_Ring(True), 0.02) if random.chance(0.25) else (_Room(), 0.0)
+    motion = _motion(
+        random, random.between(0.35, 1.5), random.between(0.15, 0.35), 2 * room["size"]
+    )
+    own = {"vehicle": vehicle, "mixed": True, "gap": gap}
+    goal = {"goal_radius": random.between(0.05, 0.15)}
+    return task, room | motion | own | goal | _field_of_view(
+        random, 0.8 if vehicle == "velocity" else 0.4
+    )
 
 
 def _clutter(random: _Random) -> Drawn:
@@ -290,46 +283,34 @@ def _scene(
     return Scene(starts, goals, bounds=bounds, **body, **parts)
 
 
-def _blocks(
-    planar: bool, vehicle: Callable[[_Random], dict[str, Any]]
-) -> Callable[[_Random], Drawn]:
-    def draw(random: _Random) -> Drawn:
-        room, parts = clutter.blocks(random.generator, planar)
-        corners = np.array([-room, room]) / 2 * [1, 1, not planar]
-        shapes = {
-            "boxes": parts["boxes"] * _RADIUS,
-            "cylinders": [[_RADIUS * each for each in one] for one in parts["cylinders"]],
-        }
-        count = random.count(2, 9) if planar else random.count(10, 36)
-        scene = _scene(random, corners, parts["hulls"], count, guidance="route", **shapes)
-        return scene, _among_shapes(random, 0.8 * room[0] * _RADIUS) | vehicle(random)
-
-    return draw
+def _blocks(planar: bool, vehicle: Vehicle, random: _Random) -> Drawn:
+    room, parts = clutter.blocks(random.generator, planar)
+    corners = np.array([-room, room]) / 2 * [1, 1, not planar]
+    shapes = {
+        "boxes": parts["boxes"] * _RADIUS,
+        "cylinders": [[_RADIUS * each for each in one] for one in parts["cylinders"]],
+    }
+    count = random.count(2, 9) if planar else random.count(10, 36)
+    scene = _scene(random, corners, parts["hulls"], count, guidance="route", **shapes)
+    return scene, _among_shapes(random, 0.8 * room[0] * _RADIUS) | vehicle(random)
 
 
-def _voxels(vehicle: Callable[[_Random], dict[str, Any]]) -> Callable[[_Random], Drawn]:
-    def draw(random: _Random) -> Drawn:
-        grid, side = clutter.voxels(random.generator, planar=random.chance(0.6))
-        cells = np.pad(np.argwhere(grid) + 0.5, [(0, 0), (0, 3 - grid.ndim)])
-        hulls = side * np.stack([cells, np.full(cells.shape, 0.5)], axis=1)
-        corners = side * np.array([[0, 0, 0], [*grid.shape, 0][:3]])
-        parts = {"map": grid, "map_resolution": side * _RADIUS, "guidance": "plan"}
-        scene = _scene(random, corners, hulls, random.count(8, 16), **parts)
-        return scene, _among_shapes(random, 1.6 * corners[1, 0] * _RADIUS) | vehicle(random)
-
-    return draw
+def _voxels(vehicle: Vehicle, random: _Random) -> Drawn:
+    grid, side = clutter.voxels(random.generator, planar=random.chance(0.6))
+    cells = np.pad(np.argwhere(grid) + 0.5, [(0, 0), (0, 3 - grid.ndim)])
+    hulls = side * np.stack([cells, np.full(cells.shape, 0.5)], axis=1)
+    corners = side * np.array([[0, 0, 0], [*grid.shape, 0][:3]])
+    parts = {"map": grid, "map_resolution": side * _RADIUS, "guidance": "plan"}
+    scene = _scene(random, corners, hulls, random.count(8, 16), **parts)
+    return scene, _among_shapes(random, 1.6 * corners[1, 0] * _RADIUS) | vehicle(random)
 
 
-def _maze(vehicle: Callable[[_Random], dict[str, Any]]) -> Callable[[_Random], Drawn]:
+def _maze(vehicle: Vehicle, random: _Random) -> Drawn:
     """In its own units. Agents that cannot pass each other take turns, by a plan."""
-
-    def draw(random: _Random) -> Drawn:
-        walls = {"maze_cells": random.count(5, 7), "corridor_width": random.between(0.44, 0.8)}
-        own = {"n_agents": random.count(4, 10), "max_acceleration": random.between(1.5, 4)}
-        sight = {"vision_half_angle": random.one_of(180, 180, 120), "max_cycles": 400}
-        return Maze(), walls | own | sight | vehicle(random)
-
-    return draw
+    walls = {"maze_cells": random.count(5, 7), "corridor_width": random.between(0.44, 0.8)}
+    own = {"n_agents": random.count(4, 10), "max_acceleration": random.between(1.5, 4)}
+    sight = {"vision_half_angle": random.one_of(180, 180, 120), "max_cycles": 400}
+    return Maze(), walls | own | sight | vehicle(random)
 
 
 def _narrow_door(random: _Random) -> Drawn:
@@ -368,56 +349,49 @@ def _anything(random: _Random) -> Drawn:
     )
 
 
+class Scenario(NamedTuple):
+    """A kind of scene."""
+
+    weight: int  # how many rollouts of it a round has
+    sample: Callable[[_Random], Drawn]
+    jams: bool = False  # drones meet head on, in a crowd or a passage, and would deadlock
+
+
 _INDOORS = "transit", "forest", "doorway"
-_ESTIMATED = {"vehicle": "drone", "estimator": True}
-# A kind that is hard to learn stands here several times.
-_KINDS: dict[str, Callable[[_Random], Drawn]] = {
-    **{task: _dense(task) for task in ("crossing", "transit", "forest", "doorway")},
-    **{f"obstacles {k}": _dense("obstacles") for k in range(2)},
-    **{f"traffic {k}": _dense("traffic") for k in range(3)},
-    **{f"gathering {k}": _dense("gathering") for k in range(4)},
-    "hard crossing": _any_of("crossing", level="hard"),
-    "hard in the open": _any_of("obstacles", "gathering", level="hard"),
-    "hard indoors": _any_of(*_INDOORS, level="hard"),
-    **{f"transition {k}": _transition for k in range(3)},
-    **{f"large transition {k}": _large_transition for k in range(3)},
-    **{f"packed room {k}": _packed_room for k in range(2)},
-    "open space": _open_space,
-    "crowd on a circle": _crowd(level=True),
-    "crowd on a sphere": _crowd(level=False),
-    "ring": _ring,
-    "drones": _drones,
-    **{f"mixed velocity {k}": _mixed("velocity") for k in range(3)},
-    "mixed acceleration": _mixed("acceleration"),
-    "clutter": _clutter,
-    "narrow door": _narrow_door,
-    "steering": _steering,
-    "anything": _anything,
-    **{
-        f"estimated {task}": _any_of(task, level="dense", **_ESTIMATED)
-        for task in ("crossing", *_INDOORS)
-    },
-    **{f"estimated doorway {k}": _any_of("doorway", level="dense", **_ESTIMATED) for k in range(2)},
-    "estimated in the open": _any_of("obstacles", "traffic", level="dense", **_ESTIMATED),
-    "estimated, hard in the open": _any_of("crossing", "obstacles", level="hard", estimator=True),
-    "estimated, hard indoors": _any_of(*_INDOORS, level="hard", estimator=True),
-    "drone indoors": _any_of(*_INDOORS, level="dense", vehicle="drone"),
-    **{f"planar blocks {k}": _blocks(True, _point_mass) for k in range(2)},
-    "planar blocks, estimated": _blocks(True, _estimated_drone),
-    "blocks": _blocks(False, _point_mass),
-    **{f"blocks, estimated {k}": _blocks(False, _estimated_drone) for k in range(2)},
-    "blocks, drone": _blocks(False, _bare_drone),
-    "voxels": _voxels(_point_mass),
-    "voxels, estimated": _voxels(_estimated_drone),
-    "maze": _maze(_point_mass),
-    "maze, estimated": _maze(_estimated_drone),
-}
-KINDS = tuple(_KINDS)
-#: Where drones meet head on, in a crowd or a passage, and would deadlock.
-JAMMING = (
-    *("hard crossing", "hard indoors", "drone indoors", "blocks, drone"),
-    *("estimated, hard in the open", "estimated, hard indoors"),
-    *(kind for kind in KINDS if kind.startswith(("estimated doorway", "blocks, estimated"))),
+_DENSE_DRONE = {"level": "dense", "vehicle": "drone"}
+_ESTIMATED = {**_DENSE_DRONE, "estimator": True}
+_HARD_ESTIMATED = {"level": "hard", "estimator": True}
+#: A checkpoint holds a row for each rollout, in this order.
+SCENARIOS = (
+    *(Scenario(1, partial(_dense, task)) for task in ("crossing", *_INDOORS)),
+    Scenario(2, partial(_dense, "obstacles")),
+    Scenario(3, partial(_dense, "traffic")),
+    Scenario(4, partial(_dense, "gathering")),
+    Scenario(1, _any_of("crossing", level="hard"), jams=True),
+    Scenario(1, _any_of("obstacles", "gathering", level="hard")),
+    Scenario(1, _any_of(*_INDOORS, level="hard"), jams=True),
+    Scenario(3, _transition),
+    Scenario(3, _large_transition),
+    Scenario(2, _packed_room),
+    Scenario(1, _open_space),
+    *(Scenario(1, partial(_crowd, level)) for level in (True, False)),
+    *(Scenario(1, sample) for sample in (_ring, _drones)),
+    Scenario(3, partial(_mixed, "velocity")),
+    Scenario(1, partial(_mixed, "acceleration")),
+    *(Scenario(1, sample) for sample in (_clutter, _narrow_door, _steering, _anything)),
+    *(Scenario(1, _any_of(task, **_ESTIMATED)) for task in ("crossing", "transit", "forest")),
+    Scenario(3, _any_of("doorway", **_ESTIMATED), jams=True),
+    Scenario(1, _any_of("obstacles", "traffic", **_ESTIMATED)),
+    Scenario(1, _any_of("crossing", "obstacles", **_HARD_ESTIMATED), jams=True),
+    Scenario(1, _any_of(*_INDOORS, **_HARD_ESTIMATED), jams=True),
+    Scenario(1, _any_of(*_INDOORS, **_DENSE_DRONE), jams=True),
+    Scenario(2, partial(_blocks, True, _point_mass)),
+    Scenario(1, partial(_blocks, True, _estimated_drone)),
+    Scenario(1, partial(_blocks, False, _point_mass)),
+    Scenario(2, partial(_blocks, False, _estimated_drone), jams=True),
+    Scenario(1, partial(_blocks, False, _bare_drone), jams=True),
+    *(Scenario(1, partial(_voxels, vehicle)) for vehicle in (_point_mass, _estimated_drone)),
+    *(Scenario(1, partial(_maze, vehicle)) for vehicle in (_point_mass, _estimated_drone)),
 )
 
 
@@ -428,15 +402,14 @@ def _worlds_of(task: Task, given: dict[str, Any]) -> int:
     return task._n_cases or max(1, round(_AGENTS / settings.n_agents))
 
 
-def draw(kind: str, generator: np.random.Generator) -> BatchEnv:
-    """Worlds of one kind, with random settings. Those that leave no room are drawn again."""
+def draw(scenario: Scenario, generator: np.random.Generator) -> BatchEnv:
+    """Worlds of one scenario, with random settings. Those that leave no room are drawn again."""
     for attempts_left in range(20, -1, -1):
         try:
             with warnings.catch_warnings(action="ignore"):  # of limits that training may cross
-                task, settings = _KINDS[kind](_Random(generator))
-                batch = BatchEnv.for_view(
-                    task, _worlds_of(find_task(task), settings), None, settings
-                )
+                task, settings = scenario.sample(_Random(generator))
+                n_worlds = _worlds_of(find_task(task), settings)
+                batch = BatchEnv.for_view(task, n_worlds, None, settings)
                 batch.reset(TRAINING_SEEDS + int(generator.integers(2**62)))
             break
         except InputError:

@@ -44,7 +44,8 @@ def validate(weights: PathLike, run: Run) -> dict[str, float]:
         report = report_of(weights, run)
         return {name: report.mean(name) for name in _METRICS}
     generator, metrics = np.random.default_rng(VALIDATION_SEED), []
-    for number, kind in enumerate(mixture.KINDS * _DRAWS_OF_A_KIND):
+    kinds = [kind for kind in mixture.SCENARIOS for _ in range(kind.weight)]
+    for number, kind in enumerate(kinds * _DRAWS_OF_A_KIND):
         batch = mixture.draw(kind, generator)
         metrics.append(play(batch, baselines.make(weights, batch), VALIDATION_SEED + number, False))
     return {name: float(np.mean([each[name].mean() for each in metrics])) for name in _METRICS}

@@ -13,8 +13,9 @@ from swarm_env.errors import InputError, shown
 from swarm_env.maps.map import Map
 from swarm_env.presets import sizes_of
 from swarm_env.scenes.checks import AgentError, NoRoom
+from swarm_env.scenes.description import DEFAULT_RADIUS
 from swarm_env.scenes.mapping import as_map
-from swarm_env.scenes.scene import DEFAULT_RADIUS, Scene
+from swarm_env.scenes.scene import Scene
 from swarm_env.settings import Settings
 from swarm_env.support.checked import check
 

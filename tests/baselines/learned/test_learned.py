@@ -31,7 +31,7 @@ def test_a_whole_episode_is_the_same_alone_and_in_a_block():
 
 
 def rewritten(path, header, arrays=()):
-    shipped = learned.FirstLearned(swarm_env.batch_env())._weights
+    shipped = learned.Learned(swarm_env.batch_env(), version=0)._weights
     save_arrays(path, shipped.header | header, shipped.arrays | dict(arrays))
     return path
 
