@@ -12,7 +12,7 @@ from typing import Any
 
 from baselines import compat
 from baselines.learned.policy import Learned, Pilot
-from baselines.names import add_built_in, makers
+from baselines.names import add_built_in, factories
 from baselines.policy import Policy, Random
 from baselines.rules import RULES
 from baselines.rules.blind import Blind
@@ -33,7 +33,7 @@ VERSION = 4
 
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
 # These are not reserved, since a program may have registered its own.
-makers.update(pilot=Pilot, blind=Blind)
+factories.update(pilot=Pilot, blind=Blind)
 _VERSIONED_WEIGHTS: dict[str, Any] = {
     f"learned-v{k}": partial(Learned, version=k) for k in (0, 1, 2)
 }
@@ -44,7 +44,7 @@ PolicyLike = str | os.PathLike[str] | Callable[..., Any]
 
 
 def pinned(policy: Any, version: int) -> Any:
-    is_users_own = policy == "pilot" and makers["pilot"] is not Pilot
+    is_users_own = policy == "pilot" and factories["pilot"] is not Pilot
     return policy if is_users_own else compat.pinned(policy, version)
 
 
@@ -90,32 +90,32 @@ def prepare(
     parameters: Mapping[str, Any] | None = None,
 ) -> Callable[..., Any]:
     """What builds the policy, with all its options, for any environment like `batch`."""
-    given = dict(parameters or {})
+    overrides = dict(parameters or {})
     if is_tuning_file(policy):
         policy, values, as_tuned = tuned_rule(policy, batch.task, batch.settings)
-        given, privileged, tuned = values | given, privileged or as_tuned, False
-    maker = _find_maker(policy)
-    if isinstance(maker, type) and issubclass(maker, CompiledRule):
+        overrides, privileged, tuned = values | overrides, privileged or as_tuned, False
+    factory = _find_factory(policy)
+    if isinstance(factory, type) and issubclass(factory, CompiledRule):
         if tuned and isinstance(policy, str):
-            given = _over_tuned(policy, batch, privileged, given)
-        checked = check(maker.parameters_type, given, "parameter")
-        return partial(maker, privileged=privileged, **dict(checked))
-    if privileged and "privileged" in inspect.signature(maker).parameters:
-        given["privileged"] = True
-    elif privileged and maker not in (Random, Blind):  # which sense nothing
+            overrides = _over_tuned(policy, batch, privileged, overrides)
+        checked = check(factory.parameters_type, overrides, "parameter")
+        return partial(factory, privileged=privileged, **dict(checked))
+    if privileged and "privileged" in inspect.signature(factory).parameters:
+        overrides["privileged"] = True
+    elif privileged and factory not in (Random, Blind):  # which sense nothing
         warnings.warn(
             f"{name_of(policy)} still reads its observations: privileged=True is for the shipped "
             "rules, and for a Policy whose constructor takes it.",
             stacklevel=3,
         )
-    if given:
+    if overrides:
         try:
-            inspect.signature(maker).bind(batch, **given)
+            inspect.signature(factory).bind(batch, **overrides)
         except TypeError:
             raise InputError(
-                f"{name_of(policy)} has no parameter {', '.join(map(repr, given))}."
+                f"{name_of(policy)} has no parameter {', '.join(map(repr, overrides))}."
             ) from None
-    return partial(maker, **given)
+    return partial(factory, **overrides)
 
 
 def _over_tuned(
@@ -131,7 +131,7 @@ def _over_tuned(
     return tuned_parameters(rule, version, batch.task, batch.settings, privileged) | given
 
 
-def _find_maker(policy: PolicyLike) -> Callable[..., Any]:
+def _find_factory(policy: PolicyLike) -> Callable[..., Any]:
     if isinstance(policy, Policy):
         return policy._moved_to
     if isinstance(policy, type) and issubclass(policy, Policy):
@@ -147,14 +147,14 @@ def _find_maker(policy: PolicyLike) -> Callable[..., Any]:
     if not isinstance(policy, str | os.PathLike):
         raise InputError(f"A policy must be a name, a file or a callable, not {policy!r}.")
     name = os.fspath(policy)
-    if name in makers:
-        return makers[name]
+    if name in factories:
+        return factories[name]
     if name in _VERSIONED_WEIGHTS:
         return _VERSIONED_WEIGHTS[name]
     if name in versioned_rules():
         return RULES[versioned_rules()[name][0]]
     if _is_import(name):
-        return _find_maker(_imported(name))
+        return _find_factory(_imported(name))
     if name.lower().endswith(_PICKLES) and not _is_weights_file(name):
         raise InputError(
             f"{name} is a pickle, which can run code, so swarm-env does not open it. Load it "
@@ -166,12 +166,12 @@ def _find_maker(policy: PolicyLike) -> Callable[..., Any]:
     raise unknown(
         "policy",
         name,
-        [*versioned_rules(), *_VERSIONED_WEIGHTS] if re.search(r"-v\d", name) else makers,
+        [*versioned_rules(), *_VERSIONED_WEIGHTS] if re.search(r"-v\d", name) else factories,
     )
 
 
 def _torch_policy_type(module: Any) -> Any:
-    """Imported late, since each needs a library that only the module's owner is sure to have."""
+    """The policy class that runs a module. It is imported late, as it needs torch or TorchRL."""
     arguments = getattr(getattr(module.forward, "__code__", None), "co_varnames", ())
     if hasattr(module, "in_keys") or arguments[1:2] in (("tensordict",), ("td",)):  # as in TorchRL
         from baselines.torch_policies.tensordicts import TensorDictPolicy
@@ -191,7 +191,7 @@ def extra_info_for(policy: PolicyLike) -> set[str]:
 
 
 def _is_known(name: str) -> bool:
-    return name in makers or is_tuning_file(name)
+    return name in factories or is_tuning_file(name)
 
 
 def _is_import(name: str) -> bool:
@@ -199,7 +199,7 @@ def _is_import(name: str) -> bool:
 
 
 def _is_weights_file(path: str) -> bool:
-    """Ours, whatever it is called."""
+    """Whether a file holds swarm-env weights, whatever it is called."""
     if not zipfile.is_zipfile(path):
         return False
     with zipfile.ZipFile(path) as archive:
@@ -209,7 +209,9 @@ def _is_weights_file(path: str) -> bool:
 def name_of(policy: PolicyLike) -> str:
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy)
-    names = [name for name, maker in makers.items() if maker is policy or maker is type(policy)]
+    names = [
+        name for name, factory in factories.items() if factory is policy or factory is type(policy)
+    ]
     return names[0] if names else str(getattr(policy, "__name__", type(policy).__name__))
 
 

@@ -45,7 +45,10 @@ def is_whole_set(rule: str, given: Mapping[str, Any]) -> bool:
 
 
 def v0_parameters(rule: str, task: Task, settings: Settings) -> dict[str, Any]:
-    """In version 0, a task with no values borrows those of the task with the same kind of goal."""
+    """A rule's values of version 0.
+
+    A task with none takes those of a task with its kind of goal.
+    """
     without_goal = "corridor-v0" if settings.axes_that_are("walled").any() else "flocking-v0"
     level = "default" if settings.level == "default" else "dense"
     tasks = *shipped_ids(task), _TASK_WITH_GOAL.get(task.goal, without_goal)
@@ -68,6 +71,6 @@ def oldest_weights_version(header: Mapping[str, Any], n_arrays: int) -> int:
         return 4
     if "network" in header or base.get("version") == 3:
         return 3
-    has_further = header["layout"]["n_rays"] or header["layout"]["extra_fields"]
+    has_aux = header["layout"]["n_rays"] or header["layout"]["extra_fields"]
     is_known = header["settings"]["vehicle"] in ("acceleration", "velocity", "heading")
-    return 1 if n_arrays == 10 and is_known and not has_further else 2
+    return 1 if n_arrays == 10 and is_known and not has_aux else 2

@@ -6,12 +6,12 @@ from typing import Any
 
 from swarm_env.errors import InputError
 
-makers: dict[str, Callable[..., Any]] = {}
+factories: dict[str, Callable[..., Any]] = {}
 _built_in: set[str] = set()
 
 
 def add_built_in(policies: Mapping[str, Callable[..., Any]]) -> None:
-    makers.update(policies)
+    factories.update(policies)
     _built_in.update(policies)
 
 
@@ -21,7 +21,7 @@ def policy_names() -> list[str]:
     Returns:
         The names that `make` takes, registered ones included and pinned versions left out.
     """
-    return list(makers)
+    return list(factories)
 
 
 def register(name: str, maker: Callable[..., Any]) -> None:
@@ -37,4 +37,4 @@ def register(name: str, maker: Callable[..., Any]) -> None:
         raise InputError(f"The policy {name!r} exists. Choose another name.")
     if not callable(maker):
         raise InputError(f"The maker of {name!r} must be a class or function that takes the env.")
-    makers[name] = maker
+    factories[name] = maker

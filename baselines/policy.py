@@ -130,7 +130,7 @@ class Policy:
         return nearest_discrete(actions)
 
     def _shaped(self, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
-        """As (*leading, 3), from any shape that keeps each agent's three numbers together."""
+        """The actions as (*leading, 3), from any shape that keeps each agent's three together."""
         actions, count, worlds = np.asarray(actions), math.prod(leading), self._batch.n_worlds
         if actions.shape != (count, 3):
             meant = (count, 3), (3 * count,), (*leading, 3), (worlds, count / worlds, 3)
@@ -225,24 +225,24 @@ class Rule(Policy):
         raise NotImplementedError
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        """For `observations`, the actions, (count, 3), nearest to `wanted_velocity` in one step."""
+        """The actions, (count, 3), nearest in one step to `wanted_velocity` for `observations`."""
         layout = self._batch.observation_layout
         seen = layout.slots.fields(layout.as_slots(observations))
-        wanted = np.array(self.wanted_velocity(seen), dtype=float, order="C")
-        if wanted.shape != (len(observations), 3):
+        desired = np.array(self.wanted_velocity(seen), dtype=float, order="C")
+        if desired.shape != (len(observations), 3):
             shape = len(observations), 3
-            raise InputError(f"wanted_velocity must return shape {shape}, not {wanted.shape}.")
+            raise InputError(f"wanted_velocity must return shape {shape}, not {desired.shape}.")
         tops = None
         if self._batch.is_mixed:
-            tops = self._batch.max_speeds.ravel()[self._whose(len(wanted))]
-        return self._actions_for(seen.speed.astype(float), wanted, tops)
+            tops = self._batch.max_speeds.ravel()[self._whose(len(desired))]
+        return self._actions_for(seen.speed.astype(float), desired, tops)
 
     def _actions_for(
-        self, speeds: np.ndarray, wanted: np.ndarray, tops: np.ndarray | None
+        self, speeds: np.ndarray, desired: np.ndarray, tops: np.ndarray | None
     ) -> np.ndarray:
-        """Overwrites `wanted`. `tops` are the top speeds, in a heterogeneous swarm."""
-        actions_for(self._batch.arrays.params, speeds, wanted, wanted, tops)
-        return wanted
+        """Overwrites `desired`. `tops` are the top speeds, in a heterogeneous swarm."""
+        actions_for(self._batch.arrays.params, speeds, desired, desired, tops)
+        return desired
 
 
 class Random(Policy):

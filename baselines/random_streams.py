@@ -28,7 +28,7 @@ _MIX_ROWS = "permutation", "shuffle", "bytes"
 
 
 class WorldStreams:
-    """Stands in for a NumPy generator, with one of those for each world.
+    """A stand-in for a NumPy generator, with one of those for each world.
 
     A draw whose first axis runs over the worlds, or over all their agents, is shared out among
     them. Any other draw comes from the first world's generator, with a warning during an episode.
@@ -90,7 +90,7 @@ class WorldStreams:
         count = len(self) if shape and shape[0] % len(self) == 0 else 1
         if count == 1:
             self._warn_of(name)
-        share = (shape[0] // count, *shape[1:]) if shape else None
+        fraction = (shape[0] // count, *shape[1:]) if shape else None
 
         def draw(world: int) -> Any:
             def part(value: Any) -> Any:
@@ -101,7 +101,7 @@ class WorldStreams:
             named = {key: part(value) for key, value in keywords.items()}
             method = getattr(self.of_world(world), name)
             if len(before) < place:
-                return method(*map(part, before), size=share, **named)
-            return method(*map(part, before), share, *after, **named)
+                return method(*map(part, before), size=fraction, **named)
+            return method(*map(part, before), fraction, *after, **named)
 
         return draw(0) if count == 1 else np.concatenate([draw(w) for w in range(count)])

@@ -18,7 +18,7 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 
 def parse_pairs(pairs: Iterable[str], into: dict[str, Any] | None = None) -> dict[str, Any]:
-    """`a=1`, `size=8,8,4` and `reward_weights.time=0` as a dict, over the values of `into`."""
+    """Parse `a=1`, `size=8,8,4` and `reward_weights.time=0` into a dict, over those of `into`."""
     values = dict(into or {})
     for pair in pairs:
         name, equals, text = (part.strip() for part in pair.partition("="))

@@ -53,7 +53,7 @@ def run(
 
 
 def _beside(out: Path, ending: str) -> Path:
-    """A pipe or a device has no folder of its own, so the current one serves."""
+    """The path of a file beside the output, or in the current folder if that is a pipe."""
     if descriptor_of(out) is not None or (out.exists() and not out.is_file()):
         return Path(f"leaderboard{ending}")
     return out.with_name((out.stem if out.suffix.lower() == ".md" else out.name) + ending)

@@ -38,7 +38,7 @@ def _about(
 
 
 def _with_ray_address(arguments: list[str]) -> list[str]:
-    """Typer has no option whose value may be left out, so a bare --ray is given one."""
+    """The arguments, with a value for a bare --ray: Typer has no optional values."""
     filled = []
     for argument, following in zip(arguments, [*arguments[1:], ""], strict=False):
         names_cluster = following in ("auto", "local") or ":" in following

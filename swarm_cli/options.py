@@ -14,7 +14,7 @@ from baselines.catalogue import prepare
 from baselines.evaluation.episodes import batch_for
 from baselines.learned.policy import Learned
 from baselines.learned.shipped import weights_for
-from baselines.names import makers
+from baselines.names import factories
 from baselines.rules.blind import Blind, velocities_for
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.tuning_file import Tuning, is_tuning_file, split_name
@@ -122,13 +122,13 @@ def task_and_settings(
     map_file: Path | None,
     defaults: dict[str, Any] | None = None,
 ) -> tuple[Task, dict[str, Any]]:
-    """A scene's file is read here, once, with the settings over its own."""
+    """The task or scene that a command names, and its settings. A scene's file is read once."""
     settings = (defaults or {}) | settings_from(name, sets, config, imports)
     return task_or_scene(name, settings, map_file), settings
 
 
 def listed(policies: list[str] | None) -> list[str]:
-    """`-p a -p b` and `-p a,b` mean the same. A tuning file stands for each of its rules."""
+    """The policies that the -p options name. A tuning file stands for each of its rules."""
     parts = ([each] if os.path.exists(each) else each.split(",") for each in policies or ())
     names = [name if os.path.exists(name) else name.strip() for part in parts for name in part]
     return [each for name in names for each in _rules_in(name)]
@@ -142,7 +142,7 @@ def _rules_in(name: str) -> list[str]:
 def as_tuned(
     task: str | None, policies: list[str], map_file: Path | None
 ) -> tuple[str, Path | None, dict[str, Any]]:
-    """Where no task is named: the first tuning file's task, map and settings, or `crossing`."""
+    """The task, map and settings to fly: as named, or a tuning file's, or `crossing`."""
     if task is None and (name := next(filter(is_tuning_file, policies), None)):
         tuning = Tuning.load(split_name(name)[0])
         map_file = map_file or (Path(tuning.map_file) if tuning.map_file else None)
@@ -154,7 +154,7 @@ def all_policies(task: str | Task) -> list[str]:
     """Every policy's name, less the shipped ones that cannot fly this task."""
     found = find_task(task)
     can_fly = {"learned": weights_for(found).exists(), "pilot": found.goal != "none"}
-    can_fly["blind"] = makers["blind"] is not Blind or velocities_for(found) is not None
+    can_fly["blind"] = factories["blind"] is not Blind or velocities_for(found) is not None
     return [name for name in policy_names() if can_fly.get(name, True)]
 
 
@@ -177,7 +177,7 @@ def check_policies(
 
 
 def suggest_estimator(task: Task, given: dict[str, Any]) -> None:
-    """Unless the user has chosen either way."""
+    """Suggest the estimator in a world with lag or latency, unless the user has chosen."""
     settings = settings_for(task, given)
     is_chosen = settings.estimator or "estimator" in given
     if not is_chosen and (settings.delay or vehicle_of(settings).lag):

@@ -60,8 +60,8 @@ def progress_bar() -> Iterator[Progress]:
         pause = 2.0
         while not done.wait(pause):
             for row in bar.tasks:
-                share = f"{row.percentage:.0f}%, " if row.total else ""
-                notes.print(f"{row.description}: {share}{row.elapsed or 0:.0f} s")
+                fraction = f"{row.percentage:.0f}%, " if row.total else ""
+                notes.print(f"{row.description}: {fraction}{row.elapsed or 0:.0f} s")
             pause = min(4 * pause, _LONGEST_SILENCE)
 
     if not live:
@@ -75,7 +75,7 @@ def progress_bar() -> Iterator[Progress]:
 
 @contextmanager
 def waiting(what: str) -> Iterator[None]:
-    """For work whose length is not known."""
+    """Show a progress bar for work whose length is not known."""
     with progress_bar() as bar:
         bar.add_task(what, total=None)
         yield

@@ -40,12 +40,12 @@ def run(
     ):
         each = find_task(name)
         default, dense = settings_for(each, {}), settings_for(each, {"level": "dense"})
-        aim = (each.__doc__ or "").strip().partition("\n")[0]
-        listing.append((name, aim, default.vehicle, f"{default.n_agents} / {dense.n_agents}"))
+        target = (each.__doc__ or "").strip().partition("\n")[0]
+        listing.append((name, target, default.vehicle, f"{default.n_agents} / {dense.n_agents}"))
     print_table("Tasks", ("name", "aim", "vehicle", "agents: default / dense"), listing)
     print("Policies:", ", ".join(baselines.policy_names()))
 
 
 def _in_lines(value: Any) -> str:
-    """A table has a line for each entry, so that no name is wrapped away from its value."""
+    """A value as lines of a table, one for each entry, so that no name is parted from its value."""
     return str(value).replace(", '", ",\n '") if isinstance(value, dict) else str(value)

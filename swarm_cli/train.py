@@ -97,7 +97,7 @@ def run(
 def _check_unchanged(
     folder: Path, task: str, seed: int | None, options: dict[str, Any], settings: dict[str, Any]
 ) -> None:
-    """A run goes on as it began: its command may be repeated, but not altered."""
+    """Refuse options that differ from those with which a resumed run began."""
     from training.gradient.mixture import Mixture
     from training.runs.loop import is_mixture
     from training.runs.run_folder import check_unchanged, read

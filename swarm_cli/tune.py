@@ -81,9 +81,9 @@ def run(
         notes.print(f"Wrote {out}")
 
 
-def _test(rule: str, found: dict[str, Any], **asked: Any) -> dict[str, Any]:
+def _test(rule: str, found: dict[str, Any], **config: Any) -> dict[str, Any]:
     """The shipped values beside those found, on seeds that the search never uses."""
-    before, after = (baselines.evaluate(rule, parameters=each, **asked) for each in ({}, found))
+    before, after = (baselines.evaluate(rule, parameters=each, **config) for each in ({}, found))
     gain, low, high = (100 * each for each in after.difference(before, "success_rate"))
     interval = "" if math.isnan(low) else f" (95% interval {low:+z.1f} to {high:+z.1f})"
     success = _show(

@@ -205,7 +205,7 @@ class BatchEnv(Observer):
 
     @property
     def render_mode(self) -> str | None:
-        """None, "rgb_array" or "human". It can be assigned."""
+        """The render mode: "human", "rgb_array" or None. It can be assigned."""
         return self._render_mode
 
     @render_mode.setter

@@ -14,7 +14,7 @@ from swarm_env.engine.external_state import ExternalState
 from swarm_env.engine.footprint import refuse_if_too_large
 from swarm_env.engine.reference import Reference
 from swarm_env.episodes.axes import as_vectors
-from swarm_env.episodes.options import given_starts, reset_mask, seeded_worlds, world_seeds
+from swarm_env.episodes.options import reset_mask, seeded_worlds, starts_from_options, world_seeds
 from swarm_env.episodes.placing import place, shapes_in
 from swarm_env.episodes.starts import start_episodes, try_layout
 from swarm_env.errors import InputError, whole_number
@@ -193,7 +193,7 @@ class Observer(Swarm, SettingsAsAttributes):
             self.require_reset()
         seeds = None if seed is None and self._started else world_seeds(seed, self.n_worlds)
         seeded = seeded_worlds(seed, self.n_worlds) | (not self._started)
-        starts = given_starts(options, restarted, self.task, self.settings)
+        starts = starts_from_options(options, restarted, self.task, self.settings)
         start_episodes(self._arrays, self.task, self.settings, starts, seeds, seeded)
         self._started, self._sensed = True, self._engine
         self._after_start(np.flatnonzero(restarted))

@@ -44,13 +44,13 @@ def catalogue() -> Catalogue:
 
 
 def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any]:
-    """A callable stays as it is, unless it is torch's or reads the world that it was made for."""
+    """Make a policy by name. A callable stays as it is, unless it is torch's or reads its world."""
     is_plain = not (is_torch_module(policy) or getattr(policy, "_reads_its_world", False))
     return policy if callable(policy) and is_plain else catalogue().make(policy, env)
 
 
 def is_torch_module(policy: Any) -> bool:
-    """Without importing torch, which whoever has a module has done."""
+    """Whether a policy is a torch module, told without importing torch."""
     return isinstance(policy, getattr(sys.modules.get("torch.nn"), "Module", ()))
 
 
@@ -68,7 +68,7 @@ def has_memory(policy: Any) -> bool:
 
 
 def tell_of_restart(policy: Any, swarm: Any, restarted: np.ndarray) -> None:
-    """Before a policy sees new episodes: seed it, and call its `reset(restarted)`, if it has one.
+    """Seed a policy for new episodes, and call its `reset(restarted)`, if it has one.
 
     `restarted` is a boolean for each world.
     """

@@ -38,16 +38,16 @@ HARD = {
 BY_THE_SECOND = "time", "contact", "proximity", "effort", "imitation"
 _SHARES = {"agent_radius": "radius_shares", "max_speed": "speed_shares"}
 _TAU_HORIZON = 10.0
-_MOST_LAPS = 1000  # of a periodic box in one step, each of which a sweep follows
+_MAX_LAPS = 1000  # of a periodic box in one step, each of which a sweep follows
 
 
-def sizes_of(name: str, value: Any, most_axes: int) -> np.ndarray:
+def sizes_of(name: str, value: Any, max_axes: int) -> np.ndarray:
     """A setting that has a value for each agent, as an array."""
     try:
         each = np.array(value, dtype=float)
     except (TypeError, ValueError):
         each = np.empty(0)
-    if each.size == 0 or each.ndim > most_axes:
+    if each.size == 0 or each.ndim > max_axes:
         raise InputError(f"{name} must be a number, or a list of one for each agent.")
     wrong = ~((each >= 1e-6) & (each <= 1e6))
     if wrong.any():
@@ -61,7 +61,7 @@ def _with_shares(given: Mapping[str, Any]) -> dict[str, Any]:
     values = dict(given)
     for name, shares in _SHARES.items():
         if isinstance(values.get(name), list | tuple) or np.ndim(values.get(name, 0)) > 0:
-            each = sizes_of(name, values[name], most_axes=1)
+            each = sizes_of(name, values[name], max_axes=1)
             values[name], values[shares] = each.max(), each / each.max()
             values.setdefault("n_agents", len(each))
     return values
@@ -148,8 +148,8 @@ def _check_together(task: Task, settings: Settings) -> None:
             f"The shield must be able to brake, and the {settings.vehicle} vehicle cannot."
         )
     step = max(settings.speed_ceiling, settings.obstacle_speed) * settings.dt
-    if (step > _MOST_LAPS * settings.box[settings.axes_that_are("periodic")]).any():
-        raise InputError(f"A step may cross a periodic box {_MOST_LAPS} times at most. Lower dt.")
+    if (step > _MAX_LAPS * settings.box[settings.axes_that_are("periodic")]).any():
+        raise InputError(f"A step may cross a periodic box {_MAX_LAPS} times at most. Lower dt.")
 
 
 def units_of(settings: Settings, standard: Settings) -> tuple[float, float]:

@@ -29,7 +29,7 @@ Boundary = Literal["open", "walled", "periodic"]
 
 
 def _each_once(names: Any) -> Any:
-    """One name needs no list."""
+    """A name or a list of names, as a tuple with no repeats."""
     names = [names] if isinstance(names, str) else names
     return tuple(dict.fromkeys(map(str, names))) if isinstance(names, list | tuple) else names
 
@@ -214,7 +214,7 @@ class Settings(VehicleSettings, _Common):
 
     @property
     def ray_directions(self) -> np.ndarray:
-        """In the body frame, (rays, 3): a fan from right to left in a plane, or else a spiral.
+        """The rays in the body frame, (rays, 3): a fan from right to left if planar, or a spiral.
 
         Each stands for an equal part of the field of view.
         """
@@ -241,11 +241,11 @@ class Settings(VehicleSettings, _Common):
 
 def spread_rays(n_rays: int, half_angle: float, planar: bool) -> np.ndarray:
     half, k = np.radians(half_angle), np.arange(n_rays)
-    share = (k + 0.5) / max(n_rays, 1)
+    fraction = (k + 0.5) / max(n_rays, 1)
     if planar:
-        angle = half * (2 * share - 1)
+        angle = half * (2 * fraction - 1)
         return np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=-1)
-    ahead = 1 - share * (1 - np.cos(half)) * (n_rays > 1)
+    ahead = 1 - fraction * (1 - np.cos(half)) * (n_rays > 1)
     aside, turn = np.sqrt(1 - ahead**2), k * np.pi * (3 - np.sqrt(5))
     return np.stack([ahead, aside * np.cos(turn), aside * np.sin(turn)], axis=-1)
 

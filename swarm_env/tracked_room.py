@@ -28,12 +28,12 @@ class TrackedRoom(Observer):
         self.look()
         self._check_start(self._engine.all_worlds)
         self._last_info = outcome_of(self).info
-        self._engine.least_turning_speed = HOVER
+        self._engine.min_turning_speed = HOVER
         self.radii = self.agent_radii[0].copy()
         self._planned_from: np.ndarray | None = self.positions[0].copy()
 
     def set_step(self, seconds: float) -> None:
-        """With no latency to simulate, no array depends on it."""
+        """Change `dt`. With no latency to simulate, no array depends on it."""
         self._adopt(self.settings.model_copy(update={"dt": seconds}))
 
     def new_goals(self, goals: Any) -> None:
@@ -43,7 +43,7 @@ class TrackedRoom(Observer):
         self.set_goals(goals)
 
     def set_goals(self, goals: Any) -> np.ndarray:
-        """Planned for the drones' own radii, and not those of one that is lost."""
+        """Give new goals, planned for the drones' own radii and not a lost one's wider radius."""
         self._engine.bodies["radius"][0, : len(self.radii)] = self.radii
         return super().set_goals(goals)
 
@@ -77,7 +77,7 @@ class TrackedRoom(Observer):
         return self.look()
 
     def made_safe(self, actions: np.ndarray) -> np.ndarray:
-        """With no warning of a lapse, since a lost drone is made wider than it is."""
+        """Filter the actions, with no warning of a lapse: a lost drone is made wider than it is."""
         if self.settings.shield:
             self._engine.apply_shield(actions)
         return actions

@@ -28,5 +28,5 @@ def has_scene(stored: dict[str, Any]) -> bool:
 
 
 def knows_mixture(stored: dict[str, Any]) -> bool:
-    """In an older run, `pilot` can only be a task of the user's own."""
+    """Whether a run is new enough that `pilot` means the mixture, and not a user's task."""
     return stored["version"] >= 3

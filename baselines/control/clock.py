@@ -13,7 +13,7 @@ _REPEATS = 3  # of one stamp, that still pass for frames of one instant
 
 
 class Clock(NamedTuple):
-    """Immutable, so that a refused call changes nothing."""
+    """The controller's clock. It is immutable, so that a refused call changes nothing."""
 
     stamp: float | None = None
     now: float = 0.0  # seconds since the first frame

@@ -32,7 +32,7 @@ _NOT_SIMULATED = {
 _N_OTHERS = 8  # bodies that may be tracked, if their radii are not given
 _STEP_FACTOR = 1.2  # between the steps that the policy may plan for
 _STRAYS = 0.5  # the share of its thrust by which a lost drone may depart from its prediction
-_MOST_BIAS = 0.3  # the share of its thrust that may go to cancel a steady error
+_MAX_BIAS = 0.3  # the share of its thrust that may go to cancel a steady error
 _CATCH_UP = 1.25  # times the limits of speed and acceleration, at which a setpoint may move
 _LONGEST_SINKING = 0.5  # seconds in one call, past which a height would overshoot the floor
 _PLANAR_HEIGHT = 1.0  # where neither the scene nor the tracker gives one
@@ -102,9 +102,9 @@ class Controller:
         other_radii: Sequence[float] | None = None,
         **settings: Any,
     ) -> None:
-        asked = {"case": case, "coast_time": coast_time, "latency": latency}
-        asked |= {"tracker_noise": tracker_noise}
-        self._options = check(_Options, {**asked, "other_radii": other_radii}, "argument")
+        config = {"case": case, "coast_time": coast_time, "latency": latency}
+        config |= {"tracker_noise": tracker_noise}
+        self._options = check(_Options, {**config, "other_radii": other_radii}, "argument")
         found, radii = task_or_scene(scene, settings), self._options.other_radii
         if not isinstance(found, Scene):
             raise InputError(f"A controller needs a scene or its file, and {found.name} is a task.")
@@ -112,9 +112,9 @@ class Controller:
             if np.any(settings[name] != _NOT_SIMULATED[name]):
                 warnings.warn(f"A controller ignores {name}: it is for simulation.", stacklevel=2)
         usual = {"vehicle": found.given.get("vehicle", "drone"), "vision_half_angle": 180}
-        given = usual | settings | _NOT_SIMULATED | {"shield": shield, "estimator": estimator}
+        overrides = usual | settings | _NOT_SIMULATED | {"shield": shield, "estimator": estimator}
         self._room = room = TrackedRoom(
-            found, case, _N_OTHERS if radii is None else len(radii), given
+            found, case, _N_OTHERS if radii is None else len(radii), overrides
         )
         if not room.settings.has_inertia or room.settings.axes_that_are("periodic").any():
             raise InputError("A controller needs vehicle='drone', in a room that is not periodic.")
@@ -140,7 +140,7 @@ class Controller:
 
     @property
     def goals(self) -> np.ndarray:
-        """(drones, 3)."""
+        """The drones' present goals, (drones, 3)."""
         return self._room.goals[0].copy()
 
     def set_goals(self, goals: Any) -> None:
@@ -252,7 +252,7 @@ class Controller:
         return Model(*motion, settings.max_speed, self._options.tracker_noise)
 
     def _flown(self, estimate: Estimate, start: float, end: float) -> Estimate:
-        """Under each command, for as long as it was in force."""
+        """The estimate predicted from `start` to `end`, under the commands then in force."""
         ends = [since for since, _ in self._commands[1:]] + [math.inf]
         for (since, commands), until in zip(self._commands, ends, strict=True):
             if (held := min(until, end) - max(since, start)) > 0:
@@ -260,7 +260,7 @@ class Controller:
         return estimate
 
     def _fit_step_to(self, usual: float) -> None:
-        """The policy and the shield must know how long a command is held, if that is over `dt`."""
+        """Lengthen the policy's and the shield's step to the tracker's period, if need be."""
         needed, step = max(usual, self._shortest_step), self._room.settings.dt
         if needed > 1.05 * step or needed < step / _STEP_FACTOR**2:
             rungs = math.ceil(math.log(needed / self._shortest_step, _STEP_FACTOR))
@@ -269,8 +269,8 @@ class Controller:
 
     def _actions(self, observations: np.ndarray) -> np.ndarray:
         room = self._room
-        asked = self._policy(observations), observations.shape[:2]
-        actions = as_commands(*asked, room.settings.continuous_actions, room._name)
+        config = self._policy(observations), observations.shape[:2]
+        actions = as_commands(*config, room.settings.continuous_actions, room._name)
         return _limited(room.to_world(room.made_safe(actions).clip(-1, 1))[0], 1.0)
 
     def _decide(
@@ -292,11 +292,11 @@ class Controller:
         pushes = thrust * self._actions(room.show(step, motion, radii, is_flown))
 
         coasting = velocities * np.maximum(1 - drag * dt, 0)
-        wanted = _limited(coasting + pushes * dt, room.max_speeds[0])
-        wanted = np.where(is_flown[:, None], wanted, instead * settings.axes)
-        pushes = _limited((wanted - coasting) / dt, thrust)
+        desired = _limited(coasting + pushes * dt, room.max_speeds[0])
+        desired = np.where(is_flown[:, None], desired, instead * settings.axes)
+        pushes = _limited((desired - coasting) / dt, thrust)
         commands = np.zeros(now.thrust.shape)
-        commands[:count] = pushes - _limited(now.state[BIAS, :count], _MOST_BIAS * thrust)
+        commands[:count] = pushes - _limited(now.state[BIAS, :count], _MAX_BIAS * thrust)
         commands[:count] = _limited(commands[:count] * settings.axes, thrust)
         gained = (pushes - drag * now.state[VELOCITY, :count]) * dt
         final = np.where(settings.axes, now.state[VELOCITY, :count] + gained, instead)

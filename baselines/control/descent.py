@@ -27,7 +27,7 @@ class Descent:
         self.has_begun = np.zeros(len(positions), bool)
 
     def velocities(self, positions: np.ndarray, speeds: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        """Of those that have begun, which one that is lost does where it is."""
+        """The velocities of the drones that are descending. A lost one descends where it is."""
         self.spots[lost & ~self.has_begun] = positions[lost & ~self.has_begun]
         offsets = (self.spots - positions) * [1, 1, 0]
         self.has_begun |= lost | ((lengths(offsets) < self._near) & (speeds < self.speeds))

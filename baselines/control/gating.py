@@ -69,7 +69,7 @@ class Gate(NamedTuple):
 
 
 def _with_swaps_undone(rows: np.ndarray, passes: np.ndarray) -> np.ndarray:
-    """A drone with no row takes a row that nobody has, if each fits the other alone."""
+    """The rows with swaps undone: a drone with none takes a spare one that fits it alone."""
     fits = passes & (rows < 0)[:, None] & ~np.isin(np.arange(len(rows)), rows)
     fits &= (fits.sum(axis=0) == 1) & (fits.sum(axis=1) == 1)[:, None]
     return np.where(fits.any(axis=1), fits.argmax(axis=1), rows)

@@ -11,7 +11,7 @@ from swarm_env.observer import Observer
 _BEYOND_WALLS, _BEYOND_OPEN_BOX = 0.5, 5.0  # in the room's longest sides
 
 
-def as_rows(name: str, value: Any, least: int, most: int, planar: bool) -> np.ndarray:
+def as_rows(name: str, value: Any, least: int, maximum: int, planar: bool) -> np.ndarray:
     """A new (most, 3), with NaN for the rows that are left out."""
     try:
         rows = np.array(value, dtype=float)
@@ -20,12 +20,12 @@ def as_rows(name: str, value: Any, least: int, most: int, planar: bool) -> np.nd
         rows = _sound_rows(name, value)
     if rows.ndim != 2 or rows.shape[1] not in (3, 3 - planar) or len(rows) < least:
         raise InputError(f"{name} must have a row for each drone, ({least}, 3), not {rows.shape}.")
-    if len(rows) > most:
+    if len(rows) > maximum:
         raise InputError(
-            f"{name} has {len(rows)} rows, for {least} drones and {most - least} other bodies. "
+            f"{name} has {len(rows)} rows, for {least} drones and {maximum - least} other bodies. "
             "Give a radius for each of those in other_radii."
         )
-    table = np.full((most, 3), np.nan)
+    table = np.full((maximum, 3), np.nan)
     table[: len(rows)] = 0
     table[: len(rows), : rows.shape[1]] = rows
     return table

@@ -21,7 +21,10 @@ class Model(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """Immutable, so that a refused call changes nothing. All axes share a body's covariance."""
+    """The Kalman filter's mean and covariance.
+
+    Immutable, so that a refused call changes nothing. All axes share a body's covariance.
+    """
 
     state: np.ndarray  # (3, bodies, 3): position, velocity, and the bias of the acceleration
     thrust: np.ndarray  # (bodies, 3), as an acceleration, less what holds the weight
@@ -29,7 +32,7 @@ class Estimate(NamedTuple):
 
     @classmethod
     def unknown(cls, positions: np.ndarray, model: Model) -> Self:
-        """At rest there, until a measurement says otherwise."""
+        """An estimate at rest at those positions, with a wide covariance."""
         state, covariance = np.zeros((3, *positions.shape)), np.zeros((len(positions), 3, 3))
         state[POSITION] = positions
         covariance[:, POSITION, POSITION] = (1e6 * model.noise) ** 2
@@ -66,7 +69,7 @@ class Estimate(NamedTuple):
         return self._replace(covariance=motion @ self.covariance @ motion.T + power * noise)
 
     def corrected(self, part: int, measured: np.ndarray, noise: float) -> "Estimate":
-        """By positions or velocities, in which a row with a NaN is no measurement."""
+        """The estimate after measured positions or velocities. A row with a NaN is skipped."""
         is_seen = ~np.isnan(measured).any(axis=1, keepdims=True)
         column = self.covariance[:, :, part]
         gains = is_seen * column / (column[:, part, None] + noise**2)

@@ -66,28 +66,28 @@ def evaluate(
     policy = cast(PolicyLike, policy)
     episodes, seed = whole_number("episodes", episodes), whole_number("seed", seed, least=0)
     trial = batch_for([policy], task_or_scene(task, settings), settings)
-    maker = prepare(policy, trial, privileged, tuned, parameters)
-    made = maker(trial)
+    factory = prepare(policy, trial, privileged, tuned, parameters)
+    made = factory(trial)
     if isinstance(made, Learned):  # its file may change meanwhile, or be on this machine alone
-        maker = made._moved_to
-    metrics = play_in_blocks(maker, trial, episodes, seed, runner)
+        factory = made._moved_to
+    metrics = play_in_blocks(factory, trial, episodes, seed, runner)
     report = Report(name_of(policy), trial.task, trial.settings, seed, metrics)
     report.changed_settings = changed_settings(trial.task, settings)
-    asked = dict(parameters or {})
+    config = dict(parameters or {})
     if isinstance(made, CompiledRule):
         report.options = {"privileged": made.privileged, **dict(made.parameters)}
         if isinstance(policy, Policy):  # what it was made with is not known, so all is named
-            asked = dict(made.parameters)
+            config = dict(made.parameters)
         elif isinstance(policy, type) or not (tuned or is_tuning_file(policy)):
-            asked["tuned"] = False
+            config["tuned"] = False
     if getattr(made, "privileged", False) is True:
-        asked["privileged"] = True
-    report.changed_options = plain_values(asked)
+        config["privileged"] = True
+    report.changed_options = plain_values(config)
     return report
 
 
 def changed_settings(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `given` that differ from their level's, as plain values."""
+    """The settings that differ from their level's, as plain values."""
     # A scene may have been loaded with them, so its own values do not tell what was changed.
     level = {"level": given.get("level", "default")}
     usual = {} if task._n_cases else settings_for(task, level).model_dump(mode="json")
@@ -96,7 +96,7 @@ def changed_settings(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
-    """With arrays, NumPy's numbers and paths as JSON holds them."""
+    """The values as JSON holds them: arrays as lists, and paths as text."""
     return json.loads(json.dumps(values, default=_plain))
 
 
@@ -145,7 +145,7 @@ def scored(
     runner: Runner,
     options: Mapping[str, Any],
 ) -> list[Report]:
-    """As `evaluate_rows`, with one set of references for their scores."""
+    """A report for each row, with one set of references for all their scores."""
     reports = evaluate_rows(rows, task, episodes, seed, runner, options)
     plain = not options.get("privileged") and options.get("tuned", True)
     first = reports[0]

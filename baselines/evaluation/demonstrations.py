@@ -103,7 +103,7 @@ def write_dataset(
 
 
 def _datasets_in(folder: PathLike) -> Any:
-    """Minari takes its folder from the environment alone."""
+    """A context in which Minari uses this folder, which it reads from the environment alone."""
     from unittest import mock  # slow to import
 
     return mock.patch.dict(os.environ, MINARI_DATASETS_PATH=os.fspath(folder))

@@ -19,7 +19,7 @@ Metrics = dict[str, np.ndarray]
 
 
 def play(batch: BatchEnv, policy: Callable[..., Any], seed: int, measures: bool = True) -> Metrics:
-    """One episode in each world of a batch without autoreset. Each metric is (worlds,)."""
+    """Play one episode in each world of a batch without autoreset. Each metric is (worlds,)."""
     observations, info = batch.reset(seed)
     tell_of_restart(policy, batch, np.ones(batch.n_worlds, bool))
     shortest = straight_flight_times(batch)
@@ -84,13 +84,13 @@ def _measures(batch: BatchEnv) -> Metrics:
 def batch_for(
     policies: Iterable[PolicyLike], task: PathLike | Task, settings: Mapping[str, Any]
 ) -> BatchEnv:
-    """One world, whose info has what the policies read."""
+    """A batch of one world, whose info has what the policies read."""
     batch = BatchEnv.for_view(task, 1, None, settings)
-    asked = batch.settings.extra_info
-    missing = sorted({name for each in policies for name in extra_info_for(each)} - set(asked))
+    config = batch.settings.extra_info
+    missing = sorted({name for each in policies for name in extra_info_for(each)} - set(config))
     if not missing:
         return batch
-    return BatchEnv.for_view(task, 1, None, {**settings, "extra_info": [*asked, *missing]})
+    return BatchEnv.for_view(task, 1, None, {**settings, "extra_info": [*config, *missing]})
 
 
 def record(

@@ -57,19 +57,19 @@ def _widened(
     return (float(low), float(high)) if arms.any() else NO_INTERVAL
 
 
-def _limits(name: str, least_rate: float) -> tuple[float, float]:
-    return (least_rate, 1) if name in _RATES else (-np.inf, np.inf)
+def _limits(name: str, min_rate: float) -> tuple[float, float]:
+    return (min_rate, 1) if name in _RATES else (-np.inf, np.inf)
 
 
-def percent(share: float) -> str:
-    """To one decimal, or to as many as tell it from none and from all."""
-    margin = round(100 * min(abs(share), abs(1 - share)), 10)
+def percent(fraction: float) -> str:
+    """A fraction as a percentage, with enough decimals to tell it from 0 and from 100."""
+    margin = round(100 * min(abs(fraction), abs(1 - fraction)), 10)
     decimals = math.ceil(-math.log10(margin)) if 0 < margin < 0.1 else 1
-    return f"{100 * share:z.{decimals}f}"
+    return f"{100 * fraction:z.{decimals}f}"
 
 
 def as_pairs(values: Mapping[str, Any]) -> str:
-    """As they are typed after --set or --param."""
+    """The values as NAME=VALUE pairs, as they are typed after --set or --param."""
 
     def typed(value: Any) -> str:
         if isinstance(value, list | tuple):
@@ -225,7 +225,7 @@ class Report:
         return arms
 
     def _distinct_episodes(self) -> int:
-        """Where nothing is random, the episodes after the last case only repeat earlier ones."""
+        """The number of episodes that differ. With nothing random, later ones repeat the cases."""
         cases = min(self.task._n_cases or 1, self.episodes)
         metrics = np.array(list(self.per_episode.values()), float)
         repeats = np.array_equal(metrics[:, cases:], metrics[:, :-cases], equal_nan=True)

@@ -12,7 +12,7 @@ from swarm_env.tasks.base import Task
 
 @dataclass
 class ScoreReferences:
-    """Each is run at most once for all the reports that share this, and only when asked for."""
+    """The returns that scores are scaled by. Each is run once, and only when asked for."""
 
     task: Task
     settings: Settings

@@ -15,7 +15,7 @@ from swarm_env.errors import InputError
 
 _STATE = {"positions", "velocities", "headings", "goals", "obstacle_positions"}
 _STATE |= {"state", "to_world", "require_reset"}  # a privileged rule calls the last
-_MOST_OBJECTS = 20_000
+_MAX_OBJECTS = 20_000
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def _guarded(kind: Any) -> Any:
 
 
 def _batches_in(policy: Any) -> list[BatchEnv]:
-    """Those nearest to it, through attributes, containers, closures and the globals it names."""
+    """The batches that a policy holds, through attributes, containers, closures and globals."""
     queue = [policy, *(each for each in vars(type(policy)).values() if type(each) is FunctionType)]
     seen = set(map(id, queue))
     batches: list[Any] = []
@@ -61,7 +61,7 @@ def _batches_in(policy: Any) -> list[BatchEnv]:
         elif not issubclass(type(value), type | ModuleType):
             held = gc.get_referents(value)
         for each in held:
-            if id(each) not in seen and gc.is_tracked(each) and len(queue) < _MOST_OBJECTS:
+            if id(each) not in seen and gc.is_tracked(each) and len(queue) < _MAX_OBJECTS:
                 seen.add(id(each))
                 queue.append(each)
     return batches

@@ -99,14 +99,14 @@ def cells(
         else:
             values = [*report.difference(against, name)]
         values.append(round(max(values[0] - values[1], values[2] - values[0]), 10))
-        mean, low, high, reach = (
+        mean, low, high, cutoff = (
             percent(v) if form == _PERCENT else format(v, "z" + form) for v in values
         )
         if math.isnan(values[0]) or report is against:
             return "-"
         if math.isnan(values[1]):
             return mean
-        return template.format(mean=mean, low=low, high=high, reach=reach)
+        return template.format(mean=mean, low=low, high=high, reach=cutoff)
 
     rows = [[printable(each.policy), *(cell(each, name) for name in columns)] for each in reports]
     return ["policy", *(heading for heading, _ in columns.values())], rows
@@ -173,7 +173,7 @@ def _captioned_markdown(title: str, header: Sequence[str], rows: Iterable[Sequen
 
 
 def write(reports: Sequence[Report], path: PathLike) -> None:
-    """JSON holds everything; CSV holds a row of means and intervals for each policy."""
+    """Write reports as JSON, with everything, or as CSV, with a row of means for each."""
     version = 2 if any(report.runs for report in reports) else 1
     if ending_of(path, DATA) == ".json":
         entries = list(map(_entry, reports))

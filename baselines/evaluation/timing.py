@@ -13,7 +13,7 @@ from swarm_env.tasks.base import Task
 #: Runs once, and gives the seconds that one agent-step took.
 Trial = Callable[[], float]
 
-_MOST_AGENT_STEPS = 16_000_000  # keeps the recorded actions under 200 MB
+_MAX_AGENT_STEPS = 16_000_000  # keeps the recorded actions under 200 MB
 _KEPT_OBSERVATIONS = 6
 
 
@@ -35,10 +35,10 @@ class Rollout:
     def __init__(
         self, task: str | Task, n_worlds: int, flown_by: str = "gyroscopic", **settings: Any
     ) -> None:
-        self._asked = {"task": task, "n_worlds": n_worlds, **settings}
-        self._batch = batch = BatchEnv(**self._asked)
+        self._config = {"task": task, "n_worlds": n_worlds, **settings}
+        self._batch = batch = BatchEnv(**self._config)
         self._agents = n_worlds * batch.settings.n_agents
-        steps = min(batch.settings.max_cycles, max(3, _MOST_AGENT_STEPS // self._agents))
+        steps = min(batch.settings.max_cycles, max(3, _MAX_AGENT_STEPS // self._agents))
         policy, observations = make(flown_by, batch), batch.reset(seed=0)[0]
         layout = batch.observation_layout
         self.actions, self._observations, filled = [], [], []
@@ -51,7 +51,7 @@ class Rollout:
         self.filled = float(np.mean(filled))
 
     def stepping(self, **settings: Any) -> Trial:
-        batch = BatchEnv(**{**self._asked, **settings})
+        batch = BatchEnv(**{**self._config, **settings})
 
         def fly() -> None:
             for actions in self.actions:

@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Any
 
 import swarm_env
-from baselines.names import makers
+from baselines.names import factories
 from swarm_env.errors import InputError
 
 _OURS = "swarm_env", "baselines", "training", "swarm_cli"
@@ -46,7 +46,7 @@ def own_modules() -> dict[str, ModuleType]:
 
 
 def _attribute(module: ModuleType | None, name: str) -> Any:
-    """Without waking a module that loads lazily."""
+    """A module's attribute, read without waking a module that loads lazily."""
     return None if module is None else object.__getattribute__(module, "__dict__").get(name)
 
 
@@ -123,9 +123,9 @@ class WorkerPayload:
             if not _folders(module):
                 self._add(Path(str(module.__file__)), place.with_name(f"{place.name}.py"))
         self._policies = {}
-        for name, maker in makers.items():
+        for name, factory in factories.items():
             with suppress(InputError):  # it may have no part in these jobs
-                self._policies[name] = self.pack(maker)
+                self._policies[name] = self.pack(factory)
 
     def _add(self, file: Path, place: Path) -> None:
         with suppress(OSError):
@@ -150,9 +150,9 @@ class WorkerPayload:
     def run(self, job: bytes) -> Any:
         """On a worker, carry out a packed job."""
         with self._importable(), chdir(self._folder if os.path.isdir(self._folder) else "."):
-            for name, maker in self._policies.items():
+            for name, factory in self._policies.items():
                 with suppress(ImportError):
-                    makers[name] = pickle.loads(maker)
+                    factories[name] = pickle.loads(factory)
             return pickle.loads(job)()
 
     @contextmanager

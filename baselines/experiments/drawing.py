@@ -6,7 +6,7 @@ import numpy as np
 
 
 def draw_paths(axes: Any, positions: np.ndarray, title: str, **style: Any) -> None:
-    """(steps, agents, 3), with a ring at each start and a dot at each end."""
+    """Draw paths, (steps, agents, 3), with a ring at each start and a dot at each end."""
     for path in positions[..., : 3 if axes.name == "3d" else 2].swapaxes(0, 1):
         colour = axes.plot(*path.T, **{"linewidth": 1.2, **style})[0].get_color()
         axes.plot(*path[:1].T, "o", color=colour, markerfacecolor="white", markersize=4)

@@ -28,8 +28,8 @@ def follow(start: Layout, **timing: Any) -> Paths:
         (b.positions[0], b.headings[0], energy(b)[0]) for b, _ in setups.gyroscopic(start, **timing)
     ]
     positions, headings, energies = map(np.array, zip(*rows, strict=True))
-    least = min(pdist(each).min() for each in positions)
-    return Paths(positions, headings, energies, least, lengths(positions[-1] - start.goals).max())
+    minimum = min(pdist(each).min() for each in positions)
+    return Paths(positions, headings, energies, minimum, lengths(positions[-1] - start.goals).max())
 
 
 def circle(count: int, radius: float = 5, alpha: float = 0.5) -> Layout:
@@ -52,12 +52,14 @@ def _figure_5(bench: Bench) -> list[Claim]:
         for axes, (count, paths) in zip(row, runs.items(), strict=True):
             draw_paths(axes, paths.positions, f"{count} agents")
             axes.set(xlim=(-8, 8), ylim=(-8, 8))
-    least = [paths.least_distance for paths in runs.values()]
+    minimum = [paths.least_distance for paths in runs.values()]
     off = max(asymmetry(paths) for paths in runs.values())
     left = max(paths.left_to_go for paths in runs.values())
     rise = max(np.diff(paths.energy).max() for paths in runs.values())
     return [
-        Claim("fig. 5", "2, 3, 4, 9 agents keep R = 1 apart", listing(least), min(least) > 0.99),
+        Claim(
+            "fig. 5", "2, 3, 4, 9 agents keep R = 1 apart", listing(minimum), min(minimum) > 0.99
+        ),
         Claim("fig. 5", "the symmetry is kept", f"to {off:.0e}", off < 1e-6),
         Claim("fig. 5", "all reach their targets", f"within {left:.2f} at t = 20", left < 1),
         Claim(
@@ -71,13 +73,13 @@ def _figure_6(bench: Bench) -> list[Claim]:
     with bench.figure("gyroscopic-6", 4, aspect="equal") as row:
         for axes, (alpha, paths) in zip(row, runs.items(), strict=True):
             draw_paths(axes, paths.positions, f"v(0) = −{alpha} x(0)")
-    least = [paths.least_distance for paths in runs.values()]
+    minimum = [paths.least_distance for paths in runs.values()]
     statement = "the least distance shrinks as α goes 0.1, 1, 2, 3"
-    return [Claim("fig. 6", statement, listing(least), least[-1] < 0.9 * least[0])]
+    return [Claim("fig. 6", statement, listing(minimum), minimum[-1] < 0.9 * minimum[0])]
 
 
 def overtaking(count: int) -> Layout:
-    """The leader is agent 1."""
+    """The start of figure 7, in which agent 1 leads and the others overtake."""
     x = np.array([[-4, 1e-6, 0], [-2, 0, 0], [-6, 2e-6, 0]])
     goals, velocities = np.outer([10, 6, 14], [1, 0, 0]), np.outer([1, 0.5, 2], [1, 0, 0])
     return Layout(x[:count], goals[:count], velocities[:count])
@@ -98,10 +100,10 @@ def _figure_7(bench: Bench) -> list[Claim]:
             draw_paths(
                 axes, paths.positions, f"{paths.positions.shape[1]} agents; the leader is orange"
             )
-    least = [paths.least_distance for paths in runs]
+    minimum = [paths.least_distance for paths in runs]
     blind, ever = np.max([leader_swerve(paths) for paths in runs], axis=0)
     return [
-        Claim("fig. 7", "overtaking keeps R = 1", listing(least), min(least) > 0.99),
+        Claim("fig. 7", "overtaking keeps R = 1", listing(minimum), min(minimum) > 0.99),
         Claim(
             "fig. 7", "the leader ignores what is behind it", f"swerves {blind:.0e}", blind < 1e-9
         ),
@@ -122,14 +124,17 @@ def _figure_8(bench: Bench) -> list[Claim]:
         for axes, paths in zip(row, runs, strict=True):
             draw_paths(axes, paths.positions, f"{paths.positions.shape[1]} agents")
             axes.set(xlim=(-6, 6), ylim=(-6, 6), zlim=(-6, 6), aspect="equal")
-    least = [paths.least_distance for paths in runs]
+    minimum = [paths.least_distance for paths in runs]
     return [
-        Claim("fig. 8", "2 and 3 agents keep R = 1 in space", listing(least), min(least) > 0.99)
+        Claim("fig. 8", "2 and 3 agents keep R = 1 in space", listing(minimum), min(minimum) > 0.99)
     ]
 
 
 def two_balls() -> Layout:
-    """The paper gives no number, radius or speed: ten agents spread over a sphere of radius 1.5."""
+    """The start of figure 9.
+
+    The paper gives no number, radius or speed: ten agents spread over a sphere of radius 1.5.
+    """
     sphere = even_points(10, planar=False)
     balls = {
         "obstacle_positions": np.array([[2, 2, 0], [5, 5, 0]]),
@@ -153,14 +158,14 @@ def _figure_9(bench: Bench) -> list[Claim]:
             draw_paths(axes, paths.positions[: 50 * time + 1], f"t = {time}")
             axes.set(xlim=(-3, 10), ylim=(-3, 10), zlim=(-4, 4), aspect="equal")
             axes.view_init(30, -50)
-    clear, least, left = clearance(start, paths), paths.least_distance, paths.left_to_go
+    clear, minimum, left = clearance(start, paths), paths.least_distance, paths.left_to_go
     return [
         Claim("fig. 9", "agents stay well clear of the balls", f"by {clear:.2f}", clear > 0.5),
         Claim(
             "fig. 9",
             "agents do not collide; we ask for R/2",
-            f"least distance {least:.2f}",
-            least > 0.5,
+            f"least distance {minimum:.2f}",
+            minimum > 0.5,
         ),
         Claim("fig. 9", "all move around the target at t = 20", f"within {left:.2f}", left < 3),
     ]

@@ -13,12 +13,12 @@ _STEPS_BETWEEN_SAMPLES = 20
 
 
 def follow(runs: int, widest_heading: float, **options: Any) -> dict[str, np.ndarray]:
-    """Series of shape (samples, runs, ...). `least` is the least J_c of any step so far."""
-    rows, least = [], np.full(runs, np.inf)
+    """Series of shape (samples, runs, ...). `minimum` is the least J_c of any step so far."""
+    rows, minimum = [], np.full(runs, np.inf)
     for step, (batch, info) in enumerate(setups.mcma(runs, widest_heading, **options)):
-        least = np.minimum(least, info["gap"].min(axis=1))
+        minimum = np.minimum(minimum, info["gap"].min(axis=1))
         if step % _STEPS_BETWEEN_SAMPLES == 0:
-            state = {"positions": batch.positions, "headings": batch.headings, "least": least}
+            state = {"positions": batch.positions, "headings": batch.headings, "least": minimum}
             rows.append({**batch.task.measures(batch), **state, "t": step * batch.settings.dt})
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
@@ -44,9 +44,9 @@ def _draw(bench: Bench, number: int, series: dict[str, np.ndarray], measure: str
 def _figures(number: int, widest_heading: float, bench: Bench) -> list[Claim]:
     series, source = follow(40, widest_heading), f"figs. {number}, {number + 1}"
     _draw(bench, number, series, "J_a" if number == 2 else "J_a_hat")
-    least, off_axis = series["least"][-1].min(), np.median(series["J_a_hat"][-1])
+    minimum, off_axis = series["least"][-1].min(), np.median(series["J_a_hat"][-1])
     claims = [
-        Claim(source, "J_c stays above d = 1", f"least of 40 runs {least:.2f}", least > 1),
+        Claim(source, "J_c stays above d = 1", f"least of 40 runs {minimum:.2f}", minimum > 1),
         Claim(
             source, "agents line up with the walls", f"median Ĵ_a {off_axis:.3f}", off_axis < 0.1
         ),

@@ -12,7 +12,10 @@ from baselines.rules.mean_field import Solution, solve
 def two_clouds(
     count: int, times: Any, seed: int = 0, spread: float = 0.2, **options: Any
 ) -> Solution:
-    """With no spread of velocities, this is the mono-kinetic model."""
+    """Solve for two clouds that meet.
+
+    With no spread of velocities, it is the mono-kinetic model.
+    """
     generator = np.random.default_rng(seed)
     x = generator.normal(0, 0.7, (count, 3)) + np.outer(generator.choice([-4, 4], count), [1, 0, 0])
     scatter = generator.normal(0, spread, x.shape)

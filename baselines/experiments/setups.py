@@ -31,7 +31,7 @@ def fly(batch: BatchEnv, act: Callable[[], np.ndarray], seed: int = 0) -> Rollou
 
 
 def gyroscopic(start: Layout, duration: float = 20, dt: float = 0.02) -> Rollout:
-    """The rule holds the paper's pull and friction, and the vehicle never limits it."""
+    """Fly the gyroscopic rule with the paper's pull and friction, on a vehicle with no limits."""
     spheres = 0 if start.obstacle_positions is None else len(np.array(start.obstacle_positions))
     batch = BatchEnv(
         _starting(Task, lambda _: start),
@@ -78,8 +78,8 @@ def vicsek_world(runs: int, n_agents: int, steps: int) -> BatchEnv:
 
     sizes = {"size": 5, "agent_radius": 0.01, "max_speed": 0.03, "vision_range": 1, "n_slots": 1}
     counts = {"n_worlds": runs, "n_agents": n_agents, "max_cycles": steps, "threads": 2}
-    asked: dict[str, Any] = {"dt": 1, "vision_half_angle": 180, **sizes, **counts}
-    return BatchEnv(_starting(Flocking, layout), autoreset=False, **asked)
+    config: dict[str, Any] = {"dt": 1, "vision_half_angle": 180, **sizes, **counts}
+    return BatchEnv(_starting(Flocking, layout), autoreset=False, **config)
 
 
 def vicsek(runs: int, n_agents: int, steps: int, seed: int = 0, **parameters: Any) -> Rollout:

@@ -32,7 +32,7 @@ def follow(
 
 
 def _first_step(reached: np.ndarray) -> float:
-    """The median over runs; infinite if most never get there."""
+    """The median step at which runs first reach a condition; infinite if most never do."""
     return float(np.median(np.where(reached.any(axis=0), reached.argmax(axis=0), np.inf)))
 
 
@@ -83,7 +83,7 @@ def _figure_5(bench: Bench) -> list[Claim]:
     v_a, v_b, speed = (
         [s[name][-1].mean() for s in runs.values()] for name in ("V_a", "V_b", "mean_speed")
     )
-    least = min(series["d_min"].min() for series in runs.values())
+    minimum = min(series["d_min"].min() for series in runs.values())
     steps = [_first_step(series["V_a"] > 0.99) for series in runs.values()]
     return [
         Claim(
@@ -106,20 +106,23 @@ def _figure_5(bench: Bench) -> list[Claim]:
             steps[-1] < 0.8 * steps[0],
         ),
         Claim(
-            "(4)", "no two agents come within 2a = 0.02", f"least {least:.6f}", least > 0.02 - 1e-8
+            "(4)",
+            "no two agents come within 2a = 0.02",
+            f"least {minimum:.6f}",
+            minimum > 0.02 - 1e-8,
         ),
     ]
 
 
 def _figure_6(bench: Bench) -> list[Claim]:
     counts = 100, 200, 300, 600
-    least = [follow(bench.runs(12, 1000), n, 150, **PLAIN)["d_min"][-1].mean() for n in counts]
+    minimum = [follow(bench.runs(12, 1000), n, 150, **PLAIN)["d_min"][-1].mean() for n in counts]
     with bench.figure("vicsek-6", 1) as axes:
-        axes.plot(counts, least, "o-")
+        axes.plot(counts, minimum, "o-")
         axes.axhline(0.02, color="C5", linestyle="--")
         axes.set(xlabel="N", ylabel="least distance in plain Vicsek", ylim=(0, None))
     statement = "in plain Vicsek the least distance falls below 2a as N goes 100, 200, 300, 600"
-    return [Claim("fig. 6", statement, listing(least, ".3f"), least[0] > 0.02 > least[-1])]
+    return [Claim("fig. 6", statement, listing(minimum, ".3f"), minimum[0] > 0.02 > minimum[-1])]
 
 
 def _figure_7(bench: Bench) -> list[Claim]:

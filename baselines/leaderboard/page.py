@@ -39,7 +39,7 @@ _COLUMNS = "rule", "learned", "blind"
 
 
 def page(board: Sequence[Standings], chart: str, csv: str) -> str:
-    """`chart` and `csv` are the names of the files beside it."""
+    """The leaderboard as Markdown. `chart` and `csv` are the names of the files beside it."""
     first = board[0].reports[0]
     links = {"chart": quote(chart, errors="replace"), "csv": quote(csv, errors="replace")}
     plain = [each for each in board if not each.condition.shield]

@@ -22,7 +22,7 @@ class Condition(NamedTuple):
 
     @property
     def title(self) -> str:
-        """Of its level."""
+        """The name of its level, as a column's heading."""
         return self.level + " with estimator" * self.estimator
 
 
@@ -40,7 +40,7 @@ class Standings:
     caveats: Sequence[str] = ()
 
     def ranked(self) -> list[Report]:
-        """By success, and then by time."""
+        """The reports, sorted by success and then by time."""
 
         def place(report: Report) -> tuple[float, float]:
             time = report.time_to_goal
@@ -56,18 +56,18 @@ class Standings:
         return next((report for report in self.reports if report.policy == policy), None)
 
     def lead(self, report: Report) -> tuple[float, float, float]:
-        """In success over the best rule, with its paired interval."""
+        """A report's lead in success over the best rule, with its paired interval."""
         return report.difference(self.best_rule(), "success_rate")
 
     def winner(self) -> Report | None:
-        """`learned` or the best rule, where the interval of its lead excludes 0."""
+        """The report of `learned` or the best rule, if the interval of its lead excludes 0."""
         learned = self.of("learned")
         _, low, high = self.lead(learned) if learned else (0, 0, 0)
         return learned if low > 0 else self.best_rule() if high < 0 else None
 
 
 def fly(condition: Condition, policies: Sequence[str], episodes: int, seed: int) -> Standings:
-    """With `random` and all rules among the policies, the scores need no further rollouts."""
+    """Evaluate the policies under one condition, and keep its warnings as caveats."""
     settings: dict[str, Any] = {k: v for k, v in condition._asdict().items() if k != "task"}
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         try:
@@ -81,6 +81,6 @@ def fly(condition: Condition, policies: Sequence[str], episodes: int, seed: int)
 
 
 def policies_in(board: Sequence[Standings]) -> list[str]:
-    """`learned` and `pilot` first, then the rules, and then the rest."""
+    """The names of a board's policies: `learned` and `pilot`, the rules, and then the rest."""
     names = dict.fromkeys(report.policy for each in board for report in each.reports)
     return sorted(names, key=lambda name: (name != "learned", name != "pilot", name not in RULES))

@@ -105,7 +105,7 @@ def usual_body(settings: Settings) -> np.ndarray:
 
 
 def bodies_in(seen: Any) -> tuple[Number, Number, Number]:
-    """From observations that have the BODY_FIELDS."""
+    """The radius, top speed and climb, read from observations that have the BODY_FIELDS."""
     removed = seen.agent_radius == 0  # such an agent sees only zeros
     return seen.agent_radius + removed, seen.max_speed + removed, seen.up[..., 0]
 

@@ -21,16 +21,16 @@ from swarm_env.kernels.arithmetic import (
 )
 from swarm_env.kernels.jit import inline
 from swarm_env.kernels.vectors import add_scaled, dot, scale
-from swarm_env.sensors.fields import OWN_SIZE, SLOT_SIZE
+from swarm_env.sensors.fields import EGO_SIZE, SLOT_SIZE
 
 #: The last of the conditioned own inputs, which tell of the settings and not of the flight.
 CONDITIONING_INPUTS = 18
 
 
 @inline
-def own_inputs(own: Numbers, radius: Number, speed: Number) -> Numbers:
-    distance = own[4] / (4 * radius)
-    return own[0] / speed, own[1], own[2], own[3], tanh(distance), tanh(distance / 4)
+def ego_inputs(ego: Numbers, radius: Number, speed: Number) -> Numbers:
+    distance = ego[4] / (4 * radius)
+    return ego[0] / speed, ego[1], ego[2], ego[3], tanh(distance), tanh(distance / 4)
 
 
 @inline
@@ -60,35 +60,37 @@ def _up(body: Numbers) -> Numbers:
 
 
 @inline
-def _share(a: Number, half: float) -> Number:
-    """From 0 to 1 as `a` grows, and ½ at `half`."""
+def _saturate(a: Number, half: float) -> Number:
+    """A saturating curve, from 0 to 1 as `a` grows, and ½ at `half`."""
     return a / (a + half)
 
 
 @inline
-def conditioned_own_inputs(own: Numbers, body: Numbers, conditioning: Conditioning) -> Numbers:
+def conditioned_ego_inputs(ego: Numbers, body: Numbers, conditioning: Conditioning) -> Numbers:
     radius, top, speed, up = body[0], body[1], unit_of_speed(body, conditioning), _up(body)
-    aim, distance, radii_a_second = own[1:4], own[4], speed / radius
-    goal = scale(aim, tanh(distance / (2 * radius))) + scale(aim, tanh(distance / (12 * radius)))
+    target, distance, radii_a_second = ego[1:4], ego[4], speed / radius
+    goal = scale(target, tanh(distance / (2 * radius))) + scale(
+        target, tanh(distance / (12 * radius))
+    )
     flight = (
         tanh(distance / (2 * conditioning.goal_radius)),
-        own[0] / top,
+        ego[0] / top,
         up[0] * conditioning.flattening,
         up[2] * conditioning.flattening,
     )
     turning = top * (top * conditioning.inverse_thrust + conditioning.inverse_turn_rate) / radius
     settings = (
-        2 * _share(turning, 4.0) - 1,
-        2 * _share(conditioning.dt * radii_a_second, 0.5) - 1,
-        2 * _share(conditioning.goal_radius / radius, 2.0) - 1,
-        2 * _share(conditioning.vision_range / radius, 8.0) - 1,
-        2 * _share(conditioning.lag * radii_a_second, 1.0),
-        2 * _share(conditioning.delay * radii_a_second, 1.0),
-        2 * _share(conditioning.friction / radii_a_second, 0.1),
-        2 * _share(conditioning.disturbance / speed, 0.3),
-        2 * _share(conditioning.velocity_noise / speed, 0.1),
-        2 * _share(conditioning.position_noise, 0.05),
-        2 * _share(conditioning.dropout, 0.2),
+        2 * _saturate(turning, 4.0) - 1,
+        2 * _saturate(conditioning.dt * radii_a_second, 0.5) - 1,
+        2 * _saturate(conditioning.goal_radius / radius, 2.0) - 1,
+        2 * _saturate(conditioning.vision_range / radius, 8.0) - 1,
+        2 * _saturate(conditioning.lag * radii_a_second, 1.0),
+        2 * _saturate(conditioning.delay * radii_a_second, 1.0),
+        2 * _saturate(conditioning.friction / radii_a_second, 0.1),
+        2 * _saturate(conditioning.disturbance / speed, 0.3),
+        2 * _saturate(conditioning.velocity_noise / speed, 0.1),
+        2 * _saturate(conditioning.position_noise, 0.05),
+        2 * _saturate(conditioning.dropout, 0.2),
         conditioning.blind_share,
         conditioning.occlusion,
         conditioning.planar,
@@ -97,17 +99,20 @@ def conditioned_own_inputs(own: Numbers, body: Numbers, conditioning: Conditioni
         conditioning.has_waypoints,
         conditioning.gathers,
     )
-    return own_inputs(own, radius, speed) + goal + flight + settings
+    return ego_inputs(ego, radius, speed) + goal + flight + settings
 
 
 @inline
 def conditioned_slot_inputs(
-    slot: Numbers, own: Numbers, body: Numbers, conditioning: Conditioning
+    slot: Numbers, ego: Numbers, body: Numbers, conditioning: Conditioning
 ) -> Numbers:
-    """A late slot is flown on to the present, and a tall agent is squashed until it is round."""
+    """A conditioned network's inputs for one slot.
+
+    A late slot is flown on to the present, and a tall agent is squashed until it is round.
+    """
     radius, speed, up = body[0], unit_of_speed(body, conditioning), _up(body)
     u, squash = slot[7:10], 0 - slot[1] * conditioning.flattening
-    theirs = u[0] + own[0], u[1], u[2]
+    others = u[0] + ego[0], u[1], u[2]
     z = add_scaled(slot[4:7], u, conditioning.delay)
     z, u = add_scaled(z, up, squash * dot(z, up)), add_scaled(u, up, squash * dot(u, up))
     apart, crossing = sqrt(dot(z, z)) + 1e-6 * radius, radius / speed
@@ -120,8 +125,8 @@ def conditioned_slot_inputs(
 
     towards, near, very_near, danger = plain[:3], plain[9], plain[10], plain[12]
     closing = 0 - dot(towards, u) / speed
-    room = at_least((apart - slot[10]) / radius - 1, 0.0)
-    braking = tanh(2 * closing * at_least(closing, 0.0) / (room + 0.5))
+    margin = at_least((apart - slot[10]) / radius - 1, 0.0)
+    braking = tanh(2 * closing * at_least(closing, 0.0) / (margin + 0.5))
     # Unlike `soon` of a plain network, these do not jump when two agents begin to close.
     gate = tanh(8 * at_least(closing, 0.0))
     softened = plain[:6] + scale(plain[6:9], gate) + (near, very_near, plain[11] * gate, danger)
@@ -130,8 +135,8 @@ def conditioned_slot_inputs(
         fourth_power(at_most(at_least(danger, 0.02), 1.1)) * plain[11] * gate,
         closing,
         braking,
-        dot(towards, own[1:4]),
-        sqrt(dot(theirs, theirs)) / speed,
+        dot(towards, ego[1:4]),
+        sqrt(dot(others, others)) / speed,
     )
     pushes = scale(towards, at_most(very_near, 1.5)) + scale(towards, braking)
     return softened + plain[13:15] + ((largest + radius) / (8 * radius),) + pushes + more
@@ -148,13 +153,13 @@ def conditioned_action(output: Numbers, conditioning: Conditioning) -> Numbers:
     return scale(used, conditioning.gain / sqrt(1 + dot(used, used)))
 
 
-_own, _slot, _body = (tuple(np.ones(size)) for size in (OWN_SIZE, SLOT_SIZE, 3))
+_ego, _slot, _body = (tuple(np.ones(size)) for size in (EGO_SIZE, SLOT_SIZE, 3))
 _given = Conditioning(*np.ones(len(Conditioning._fields)))
 #: The number of own inputs and of a slot's, by whether the network is conditioned.
 COUNTS = {
-    False: (len(own_inputs(_own, 1, 1)), len(slot_inputs(_slot, 1, 1))),
+    False: (len(ego_inputs(_ego, 1, 1)), len(slot_inputs(_slot, 1, 1))),
     True: (
-        len(conditioned_own_inputs(_own, _body, _given)),
-        len(conditioned_slot_inputs(_slot, _own, _body, _given)),
+        len(conditioned_ego_inputs(_ego, _body, _given)),
+        len(conditioned_slot_inputs(_slot, _ego, _body, _given)),
     ),
 }

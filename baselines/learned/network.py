@@ -18,7 +18,7 @@ from baselines.learned import inputs
 from baselines.learned.conditioning import MAX_SLOTS, Conditioning
 from swarm_env.kernels.arithmetic import Number, Numbers, at_least, columns, is_above
 from swarm_env.kernels.vectors import add_scaled, dot
-from swarm_env.sensors.fields import OWN_SIZE, SLOT_SIZE
+from swarm_env.sensors.fields import EGO_SIZE, SLOT_SIZE
 from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
 
@@ -34,12 +34,12 @@ def layer_widths(slot: int, head: int) -> list[int]:
 
 
 def layer_shapes(
-    conditioned: bool, n_further: int, widths: Sequence[int]
+    conditioned: bool, n_aux: int, widths: Sequence[int]
 ) -> dict[str, tuple[int, int]]:
     """The (outputs, inputs) of each of LAYERS, from the widths of the hidden ones."""
-    n_own, n_slot = inputs.COUNTS[conditioned]
-    n_inputs = [n_slot + n_own, *widths]
-    n_inputs[POOLED] += n_own + n_further
+    n_ego, n_slot = inputs.COUNTS[conditioned]
+    n_inputs = [n_slot + n_ego, *widths]
+    n_inputs[POOLED] += n_ego + n_aux
     return dict(zip(LAYERS, zip([*widths, 3], n_inputs, strict=True), strict=True))
 
 
@@ -84,7 +84,7 @@ class Network(NamedTuple):
     statistics: Any = None  # the mean and deviation with which its encoder undoes that
 
     @property
-    def n_further(self) -> int:
+    def n_aux(self) -> int:
         return sum(
             self.layout.further[name].stop - self.layout.further[name].start
             for name in self.further
@@ -103,19 +103,19 @@ class Network(NamedTuple):
             trained = self.scaling.apply(trained)
         if self.statistics is not None:
             trained = trained * self.statistics[1] + self.statistics[0]
-        further = [
+        aux = [
             trained[..., self.layout.further[each.name]] / (each.scale * each.unit.of(*self.units))
             for each in self.layout.further_fields
             if each.name in self.further
         ]
         if self.statistics is not None:
             slots = xp.concatenate(_consistent(self._slots(trained), self.units), axis=-1)
-            parts = trained[..., 0:OWN_SIZE], slots.reshape(-1, 1, self.n_slots * SLOT_SIZE)
+            parts = trained[..., 0:EGO_SIZE], slots.reshape(-1, 1, self.n_slots * SLOT_SIZE)
             trained = xp.concatenate(parts, axis=-1)
-        return rows if self.conditioning else trained, further
+        return rows if self.conditioning else trained, aux
 
     def _slots(self, rows: Any) -> Numbers:
-        slots = rows[..., OWN_SIZE : OWN_SIZE + self.n_slots * SLOT_SIZE]
+        slots = rows[..., EGO_SIZE : EGO_SIZE + self.n_slots * SLOT_SIZE]
         return columns(slots.reshape(-1, self.n_slots, SLOT_SIZE), SLOT_SIZE)
 
     def encode(self, xp: Any, layer: Callable[[str, Any], Any], rows: Any, body: Numbers) -> Any:
@@ -123,21 +123,21 @@ class Network(NamedTuple):
 
         Each part of `body`, which only a conditioned network reads, is a number or (count, 1, 1).
         """
-        rows, further = self.preprocess(xp, rows.reshape(-1, 1, self.layout.size))
-        own, slot = columns(rows, OWN_SIZE), self._slots(rows)
-        zeros, present = 0 * own[0], slot[0]
+        rows, aux = self.preprocess(xp, rows.reshape(-1, 1, self.layout.size))
+        ego, slot = columns(rows, EGO_SIZE), self._slots(rows)
+        zeros, present = 0 * ego[0], slot[0]
         if self.conditioning:
             body = tuple(zeros + each for each in body)
-            mine = inputs.conditioned_own_inputs(own, body, self.conditioning)
-            theirs = inputs.conditioned_slot_inputs(slot, own, body, self.conditioning)
+            mine = inputs.conditioned_ego_inputs(ego, body, self.conditioning)
+            others = inputs.conditioned_slot_inputs(slot, ego, body, self.conditioning)
         else:
-            mine = inputs.own_inputs(own, *self.units)
-            theirs = inputs.slot_inputs(slot, *self.units)
+            mine = inputs.ego_inputs(ego, *self.units)
+            others = inputs.slot_inputs(slot, *self.units)
         mine = xp.concatenate([zeros + each for each in mine], axis=-1)
-        x = xp.concatenate([*theirs, mine + 0 * present], axis=-1)
+        x = xp.concatenate([*others, mine + 0 * present], axis=-1)
         for name in SLOT_LAYERS:
             x = layer(name, x)
-        return xp.concatenate([mine, present.swapaxes(1, 2) @ x * POOL_SCALE, *further], axis=-1)
+        return xp.concatenate([mine, present.swapaxes(1, 2) @ x * POOL_SCALE, *aux], axis=-1)
 
     def squash(self, xp: Any, output: Any) -> Any:
         """The last layer's output as an action."""
@@ -152,13 +152,13 @@ class Network(NamedTuple):
         Our vehicles cap their own speed, so training never teaches a network to ease off. Another
         simulator, or a real drone, may not.
         """
-        given = self.conditioning
-        if not (given and given.inverse_thrust):
+        config = self.conditioning
+        if not (config and config.inverse_thrust):
             return push
-        needed = (top - speed) / (given.dt + given.lag) + given.friction * speed
+        needed = (top - speed) / (config.dt + config.lag) + config.friction * speed
         excess = at_least(push - at_least(needed / settings.max_acceleration, -1.0), 0.0)
         # With no lag it is soon enough to act above top speed, which leaves flights here unchanged.
-        return push - (excess if given.lag else excess * is_above(speed / top, 1.001))
+        return push - (excess if config.lag else excess * is_above(speed / top, 1.001))
 
 
 def _consistent(slot: Numbers, units: Units) -> Numbers:

@@ -38,7 +38,10 @@ class _Graph:
         return self.add("Concat", *parts, axis=axis)
 
     def _name_of(self, value: Any) -> str:
-        """A list is one of indices; any other constant is a float32."""
+        """A value's name in the graph.
+
+        A list becomes int64 indices, and any other constant float32.
+        """
         if isinstance(value, _Value):
             return value.name
         array = np.array(value, np.int64 if isinstance(value, list) else np.float32)
@@ -96,10 +99,10 @@ def _actions(policy: Learned, graph: _Graph, takes_bodies: bool) -> _Value:
 
     layout = policy._batch.observation_layout
     rows = layout.as_slots(_Value(graph, "observations").reshape(-1, 1, layout.size), graph)
-    body: Any = max(settings.agent_radius, policy._least_radius), settings.max_speed, 0
+    body: Any = max(settings.agent_radius, policy._min_radius), settings.max_speed, 0
     if takes_bodies:
         body = columns(_Value(graph, "bodies").reshape(-1, 1, 3), 3)
-        body = at_least(body[0], policy._least_radius), *body[1:]
+        body = at_least(body[0], policy._min_radius), *body[1:]
     x = network.encode(graph, layer, rows, body)
     for name in LAYERS[POOLED:]:
         x = layer(name, x)
@@ -144,6 +147,6 @@ def write_onnx(policy: Learned, path: PathLike) -> dict[str, Any]:
         key: each if isinstance(each, str) else json.dumps(each) for key, each in about.items()
     }
     helper.set_model_props(model, texts)
-    with replacing(path) as draft:
-        draft.write_bytes(model.SerializeToString())
+    with replacing(path) as temporary:
+        temporary.write_bytes(model.SerializeToString())
     return about

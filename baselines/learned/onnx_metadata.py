@@ -40,7 +40,7 @@ _FOLDERS_OF_A_PATH = (
 
 
 def metadata_of(policy: Learned, takes_bodies: bool) -> dict[str, Any]:
-    """Each value is a text, or else is stored as JSON."""
+    """An exported model's metadata. Each value is a text, or else is stored as JSON."""
     batch = policy._batch
     inputs = {"observations": _observations(batch)}
     if takes_bodies:
@@ -90,7 +90,7 @@ def _scales(layout: ObservationLayout) -> dict[str, Any]:
 
 
 def _actions(settings: Settings) -> dict[str, Any]:
-    """An action times `scale` is the `command`, in `unit`."""
+    """What actions mean: an action times `scale` is the `command`, in `unit`."""
     turn_rate = min(settings.max_turn_rate, math.pi / settings.dt)
     command, scale, unit, remark = {
         ACCELERATION: (
@@ -133,7 +133,7 @@ def _weights(policy: Learned) -> dict[str, Any]:
     name = path.name
     if path.parent.parent == WEIGHTS.resolve():
         name = f"{'pilot' if name == PILOT.name else 'learned'}-{path.parent.name}"
-        name = "pilot-v3" if policy._has_least_margin else name
+        name = "pilot-v3" if policy._has_min_margin else name
     return {
         "name": name,
         "file": path.name,

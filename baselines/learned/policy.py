@@ -20,7 +20,7 @@ from baselines.learned.conversion import conversion
 from baselines.learned.network import Network, Units
 from baselines.learned.shipped import PILOT, VERSIONS, WEIGHTS, weights_for
 from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
-from baselines.names import makers
+from baselines.names import factories
 from baselines.policy import Policy
 from baselines.rules import RULES
 from baselines.rules.common.parameters import Scales, rescaled
@@ -47,7 +47,7 @@ class Learned(Policy):
             and `provenance`: the command, seed, options and steps that made the weights.
     """
 
-    _has_least_margin = False
+    _has_min_margin = False
 
     def __init__(
         self, env: Any, path: PathLike | Weights | None = None, version: int = VERSIONS[-1]
@@ -86,13 +86,13 @@ class Learned(Policy):
     def _fit_to_settings(self) -> None:
         weights, layout = self._weights, self._batch.observation_layout.slots
         conditioning = self.brief() if weights.is_conditioned() else None
-        self._least_radius = 0.0
-        if conditioning and self._has_least_margin:
-            least_step, self._least_radius = floors_of(self.settings)
-            conditioning = conditioning._replace(dt=max(self.settings.dt, least_step))
+        self._min_radius = 0.0
+        if conditioning and self._has_min_margin:
+            min_step, self._min_radius = floors_of(self.settings)
+            conditioning = conditioning._replace(dt=max(self.settings.dt, min_step))
         as_trained = self._conversion, self._scaling, weights.arrays.get(ENCODER_STATISTICS)
-        further = weights.further(layout)
-        self._fitted = Network(layout, self._units, further, conditioning, *as_trained)
+        aux = weights.further(layout)
+        self._fitted = Network(layout, self._units, aux, conditioning, *as_trained)
         if self._vehicle != self.settings.vehicle:
             self._trained_params = params_of(self._on_trained_vehicle(), self._batch.task.goal)
         self._fitted_to = self.settings
@@ -101,10 +101,10 @@ class Learned(Policy):
         """These settings, with the vehicle of training and that vehicle's own settings."""
         trained, kind = self.header["settings"], VEHICLES[self._vehicle].settings_type
         with checking(self._weights.path, KIND):
-            own = dict(check(kind, {k: trained[k] for k in kind.model_fields if k in trained}))
+            ego = dict(check(kind, {k: trained[k] for k in kind.model_fields if k in trained}))
             if vehicle_of(self.settings).lag:  # its drag is its own, and is made up for
-                own["friction"] = float(trained["friction"])
-        return self.settings.model_copy(update={**own, "vehicle": self._vehicle})
+                ego["friction"] = float(trained["friction"])
+        return self.settings.model_copy(update={**ego, "vehicle": self._vehicle})
 
     def _network(self) -> Network:
         if self._fitted_to is not self.settings:  # they may change between steps
@@ -118,7 +118,7 @@ class Learned(Policy):
         if base := self._weights.base():
             return Learned(self._batch, base)
         # Only a known name will do: "module:function" would let a file choose code to run.
-        if rule["policy"] not in makers:
+        if rule["policy"] not in factories:
             path = self._weights.path
             raise InputError(f"{path} adds to {rule['policy']!r}, which is not registered.")
         parameters = rule["parameters"]
@@ -126,7 +126,7 @@ class Learned(Policy):
             trained = Settings.model_construct(**self.header["settings"])
             by = Scales.of(self.settings).over(Scales.of(trained))
             parameters = rescaled(RULES[rule["policy"]].parameters_type, parameters, by)
-        return makers[rule["policy"]](self._batch, **parameters)
+        return factories[rule["policy"]](self._batch, **parameters)
 
     def _after_move(self) -> None:
         self._attach()
@@ -157,7 +157,7 @@ class Learned(Policy):
         return self._fly(self._by_world(observations))
 
     def _by_world(self, observations: np.ndarray) -> np.ndarray:
-        """As (worlds, rows, features). A flat array may hold all agents, or one of each world."""
+        """Observations as (worlds, rows, features), from all agents' or one of each world's."""
         if observations.ndim > 2 and observations.size:
             return observations.reshape(-1, *observations.shape[-2:])
         rows, n_worlds = observations.reshape(-1, observations.shape[-1]), self._batch.n_worlds
@@ -181,7 +181,7 @@ class Learned(Policy):
         return actions
 
     def _add_rule(self, worlds: np.ndarray, actions: np.ndarray) -> None:
-        """Except for those agents to whose action the environment adds its own reference."""
+        """Add a residual's rule to the actions, unless the environment adds its own reference."""
         bare = np.ones(worlds.shape[1], dtype=bool)
         reference = self._batch._reference
         if reference and self.settings.residual and not self._is_part_of(reference.policy):
@@ -223,9 +223,7 @@ class Learned(Policy):
         factors = self._batch.observation_layout.slots.fields(self._conversion)
         radius = self._units.radius / factors.goal_distance
         speed = self._units.speed / factors.speed
-        if weights.reads_further_fields() and not np.allclose(
-            (radius, speed), Units.of(self.settings)
-        ):
+        if weights.reads_aux_fields() and not np.allclose((radius, speed), Units.of(self.settings)):
             return None
         units = {"radius": float(radius), "speed": float(speed)}
         return Weights(weights.path, weights.header | {"units": units}, weights.arrays)
@@ -257,7 +255,7 @@ class Learned(Policy):
         network, settings = self._network(), self.settings
         plain = not network.conditioning
         bodies = np.array([[*self._units, 0]], np.float32) if plain else self._bodies(rows)
-        bodies[:, 0] = np.maximum(bodies[:, 0], self._least_radius)
+        bodies[:, 0] = np.maximum(bodies[:, 0], self._min_radius)
         actions = self._forward(network, rows, bodies, settings.threads)
         actions[:, 0] = network.limit_speed(actions[:, 0], rows[:, SPEED], bodies[:, 1], settings)
         return actions
@@ -270,7 +268,7 @@ class Pilot(Learned):
     """
 
     def __init__(self, env: Any, path: PathLike | Weights | None = None, version: int = 3) -> None:
-        self._has_least_margin = version >= 3
+        self._has_min_margin = version >= 3
         super().__init__(env, path, min(version, VERSIONS[-1]))
 
     def _shipped(self, version: int) -> Path:

@@ -14,7 +14,7 @@ PILOT = WEIGHTS / "v2" / "pilot.npz"
 def weights_for(
     task: Task, level: str = "dense", version: int = VERSIONS[-1], estimator: bool = False
 ) -> Path:
-    """The file may not exist. A level without weights of its own flies the dense level's.
+    """The path of a task's weights, which may not exist. A level with none takes the dense's.
 
     Those for the estimator are the hard level's, and serve every level.
     """

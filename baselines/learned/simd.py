@@ -28,7 +28,7 @@ read, spread = _AGENTS.reader(), _AGENTS.spreader()
 
 
 def tuple_reader(count: int) -> Any:
-    """Like `read`, for a tuple of `count` vectors in a row."""
+    """A compiled function that reads a tuple of `count` SIMD vectors in a row."""
     kind, vector = numba.types.UniTuple(_AGENTS, count), _AGENTS.vector
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

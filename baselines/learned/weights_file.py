@@ -29,7 +29,7 @@ ENCODER_STATISTICS = "encoder_statistics"
 _MIXTURE = "pilot-v0"  # as a task
 _BASE = "base/"
 #: The entries of a layout that add fields after the slots, each with its value for none.
-_NO_FURTHER = {"n_rays": 0, "extra_fields": [], "task_fields": []}
+_NO_AUX = {"n_rays": 0, "extra_fields": [], "task_fields": []}
 # The settings by which a network and its rule are fitted to other units.
 _SCALES = "agent_radius", "max_speed", "dt", "max_acceleration", "max_turn_rate"
 
@@ -78,19 +78,19 @@ class Weights:
         return self.is_conditioned() and bool(self.header.get("general"))
 
     def widths(self) -> list[int]:
-        """Of the hidden layers."""
+        """The widths of the hidden layers."""
         return [self.arrays[f"{name}_bias"].size for name in LAYERS[:-1]]
 
     def further(self, layout: ObservationLayout) -> tuple[str, ...]:
         """The fields after the slots that the network reads: all or none."""
-        return tuple(layout.further) * self.reads_further_fields()
+        return tuple(layout.further) * self.reads_aux_fields()
 
-    def n_further(self, layout: ObservationLayout) -> int:
+    def n_aux(self, layout: ObservationLayout) -> int:
         """How many features after the slots the network reads."""
-        return (layout.size - layout.slots_end) * self.reads_further_fields()
+        return (layout.size - layout.slots_end) * self.reads_aux_fields()
 
-    def reads_further_fields(self) -> bool:
-        return any(self.header["layout"].get(name) for name in _NO_FURTHER)
+    def reads_aux_fields(self) -> bool:
+        return any(self.header["layout"].get(name) for name in _NO_AUX)
 
     def base(self) -> "Weights | None":
         """The weights that these add to."""
@@ -110,8 +110,8 @@ class Weights:
                 _scale(name, trained[name])
         self._check_layout(batch)
         self._check_estimator(batch.settings)
-        n_further = self.n_further(batch.observation_layout)
-        for name, shape in layer_shapes(self.is_conditioned(), n_further, self.widths()).items():
+        n_aux = self.n_aux(batch.observation_layout)
+        for name, shape in layer_shapes(self.is_conditioned(), n_aux, self.widths()).items():
             weight, bias = self.arrays[f"{name}_weight"], self.arrays[f"{name}_bias"]
             fits = weight.shape == shape and bias.shape == shape[:1]
             if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
@@ -123,7 +123,7 @@ class Weights:
             raise damaged(self.path, KIND, "its observation statistics")
 
     def expects_estimator(self) -> bool | None:
-        """None for the weights of a mixture that had scenes with and without it."""
+        """Whether it was trained with the estimator; None if both with and without."""
         trained = self.header["settings"]
         has_met_both = self.header.get("task") == _MIXTURE and "estimator" in trained
         return None if has_met_both else bool(trained.get("estimator"))
@@ -141,9 +141,9 @@ class Weights:
     def _check_layout(self, batch: BatchEnv) -> None:
         # Slots are pooled, so any number will do, and fields that are not read do no harm;
         # unless each feature has statistics of its own.
-        free = {"n_slots", *(() if self.reads_further_fields() else _NO_FURTHER)}
+        free = {"n_slots", *(() if self.reads_aux_fields() else _NO_AUX)}
         free = set() if self.scaling() or ENCODER_STATISTICS in self.arrays else free
-        trained = _NO_FURTHER | self.header["layout"]
+        trained = _NO_AUX | self.header["layout"]
         for name, here in _layout(batch).items():
             if trained[name] != here and name not in free:
                 raise InputError(
@@ -163,8 +163,9 @@ def save_weights(
     conditioned: bool = False,
     general: bool = False,
 ) -> None:
-    """`layers` has a `<layer>_weight` and a `<layer>_bias` for each of LAYERS.
+    """Write a weights file, in the oldest version that holds it.
 
+    `layers` has a `<layer>_weight` and a `<layer>_bias` for each of LAYERS.
     It also has the ENCODER_STATISTICS of an encoder that undoes a normalisation.
     """
     arrays = dict(layers)

@@ -7,9 +7,9 @@ from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.common.parameters import RATE, REACH, SIZE, CruiseParameters, Scales, tunable
 from swarm_env.kernels.jit import Record, inline
 from swarm_env.kernels.vectors import ZERO, Vector, add, add_scaled, greater, norm, scale, sub, unit
-from swarm_env.sensors.slots import is_agent, read_own, read_slot
+from swarm_env.sensors.slots import is_agent, read_ego, read_slot
 
-_LEAST_GAP = 0.01  # of the separation range; it caps the push at contact
+_MIN_GAP = 0.01  # of the separation range; it caps the push at contact
 
 
 class BoidsParameters(CruiseParameters):
@@ -24,25 +24,27 @@ class BoidsParameters(CruiseParameters):
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
-    own = read_own(row)[0]
-    push = scale(sub(preferred_velocity(row, count, params, p), own), p.homing)
+def _desired_velocity(
+    row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray
+) -> Vector:
+    ego = read_ego(row)[0]
+    push = scale(sub(preferred_velocity(row, count, params, p), ego), p.homing)
     flock, neighbours = ZERO, 0
     for k in range(count):
         z, u, radius = read_slot(row, k)
-        gap = greater(norm(z) - radius - params.agent_radius, _LEAST_GAP * p.separation_range)
+        gap = greater(norm(z) - radius - params.agent_radius, _MIN_GAP * p.separation_range)
         crowding = greater(1 / gap - 1 / p.separation_range, 0.0)
         push = add_scaled(push, unit(z, ZERO), -p.separation * crowding)
         if is_agent(row, k) and norm(z) <= p.radius:
             flock = add(flock, add_scaled(scale(u, p.alignment), z, p.cohesion))
             neighbours += 1
-    return add_scaled(own, add_scaled(push, flock, 1 / max(neighbours, 1)), params.response_time)
+    return add_scaled(ego, add_scaled(push, flock, 1 / max(neighbours, 1)), params.response_time)
 
 
 class Boids(CompiledRule):
     """Keep apart, match velocity and keep together."""
 
-    term = _wanted
+    term = _desired_velocity
     parameters_type = BoidsParameters
 
     def reach(self) -> float:

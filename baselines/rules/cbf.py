@@ -24,7 +24,7 @@ from swarm_env.kernels.vectors import (
     sub,
     unit,
 )
-from swarm_env.sensors.slots import is_agent, read_own, read_slot
+from swarm_env.sensors.slots import is_agent, read_ego, read_slot
 from swarm_env.vehicles.base import TURN_RATE, VELOCITY
 
 
@@ -86,23 +86,23 @@ def _acceleration_towards(row: np.ndarray, k: int, params: Record, p: Record) ->
     brakes = p.braking * _thrust(params)
     if not is_agent(row, k):
         return _allowance(z, u, radius, kept_clear, brakes, params, p)
-    return _my_share(_allowance(z, u, radius, kept_clear, 2 * brakes, params, p), p)
+    return _ego_fraction(_allowance(z, u, radius, kept_clear, 2 * brakes, params, p), p)
 
 
 @inline
 def _speed_towards(row: np.ndarray, k: int, params: Record, p: Record) -> float:
-    """With no inertia the gap itself is the barrier, and may fall at gap / closing_time."""
-    own, (z, u, radius) = read_own(row)[0], read_slot(row, k)
+    """The fastest allowed approach to slot k, for a vehicle with no inertia: gap / closing_time."""
+    ego, (z, u, radius) = read_ego(row)[0], read_slot(row, k)
     toward = unit(z, FORWARD)
     gap = norm(z) - radius - params.agent_radius - margin_for(row, k, params, p)
     allowed = gap / greater(p.closing_time, params.dt)
     if not is_agent(row, k):
-        return allowed + dot(toward, add(own, u))
-    return _my_share(allowed, p) + p.trust * dot(toward, add_scaled(own, u, 0.5))
+        return allowed + dot(toward, add(ego, u))
+    return _ego_fraction(allowed, p) + p.trust * dot(toward, add_scaled(ego, u, 0.5))
 
 
 @inline
-def _my_share(allowed: float, p: Record) -> float:
+def _ego_fraction(allowed: float, p: Record) -> float:
     return allowed * (p.responsibility if allowed < 0 else 0.5)
 
 
@@ -113,28 +113,30 @@ def _half_spaces(row: np.ndarray, count: int, params: Record, p: Record, planes:
         z, _, radius = read_slot(row, k)
         if norm(z) - radius <= p.sensing_range:
             if params.command == VELOCITY:
-                most = _speed_towards(row, k, params, p)
+                maximum = _speed_towards(row, k, params, p)
             else:
-                most = _acceleration_towards(row, k, params, p)
-            set_plane(planes, kept, scale(unit(z, FORWARD), -1.0), -most, True)
+                maximum = _acceleration_towards(row, k, params, p)
+            set_plane(planes, kept, scale(unit(z, FORWARD), -1.0), -maximum, True)
             kept += 1
     return kept
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray) -> Vector:
-    own, kept = read_own(row)[0], _half_spaces(row, count, params, p, planes)
-    error = sub(preferred_velocity(row, count, params, p), own)
+def _desired_velocity(
+    row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray
+) -> Vector:
+    ego, kept = read_ego(row)[0], _half_spaces(row, count, params, p, planes)
+    error = sub(preferred_velocity(row, count, params, p), ego)
     nominal = scale(error, 1 / greater(p.response_time, params.response_time))
     if params.command == VELOCITY:
-        return nearest_allowed(planes, kept, add_scaled(own, nominal, params.dt), params.max_speed)
+        return nearest_allowed(planes, kept, add_scaled(ego, nominal, params.dt), params.max_speed)
     thrust = _thrust(params)
     allowed = nearest_allowed(planes, kept, limit(nominal, thrust), thrust)
-    return add_scaled(own, allowed, params.response_time)
+    return add_scaled(ego, allowed, params.response_time)
 
 
 class Cbf(CompiledRule):
     """Change the acceleration towards the aim as little as every pair's barrier allows."""
 
-    term = _wanted
+    term = _desired_velocity
     parameters_type = CbfParameters

@@ -29,7 +29,7 @@ from swarm_env.kernels.vectors import (
     scale,
     unit,
 )
-from swarm_env.sensors.slots import is_agent, read_own, read_slot, time_to_closest
+from swarm_env.sensors.slots import is_agent, read_ego, read_slot, time_to_closest
 from swarm_env.support.checked import check
 from swarm_env.world.state import NO_GOAL
 
@@ -93,7 +93,7 @@ def threat(z: Vector, u: Vector, speed: float, yields: bool, p: Record) -> tuple
 
 @inline
 def _omega(row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
-    speed = read_own(row)[0][0]
+    speed = read_ego(row)[0][0]
     of_agents, of_obstacles, threats = ZERO, ZERO, 0
     for k in range(count):
         z, u, radius = read_slot(row, k)
@@ -110,7 +110,7 @@ def _omega(row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
 
 @inline
 def _force(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
-    return cross(read_own(row)[0], _omega(row, count, params, p))
+    return cross(read_ego(row)[0], _omega(row, count, params, p))
 
 
 @inline
@@ -128,20 +128,22 @@ def pull_of(to_goal: Vector, p: Record) -> Vector:
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
+def _desired_velocity(
+    row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray
+) -> Vector:
     if params.goal_mode == NO_GOAL:
         pull = scale(way_without_goal(row, count, params, p), p.attraction)
     else:
         pull = pull_of(way_to_go(row, count, params, p), p)
     return advance(
-        read_own(row)[0], _omega(row, count, params, p), pull, p.friction, params.response_time
+        read_ego(row)[0], _omega(row, count, params, p), pull, p.friction, params.response_time
     )
 
 
 class Gyroscopic(CompiledRule):
     """Turn, at no cost in speed, away from whatever is on a collision course."""
 
-    term = _wanted
+    term = _desired_velocity
     parameters_type = GyroscopicParameters
 
 
@@ -166,5 +168,5 @@ def force(
     """
     x = numbers("positions", positions, None, 3)
     v = vectors("velocities", velocities, len(x), 3)
-    given = {"safety_radius": safety_radius, "kappa": kappa, "normalise": normalise}
-    return evaluate_term(_force, check(GyroscopicParameters, given), x, v)
+    config = {"safety_radius": safety_radius, "kappa": kappa, "normalise": normalise}
+    return evaluate_term(_force, check(GyroscopicParameters, config), x, v)

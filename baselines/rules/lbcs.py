@@ -31,9 +31,9 @@ from swarm_env.kernels.vectors import (
 from swarm_env.sensors.slots import is_agent, read_slot
 from swarm_env.world.state import CENTROID, NO_GOAL
 
-_SHARE_OF_GAP = 0.45  # two agents that both take their share still do not touch
+_FRACTION_OF_GAP = 0.45  # two agents that both take their share still do not touch
 # In radii squared. V has no value inside a body; a policy pushes out as hard as it can.
-_LEAST_BARRIER = 16e-9
+_MIN_BARRIER = 16e-9
 
 
 class LbcsParameters(Parameters):
@@ -81,7 +81,7 @@ def _obstacle_term(e: Vector, z: Vector, w: float, omega: float, exact: bool) ->
 def _seen_barrier(z: Vector, radius: float, params: Record, p: Record) -> float:
     return greater(
         _barrier(z, radius + params.agent_radius + p.margin),
-        _LEAST_BARRIER * params.agent_radius**2,
+        _MIN_BARRIER * params.agent_radius**2,
     )
 
 
@@ -104,7 +104,9 @@ def _centroid_term(row: np.ndarray, count: int, params: Record, p: Record, e: Ve
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
+def _desired_velocity(
+    row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray
+) -> Vector:
     if params.goal_mode == NO_GOAL:
         e = scale(way_without_goal(row, count, params, p), -params.max_speed * p.lookahead)
     else:
@@ -129,21 +131,21 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarra
 def _within_gaps(
     velocity: Vector, row: np.ndarray, count: int, params: Record, p: Record
 ) -> Vector:
-    """The flow is stiff, so a step may close only a share of each free gap."""
+    """The velocity, slowed so that a step closes only a fraction of each gap: the flow is stiff."""
     allowed = 1.0
     for k in range(count):
         z, _, radius = read_slot(row, k)
         closing = dot(velocity, z) * params.dt * p.headway
         if closing > 0:
             gap = greater(norm(z) - radius - params.agent_radius - p.margin, 0.0)
-            allowed = lesser(allowed, _SHARE_OF_GAP * gap * norm(z) / closing)
+            allowed = lesser(allowed, _FRACTION_OF_GAP * gap * norm(z) / closing)
     return scale(velocity, allowed)
 
 
 class Lbcs(CompiledRule):
     """Descend a potential that pulls to the centroid and is infinite at contact."""
 
-    term = _wanted
+    term = _desired_velocity
     parameters_type = LbcsParameters
 
 

@@ -49,8 +49,8 @@ def _turn_rate(row: np.ndarray, count: int, params: Record, p: Record, _: np.nda
         # An obstacle counts as an agent just under its surface.
         distance = length if is_wall(row, k) else length - radius + params.agent_radius
         if z[0] > 0 and distance <= p.sensing_range:
-            room = distance - p.collision_radius
-            barrier = lesser(p.gamma, 1 / room) if room > 0 else p.gamma
+            margin = distance - p.collision_radius
+            barrier = lesser(p.gamma, 1 / margin) if margin > 0 else p.gamma
             away = unit((0.0, -z[1], -z[2]), LEFT)
             strength = p.alpha * (p.sensing_range - distance) * barrier * z[0] / length
             rate = add_scaled(rate, away, strength)
@@ -58,7 +58,9 @@ def _turn_rate(row: np.ndarray, count: int, params: Record, p: Record, _: np.nda
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, params: Record, p: Record, scratch: np.ndarray) -> Vector:
+def _desired_velocity(
+    row: np.ndarray, count: int, params: Record, p: Record, scratch: np.ndarray
+) -> Vector:
     preferred = preferred_velocity(row, count, params, p)
     sideways = (0.0, preferred[1], preferred[2])
     off_course = math.atan2(norm(sideways), preferred[0]) if norm(preferred) > 0 else 0.0
@@ -72,7 +74,7 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, scratch: np.
 class Mcma(CompiledRule):
     """Turn away from whatever is ahead, from positions alone."""
 
-    term = _wanted
+    term = _desired_velocity
     parameters_type = McmaParameters
 
 
@@ -109,7 +111,7 @@ def turn_rate(
             raise InputError(f"walls must be a left x and a greater right x, not {left}, {right}.")
         x[:, 0] -= (left + right) / 2
         space = {"size": right - left, "boundary": ("walled", "open", "open")}
-    given = {"sensing_range": sensing_range, "collision_radius": collision_radius}
-    parameters = check(McmaParameters, {"alpha": alpha, "gamma": gamma, **given})
+    config = {"sensing_range": sensing_range, "collision_radius": collision_radius}
+    parameters = check(McmaParameters, {"alpha": alpha, "gamma": gamma, **config})
     swing = evaluate_term(_turn_rate, parameters, x, forward, sensing_range, **space)
     return forward[:, 0] * swing[:, 1] - forward[:, 1] * swing[:, 0]

@@ -60,7 +60,10 @@ def _new_velocities(
     key: Key,
     out: np.ndarray,
 ) -> None:
-    """The particles come shuffled, so the next few are a random batch that is already in cache."""
+    """Write each particle's next velocity.
+
+    The particles come shuffled, so the next few are a random batch that is already in cache.
+    """
     p, count = parameters[0], len(x)
     for i in range(count):
         position, velocity = load(x[i]), load(v[i])

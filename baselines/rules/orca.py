@@ -22,7 +22,7 @@ from swarm_env.kernels.vectors import (
     scale,
     unit,
 )
-from swarm_env.sensors.slots import is_agent, is_wall, read_own, read_slot
+from swarm_env.sensors.slots import is_agent, is_wall, read_ego, read_slot
 
 
 class OrcaParameters(MarginParameters):
@@ -54,7 +54,7 @@ def _way_out(
 
 @inline
 def _half_spaces(row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray) -> int:
-    own, kept = read_own(row)[0], 0
+    ego, kept = read_ego(row)[0], 0
     for k in range(count):
         z, u, radius = read_slot(row, k)
         if norm(z) - radius > p.sensing_range:
@@ -65,15 +65,19 @@ def _half_spaces(row: np.ndarray, count: int, params: Record, p: Record, planes:
             set_plane(planes, kept, scale(unit(z, FORWARD), -1.0), -fastest, False)
         else:
             agent = is_agent(row, k)
-            horizon, share = (p.horizon, p.responsibility) if agent else (p.obstacle_horizon, 1.0)
+            horizon, fraction = (
+                (p.horizon, p.responsibility) if agent else (p.obstacle_horizon, 1.0)
+            )
             normal, way = _way_out(z, scale(u, -1.0), radii, horizon, params.dt)
-            set_plane(planes, kept, normal, dot(normal, own) + share * way, True)
+            set_plane(planes, kept, normal, dot(normal, ego) + fraction * way, True)
         kept += 1
     return kept
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray) -> Vector:
+def _desired_velocity(
+    row: np.ndarray, count: int, params: Record, p: Record, planes: np.ndarray
+) -> Vector:
     preferred = preferred_velocity(row, count, params, p)
     kept = _half_spaces(row, count, params, p, planes)
     return nearest_allowed(planes, kept, preferred, params.max_speed)
@@ -82,5 +86,5 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, planes: np.n
 class Orca(CompiledRule):
     """Take the allowed velocity nearest to the preferred one; each agent does half the avoiding."""
 
-    term = _wanted
+    term = _desired_velocity
     parameters_type = OrcaParameters

@@ -10,14 +10,16 @@ from swarm_env.kernels.vectors import Vector
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
+def _desired_velocity(
+    row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray
+) -> Vector:
     return preferred_velocity(row, count, params, p)
 
 
 class Straight(CompiledRule):
     """Fly at the aim and avoid nothing."""
 
-    term = _wanted
+    term = _desired_velocity
     parameters_type = CruiseParameters
 
     def reach(self) -> float:

@@ -64,7 +64,7 @@ def tuned_parameters(
 
 
 def general_parameters(rule: str, version: int, settings: Settings) -> dict[str, Any]:
-    """They were tuned on point masses with exact sight."""
+    """A rule's values for any world. They were tuned on point masses with exact sight."""
     kind, vehicle = RULES[rule].parameters_type, vehicle_of(settings)
     values = rescaled(kind, values_in(version, "general").get(rule, {}), Scales.of(settings))
     if version >= 2 and is_estimated(settings) and "margin" in values:

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel
 
-from baselines.names import makers
+from baselines.names import factories
 from baselines.rules import RULES
 from baselines.rules.common.parameters import Scales, rescaled
 from swarm_env.errors import InputError, unknown
@@ -35,8 +35,8 @@ def split_name(policy: Any) -> tuple[str, str | None]:
 
 
 def is_tuning_file(policy: Any) -> bool:
-    """By its ending, or else by its first byte, since `tune --out` takes any name."""
-    if not isinstance(policy, str | os.PathLike) or policy in makers:
+    """Whether a policy names a tuning file, by its ending or else by its first byte."""
+    if not isinstance(policy, str | os.PathLike) or policy in factories:
         return False
     path = Path(split_name(policy)[0])
     if path.suffix.lower() == ".json" or not os.path.isfile(path):
@@ -96,7 +96,7 @@ class Tuning(BaseModel):
         return self.rules[rule]
 
     def is_for(self, task: Task, settings: Settings) -> bool:
-        """Any scene will do for another, as a test set does for its training set."""
+        """Whether it was tuned for this world. Any scene will do for another, as in a test set."""
         if self.task is None:
             return True
         same_task = self.task == task_id(task) or bool(self.scene_file and task._n_cases)
@@ -104,7 +104,7 @@ class Tuning(BaseModel):
 
 
 def _holds(whole: Any, part: Any) -> bool:
-    """A single value may stand for a list of them, or a list for its greatest."""
+    """Whether settings hold a part. A value may stand for a list, or a list for its greatest."""
     if isinstance(part, Mapping) and isinstance(whole, Mapping):
         return all(_holds(whole.get(name), value) for name, value in part.items())
     return whole == part or isinstance(whole, list) != isinstance(part, list)

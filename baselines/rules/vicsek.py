@@ -25,7 +25,7 @@ from swarm_env.kernels.vectors import (
     scale,
     unit,
 )
-from swarm_env.sensors.slots import is_agent, read_own, read_slot
+from swarm_env.sensors.slots import is_agent, read_ego, read_slot
 from swarm_env.support.checked import check
 from swarm_env.vehicles.base import TURN_RATE
 from swarm_env.world.state import NO_GOAL
@@ -45,14 +45,16 @@ class VicsekParameters(CruiseParameters):
 
 
 @inline
-def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray) -> Vector:
-    own = read_own(row)[0]
+def _desired_velocity(
+    row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarray
+) -> Vector:
+    ego = read_ego(row)[0]
     step_time, diameter = params.dt * p.headway, 2 * params.agent_radius + p.margin
-    total, push, least_gap = own, ZERO, np.inf
+    total, push, least_gap = ego, ZERO, np.inf
     for k in range(count):
         z, u, radius = read_slot(row, k)
         if is_agent(row, k) and norm(z) <= p.radius:
-            total = add(total, add(own, u))  # (3)
+            total = add(total, add(ego, u))  # (3)
         gap = norm(z) - radius - params.agent_radius - p.margin
         least_gap = lesser(least_gap, gap)
         # An obstacle or a wall counts as an agent just under its surface.
@@ -79,7 +81,7 @@ def _wanted(row: np.ndarray, count: int, params: Record, p: Record, _: np.ndarra
 class Vicsek(CompiledRule):
     """Fly the way that the neighbours do, no faster than the nearest gap allows."""
 
-    term = _wanted
+    term = _desired_velocity
     parameters_type = VicsekParameters
 
     def reach(self) -> float:
@@ -88,15 +90,15 @@ class Vicsek(CompiledRule):
         return max(p.radius, scattering + settings.agent_radius)
 
     def _actions_for(
-        self, speeds: np.ndarray, wanted: np.ndarray, tops: np.ndarray | None
+        self, speeds: np.ndarray, desired: np.ndarray, tops: np.ndarray | None
     ) -> np.ndarray:
         if self.parameters.noise > 0:
-            wanted = _shaken(wanted, self.parameters.noise, self.settings.planar, self.generator)
-        return super()._actions_for(speeds, wanted, tops)
+            desired = _shaken(desired, self.parameters.noise, self.settings.planar, self.generator)
+        return super()._actions_for(speeds, desired, tops)
 
 
 def _shaken(v: np.ndarray, noise: float, planar: bool, random: np.random.Generator) -> np.ndarray:
-    """(2): turn each velocity by an angle in [−η, η]; in space, about a random axis across it."""
+    """Add the noise of (2): turn each velocity by an angle in [−η, η], about an axis across it."""
     angle = random.uniform(-noise, noise, (len(v), 1))
     across = np.cross([0, 0, 1] if planar else random.normal(size=v.shape), v)
     across *= (lengths(v) / np.maximum(lengths(across), 1e-300))[:, None]
@@ -136,11 +138,11 @@ def next_velocity(
     """
     x = points("positions", positions)
     v = vectors("velocities", velocities, *x.shape)
-    given = {"radius": radius, "repulsion": repulsion, "adaptive_speed": adaptive_speed}
-    parameters = check(VicsekParameters, {**given, "noise": noise})
+    config = {"radius": radius, "repulsion": repulsion, "adaptive_speed": adaptive_speed}
+    parameters = check(VicsekParameters, {**config, "noise": noise})
     space = {} if box is None else {"size": box, "boundary": "periodic"}
     vehicle = {"dt": 1.0, "max_speed": max_speed, "agent_radius": agent_radius}
-    steps = evaluate_term(_wanted, parameters, x, v, np.inf, **vehicle, **space)
+    steps = evaluate_term(_desired_velocity, parameters, x, v, np.inf, **vehicle, **space)
     if noise > 0:
         steps = _shaken(steps, noise, x.shape[1] == 2, np.random.default_rng(seed))
     return steps[:, : x.shape[1]]

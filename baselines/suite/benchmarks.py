@@ -113,7 +113,7 @@ BENCHMARKS = (
 
 
 def benchmarks_named(names: Sequence[str]) -> list[Benchmark]:
-    """All by default. A name's first word, such as "cube", stands for all that begin with it."""
+    """The benchmarks of these names, or all. "cube" stands for all that begin with it."""
     known_as = [(each.name.partition("-")[0], each.name) for each in BENCHMARKS]
     valid = dict.fromkeys(name for each in known_as for name in each)
     for name in names:

@@ -40,7 +40,7 @@ class _Trial(Task):
     }
 
     def achieved(self, swarm: Swarm) -> np.ndarray:
-        """A trial is over once all agents are at their goals at the same time."""
+        """Which agents are at their goals. A trial is over once all are at the same time."""
         is_over = swarm.achieved.all(axis=1) & (swarm.steps > 1)  # not the last episode's
         is_there = lengths(swarm.goals - swarm.positions) <= swarm.settings.goal_radius
         return is_there | is_over[:, None]
@@ -71,7 +71,7 @@ class Maze(_Trial):
     dense = {"maze_cells": 9, "corridor_width": 0.5}
 
     def size(self, settings: MazeSettings) -> tuple[float, float, float]:
-        """No agent fits between the maze and the walls."""
+        """The room's sides, such that no agent fits between the maze and the walls."""
         side, body = settings.maze_cells * settings.corridor_width, 2 * settings.agent_radius
         return math.ceil(side + 0.5) + 3 + body, side + 4 / 3 * body, 1.0
 
@@ -119,7 +119,7 @@ def _prim(cells: int, draws: np.ndarray) -> np.ndarray:
 
 
 def _as_many(boxes: np.ndarray, count: int) -> np.ndarray:
-    """Every episode has as many boxes, so the longest is halved until there are."""
+    """Split the longest boxes until there are `count`, since every episode needs as many."""
     if len(boxes) > count:
         raise NoRoom("This maze has too many walls.")
     boxes = boxes.astype(float)

@@ -62,7 +62,7 @@ class Transition(Task):
         return Layout(*(sample.scatter(settings.n_agents, -half, half, gap=gap) for _ in range(2)))
 
     def achieved(self, swarm: Swarm) -> np.ndarray:
-        """A transition ends with all at their goals, so passing through one does not count."""
+        """Which agents are at their goals now. Passing through one does not count."""
         return lengths(swarm.goals - swarm.positions) <= swarm.settings.goal_radius
 
 

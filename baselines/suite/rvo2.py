@@ -10,7 +10,7 @@ _NEIGHBOURS, _HORIZON = 10, 10.0
 
 
 class Rvo2(Policy):
-    """With the values of its own circle example. It needs the `velocity` vehicle."""
+    """The RVO2 library, with the values of its circle example. It needs the `velocity` vehicle."""
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
@@ -21,8 +21,8 @@ class Rvo2(Policy):
 
         settings = self._batch.settings
         sensing = settings.vision_range + settings.agent_radius, _NEIGHBOURS, _HORIZON, _HORIZON
-        asked = settings.dt, *sensing, settings.agent_radius, settings.max_speed
-        self._simulators = [pyrvo.RVOSimulator(*asked) for _ in restarted]
+        config = settings.dt, *sensing, settings.agent_radius, settings.max_speed
+        self._simulators = [pyrvo.RVOSimulator(*config) for _ in restarted]
         for simulator, starts in zip(self._simulators, self._batch.positions, strict=True):
             for start in starts[:, :2].tolist():
                 simulator.add_agent(start)

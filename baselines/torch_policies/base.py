@@ -148,7 +148,7 @@ def _are_indices(output: torch.Tensor) -> bool:
 
 
 def _layers_of(module: torch.nn.Module) -> list[Any]:
-    """With those that `modules` misses, as the network inside TorchRL's `MultiAgentMLP`."""
+    """All of a module's layers, with those that `modules` misses, as in TorchRL's MultiAgentMLP."""
     layers, seen = [module], {id(module)}
     for layer in layers:
         for each in (*layer.children(), *vars(layer).values()):

@@ -17,7 +17,7 @@ _FAILURES = RuntimeError, TypeError, ValueError, IndexError, AttributeError, Ass
 
 
 class PlainPolicy(TorchPolicy):
-    """A hidden state is kept for each world apart, so that its layout need not be known."""
+    """A plain torch module as a policy, with a separate hidden state for each world."""
 
     _hidden: tuple[Any, ...] = ()
     _form: str | None = None
@@ -65,7 +65,7 @@ class PlainPolicy(TorchPolicy):
         return self._actions_in(output, (count,)), hidden
 
     def _run_in_a_form_that_fits(self, worlds: np.ndarray) -> np.ndarray:
-        """Some modules take only rows, and some convert an array themselves."""
+        """Run the module on worlds, on rows or on a NumPy array, whichever it takes."""
         errors = []
         for form in [self._form] if self._form else ["worlds", "rows", "array"]:
             given: Any = worlds.copy() if form == "array" else self._tensor(worlds)

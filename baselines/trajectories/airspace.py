@@ -28,7 +28,7 @@ class Airspace:
 
     @property
     def max_acceleration(self) -> float:
-        """A Crazyflie's thrust is under twice its weight, and its controller needs some of that."""
+        """The acceleration limit, which leaves a Crazyflie's controller some of its thrust."""
         return min(self.settings.max_acceleration, self.settings.gravity / 2)
 
     @property
@@ -42,14 +42,14 @@ class Airspace:
         return params_of(self.settings, "none"), new_trees(flown[None])[0]
 
     def over(self, ground: float) -> "Airspace":
-        """For a take-off: without the floor, and what else reaches no higher than `ground`."""
+        """The airspace of a take-off: without the floor, or anything lower than `ground`."""
         walls = self.walls.copy()
         walls[0, 2] = -np.inf
         is_higher = (self.shapes[:, 2] + self.shapes[:, 5] > ground) | self.settings.planar
         return replace(self, shapes=self.shapes[is_higher], walls=walls)
 
     def distances(self, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
-        """From points (..., 3) to the nearest obstacle or wall, or `reach` if that is less."""
+        """The distance from points, (..., 3), to the nearest obstacle or wall, up to `reach`."""
         flat = points.reshape(-1, 3) * self.settings.axes
         found = np.minimum(flat - self.walls[0], self.walls[1] - flat).min(axis=1).clip(max=reach)
         if len(self.shapes):
@@ -69,36 +69,36 @@ class Airspace:
         centre = ", ".join(f"{x:z.4g}" for x in shapes[0, :3])
         return f"the {list(OBSTACLES.values())[int(shapes[0, 6])].noun} at ({centre})"
 
-    def room_at(self, places: np.ndarray) -> np.ndarray:
+    def margin_at(self, places: np.ndarray) -> np.ndarray:
         """How much all drones could grow, at those places (drones, 3), before each touches."""
-        room, squashed = self.distances(places) - self.radii, places / self.squash
+        margin, squashed = self.distances(places) - self.radii, places / self.squash
         for i, place in enumerate(squashed):
             gaps = np.delete(lengths(squashed - place) - self.radii - self.radii[i], i)
-            room[i] = min(room[i], gaps.min(initial=np.inf) / 2)
-        return room
+            margin[i] = min(margin[i], gaps.min(initial=np.inf) / 2)
+        return margin
 
     def intrusion(self, paths: np.ndarray, margin: float) -> tuple[float, np.ndarray]:
-        """Half the sum of squared depths to which margins are entered, and its gradient.
+        """The penalty for entering margins, half the sum of squared depths, and its gradient.
 
         `paths` is (drones, times, 3).
         """
         n_drones, n_times, _ = paths.shape
-        points, reach = paths.reshape(-1, 3), np.repeat(self.radii + margin, n_times)
+        points, cutoff = paths.reshape(-1, 3), np.repeat(self.radii + margin, n_times)
         gradient = np.zeros_like(points)
 
-        distances = self.distances(points, reach.max())
-        near = np.flatnonzero(distances < reach)
-        depths = reach[near] - distances[near]
-        nudged = self.distances(points[near, None] + _NUDGE * np.eye(3), reach.max() + 2 * _NUDGE)
+        distances = self.distances(points, cutoff.max())
+        near = np.flatnonzero(distances < cutoff)
+        depths = cutoff[near] - distances[near]
+        nudged = self.distances(points[near, None] + _NUDGE * np.eye(3), cutoff.max() + 2 * _NUDGE)
         gradient[near] = -depths[:, None] * (nudged - distances[near, None]) / _NUDGE
 
         # A fourth axis keeps different times out of each other's reach.
-        clock = np.tile(3 * reach.max() * np.arange(n_times), n_drones)
+        clock = np.tile(3 * cutoff.max() * np.arange(n_times), n_drones)
         tree = KDTree(np.column_stack([points / self.squash, clock]), balanced_tree=False)
-        i, j = tree.query_pairs(2 * reach.max(), output_type="ndarray").T
+        i, j = tree.query_pairs(2 * cutoff.max(), output_type="ndarray").T
         offsets = (points[i] - points[j]) / self.squash
         apart = lengths(offsets).clip(min=_NUDGE)
-        shares = (reach[i] + reach[j] - apart).clip(min=0) / 2  # each drone's part of the depth
+        shares = (cutoff[i] + cutoff[j] - apart).clip(min=0) / 2  # each drone's part of the depth
         push = (shares / apart)[:, None] * offsets / self.squash
         np.subtract.at(gradient, i, push)
         np.add.at(gradient, j, push)

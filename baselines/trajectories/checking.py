@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.trajectories.airspace import Airspace
-from baselines.trajectories.pieces import MOST_PIECES, Pieces
+from baselines.trajectories.pieces import MAX_PIECES, Pieces
 from swarm_env.kernels.vectors import lengths
 
 _STRIDE = 0.002  # metres between samples, at the most
@@ -50,19 +50,22 @@ class Clearance(NamedTuple):
 def fault_of(airspace: Airspace, swarm: Sequence[Pieces]) -> str | None:
     """What the firmware could not hold, or a drone could not follow."""
     for name, pieces, top in zip(airspace.names, swarm, airspace.max_speeds, strict=True):
-        if not 2 <= len(pieces.durations) <= MOST_PIECES:
+        if not 2 <= len(pieces.durations) <= MAX_PIECES:
             return f"{name} has {len(pieces.durations)} pieces"
         if pieces.durations.sum() != swarm[0].durations.sum():
             return f"{name} and {airspace.names[0]} do not end together"
         breaks = np.cumsum([0, *pieces.durations])
-        for derivative, (what, most) in enumerate(_JUMPS.items()):
+        for derivative, (what, maximum) in enumerate(_JUMPS.items()):
             begins, ends = pieces.within(np.array([0.0, 1.0]), derivative)
             before, after = (begins[0], ends[-1]) if derivative == 0 else np.zeros((2, 3))
             jumps = lengths(np.vstack([begins, after]) - np.vstack([before, ends]))
-            if not jumps.max() <= most:
+            if not jumps.max() <= maximum:
                 return f"in float32, {name}'s {what} jumps at {breaks[jumps.argmax()]:.2f} s"
-        for derivative, what, most in (1, "speed", top), (2, "thrust", airspace.max_acceleration):
-            if (peaks := pieces.peaks(derivative)).max() > most:
+        for derivative, what, maximum in (
+            (1, "speed", top),
+            (2, "thrust", airspace.max_acceleration),
+        ):
+            if (peaks := pieces.peaks(derivative)).max() > maximum:
                 return f"{name} exceeds its {what} after {breaks[peaks.argmax()]:.2f} s"
     return None
 
@@ -74,8 +77,9 @@ def clearance_of(
     takes_off: bool,
     lands: bool = False,
 ) -> Clearance:
-    """A take-off's piece needs no margin, since nothing could be done to get one.
+    """The least gaps of whole trajectories, to each other and to obstacles.
 
+    A take-off's piece needs no margin, since nothing could be done to get one.
     It and a landing's piece may touch the floor.
     """
     durations = swarm[0].durations
@@ -119,15 +123,15 @@ def _samples(swarm: Sequence[Pieces], begin: float, end: float) -> Iterator[_Sam
 
 
 def _between_drones(airspace: Airspace, samples: _Samples, margins: np.ndarray) -> list[Gap]:
-    """For each drone, its least gap to a later one, and the one with the least to spare."""
+    """The gaps between drones: each one's least to a later one, and its tightest for its margin."""
     found, names, squashed = [], airspace.names, samples.positions / airspace.squash
-    reach = airspace.radii[:, None] + samples.slack
+    cutoff = airspace.radii[:, None] + samples.slack
     for i in range(len(names) - 1):
-        gaps = lengths(squashed[i + 1 :] - squashed[i]) - reach[i + 1 :] - reach[i]
-        least, needed = gaps.min(axis=1), margins[i + 1 :] + margins[i]
-        for j in {least.argmin(), (least - needed).argmin()}:
+        gaps = lengths(squashed[i + 1 :] - squashed[i]) - cutoff[i + 1 :] - cutoff[i]
+        minimum, needed = gaps.min(axis=1), margins[i + 1 :] + margins[i]
+        for j in {minimum.argmin(), (minimum - needed).argmin()}:
             when, between = samples.times[gaps[j].argmin()], f"{names[i]} and {names[i + 1 + j]}"
-            found.append(Gap(float(least[j]), float(when), between, float(needed[j])))
+            found.append(Gap(float(minimum[j]), float(when), between, float(needed[j])))
     return found
 
 

@@ -19,18 +19,18 @@ _FIRST_SMOOTHING = 0.05  # the search starts close to the flight, on its side of
 _LEAD_IN, _LAST_LEG, _SETTLING = 0.5, 1.0, 0.5  # seconds before and after the flight
 # What each round aims at, as a multiple of the margin, and the weight of its penalty.
 _ROUNDS = (2.0, 1e2), (1.6, 1e3), (1.3, 1e4)
-_LEAST_AIM = 0.01  # metres beyond the margin
+_MIN_AIM = 0.01  # metres beyond the margin
 _ITERATIONS = 100
 _FREE = slice(FIXED, -FIXED)
 
 
 def fits(
-    airspace: Airspace, flown: np.ndarray, ends: np.ndarray, margin: float, most_pieces: int
+    airspace: Airspace, flown: np.ndarray, ends: np.ndarray, margin: float, max_pieces: int
 ) -> Iterator[list[Pieces]]:
     """Trajectories near `flown`, (steps, drones, 3), each time under a stiffer penalty."""
     times, paths = _resampled(airspace, flown, ends, margin)
     origins = paths[:, :1]
-    knots = [knots_for(times, path, most_pieces) for path in paths]
+    knots = [knots_for(times, path, max_pieces) for path in paths]
     bases = [BSpline.design_matrix(times, each, DEGREE) for each in knots]
     problems = list(zip(knots, bases, paths - origins, strict=True))
     smooth, factors = map(
@@ -46,17 +46,17 @@ def fits(
         found[:, _FREE] += unit * inverses @ z.reshape(len(paths), -1, 3)
         return found
 
-    def cost(z: np.ndarray, aim: float, weight: float) -> tuple[float, np.ndarray]:
+    def cost(z: np.ndarray, target: float, weight: float) -> tuple[float, np.ndarray]:
         positions = (basis @ coefficients(z).reshape(-1, 3)).reshape(paths.shape)
-        penalty, gradient = airspace.intrusion(positions, aim)
+        penalty, gradient = airspace.intrusion(positions, target)
         gradient = (basis.T @ gradient.reshape(-1, 3)).reshape(smooth.shape)[:, _FREE]
         gradient = (inverses.mT @ gradient).ravel()
         return z @ z / 2 + weight * penalty / unit**2, z + weight * gradient / unit
 
     for multiple, weight in _ROUNDS:
-        asked = max(multiple * margin, margin + _LEAST_AIM), weight * times[1]
+        config = max(multiple * margin, margin + _MIN_AIM), weight * times[1]
         options = {"maxiter": _ITERATIONS, "ftol": 1e-5}
-        z = optimize.minimize(cost, z.ravel(), asked, "L-BFGS-B", jac=True, options=options).x
+        z = optimize.minimize(cost, z.ravel(), config, "L-BFGS-B", jac=True, options=options).x
         yield [as_pieces(*each) for each in zip(knots, coefficients(z), strict=True)]
 
 
@@ -76,7 +76,7 @@ def _resampled(
 def _smoothed(
     knots: np.ndarray, basis: sparse.csr_array, path: np.ndarray, seconds: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where the quadratic cost is least, and its Hessian's Cholesky factor. `path` starts at 0."""
+    """The spline of least quadratic cost, and its Hessian's Cholesky factor. `path` starts at 0."""
     step = knots[-1] / (len(path) - 1)
     hessian = step * (basis.T @ basis).toarray()
     hessian += seconds**4 * energy(knots, 2) + seconds**6 * energy(knots, 3)
@@ -92,10 +92,10 @@ def ends_near(
     airspace: Airspace, goals: np.ndarray, arrived: np.ndarray, margin: float
 ) -> np.ndarray:
     """The goals. One that lacks the margin gives way, as far as `goal_radius` lets it."""
-    is_tight = (airspace.room_at(goals) < margin)[:, None]
-    shifts, most = (arrived - goals) * is_tight, 0.95 * airspace.settings.goal_radius
+    is_tight = (airspace.margin_at(goals) < margin)[:, None]
+    shifts, maximum = (arrived - goals) * is_tight, 0.95 * airspace.settings.goal_radius
     for _ in range(_ITERATIONS * bool(is_tight.any())):
-        push = airspace.intrusion((goals + shifts)[:, None], 1.2 * margin + _LEAST_AIM)[1][:, 0]
+        push = airspace.intrusion((goals + shifts)[:, None], 1.2 * margin + _MIN_AIM)[1][:, 0]
         shifts = 0.98 * shifts - push * is_tight / 2
-        shifts *= most / np.linalg.norm(shifts, axis=1, keepdims=True).clip(min=most)
+        shifts *= maximum / np.linalg.norm(shifts, axis=1, keepdims=True).clip(min=maximum)
     return goals + shifts

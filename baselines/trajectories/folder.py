@@ -22,12 +22,12 @@ _KIND, _VERSION = "trajectories", 1
 
 def check_folder(folder: PathLike, drones: Collection[str]) -> list[str]:
     """The files of an earlier run, which will go. Raises if any other would be lost."""
-    folder, wanted = Path(folder), {RECORDING, *(f"{name}.csv" for name in drones)}
+    folder, desired = Path(folder), {RECORDING, *(f"{name}.csv" for name in drones)}
     if os.path.lexists(folder) and not folder.is_dir():
         raise InputError(f"{folder} is a file; give the name of a folder.")
     check_writable(folder / MANIFEST)
     listed = _listed(folder / MANIFEST) if (folder / MANIFEST).exists() else {}
-    present = [name for name in sorted({*wanted, *listed}) if os.path.lexists(folder / name)]
+    present = [name for name in sorted({*desired, *listed}) if os.path.lexists(folder / name)]
     for name in present:
         if not (folder / name).is_file() or _digest(folder / name) != listed.get(name):
             why = (
@@ -42,32 +42,32 @@ def check_folder(folder: PathLike, drones: Collection[str]) -> list[str]:
 def write_folder(
     folder: PathLike, texts: Mapping[str, str], recording: Recording, facts: Mapping[str, Any]
 ) -> None:
-    """All files or none. Not even a kill leaves two runs' files side by side."""
+    """Write all of a run's files or none. Not even a kill leaves two runs' files mixed."""
     folder, old = Path(folder), check_folder(folder, texts)
     is_new = not folder.exists()
-    draft = (folder.parent if is_new else folder) / f".draft-{secrets.token_hex(4)}"
-    draft.parent.mkdir(parents=True, exist_ok=True)
-    with drafting_in(draft.parent), ExitStack() as stack:
-        draft.mkdir()
-        stack.callback(shutil.rmtree, draft, ignore_errors=True)
+    temporary = (folder.parent if is_new else folder) / f".draft-{secrets.token_hex(4)}"
+    temporary.parent.mkdir(parents=True, exist_ok=True)
+    with drafting_in(temporary.parent), ExitStack() as stack:
+        temporary.mkdir()
+        stack.callback(shutil.rmtree, temporary, ignore_errors=True)
         for name, text in texts.items():
-            write_text(draft / f"{name}.csv", text)
-        recording.save(draft / RECORDING)
-        files = {each.name: _digest(each) for each in sorted(draft.iterdir())}
+            write_text(temporary / f"{name}.csv", text)
+        recording.save(temporary / RECORDING)
+        files = {each.name: _digest(each) for each in sorted(temporary.iterdir())}
         manifest = {**stamp(_KIND, _VERSION), **facts, "files": files}
-        write_text(draft / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+        write_text(temporary / MANIFEST, json.dumps(manifest, indent=2) + "\n")
         if is_new:
-            draft.rename(folder)
+            temporary.rename(folder)
         else:
-            _exchange(folder, [*old, MANIFEST], draft, [MANIFEST, *files])
+            _exchange(folder, [*old, MANIFEST], temporary, [MANIFEST, *files])
 
 
-def _exchange(folder: Path, old: list[str], draft: Path, new: list[str]) -> None:
-    """The folder itself stays, since it may be mounted, or be someone's current one."""
-    (aside := draft / "old").mkdir()
+def _exchange(folder: Path, old: list[str], temporary: Path, new: list[str]) -> None:
+    """Swap a folder's old files for new ones. The folder stays, since it may be in use."""
+    (aside := temporary / "old").mkdir()
     moves = [(folder / name, aside / name) for name in old if (folder / name).exists()]
     with ExitStack() as undo:
-        for source, target in moves + [(draft / name, folder / name) for name in new]:
+        for source, target in moves + [(temporary / name, folder / name) for name in new]:
             source.rename(target)
             undo.callback(target.rename, source)
         undo.pop_all()
@@ -83,5 +83,5 @@ def _listed(manifest: Path) -> dict[str, str]:
 
 
 def _digest(path: Path) -> str:
-    """Git may change the ends of lines, which is no edit."""
+    """A file's SHA-256, whatever its line ends, which Git may change."""
     return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()

@@ -20,7 +20,7 @@ def landing_spots(
     airspace: Airspace, places: np.ndarray, floor: float, margins: np.ndarray
 ) -> np.ndarray:
     """The nearest such point to each of `places`, at its height. The lowest drone chooses first."""
-    spots, reach = np.full(places.shape, np.inf), airspace.radii + margins
+    spots, cutoff = np.full(places.shape, np.inf), airspace.radii + margins
     angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
     ways = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=-1)
     order = places[:, 2].argsort(kind="stable")
@@ -34,10 +34,10 @@ def landing_spots(
                 apart = np.linalg.norm(tried[:, None, :2] - spots[:, :2], axis=-1)
                 down = tried[:, None] + np.outer(depths, [0, 0, 1])
                 across = np.linspace(place, tried, 2 * ring + 1, axis=1)
-                is_free = (apart >= reach[i] + reach).all(axis=1)
-                is_free &= space.distances(down, 2 * reach[i]).min(axis=1) >= reach[i]
+                is_free = (apart >= cutoff[i] + cutoff).all(axis=1)
+                is_free &= space.distances(down, 2 * cutoff[i]).min(axis=1) >= cutoff[i]
                 is_free &= space.distances(across).min(axis=1) >= min(
-                    reach[i], 0.99 * space.distances(place)
+                    cutoff[i], 0.99 * space.distances(place)
                 )
                 if is_free.any():
                     spots[i] = tried[is_free.argmax()]

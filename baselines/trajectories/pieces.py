@@ -7,28 +7,28 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 DEGREE = 7
-MOST_PIECES = 31  # of 132 bytes, in the firmware's 4,096
+MAX_PIECES = 31  # of 132 bytes, in the firmware's 4,096
 _POWERS = np.arange(DEGREE + 1)
 _COLUMNS = ["duration", *(f"{axis}^{k}" for axis in ("x", "y", "z", "yaw") for k in _POWERS)]
 _NODES = 128
 
 
 class Pieces(NamedTuple):
-    """Time runs from 0 to its duration in each piece."""
+    """One drone's piecewise polynomial. Time runs from 0 to its duration in each piece."""
 
     durations: np.ndarray
     #: (powers, pieces, 3), with the constant term first.
     coefficients: np.ndarray
 
     def at(self, times: np.ndarray, derivative: int = 0) -> np.ndarray:
-        """(times, 3), on the clock of the whole trajectory."""
+        """The position or a derivative, (times, 3), on the clock of the whole trajectory."""
         begins = np.cumsum(self.durations) - self.durations
         piece = np.searchsorted(begins, times, side="right") - 1
         terms = polynomial.polyder(self.coefficients, derivative)[:, piece]
         return polynomial.polyval((times - begins[piece])[:, None], terms, tensor=False)
 
     def within(self, shares: np.ndarray, derivative: int = 0) -> np.ndarray:
-        """(shares, pieces, 3), at those shares of each piece's duration."""
+        """The position or a derivative, (shares, pieces, 3), at those shares of each piece."""
         terms = polynomial.polyder(self.coefficients, derivative)
         return polynomial.polyval(np.outer(shares, self.durations)[..., None], terms, tensor=False)
 
@@ -64,7 +64,7 @@ def straight(start: np.ndarray, end: np.ndarray, seconds: float) -> Pieces:
 
 
 def to_csv(pieces: Pieces) -> str:
-    """Yaw is 0 throughout."""
+    """The pieces as Crazyswarm2's CSV, with a yaw of 0."""
     rows = np.zeros((len(pieces.durations), len(_COLUMNS)), np.float32)
     rows[:, 0], rows[:, 1:25] = (
         pieces.durations,
@@ -76,7 +76,7 @@ def to_csv(pieces: Pieces) -> str:
 
 
 def from_csv(text: str) -> Pieces:
-    """With the float32 values that the firmware would hold."""
+    """Read pieces from a CSV, with the float32 values that the firmware would hold."""
     rows = np.loadtxt(io.StringIO(text), np.float32, delimiter=",", skiprows=1, ndmin=2)
     rows = rows.astype(float)
     return Pieces(rows[:, 0], rows[:, 1:25].reshape(-1, 3, DEGREE + 1).transpose(2, 0, 1))

@@ -16,7 +16,7 @@ from baselines.trajectories.fitting import ends_near, fits
 from baselines.trajectories.flying import fly, grown, settings_to_fly
 from baselines.trajectories.folder import write_folder
 from baselines.trajectories.landing import floor_of, landing_spots
-from baselines.trajectories.pieces import MOST_PIECES, Pieces, from_csv, straight, to_csv
+from baselines.trajectories.pieces import MAX_PIECES, Pieces, from_csv, straight, to_csv
 from baselines.trajectories.replay import replayed
 from swarm_env.batch import BatchEnv
 from swarm_env.engine.actions import agent_name
@@ -30,7 +30,7 @@ from swarm_env.support.writing import PathLike
 
 _GROWTHS = 0.0, 0.5, 1.0, 1.5  # of the drones in each flight, in margins; large ones jam more
 _USUAL_HEIGHT = 1.0
-_LEAST_LEG, _LONG_PIECE = 2.0, 3.0  # seconds
+_MIN_LEG, _LONG_PIECE = 2.0, 3.0  # seconds
 _CHECKS_SLACK = 0.004  # metres by which a checked gap may fall short of the true one
 _FARTHEST = 8192  # metres; beyond it, float32 has steps of a millimetre
 
@@ -175,11 +175,11 @@ class _Job:
             self.failures.append((1e9 * late, problem))
             return None
         ends = ends_near(airspace, self.goals, flown[-1], self.margin)
-        room = np.minimum(airspace.room_at(self.starts), airspace.room_at(ends))
-        margins = np.clip(0.9 * room - 0.002, 0, self.margin)
+        margin = np.minimum(airspace.margin_at(self.starts), airspace.margin_at(ends))
+        margins = np.clip(0.9 * margin - 0.002, 0, self.margin)
         before = [self._legs(self.ground, self.starts)] if takes_off else []
         after = self._landing(ends, margins) if self.lands else []
-        for fit in fits(airspace, flown, ends, self.margin, MOST_PIECES - len(before + after)):
+        for fit in fits(airspace, flown, ends, self.margin, MAX_PIECES - len(before + after)):
             parts = zip(*before, _within_limits(airspace, fit), *after, strict=True)
             texts = [to_csv(reduce(Pieces.then, each)) for each in parts]
             swarm = list(map(from_csv, texts))
@@ -214,22 +214,22 @@ class _Job:
         return [down] if np.array_equal(spots, ends) else [self._legs(ends, spots), down]
 
     def _legs(self, starts: Any, ends: np.ndarray) -> list[Pieces]:
-        legs = [straight(*each, _LEAST_LEG) for each in zip(starts, ends, strict=True)]
+        legs = [straight(*each, _MIN_LEG) for each in zip(starts, ends, strict=True)]
         return _within_limits(self.airspace, legs)
 
 
-def _height_of(scene: Scene, case: int, planar: bool, asked: float | None) -> float:
-    """Of a planar scene's plane."""
+def _height_of(scene: Scene, case: int, planar: bool, config: float | None) -> float:
+    """The height at which a planar scene is flown; 0 for any other."""
     own = max(scene.starts[case, :, 2].max(), scene.goals[case, :, 2].max())
-    if asked is not None and (own > 0 or not planar):
+    if config is not None and (own > 0 or not planar):
         raise InputError("This scene has heights of its own. A height is for a plane at z = 0.")
-    if asked is not None and not 0 < asked < _FARTHEST:
-        raise InputError(f"height must be above 0, in metres, not {shown(asked)}.")
-    return 0.0 if not planar else own if own > 0 else asked or _USUAL_HEIGHT
+    if config is not None and not 0 < config < _FARTHEST:
+        raise InputError(f"height must be above 0, in metres, not {shown(config)}.")
+    return 0.0 if not planar else own if own > 0 else config or _USUAL_HEIGHT
 
 
 def _within_limits(airspace: Airspace, swarm: list[Pieces]) -> list[Pieces]:
-    """All are slowed alike, which changes no gap."""
+    """Slow all trajectories alike, which changes no gap, until they keep to the limits."""
     speeds, thrusts = (np.array([each.peaks(k).max() for each in swarm]) for k in (1, 2))
     needed = max(
         (speeds / airspace.max_speeds).max(), np.sqrt(thrusts.max() / airspace.max_acceleration)
@@ -241,7 +241,7 @@ def _within_limits(airspace: Airspace, swarm: list[Pieces]) -> list[Pieces]:
 def _too_tight(gap: Gap, pieces: Pieces) -> str:
     advice = " A smaller margin may do." * (gap.metres > 0)
     if pieces.durations.mean() > _LONG_PIECE:
-        advice += f" {MOST_PIECES} pieces may be too few for so long a flight: fly it in legs."
+        advice += f" {MAX_PIECES} pieces may be too few for so long a flight: fly it in legs."
     return (
         f"No clear trajectories were found. The best leave {gap}, where over {gap.needed:.3f} m is "
         f"needed.{advice}"

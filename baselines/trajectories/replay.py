@@ -13,7 +13,7 @@ _STILL = ("goals", "alive", "collided", "touched", "obstacle_positions", "obstac
 
 
 def replayed(swarm: Sequence[Pieces], start: Recording) -> Recording:
-    """`start` is one frame of the scene, with no contact. A planar scene is drawn in its plane."""
+    """Sample trajectories as a recording. `start` is one frame of the scene, with no contact."""
     settings, seconds = start.shared_settings(), swarm[0].durations.sum()
     steps = np.arange(int(np.ceil(seconds / settings.dt)) + 1)
     times = np.minimum(steps * settings.dt, seconds)

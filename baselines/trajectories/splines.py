@@ -17,10 +17,10 @@ _MULTIPLICITY = DEGREE - 3  # so jerk, which sets the body rates, is continuous 
 _BLUR = 0.3  # seconds
 
 
-def knots_for(times: np.ndarray, path: np.ndarray, most_pieces: int) -> np.ndarray:
-    """Each piece gets an equal share of the bends. `times` are even, and end on a tick."""
+def knots_for(times: np.ndarray, path: np.ndarray, max_pieces: int) -> np.ndarray:
+    """The knots that give each piece an equal share of the bends. Even `times` end on a tick."""
     ticks, step = round(times[-1] / TICK), times[1]
-    count = min(most_pieces, ticks // (2 * _SHORTEST_PIECE))
+    count = min(max_pieces, ticks // (2 * _SHORTEST_PIECE))
     smooth = gaussian_filter1d(path - path[0], _BLUR / step, axis=0, mode="nearest")
     bends = np.sqrt(lengths(np.diff(smooth, 2, axis=0)))
     need = np.cumsum([0, *(bends + 0.1 * bends.mean() + 1e-9), 1e-9])

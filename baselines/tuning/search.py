@@ -95,7 +95,7 @@ def tune_general(
     seed: int = 0,
     after_generation: Callable[[], object] = lambda: None,
 ) -> dict[str, Any]:
-    """One set of parameters for a mixture of scenes, in the scales of `crossing`."""
+    """Search for one set of parameters for a mixture of scenes, in the scales of `crossing`."""
     crossing = BatchEnv().settings
     search = _Search(rule, mixture(), [general_parameters(rule, RULE_VERSION, crossing)], False)
     return _rounded(search.run(generations, seed, after_generation))
@@ -169,7 +169,7 @@ class _Search:
         return np.array(points)[np.argsort(-merits, kind="stable")]
 
     def _merits(self, points: Any) -> np.ndarray:
-        """Of each point, on episodes that are new and the same for all."""
+        """The objective at each point, on episodes that are new and the same for all."""
         seed, kind = TUNING_SEEDS + int(self._random.integers(2**39)), self._rule.parameters_type
         merits = np.zeros(len(points))
         for batch in self._worlds:
@@ -182,7 +182,7 @@ class _Search:
 
 
 def _merit(batch: BatchEnv, policy: Callable[..., Any], seed: int) -> float:
-    """Time counts for every agent, touched or not, so that moving beats standing still."""
+    """A policy's objective: success, and a little for time, so that moving beats standing still."""
     observations, info = batch.reset(seed)
     tell_of_restart(policy, batch, np.ones(batch.n_worlds, bool))
     achieved = np.zeros(info["achieved"].shape)
@@ -193,5 +193,5 @@ def _merit(batch: BatchEnv, policy: Callable[..., Any], seed: int) -> float:
     if batch.task.goal != "waypoints":
         return merit
     # Where none succeeds yet, those that came near without a contact show the way.
-    share = batch.arrays.agents["arrivals"] / batch.arrays.params["arrivals_needed"]
-    return merit + _WORTH_OF_NEARLY * (np.minimum(share, 1) ** 4 * ~batch.touched).mean()
+    fraction = batch.arrays.agents["arrivals"] / batch.arrays.params["arrivals_needed"]
+    return merit + _WORTH_OF_NEARLY * (np.minimum(fraction, 1) ** 4 * ~batch.touched).mean()

@@ -33,7 +33,7 @@ def what_it_has(batch: BatchEnv) -> set[str | None]:
 
 
 class SearchSpace:
-    """Values are in the scales of `crossing`. Those that are not searched stay as in `base`."""
+    """A rule's parameters as a unit cube, in the scales of `crossing`. Others stay at `base`."""
 
     def __init__(
         self, kind: type[Parameters], has: Iterable[str | None], base: Mapping[str, Any]

@@ -32,7 +32,10 @@ _NOT_FOR_MODELS = "info", "mask", "done", "terminated", "truncated"
 
 
 class SwarmBenchMARLTask(TaskClass):
-    """Its `config` holds the settings. Specs are those of one world, as BenchMARL wants them."""
+    """A swarm-env task as BenchMARL's TaskClass.
+
+    Its `config` holds the settings. Specs are those of one world, as BenchMARL wants them.
+    """
 
     def __init__(self, task: PathLike | Task, state: bool, settings: dict[str, Any]) -> None:
         for name in settings.keys() & _FROM_EXPERIMENT:
@@ -63,7 +66,7 @@ class SwarmBenchMARLTask(TaskClass):
         return partial(SwarmTorchRLEnv, self._task, **arguments, **settings)
 
     def get_reward_sum_transform(self, env: EnvBase) -> RewardSum:
-        """BenchMARL hands this its evaluation environment, which has the seed of training."""
+        """The reward sum. It also reseeds the evaluation environment, which has training's seed."""
         seed = env._seed
         if seed is not None:
             env._seed_worlds(seed + _SEEDS_OF_A_RUN // 2)
@@ -76,7 +79,7 @@ class SwarmBenchMARLTask(TaskClass):
         return not self._is_continuous(by_default=False)
 
     def _is_continuous(self, by_default: bool) -> bool:
-        """As the settings say, or else the scene or the task."""
+        """Whether actions are continuous, as the settings say, or else the scene or the task."""
         task = task_or_scene(self._task, self.config)
         settings = settings_for(task, self.config)
         is_chosen = "continuous_actions" in task._preset(settings.level, self.config) | self.config
@@ -92,7 +95,7 @@ class SwarmBenchMARLTask(TaskClass):
         return dict(env.group_map)
 
     def observation_spec(self, env: EnvBase) -> Composite:
-        """With whatever a transform adds to the group, since BenchMARL's models read it all."""
+        """The spec of what models read, with whatever a transform adds to the group."""
         spec = _observed(env, GROUP)
         for name in set(spec[GROUP].keys()).intersection(_NOT_FOR_MODELS):
             del spec[GROUP, name]
@@ -119,7 +122,7 @@ class SwarmBenchMARLTask(TaskClass):
 
     @staticmethod
     def log_info(batch: TensorDictBase) -> dict[str, float]:
-        """BenchMARL averages the info over all steps, but success counts on the last alone."""
+        """The success rate to log, from last steps alone. BenchMARL would average over all."""
         success = batch["next", GROUP, "info", "success"][batch["next", "done"].squeeze(-1)]
         return {"collection/success_rate": success.float().mean().item()} if len(success) else {}
 
@@ -147,7 +150,7 @@ class _ResumableRewardSum(RewardSum):
 
 @dataclass
 class ScaledConfig(ModelConfig):
-    """Stands in for `model`, and divides those of its inputs that `scales` names."""
+    """A model's config that first divides those of its inputs that `scales` names."""
 
     model: ModelConfig
     scales: dict[Any, list[float]]

@@ -16,7 +16,7 @@ Others = str | Callable[..., Any]
 
 
 class WholeSwarm:
-    """One action moves every agent, and the reward is their mean."""
+    """Central control: one action moves every agent, and the reward is their mean."""
 
     def __init__(self, batch: BatchEnv) -> None:
         self.batch, count = batch, batch.settings.n_agents

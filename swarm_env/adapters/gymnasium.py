@@ -22,14 +22,14 @@ from swarm_env.tasks.base import Task
 
 
 class _GymView(View):
-    """Its spec makes the same environment again in any later release."""
+    """The base of the Gymnasium interfaces, whose specs mean the same in any release."""
 
     _spec_kwargs: dict[str, Any] = {}
 
     def _pinned(
         self, version: int | None, others: Any, settings: dict[str, Any]
     ) -> tuple[Any, dict[str, Any]]:
-        """A policy's name means the values of a `version`, or of the newest."""
+        """Pin bare policy names in `others` and the settings to a `version`, or the newest."""
         named = {"others": others, "reference": settings.get("reference")}
         for key, name in named.items():
             if isinstance(name, str):
@@ -137,12 +137,12 @@ def _time_limit_of_make(env: SwarmGymEnv) -> Any:
         frame = frame.f_back
     if frame is None or frame.f_code is not inspect.unwrap(gymnasium.make).__code__:
         return None
-    asked = frame.f_locals["max_episode_steps"]
-    return frame.f_locals["env_spec"].max_episode_steps if asked is None else asked
+    config = frame.f_locals["max_episode_steps"]
+    return frame.f_locals["env_spec"].max_episode_steps if config is None else config
 
 
 def _limited(settings: dict[str, Any], max_episode_steps: Any) -> dict[str, Any]:
-    """To Gymnasium, −1 means that it adds no limit."""
+    """The settings, with `max_episode_steps` as `max_cycles`. To Gymnasium, −1 means no limit."""
     if max_episode_steps in (None, -1):
         return settings
     return {**settings, "max_cycles": whole_number("max_episode_steps", max_episode_steps)}
@@ -259,7 +259,7 @@ class SwarmVectorEnv(_GymView, VectorEnv):
         return self._masked({"final_obs": last, "final_info": self._masked(info, ended)}, ended)
 
     def _masked(self, info: dict[str, Any], valid: Any = True) -> dict[str, Any]:
-        """Gymnasium pairs each key with a mask of the environments that have it."""
+        """The info, with Gymnasium's mask for each key, of the environments that have it."""
         return {**info, **{f"_{name}": np.full(self.num_envs, valid) for name in info}}
 
     def render(self) -> Any:

@@ -14,7 +14,7 @@ from swarm_env.tasks.base import Task
 
 
 class _PortableSpec:
-    """Its spec survives JSON, and makes the same environment from any folder."""
+    """A mixin that makes a scene's spec survive JSON, and work from any folder."""
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "spec" and value is not None:

@@ -110,7 +110,7 @@ class SwarmParallelEnv(View, ParallelEnv):
         return seen, earned, terminations, truncations, infos
 
     def _list(self, actions: ByAgent) -> list[Any]:
-        """One action for each possible agent. Those of removed agents are ignored."""
+        """The actions as a list, with one for each possible agent. A removed agent's is ignored."""
         if not isinstance(actions, (dict, Mapping)):  # the test for dict is the faster
             raise InputError(f"Actions must be a dict by agent, not {type(actions).__name__}.")
         if not self._names.issuperset(actions):
@@ -149,7 +149,7 @@ class SwarmParallelEnv(View, ParallelEnv):
 
 
 def split_by_agent(info: Info) -> list[dict[str, Any]]:
-    """One dict for each agent. Spelling the keys out is three times faster than zipping them."""
+    """The info as a dict for each agent. Spelling the keys out is three times faster than zip."""
     columns = [info[name].ravel().tolist() for name in _INFO_KEYS]
     infos = [
         {

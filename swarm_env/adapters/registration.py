@@ -14,13 +14,13 @@ TaskType = TypeVar("TaskType", bound=type[Task])
 # An environment's own spec gets the number, so that a stored one keeps its traffic.
 _NEWEST_POLICIES: dict[str, Any] = {"rule_version": None}
 SCENE_ID = "swarm_env/Scene-v0"
-_PETTINGZOO_MAKERS: dict[Any, str] = {}
+_PETTINGZOO_FACTORIES: dict[Any, str] = {}
 if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27
-    _PETTINGZOO_MAKERS = {"parallel": "swarm_env:parallel_env", "aec": "swarm_env:env"}
+    _PETTINGZOO_FACTORIES = {"parallel": "swarm_env:parallel_env", "aec": "swarm_env:env"}
 
 
 def register_scenes() -> None:
-    """One id serves all scenes, and takes one as `scene=`."""
+    """Register the one Gymnasium id that serves all scenes, and takes one as `scene=`."""
     if SCENE_ID not in gymnasium.registry:
         gymnasium.register(
             SCENE_ID,
@@ -69,10 +69,10 @@ def _register_ids(task: Task) -> None:
         vector_entry_point="swarm_env.adapters.gymnasium:SwarmVectorEnv",
         kwargs=kwargs | _NEWEST_POLICIES,
     )
-    for kind, maker in _PETTINGZOO_MAKERS.items():
-        pettingzoo.register(kind, f"swarm_env/{task_id(task)}", maker, kwargs=kwargs)
+    for kind, factory in _PETTINGZOO_FACTORIES.items():
+        pettingzoo.register(kind, f"swarm_env/{task_id(task)}", factory, kwargs=kwargs)
 
 
 def _specs_of(task: Task) -> list[Any]:
-    specs = (pettingzoo.spec(kind, f"swarm_env/{task_id(task)}") for kind in _PETTINGZOO_MAKERS)
+    specs = (pettingzoo.spec(kind, f"swarm_env/{task_id(task)}") for kind in _PETTINGZOO_FACTORIES)
     return [gymnasium.spec(gym_id(task)), *specs]

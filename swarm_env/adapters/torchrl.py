@@ -79,7 +79,7 @@ class SwarmTorchRLEnv(EnvBase, View):
         self._seed_worlds(seed)
 
     def _seed_worlds(self, seed: int | None) -> None:
-        """Each takes its seed when it is next reset. Unlike `set_seed`, it leaves torch's alone."""
+        """Set the seed that each world takes at its next reset, and leave torch's alone."""
         self._seed, self._seeds = seed, self._seeds_from(seed)
 
     def _seeds_from(self, seed: int | None) -> list[int | None]:
@@ -118,7 +118,7 @@ class SwarmTorchRLEnv(EnvBase, View):
         return self._as_tensordict(tree)
 
     def _worlds_in(self, tensordict: TensorDictBase | None, name: str) -> np.ndarray:
-        """Those that a mask of TorchRL's selects; all, if it is absent."""
+        """The worlds that a mask of TorchRL's selects; all, if it is absent."""
         count = self.batch.n_worlds
         mask = None if tensordict is None else tensordict.get(name, None)
         if mask is None:
@@ -220,7 +220,7 @@ def _endings(terminated: Any, truncated: Any) -> Tree:
 
 
 def _tensordict_of(tree: Tree, shape: torch.Size, agents: torch.Size) -> TensorDictBase:
-    """It shares the arrays' memory, which the batch never writes to again."""
+    """A tree of arrays as a TensorDict, which shares their memory."""
     entries = {
         name: _tensordict_of(each, agents if name == GROUP else shape, agents)
         if isinstance(each, dict)
@@ -231,7 +231,7 @@ def _tensordict_of(tree: Tree, shape: torch.Size, agents: torch.Size) -> TensorD
 
 
 def _spec_of(tree: Tree, agents: tuple[int], shape: tuple[int, ...] = ()) -> Composite:
-    """Of one world of the tree."""
+    """The spec of one world of a tree of arrays."""
     spec = Composite(shape=shape)
     for name, each in tree.items():
         if isinstance(each, dict):

@@ -32,7 +32,7 @@ class View(SettingsAsAttributes):
 
     @property
     def render_mode(self) -> str | None:
-        """One of "human", "rgb_array" and None. It can be assigned."""
+        """The render mode: "human", "rgb_array" or None. It can be assigned."""
         return self.batch.render_mode
 
     @render_mode.setter

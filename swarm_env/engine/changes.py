@@ -24,10 +24,10 @@ _ARGUMENTS = "task", "n_worlds", "observation_layout", "others", "control", "max
 
 def changed(task: Task, built: Settings, now: Settings, changes: Mapping[str, Any]) -> Settings:
     """The settings after some changes, if an environment that was `built` so can take them."""
-    given = {**dict(now), **changes}
+    overrides = {**dict(now), **changes}
     if isinstance(changes.get("reward_weights"), Mapping):
-        given["reward_weights"] = {**now.reward_weights, **changes["reward_weights"]}
-    new = settings_for(task, given)
+        overrides["reward_weights"] = {**now.reward_weights, **changes["reward_weights"]}
+    new = settings_for(task, overrides)
     names = [name for name, value in new if value != getattr(now, name)]
     if set(names) <= {"reward_weights"}:
         return new
@@ -67,13 +67,13 @@ def expose(kind: type[Settings]) -> None:
 
 
 class SettingsAsAttributes:
-    """`env.goal_radius` reads a setting, and assigning to it takes effect or raises."""
+    """A mixin by which `env.goal_radius` reads a setting, and assigning changes it or raises."""
 
     def change_settings(self, **changes: Any) -> None:
         raise NotImplementedError
 
     def _settings_so_far(self) -> Settings | None:
-        """None until the constructor has made them."""
+        """The present settings, or None until the constructor has made them."""
         raise NotImplementedError
 
     def __dir__(self) -> list[str]:

@@ -11,7 +11,7 @@ from swarm_env.engine.buffers import Recycler
 from swarm_env.engine.footprint import refuse_if_too_large
 from swarm_env.estimation.estimate import PREDICTION, estimate, new_memory
 from swarm_env.estimation.look_ahead import looker
-from swarm_env.kernels.threads import share_out, worthwhile
+from swarm_env.kernels.threads import parallel_for, worthwhile
 from swarm_env.navigation.goals import find_centroids, navigate
 from swarm_env.navigation.guidance import Guidance
 from swarm_env.navigation.waypoints import advance_waypoints
@@ -72,7 +72,7 @@ class Engine:
         self._look_ahead = vehicle.look_ahead if settings.estimator else None
         #: What policies and the safety filter steer: the bodies, or the point masses they follow.
         self.steered = self.bodies.copy() if self._look_ahead else self.bodies
-        self.least_turning_speed = 0.0
+        self.min_turning_speed = 0.0
         self.memory = new_memory(settings, n_worlds) if settings.estimator else None
         is_guided = settings.guidance != "straight"
         self.guidance: Any = Guidance(self.agents.shape, has_map) if is_guided else None
@@ -85,13 +85,13 @@ class Engine:
 
         search, is_large = settings.neighbour_search, self.n_bodies > _ALL_PAIRS_UP_TO
         self._uses_cells = search == "cells" or (search == "auto" and is_large)
-        n_cells = cells.most_cells(self.n_bodies) if self._uses_cells else 1
+        n_cells = cells.max_cells(self.n_bodies) if self._uses_cells else 1
         self._cell_lists = cells.new_cell_lists(n_worlds, self.n_bodies, n_cells)
         self.worlds["cells"], self.worlds["cell_size"], self._steps = 1, 1.0, 0
 
         columns = max(self.n_bodies + n_shapes, settings.n_rays, 4 * settings.n_slots, 8 * 8)
-        most_threads = worthwhile(settings.threads, self.agents.size)
-        self._scratch = [cells.new_scratch(columns) for _ in range(most_threads)]
+        max_threads = worthwhile(settings.threads, self.agents.size)
+        self._scratch = [cells.new_scratch(columns) for _ in range(max_threads)]
         self.adopt(settings)
 
     def adopt(self, settings: Settings) -> None:
@@ -174,13 +174,13 @@ class Engine:
             stage(self, actions, outputs, (env_ids, part.start, part.stop), self._scratch[thread])
 
         if len(env_ids) % threads == 0 or len(env_ids) >= 8 * threads:
-            share_out(on_worlds, len(env_ids), threads, self.n_agents)
+            parallel_for(on_worlds, len(env_ids), threads, self.n_agents)
             return
         for stage in stages:
             if stage in _NEED_WHOLE_WORLDS:
                 on_bodies(stage, 0, slice(0, self.n_bodies))
             else:
-                share_out(partial(on_bodies, stage), self.n_bodies, threads, len(env_ids))
+                parallel_for(partial(on_bodies, stage), self.n_bodies, threads, len(env_ids))
 
     # The stages. A feature that is off reaches a kernel as None, and no code is compiled for it.
 
@@ -197,7 +197,7 @@ class Engine:
 
     def _find_point_masses(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
         records = self.params, self.bodies, self.agents, self.arrays.vehicle_states
-        looker(self._look_ahead)(*records, self.steered, self.least_turning_speed, span)
+        looker(self._look_ahead)(*records, self.steered, self.min_turning_speed, span)
 
     def _sort_into_cells(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
         if actions is None or self._steps % _STEPS_BETWEEN_PLANS == 0:

@@ -46,7 +46,7 @@ class ExternalState:
         self._source, self._is_new = source, np.ones(n_worlds, bool)
         alike = source.settings, source.params, source.layout
         self.engine = Engine(*alike, n_worlds, n_shapes, source.has_map)
-        self.engine.buffers, self.engine.least_turning_speed = source.buffers, HOVER
+        self.engine.buffers, self.engine.min_turning_speed = source.buffers, HOVER
 
     def restart(self, env_ids: np.ndarray) -> None:
         self._is_new[env_ids] = True
@@ -58,7 +58,7 @@ class ExternalState:
         headings: np.ndarray | None,
         accelerations: np.ndarray | None,
     ) -> None:
-        """To noise and delay, each state after the first is one step later."""
+        """Put the agents in a given state, which to noise and delay is one step after the last."""
         twin, source, is_new = self.engine, self._source, self._is_new
         settings, clock = source.settings, twin.worlds["step"] + 1
         positions = settings.wrapped(positions)
@@ -72,16 +72,16 @@ class ExternalState:
             accelerations = change / settings.dt * ~is_new[:, None, None]
 
         has_new_goals = is_new | (twin.agents["goal"] != source.agents["goal"]).any(axis=(1, 2))
-        for mine, theirs in zip(twin.arrays, source.arrays, strict=True):
-            if mine is not None:
-                mine[:] = theirs
+        for copy, original in zip(twin.arrays, source.arrays, strict=True):
+            if copy is not None:
+                copy[:] = original
         twin.worlds["step"][~is_new] = clock[~is_new]
         if twin.settings is not settings:
             twin.adopt(settings)
         pasts = ((each.histories, *(each.memory or ())) for each in (twin, source))
-        for mine, theirs in zip(*pasts, strict=True):
-            if mine is not None and theirs is not None:
-                mine[is_new] = theirs[is_new]
+        for copy, original in zip(*pasts, strict=True):
+            if copy is not None and original is not None:
+                copy[is_new] = original[is_new]
 
         put_agents(twin, positions, velocities, accelerations, facing)
         if twin.guidance is not None and has_new_goals.any():

@@ -43,14 +43,14 @@ def require_memory_for(
             if type(value := getattr(settings, name)) in (int, float):
                 usual = settings.model_copy(update={name: field.default})
                 left[f"{name}={value:.10g}"] = cost(usual, **given)
-        most = min(_AS_COSTLY * min(left.values()), needed - 1)
-        costly = sorted((name for name in left if left[name] <= most), key=left.__getitem__)
+        maximum = min(_AS_COSTLY * min(left.values()), needed - 1)
+        costly = sorted((name for name in left if left[name] <= maximum), key=left.__getitem__)
         advice = f" Most of that is due to {' and '.join(costly[:3])}." if costly else ""
         raise InputError(f"{error}{advice}") from None
 
 
 def bytes_of_batch(settings: Settings, n_worlds: int, obstacles: int = 0) -> int:
-    """`obstacles` counts the fixed shapes in a world."""
+    """The memory that a batch needs. `obstacles` counts the fixed shapes in a world."""
     n_agents, n_bodies = settings.n_agents, settings.n_agents + settings.n_obstacles
     per_body = state.BODY.itemsize + 24 + 8 * cells.SCRATCH_ROWS
     # At a restart three observations are alive: the last, the final and the new.
@@ -62,6 +62,6 @@ def bytes_of_batch(settings: Settings, n_worlds: int, obstacles: int = 0) -> int
     per_agent += (bytes_of_memory(settings) + state.BODY.itemsize) * settings.estimator
     per_shape = 4 * NODE.itemsize + 200
     needed = n_worlds * (n_bodies * per_body + n_agents * per_agent + obstacles * per_shape)
-    further_threads = worthwhile(settings.threads, n_worlds * n_agents) - 1
-    needed += further_threads * n_bodies * 8 * cells.SCRATCH_ROWS
+    extra_threads = worthwhile(settings.threads, n_worlds * n_agents) - 1
+    needed += extra_threads * n_bodies * 8 * cells.SCRATCH_ROWS
     return needed + n_worlds * state.WORLD.itemsize

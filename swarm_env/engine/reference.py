@@ -23,7 +23,7 @@ class Reference:
         self._copies: list[tuple[Callable[..., Any], np.ndarray]] = []
 
     def after_step(self, observations: np.ndarray, restarted: np.ndarray | None) -> None:
-        """`restarted` worlds, if any, began a new episode within the step."""
+        """Ask the policy for the next actions. `restarted` worlds began anew within the step."""
         if restarted is not None:
             self._restart(restarted)
         self.actions = self._ask(self.policy, observations)
@@ -42,7 +42,7 @@ class Reference:
         self.actions[restarted] = self._ask(policy, observations)[restarted]
 
     def after_new_goals(self, observations: np.ndarray) -> None:
-        """One with a memory has answered for this step already, and hears of them in the next."""
+        """Ask the policy again, unless it has a memory and so must answer once in a step."""
         if not has_memory(self.policy):
             self.after_step(observations, None)
 

@@ -11,7 +11,7 @@ from swarm_env.settings import Settings
 
 
 def spread(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """As (worlds, count) or (worlds, count, 3). No number stands for x, y and z but a lone one."""
+    """Broadcast a value to (worlds, count) or (worlds, count, 3), or refuse it."""
     try:
         array = np.asarray(value, dtype=float)
         if len(shape) == 3 and array.shape[-1:] == (1,) and array.size > 1:
@@ -38,7 +38,7 @@ def check_rows(name: str, value: Any, n_agents: int) -> None:
 
 
 def with_z(vectors: Any, settings: Settings) -> Any:
-    """In a planar world, vectors may come without it."""
+    """The vectors with a z of 0 added, if a planar world's come without one."""
     with suppress(TypeError, ValueError):
         if settings.planar and np.shape(vectors)[-1:] == (2,):
             return np.insert(np.asarray(vectors, dtype=float), 2, 0, axis=-1)

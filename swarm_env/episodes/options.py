@@ -32,7 +32,7 @@ _SIZES = {
 
 
 def world_seeds(seed: Any, n_worlds: int) -> np.ndarray:
-    """World w gets seed + w, as in Gymnasium's vector environments; a list gives one each."""
+    """Each world's seed: seed + w, as in Gymnasium's vector environments, or from a list."""
     if seed is None:
         return np.array([secrets.randbits(64) for _ in range(n_worlds)], dtype=np.uint64)
     if _is_list(seed):
@@ -64,12 +64,12 @@ def reset_mask(options: Any, n_worlds: int) -> np.ndarray:
     return mask
 
 
-def given_starts(
+def starts_from_options(
     options: Any, mask: np.ndarray, task: Task, settings: Settings
 ) -> list[tuple[np.ndarray, Parts]]:
     """Groups of worlds to restart, each with the parts of its start that the options give."""
     if options is None or isinstance(options, Mapping):
-        parts = _given_parts(options or {}, task, settings, len(mask))
+        parts = _parts_from_options(options or {}, task, settings, len(mask))
         return [(np.flatnonzero(mask), {name: part[mask] for name, part in parts.items()})]
     fits = isinstance(options, list | tuple) and len(options) == len(mask)
     if not (fits and all(each is None or isinstance(each, Mapping) for each in options)):
@@ -78,11 +78,13 @@ def given_starts(
         )
     if any("reset_mask" in (each or {}) for each in options):
         raise InputError("reset_mask belongs in one dict of options, not in a list of them.")
-    parts_of = [_given_parts(each or {}, task, settings, 1) for each in options]
+    parts_of = [_parts_from_options(each or {}, task, settings, 1) for each in options]
     return [(np.array([world]), parts) for world, parts in enumerate(parts_of)]
 
 
-def _given_parts(options: Mapping[str, Any], task: Task, settings: Settings, count: int) -> Parts:
+def _parts_from_options(
+    options: Mapping[str, Any], task: Task, settings: Settings, count: int
+) -> Parts:
     given = [name for name in _PARTS if options.get(name) is not None]
     parts = {name: checked_part(name, options[name], settings, count) for name in given}
     if "positions" in given:

@@ -74,7 +74,7 @@ def start_episodes(
 def _draw_until_placed(
     task: Task, settings: Settings, keys: np.ndarray, numbers: np.ndarray, given: Parts
 ) -> Parts:
-    """Near a jam, a layout fails by chance. That world alone then draws again."""
+    """Draw layouts. A world whose layout fails by chance, as near a jam, draws again alone."""
 
     def alone(w: int) -> Parts:
         its_own = {name: part[w : w + 1] for name, part in given.items()}
@@ -111,7 +111,7 @@ def _draw(
 
 
 def _refuse_if_by_world(name: str, shape: tuple[int, ...], task: Task, settings: Settings) -> None:
-    """With as many worlds as bodies, only a layout of one world tells which a part's axis is."""
+    """Refuse a part of a layout that has a row for each world, and none for each body."""
     if shape[0] == shape[1] > 1:
         alone = task.layout(Sampler(_TRIAL_KEY, settings, _FIRST), settings)
         if np.shape(getattr(alone, name)) == (1, *shape[2:]):
@@ -145,5 +145,5 @@ def _keep_out_of_obstacles(
     trees = trees_of(parts, settings) if any(count_shapes(parts).values()) else None
     for name in places:
         if name not in given:
-            asked = parts[name], radii_in(parts, settings), (centres, radii)
-            parts[name] = sampler._clear_of(*asked, apart=name == "positions", trees=trees)
+            config = parts[name], radii_in(parts, settings), (centres, radii)
+            parts[name] = sampler._clear_of(*config, apart=name == "positions", trees=trees)

@@ -36,7 +36,7 @@ from swarm_env.sensors.slots import (
     is_wall,
     read_slot,
     slot_start,
-    write_own,
+    write_ego,
     write_slot,
 )
 from swarm_env.settings import Settings
@@ -52,7 +52,7 @@ _NO_TRACK = -1  # as a kind, it ends a list of tracks
 
 
 class Memory(NamedTuple):
-    """Each part has the axes (worlds, agents, ...), and is indexed by the step.
+    """The estimator's state. Each part is (worlds, agents, ...), and is indexed by the step.
 
     A step reads only what earlier ones wrote, so looking twice changes nothing.
     """
@@ -73,7 +73,7 @@ def new_memory(settings: Settings, n_worlds: int) -> Memory:
 
 
 def bytes_of_memory(settings: Settings) -> int:
-    """For one agent."""
+    """The size of one agent's part of `Memory`."""
     odometry = (steps_of_delay(settings) + 2) * _ODOMETRY.itemsize
     return odometry + 4 * settings.n_slots * tracks.TRACK.itemsize
 
@@ -119,7 +119,7 @@ def estimate(
             if params.goal_mode != NO_GOAL:
                 to_goal = sub(to_goal, offset(params, load(body.position), place))
             store(agents[w, me].to_goal, to_goal)
-            write_own(row, frame, velocity, to_goal)
+            write_ego(row, frame, velocity, to_goal)
 
 
 @inline

@@ -25,7 +25,7 @@ def looker(look_ahead: Callable[..., tuple[Vector, Vector]]) -> Callable[..., No
         agents: np.ndarray,
         states: np.ndarray,
         ahead: np.ndarray,  # like bodies
-        least_speed: float,  # that turns an agent, as a share of its top speed
+        min_speed: float,  # that turns an agent, as a share of its top speed
         span: Span,
     ) -> None:
         env_ids, first, last = span
@@ -36,7 +36,7 @@ def looker(look_ahead: Callable[..., tuple[Vector, Vector]]) -> Callable[..., No
                 shift = times(velocity, load(params.lead))
                 if i < params.n_agents and body.present:
                     shift, velocity = look_ahead(params, states[w, i])
-                    if norm(velocity) > TINY + least_speed * agents[w, i].max_speed:
+                    if norm(velocity) > TINY + min_speed * agents[w, i].max_speed:
                         store(agents[w, i].heading, scale(velocity, 1 / norm(velocity)))
                     velocity = limit(velocity, params.speed_ceiling)
                 store(ahead[w, i].position, wrap(params, add(load(body.position), shift)))

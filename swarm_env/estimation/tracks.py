@@ -41,7 +41,7 @@ TRACK = np.dtype(
     align=True,
 )
 _SURPRISE = 0.5  # the share of its thrust by which a neighbour departs from its track
-_LEAST_GAIN = 0.3  # on a sphere's velocity, which changes only when it bounces
+_MIN_GAIN = 0.3  # on a sphere's velocity, which changes only when it bounces
 _FORGETS = 0.8  # what a step leaves of the sums of a bend
 
 
@@ -57,7 +57,7 @@ def start(track: Record, params: Record, seen: Sighting) -> None:
 
 @inline
 def predict(track: Record, seconds: Vector, moved: Vector) -> Vector:
-    """Its position after some time on each axis, in which the agent has `moved`."""
+    """A track's position after some time on each axis, in which the agent has `moved`."""
     if track.radius == 0:
         return _nearest_point(track, moved)
     return add(sub(load(track.position), moved), times(load(track.velocity), seconds))
@@ -79,7 +79,7 @@ def _update_body(track: Record, params: Record, z: Vector, velocity: Vector, mov
     dt, noise, young = params.dt, params.velocity_noise * params.max_speed, 1 / (track.seen + 1)
     surprise = _SURPRISE * params.max_acceleration * dt * (1 + track.missed)
     gain = surprise**2 / (surprise**2 + noise**2)
-    gain = gain if track.kind == AGENT_KIND or noise == 0 else _LEAST_GAIN
+    gain = gain if track.kind == AGENT_KIND or noise == 0 else _MIN_GAIN
     velocity = add_scaled(
         load(track.velocity), sub(velocity, load(track.velocity)), greater(gain, young)
     )
@@ -92,14 +92,17 @@ def _update_body(track: Record, params: Record, z: Vector, velocity: Vector, mov
 
 @inline
 def _oblique_axes(params: Record, z: Vector) -> Vector:
-    """Shapes are aligned with the axes, so one is flat along an axis that its offset lacks."""
-    least = norm(z) * lesser(FARTHEST_QUANTILE * params.position_noise + 1e-5, 0.3)
-    return 1.0 * (abs(z[0]) > least), 1.0 * (abs(z[1]) > least), 1.0 * (abs(z[2]) > least)
+    """A mask of the axes along which an offset is not zero. On the others its surface is flat."""
+    minimum = norm(z) * lesser(FARTHEST_QUANTILE * params.position_noise + 1e-5, 0.3)
+    return 1.0 * (abs(z[0]) > minimum), 1.0 * (abs(z[1]) > minimum), 1.0 * (abs(z[2]) > minimum)
 
 
 @helper
 def _update_surface(track: Record, params: Record, z: Vector, moved: Vector) -> None:
-    """On a surface of radius ρ, the nearest point slides by ρ times the turn of the normal."""
+    """Update a surface's track, and the estimate of its curvature.
+
+    On a surface of radius ρ, the nearest point slides by ρ times the turn of the normal.
+    """
     before = load(track.position)
     now, then = _oblique_axes(params, z), _oblique_axes(params, before)
     # A trunk looks flat for the moment in which it is passed.
@@ -121,9 +124,9 @@ def _update_surface(track: Record, params: Record, z: Vector, moved: Vector) -> 
 def _nearest_point(track: Record, moved: Vector) -> Vector:
     curved = load(track.curved)
     z, moved = times(load(track.position), curved), times(moved, curved)
-    normal, least = unit(z, ZERO), 1e-3 * norm(z)
+    normal, minimum = unit(z, ZERO), 1e-3 * norm(z)
     if dot(curved, curved) <= 1:
-        return scale(normal, greater(dot(sub(z, moved), normal), least))
+        return scale(normal, greater(dot(sub(z, moved), normal), minimum))
     radius = clip(track.bend[0] / greater(track.bend[1], TINY), 0.0, 4 * norm(z))
     centre = sub(add_scaled(z, normal, radius), moved)
-    return scale(unit(centre, normal), greater(norm(centre) - radius, least))
+    return scale(unit(centre, normal), greater(norm(centre) - radius, minimum))

@@ -55,7 +55,7 @@ def fading(a: Number) -> Number:
 
 @inline
 def tanh(a: Number) -> Number:
-    """For numbers above −40."""
+    """The hyperbolic tangent, for numbers above −40."""
     return 2 / (1 + fading(2 * a)) - 1
 
 

@@ -17,7 +17,7 @@ _PLAIN = int, float, complex, str, bytes, range, slice, type(None), np.dtype, nu
 
 
 def fingerprint(*roots: Any) -> str:
-    """Equal in any process and folder, for as long as all that `roots` refer to is equal."""
+    """A digest of all that `roots` refer to, which is the same in any process and folder."""
     digest, waiting = hashlib.sha256(), list(roots)
     seen: dict[int, tuple[int, Any]] = {}  # it holds each value, so that no id is reused
     while waiting:
@@ -88,7 +88,7 @@ def _is_library(value: Any) -> bool:
 
 @functools.cache
 def _file_digest(module: str) -> bytes:
-    """A class counts with its whole file, where a Numba type has its model and operators too."""
+    """A hash of a module's file, which stands for a class and any Numba model beside it."""
     try:
         return hashlib.sha256(Path(inspect.getfile(sys.modules[module])).read_bytes()).digest()
     except (KeyError, OSError, TypeError):  # it was typed at a prompt

@@ -72,7 +72,7 @@ def kernel(function: Function) -> Function:
 
 
 def _enable_cache(compiled: Any) -> None:
-    """Numba's cache misses a changed callee or global, so the entry's name holds their digest."""
+    """Cache a kernel under a name with its fingerprint: Numba misses a changed callee or global."""
     function, config = compiled.py_func, vars(numba.config)
     settings = [config.get(name) for name in _COMPILER_SETTINGS]
     function.__qualname__ = f"{compiled.__qualname__}_{fingerprint(function, _OPTIONS, settings)}"
@@ -92,7 +92,7 @@ def _enable_cache(compiled: Any) -> None:
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Numba makes millions of objects, which the garbage collector would walk over and over."""
+    """Pause the garbage collector, which would walk over Numba's millions of objects."""
     was_on = gc.isenabled()
     gc.disable()
     try:

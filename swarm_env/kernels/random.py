@@ -42,7 +42,7 @@ def gaussian(key: Key, planar: bool) -> Vector:
 
 @inline
 def quick_gaussian(key: Key, planar: bool) -> Vector:
-    """As `gaussian` at a tenth of the cost, from a table of quantiles. `key` must be fresh."""
+    """A standard normal vector from a table, at a tenth of the cost. `key` must be fresh."""
     x, y = _QUANTILES[key & np.uint64(4095)], _QUANTILES[(key >> np.uint64(12)) & np.uint64(4095)]
     return x, y, 0.0 if planar else _QUANTILES[(key >> np.uint64(24)) & np.uint64(4095)]
 

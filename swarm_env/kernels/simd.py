@@ -29,11 +29,11 @@ class Lanes(numba.types.Type):
         )
 
     def spreader(self) -> Any:
-        """`spread(number)`"""
+        """The compiled function `spread(number)`, which puts a number in every lane."""
         return intrinsic(lambda _, a: operation(lambda _, x: x, a, result=self))
 
     def reader(self) -> Any:
-        """`read(array, k)`: the k-th run of lanes in a contiguous array's memory."""
+        """The compiled function `read(array, k)`, for the k-th run of lanes in an array."""
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             at = address(context, builder, signature.args[0], values[0], values[1], self.vector)
@@ -75,7 +75,7 @@ def transpose(builder: Any, rows: list[Any]) -> list[Any]:
 
 
 def call(builder: Any, name: str, *values: Any) -> Any:
-    """One of LLVM's own functions."""
+    """Emit a call to one of LLVM's own functions."""
     vector = values[0].type
     bits = 32 if vector.element == ir.FloatType() else 64
     kind = ir.FunctionType(vector, [vector] * len(values))

@@ -14,14 +14,14 @@ read, spread = _EIGHT.reader(), _EIGHT.spreader()
 
 
 def _extreme(builder: Any, name: str, a: Any, b: Any) -> Any:
-    """Of lanes without NaN. Without AVX-512, LLVM turns shuffled selects into far slower code."""
+    """The lane-wise minimum or maximum, without NaN. LLVM makes slow code of a select here."""
     result = call(builder, name, a, b)
     result.fastmath.add("nnan")
     return result
 
 
 def _exchanged(builder: Any, values: Any, *masks: int) -> Any:
-    """For each mask, lanes k and k ^ mask put the lesser of their values first."""
+    """Compare and exchange lanes: for each mask, k and k ^ mask put the lesser value first."""
     for mask in masks:
         other = shuffled(builder, values, [k ^ mask for k in range(8)])
         order = [k if k < k ^ mask else 8 + k for k in range(8)]

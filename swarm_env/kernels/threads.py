@@ -11,7 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
 # Waking a thread costs about as much as stepping this many agents.
-_LEAST_SHARE = 2000
+_MIN_SHARE = 2000
 
 
 @functools.cache
@@ -25,10 +25,10 @@ if hasattr(os, "register_at_fork"):
 
 def worthwhile(threads: int, agents: int) -> int:
     """How many of the allowed threads pay off for this many agents."""
-    return max(1, min(threads, agents // _LEAST_SHARE))
+    return max(1, min(threads, agents // _MIN_SHARE))
 
 
-def share_out(
+def parallel_for(
     work: Callable[[int, slice], object], count: int, threads: int, agents_each: int = 1
 ) -> None:
     """Call `work(thread, items)` for runs of `count` items, on this thread and the pool's.
@@ -39,9 +39,9 @@ def share_out(
         work(0, slice(0, count))
         return
     runs: deque[slice] = deque()
-    first, least = 0, max(1, _LEAST_SHARE // agents_each)
+    first, minimum = 0, max(1, _MIN_SHARE // agents_each)
     while first < count:  # long runs first, and short ones to even out the end
-        last = min(count, first + max(least, (count - first) // (2 * threads)))
+        last = min(count, first + max(minimum, (count - first) // (2 * threads)))
         runs.append(slice(first, last))
         first = last
 

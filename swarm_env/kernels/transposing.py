@@ -13,7 +13,7 @@ spread_single = _SINGLES.spreader()
 
 
 def _runs(context: Any, builder: Any, kind: Any, values: Any, count: int) -> list[list[Any]]:
-    """For each run of up to eight of `count` numbers, a pointer to it in each of the rows."""
+    """Pointers into each of eight rows, for each run of up to eight of `count` numbers."""
     table, rows, at = values[:3]
     array = context.make_array(kind)(context, builder, table)
     width = builder.extract_value(array.shape, kind.ndim - 1)
@@ -31,7 +31,7 @@ def _runs(context: Any, builder: Any, kind: Any, values: Any, count: int) -> lis
 
 
 def row_reader(count: int) -> Any:
-    """`read(table, rows, at)`: `count` columns from `at` on, for a tuple of eight row numbers.
+    """The compiled function `read(table, rows, at)`, for `count` columns of eight rows.
 
     The table is contiguous, and its rows are numbered through all its leading axes.
     """

@@ -92,7 +92,7 @@ def unit(a: Vector, fallback: Vector) -> Vector:
 
 @inline
 def limit(a: Vector, longest: float) -> Vector:
-    """`a`, shortened if need be."""
+    """The vector, shortened to `longest` if it is longer."""
     return scale(a, longest / norm(a)) if dot(a, a) > longest * longest else a
 
 
@@ -141,5 +141,5 @@ def to_world(frame: Frame, a: Vector) -> Vector:
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:
-    """Of a NumPy array's last axis, outside kernels."""
+    """The lengths along a NumPy array's last axis, outside kernels."""
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))

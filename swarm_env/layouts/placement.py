@@ -47,7 +47,7 @@ def throw_darts(
 
 @inline
 def _cell_near(geometry: np.ndarray, position: Vector, neighbour: int) -> int:
-    """One of the 27 cells around a position; 13 is its own."""
+    """The number of one of the 27 cells around a position; 13 is its own."""
     number = 0
     for axis in range(3):
         cells = geometry[4, axis]
@@ -119,9 +119,9 @@ def move_clear(
                 dart = add_scaled(start, direction(branch(key, tries), limits[2] == 0), distance)
                 for axis in range(3):
                     x[i, axis] = clip(dart[axis], -limits[axis], limits[axis])
-                room = r[i] * (1.5 if tries < TRIES // 2 else 1.0)
-                free = _is_free(geometry, load(x[i]), room, x, r, heads, links)
-                if free and is_clear(params[0], tree, load(x[i]), room):
+                margin = r[i] * (1.5 if tries < TRIES // 2 else 1.0)
+                free = _is_free(geometry, load(x[i]), margin, x, r, heads, links)
+                if free and is_clear(params[0], tree, load(x[i]), margin):
                     break
             if apart:
                 _file(geometry, x, i, heads, links)

@@ -107,7 +107,7 @@ class Sampler:
         if count == 0:
             return positions[:, n_fixed:]
 
-        if (extent < 0).any() or self._share_taken(count, radius + gap / 2, extent) > 1:
+        if (extent < 0).any() or self._packing_fraction(count, radius + gap / 2, extent) > 1:
             raise no_room(count, radius)
         geometry = self._geometry(low, extent, 2 * padded.max(), n_fixed + count, squash)
         heads = np.empty(int(geometry[-1].prod()), dtype=np.int32)
@@ -140,13 +140,13 @@ class Sampler:
         box = settings.box * settings.axes
         geometry = self._geometry(-box / 2, box, 2.5 * sizes.max(), n_fixed + count)
         cells = np.empty(int(geometry[-1].prod()), np.int32), np.empty(n_fixed + count, np.int32)
-        asked = self._next_keys(), geometry, positions, sizes, n_fixed, apart, limits
+        config = self._next_keys(), geometry, positions, sizes, n_fixed, apart, limits
         params = params_of(settings, "none") if trees is not None else _NO_PARAMS
-        if not move_clear(*asked, params, trees, *cells):
+        if not move_clear(*config, params, trees, *cells):
             raise no_room(count, float(np.max(radii)))
         return positions[:, n_fixed:]
 
-    def _share_taken(self, count: int, radius: float, extent: np.ndarray) -> float:
+    def _packing_fraction(self, count: int, radius: float, extent: np.ndarray) -> float:
         """The packing density, as a fraction of that at which rejection sampling jams."""
         dimensions = 2 if self._settings.planar else 3
         each = math.pi * radius**2 * (1 if dimensions == 2 else 4 / 3 * radius)

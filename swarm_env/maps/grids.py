@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError
-from swarm_env.maps.map import MOST_BOXES, Map, map_of
+from swarm_env.maps.map import MAX_BOXES, Map, map_of
 from swarm_env.support.memory import require_memory
 
-MOST_CELLS = 2**28
-_MOST_RUNS = 2**22
+MAX_CELLS = 2**28
+_MAX_RUNS = 2**22
 _HAIR = 1e-6  # of a cell, so that rounding claims no further one
 _COARSER = "Crop it, or use coarser cells (map_resolution)."
 
 
 def check_grid(shape: Sequence[float], source: object) -> None:
     """Refuse a grid that is too large, before it is made."""
-    if not math.prod(shape) <= MOST_CELLS:
+    if not math.prod(shape) <= MAX_CELLS:
         sides = " × ".join(f"{side:,.10g}" for side in shape)
-        raise InputError(f"{source} spans {sides} cells; the limit is {MOST_CELLS:,}. {_COARSER}")
+        raise InputError(f"{source} spans {sides} cells; the limit is {MAX_CELLS:,}. {_COARSER}")
     require_memory(4 * int(math.prod(shape)), str(source), _COARSER)
 
 
@@ -43,7 +43,7 @@ def rasterised(lows: np.ndarray, highs: np.ndarray, source: object) -> tuple[np.
 
 
 def resampled(grid: np.ndarray, scale: float, source: object) -> np.ndarray:
-    """With `scale` times as many cells along each axis, each occupied if any part of it is."""
+    """A grid with `scale` times as many cells on each axis, each occupied if any part is."""
     shape = [max(math.ceil(count * scale - _HAIR), 1) for count in grid.shape]
     check_grid(shape, source)
     for axis, count in enumerate(shape):
@@ -59,7 +59,7 @@ def grid_map(
 ) -> Map:
     """The map of a grid indexed [x, y] or [x, y, z], whose lower corner is at `origin`."""
     corners = np.concatenate([merged(grid, source), [[[0] * grid.ndim, grid.shape]]])
-    if len(corners) - 1 > MOST_BOXES:
+    if len(corners) - 1 > MAX_BOXES:
         raise _too_ragged(source)
     corners = corners * side + origin
     if grid.ndim == 2:
@@ -88,7 +88,7 @@ def merged(grid: np.ndarray, source: object) -> np.ndarray:
 
 def _runs(grid: np.ndarray, axis: int, source: object) -> np.ndarray:
     changes = np.moveaxis(np.diff(grid, axis=axis, prepend=False, append=False), axis, -1)
-    if np.count_nonzero(changes) > 2 * _MOST_RUNS:
+    if np.count_nonzero(changes) > 2 * _MAX_RUNS:
         raise _too_ragged(source)
     ends = np.stack(np.unravel_index(np.flatnonzero(changes), changes.shape), -1, dtype=np.int32)
     runs = ends.reshape(-1, 2, grid.ndim)
@@ -97,7 +97,7 @@ def _runs(grid: np.ndarray, axis: int, source: object) -> np.ndarray:
 
 
 def _joined(boxes: np.ndarray, axis: int) -> np.ndarray:
-    """Those that share a whole face across an axis become one."""
+    """Merge the boxes that share a whole face across an axis."""
     if not len(boxes):
         return boxes
     faces = np.delete(boxes, axis, axis=2).reshape(len(boxes), -1)
@@ -108,4 +108,4 @@ def _joined(boxes: np.ndarray, axis: int) -> np.ndarray:
 
 
 def _too_ragged(source: object) -> InputError:
-    return InputError(f"{source} is too ragged to merge into {MOST_BOXES:,} boxes. {_COARSER}")
+    return InputError(f"{source} is too ragged to merge into {MAX_BOXES:,} boxes. {_COARSER}")

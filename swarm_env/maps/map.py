@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm_env.errors import InputError
 
-MOST_BOXES = 200_000
+MAX_BOXES = 200_000
 FARTHEST = 1e7
 #: Added to boxes that are flown, so that no ray passes along the seam between two.
 OVERLAP = np.array([[0.0], [2e-10]])
@@ -44,8 +44,8 @@ def map_of(
     resolution: float | None = None,
 ) -> Map:
     """A checked map. Without an extent, it has that of its boxes."""
-    if len(boxes) > MOST_BOXES:
-        raise InputError(f"{source} has {len(boxes):,} boxes; the limit is {MOST_BOXES:,}.")
+    if len(boxes) > MAX_BOXES:
+        raise InputError(f"{source} has {len(boxes):,} boxes; the limit is {MAX_BOXES:,}.")
     if extent is None:
         low, high = boxes[:, 0] - boxes[:, 1] / 2, boxes[:, 0] + boxes[:, 1] / 2
         extent = np.array([low.min(axis=0), high.max(axis=0)]) if len(boxes) else np.zeros((2, 3))

@@ -64,7 +64,7 @@ class BackgroundPlanner(GraphPlanner):
 
 
 class _Worker:
-    """The process ends when its input closes, so it never outlives this one."""
+    """The planner's process. It ends when its input closes, so it never outlives this one."""
 
     _process: Any = None
 

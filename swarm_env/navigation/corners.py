@@ -12,7 +12,7 @@ from swarm_env.shapes.base import FLAT, Corners
 def corners_of(
     shapes: np.ndarray, walls: np.ndarray, radius: float, spacing: float, planar: bool
 ) -> Corners:
-    """Of all shapes, about `spacing` apart along their edges."""
+    """The corners of all shapes, about `spacing` apart along their edges."""
     low, high = shapes[:, :3] - shapes[:, 3:6], shapes[:, :3] + shapes[:, 3:6]
     inside = walls + 1.05 * radius * np.array([[1], [-1]])
 
@@ -35,7 +35,7 @@ def corners_of(
 
 
 def _between(first: float, last: float, breaks: np.ndarray, spacing: float) -> np.ndarray:
-    """Each stretch between two breaks may be an opening, so it gets a point of its own."""
+    """Places along an edge, with one at least between any two breaks, where an opening may be."""
     ends = np.unique([first, *breaks[(breaks > first) & (breaks < last)], last])
     stretches = itertools.pairwise(ends) if first < last else ()
     steps = [np.linspace(a, b, 2 * int((b - a) / (2 * spacing)) + 3) for a, b in stretches]

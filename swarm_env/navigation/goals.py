@@ -17,7 +17,7 @@ from swarm_env.kernels.vectors import (
     store,
 )
 from swarm_env.navigation.routes import along_route
-from swarm_env.sensors.slots import write_own
+from swarm_env.sensors.slots import write_ego
 from swarm_env.world.space import offset, sweep
 from swarm_env.world.state import CENTROID, NO_GOAL, WAYPOINTS, Span, State
 
@@ -68,19 +68,19 @@ def navigate(
                 agent.progress = followers[w, me].progress if follows else agent.progress
             store(agent.to_goal, to_goal)
             frame = body_frame(load(agent.heading))
-            write_own(observations[w, me], frame, load(body.velocity), to_goal)
+            write_ego(observations[w, me], frame, load(body.velocity), to_goal)
 
 
 @inline
 def _note_progress(
     params: Record, body: Record, agent: Record, distance: float, moved: bool
 ) -> None:
-    """`distance` is along the route."""
+    """Record an agent's progress and any arrival. `distance` is along the route."""
     rim, straight = params.goal_radius, norm(offset(params, load(body.position), load(agent.goal)))
     agent.progress = greater(agent.goal_distance, rim) - greater(distance, rim)
     agent.goal_distance, agent.away, agent.new_arrivals = distance, straight > rim, 0
     can_arrive = moved and params.goal_mode != WAYPOINTS and agent.arrivals == 0
-    if can_arrive and straight <= rim + params.arrival_reach:
+    if can_arrive and straight <= rim + params.arrival_cutoff:
         agent.arrivals = agent.new_arrivals = came_to_goal(params, body, agent, params.dt) >= 0
 
 

@@ -19,7 +19,7 @@ NO_PLAN = (
 NO_PLAN_IN_FLIGHT = f"{NO_PLAN} Each follows its own route meanwhile."
 # Agents that are planned anew with one that is stuck. They lose their order with the rest in narrow
 # places, so more are taken where that is cheap: up to so many agents times vertices.
-_LEAST_INVOLVED, _CHEAP = 32, 2_000_000
+_MIN_INVOLVED, _CHEAP = 32, 2_000_000
 
 
 class GraphPlanner:
@@ -92,8 +92,10 @@ class GraphPlanner:
         self._update_subgoals(arrays, env_ids)
         for world in env_ids[self._is_stuck[env_ids]]:
             self._is_stuck[world], progress = False, self.followers["progress"][world].copy()
-            least = max(_LEAST_INVOLVED, _CHEAP // len(self._graphs[world].positions))
-            who = _involved(arrays.bodies[world, : settings.n_agents], self.followers[world], least)
+            minimum = max(_MIN_INVOLVED, _CHEAP // len(self._graphs[world].positions))
+            who = _involved(
+                arrays.bodies[world, : settings.n_agents], self.followers[world], minimum
+            )
             if not self._plan_paths(arrays, settings, world, who):
                 warnings.warn(NO_PLAN_IN_FLIGHT, stacklevel=2)
             self._update_subgoals(arrays, np.array([world]))

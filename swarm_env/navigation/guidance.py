@@ -4,7 +4,7 @@ import numpy as np
 
 from swarm_env.navigation.graph_planner import GraphPlanner
 from swarm_env.navigation.planner import Planner, WorldGroup
-from swarm_env.navigation.roadmap import MOST_RADII, RoadmapPlanner
+from swarm_env.navigation.roadmap import MAX_RADII, RoadmapPlanner
 from swarm_env.settings import Settings
 from swarm_env.shapes.tables import as_flown, rows_of
 from swarm_env.world.state import Arrays
@@ -30,7 +30,7 @@ class Guidance:
         found = True
         for group in _groups(arrays, settings, env_ids):
             planners: list[Planner] = [self.roadmap, self.graph]
-            has_many_radii = len(np.unique(group.radii)) > MOST_RADII
+            has_many_radii = len(np.unique(group.radii)) > MAX_RADII
             if len(group.shapes) and (
                 self._has_map or settings.guidance == "plan" or has_many_radii
             ):

@@ -12,23 +12,23 @@ from swarm_env.settings import Settings
 from swarm_env.world.state import Arrays
 from swarm_env.world.tree import NODE, new_trees
 
-MOST_CORNERS = 2000
+MAX_CORNERS = 2000
 _WANTED_CORNERS = 600
-_MOST_SHAPES = 500
+_MAX_SHAPES = 500
 _CLEARANCES = 1.5, 1.03  # of a corner, in radii: the second where the first has no room
-MOST_RADII = 16
+MAX_RADII = 16
 _NO_CORNER = 0, 0, 0, np.inf
 
 
 class TooManyCorners(Exception):
-    """Such a scene needs the graph of `paths`."""
+    """Raised for a scene that is too large for a roadmap, and needs the graph of `paths`."""
 
 
 class Roadmap:
-    """For agents of one radius. `shapes` are rows of a centre, half sides and a kind."""
+    """The visibility graph of the shapes' corners, for agents of one radius."""
 
     def __init__(self, shapes: np.ndarray, walls: np.ndarray, radius: float, planar: bool) -> None:
-        if len(shapes) > _MOST_SHAPES:
+        if len(shapes) > _MAX_SHAPES:
             raise TooManyCorners
         self.tree, self._radius = new_trees(shapes[None])[0], radius
         extent = 2 * shapes[:, 3:6].max(initial=0)
@@ -36,7 +36,7 @@ class Roadmap:
             self._corners = self._free(*corners_of(shapes, walls, radius, spacing, planar), walls)
             if len(self._corners) <= _WANTED_CORNERS:
                 break
-        if len(self._corners) > MOST_CORNERS:
+        if len(self._corners) > MAX_CORNERS:
             raise TooManyCorners
         self._links = self._straight(self._corners)
 
@@ -66,14 +66,14 @@ class Roadmap:
         return lengths
 
     def routes(self, goals: np.ndarray) -> np.ndarray:
-        """For each goal, every corner and the length of the way on: (goals, corners, 4)."""
+        """Each goal's table of corners, with the length of the way on: (goals, corners, 4)."""
         distinct, which = np.unique(goals, axis=0, return_inverse=True)
         routes = np.empty((len(distinct), len(self._corners), 4))
         routes[..., :3], routes[..., 3] = self._corners, self._onward(distinct)
         return routes[which.ravel()]
 
     def lengths(self, starts: np.ndarray, goals: np.ndarray, routes: np.ndarray) -> np.ndarray:
-        """Of the way from each start to its goal; infinite where there is none."""
+        """The length of the way from each start to its goal; infinite where there is none."""
         lengths = np.empty(len(starts))
         route_lengths(self.tree, routes, starts, goals, self._radius, lengths)
         return lengths
@@ -87,12 +87,12 @@ def roadmaps(
     Very many sizes share some, each made for the least among them.
     """
     sizes = np.unique(radii)
-    groups = np.array_split(sizes, min(len(sizes), MOST_RADII))
+    groups = np.array_split(sizes, min(len(sizes), MAX_RADII))
     scene = shapes.tobytes(), settings.walls.tobytes(), settings.planar
     return [(_roadmap(*scene, float(group[0])), np.isin(radii, group)) for group in groups]
 
 
-@functools.lru_cache(2 * MOST_RADII)
+@functools.lru_cache(2 * MAX_RADII)
 def _roadmap(shapes: bytes, walls: bytes, planar: bool, radius: float) -> Roadmap:
     arrays = np.frombuffer(shapes).reshape(-1, 7).copy(), np.frombuffer(walls).reshape(2, 3)
     return Roadmap(*arrays, radius, planar)

@@ -10,7 +10,7 @@ import numpy as np
 
 from swarm_env.kernels.jit import Record, helper, inline, kernel
 from swarm_env.kernels.vectors import Vector, lesser, load, norm, scale, sub
-from swarm_env.shapes import crossing, room
+from swarm_env.shapes import crossing, margin
 from swarm_env.shapes.base import beyond, within_bounds
 from swarm_env.world.tree import BRANCH
 
@@ -21,7 +21,9 @@ ONWARD = 3  # the column after a corner's position
 def _blocks(shape: Record, start: Vector, end: Vector, radius: float) -> bool:
     p, move = sub(start, load(shape.centre)), sub(end, start)
     # From a place nearer than the radius, there must still be a way out.
-    grown = lesser(radius, 0.98 * lesser(room(shape, p), room(shape, sub(end, load(shape.centre)))))
+    grown = lesser(
+        radius, 0.98 * lesser(margin(shape, p), margin(shape, sub(end, load(shape.centre))))
+    )
     first, last = crossing(shape, p, move, grown, 1.0)
     return grown >= 0 and first < last
 
@@ -89,7 +91,7 @@ def route_lengths(
 def straight_lengths(
     tree: np.ndarray, starts: np.ndarray, ends: np.ndarray, radius: float, out: np.ndarray
 ) -> None:
-    """From each start to each end; infinite where a shape is in the way."""
+    """Write the distance from each start to each end; infinite where a shape is in the way."""
     for i in range(len(starts)):
         start, likely = load(starts[i]), -1
         for j in range(len(ends)):
@@ -109,4 +111,4 @@ def mark_free(tree: np.ndarray, points: np.ndarray, radius: float, out: np.ndarr
             if node.kind == BRANCH:
                 at = at + 1 if max(beyond(node, p)) < radius else node.end
             else:
-                at, out[i] = at + 1, room(node, p) >= radius
+                at, out[i] = at + 1, margin(node, p) >= radius

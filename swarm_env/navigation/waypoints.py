@@ -6,7 +6,7 @@ from swarm_env.kernels.jit import Index, Record, helper, kernel, of_world
 from swarm_env.kernels.random import WAYPOINT_STREAM, branch, direction
 from swarm_env.kernels.vectors import body_frame, load, norm, scale, store
 from swarm_env.navigation.goals import came_to_goal
-from swarm_env.sensors.slots import write_own
+from swarm_env.sensors.slots import write_ego
 from swarm_env.world.cells import is_in_obstacle
 from swarm_env.world.space import offset, wrap
 from swarm_env.world.state import Span, State
@@ -31,7 +31,7 @@ def advance_waypoints(
         tree = of_world(trees, w)
         for me in range(first, min(last, params.n_agents)):
             body, agent, since = bodies[w, me], agents[w, me], params.dt
-            if not body.present or agent.goal_distance > params.goal_radius + params.arrival_reach:
+            if not body.present or agent.goal_distance > params.goal_radius + params.arrival_cutoff:
                 continue
             while since > 0:
                 ago = came_to_goal(params, body, agent, since)
@@ -44,7 +44,7 @@ def advance_waypoints(
             to_goal = offset(params, load(body.position), load(agent.goal))
             agent.goal_distance, frame = norm(to_goal), body_frame(load(agent.heading))
             store(agent.to_goal, to_goal)
-            write_own(observations[w, me], frame, load(body.velocity), to_goal)
+            write_ego(observations[w, me], frame, load(body.velocity), to_goal)
 
 
 @helper

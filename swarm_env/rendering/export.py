@@ -54,20 +54,20 @@ def render(
         episodes[0].save(path)
         return
     if ending == ".csv":
-        with replacing(path) as draft:
-            write_table(draft, episodes)
+        with replacing(path) as temporary:
+            write_table(temporary, episodes)
         return
     painters = side_by_side(episodes, focus)
     moments, length = timeline(painters)
     kept, paint = moments[[*range(0, len(moments) - 1, every), -1]], partial(paint_all, painters)
-    with replacing(path) as draft:
+    with replacing(path) as temporary:
         if ending == ".html":
-            draft.write_text(page(painters), encoding="utf-8")
+            temporary.write_text(page(painters), encoding="utf-8")
         elif ending == ".png":
-            Image.fromarray(paint(length, size, whole_paths=True)).save(draft, "PNG")
+            Image.fromarray(paint(length, size, whole_paths=True)).save(temporary, "PNG")
         elif ending == ".gif":
             shaded = any(len(painter.solids) > 0 for painter in painters)
-            films.write_gif(draft, partial(paint, size=size), kept, length, shaded)
+            films.write_gif(temporary, partial(paint, size=size), kept, length, shaded)
         else:
             dt = min(painter.settings.dt for painter in painters)
-            films.write_mp4(draft, partial(paint, size=size), kept, length, dt)
+            films.write_mp4(temporary, partial(paint, size=size), kept, length, dt)

@@ -20,5 +20,5 @@ SCENE = {
 
 
 def rgb(colour: str) -> tuple[int, ...]:
-    """Of a name in SCENE, or of "#rrggbb"."""
+    """The red, green and blue of a name in SCENE, or of "#rrggbb"."""
     return tuple(bytes.fromhex(SCENE.get(colour, colour)[1:]))

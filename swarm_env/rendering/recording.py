@@ -193,7 +193,7 @@ def _arrays_that_fit(header: Any, declared: Mapping[str, Declared]) -> tuple[str
 
 
 def _constants_of(world: Swarm) -> dict[str, np.ndarray]:
-    """Nothing, if the settings say it all."""
+    """A world's shapes, radii and top speeds; or nothing, if the settings say it all."""
     settings, constants = world.settings, {name: getattr(world, name)[0] for name in _CONSTANTS}
     boxes, cylinders, radii, speeds = constants.values()
     are_equal = (radii == settings.agent_radius).all() and (speeds == settings.max_speed).all()

@@ -8,11 +8,11 @@ from swarm_env.safety.shield import sensing_range
 from swarm_env.settings import Settings
 from swarm_env.vehicles import vehicle_of
 
-_MOST_SAG = 0.1  # of a radius
+_MAX_SAG = 0.1  # of a radius
 
 
 class Monitor:
-    """Says each thing once, when it begins to hold."""
+    """Warns of each caveat of the shield and of contacts once, when it begins to hold."""
 
     def __init__(self) -> None:
         self._caveats: list[str] = []
@@ -32,7 +32,7 @@ class Monitor:
             warnings.warn("The shield needs a safe start: room for all to brake.", stacklevel=3)
 
     def check_flight(self, doomed: np.ndarray) -> None:
-        """`doomed` is (worlds, agents). Under a caveat, a lapse is no news."""
+        """Warn if an agent has no room to brake, though no caveat holds."""
         if self._promises and not self._has_warned and doomed.any():
             self._has_warned, (world, agent) = True, np.argwhere(doomed)[0]
             warnings.warn(
@@ -44,7 +44,7 @@ class Monitor:
 
 def _of_contacts(settings: Settings, params: np.ndarray) -> list[str]:
     sag = settings.max_acceleration * settings.dt**2 / 8
-    if params["lag"][0] == 0 or sag <= _MOST_SAG * settings.agent_radius:
+    if params["lag"][0] == 0 or sag <= _MAX_SAG * settings.agent_radius:
         return []
     return [
         f"Contacts are swept along straight lines, from which a drone can stray by {sag:.2g} "
@@ -53,13 +53,13 @@ def _of_contacts(settings: Settings, params: np.ndarray) -> list[str]:
 
 
 def _of_the_shield(settings: Settings, params: np.ndarray) -> list[str]:
-    """With none of these, the shield keeps a safe state safe."""
-    least_box = 2 * (sensing_range(params.view(np.recarray)[0]) + settings.agent_radius)
-    too_small = ((settings.box < least_box) & settings.axes_that_are("periodic")).any()
+    """The caveats of the shield. With none, it keeps a safe state safe."""
+    min_box = 2 * (sensing_range(params.view(np.recarray)[0]) + settings.agent_radius)
+    too_small = ((settings.box < min_box) & settings.axes_that_are("periodic")).any()
     spheres_move, vehicle = settings.n_obstacles and settings.obstacle_speed, vehicle_of(settings)
     sure = vehicle.sure_acceleration
     notes = {
-        f"The shield needs a periodic box of {least_box:.3g} or more.": too_small,
+        f"The shield needs a periodic box of {min_box:.3g} or more.": too_small,
         "With noise, the shield cannot rule out contacts.": settings.noise > 0,
         "The shield cannot keep moving obstacles off an agent.": spheres_move,
         "The shield leaves room for a drone's lag, but cannot rule out contacts. "

@@ -86,9 +86,9 @@ def _filter(
     # An external agent that hovers may drift in another direction than it faces.
     facing, frame, speed = body_frame(heading), body_frame(unit(velocity, heading)), norm(velocity)
     command = _turned(usable(params, load(action)), facing, frame)
-    wanted = _outcome(params, frame, top, speed, command)
-    allowed = _nearest_allowed(params, frame, top, speed, wanted, planes)
-    agent.shielded = allowed != wanted
+    desired = _outcome(params, frame, top, speed, command)
+    allowed = _nearest_allowed(params, frame, top, speed, desired, planes)
+    agent.shielded = allowed != desired
     if agent.shielded:
         safe = best_action(params, top, speed, to_body(frame, allowed), params.dt)
         store(action, _turned(safe, frame, facing))
@@ -132,7 +132,7 @@ def _braking_distance(params: Record, speed: float) -> float:
 
 @inline
 def _path_length(params: Record, speed: float) -> float:
-    """One step at this speed, then braking."""
+    """The distance of one step at this speed and then braking."""
     return speed * params.dt + _braking_distance(params, speed)
 
 
@@ -163,12 +163,12 @@ def _body_planes(
     Returns their count, and whether the path already meets something, as after an unsafe start.
     """
     position, path = load(bodies[me].position), _braking_path(params, bodies[me])
-    reach, margin, count = sensing_range(params), _MARGIN * params.agent_radius, 0
+    cutoff, margin, count = sensing_range(params), _MARGIN * params.agent_radius, 0
     radius, doomed = bodies[me].radius, False
     for j in candidates:
         other, is_agent = bodies[int(j)], j < params.n_agents
         z = offset(params, position, load(other.position))
-        if j == me or dot(z, z) > (reach + other.radius) ** 2:
+        if j == me or dot(z, z) > (cutoff + other.radius) ** 2:
             continue
         other_path = _braking_path(params, other) if is_agent else ZERO
         aspect, responsibility = (params.agent_aspect, 0.5) if is_agent else (1.0, 1.0)
@@ -184,7 +184,7 @@ def _body_planes(
         count = _add_plane(params, planes, count, normal, bound)
     for wall in range(WALLS):
         normal, distance = wall_from(params, position, wall)
-        if distance < reach:
+        if distance < cutoff:
             doomed |= distance - greater(dot(normal, path), 0.0) < radius + params.touching
             bound = distance - radius - margin - params.tracking_error
             count = _add_plane(params, planes, count, normal, bound)
@@ -197,8 +197,10 @@ def _shape_planes(
 ) -> tuple[int, bool]:
     """Add each near shape's tangent plane. A shape is convex, so all of it lies behind that."""
     position, path, doomed = load(ego.position), _braking_path(params, ego), False
-    reach = 1.01 * (ego.radius + params.tracking_error + _path_length(params, params.speed_ceiling))
-    at = next_near(params, tree, 0, position, reach)
+    cutoff = 1.01 * (
+        ego.radius + params.tracking_error + _path_length(params, params.speed_ceiling)
+    )
+    at = next_near(params, tree, 0, position, cutoff)
     while at < len(tree):
         start = offset(params, load(tree[at].centre), position)
         nearest = scale(path, closest_along(tree[at], start, path))
@@ -207,7 +209,7 @@ def _shape_planes(
         free = distance - ego.radius - _MARGIN * params.agent_radius - dot(outward, nearest)
         normal = scale(outward, -1.0)
         count = _add_plane(params, planes, count, normal, free - params.tracking_error)
-        at = next_near(params, tree, at + 1, position, reach)
+        at = next_near(params, tree, at + 1, position, cutoff)
     return count, doomed
 
 
@@ -240,10 +242,10 @@ def _reachable(params: Record, frame: Frame, top: float, speed: float, desired: 
 
 @helper
 def _nearest_allowed(
-    params: Record, frame: Frame, top: float, speed: float, wanted: Vector, planes: Records
+    params: Record, frame: Frame, top: float, speed: float, desired: Vector, planes: Records
 ) -> Vector:
     """The safe velocity near a desired one: slid along the planes, or else part way to braking."""
-    tried = wanted
+    tried = desired
     for _ in range(_PROJECTIONS):
         beyond, normal = _worst_violation(params, tried, planes)
         if beyond == 0:

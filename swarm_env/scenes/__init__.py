@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from swarm_env.errors import InputError, unknown
+from swarm_env.scenes.readers.builder import SceneBuilder, build
 from swarm_env.scenes.readers.csv import read_csv
-from swarm_env.scenes.readers.draft import Draft, build
 from swarm_env.scenes.readers.dynobench import read_dynobench
 from swarm_env.scenes.readers.lsc import read_lsc
 from swarm_env.scenes.readers.movingai import read_scen
@@ -56,20 +56,20 @@ def load_scene(path: PathLike, *, map: Any = None, **settings: Any) -> Scene:
             f"{path} is no scene file, which ends in one of {', '.join(_READERS)}.{advice}"
         )
     read = _READERS[file.suffix.lower()]
-    draft: Draft = read(file, settings) if read is read_scen else read(file)
+    builder: SceneBuilder = read(file, settings) if read is read_scen else read(file)
     if map is not None:
-        draft.map = map
-    scene = build(draft, draft.name or printable(file.stem), settings)
+        builder.map = map
+    scene = build(builder, builder.name or printable(file.stem), settings)
     scene.path = file.absolute()
     return scene
 
 
 def scene_from_table(table: Mapping[str, Any], settings: Mapping[str, Any]) -> Scene:
-    """From what a TOML file holds, as a Gymnasium spec carries it."""
-    draft = from_table(dict(table), "The scene")
+    """Build a scene from a TOML file's table, as a Gymnasium spec carries it."""
+    builder = from_table(dict(table), "The scene")
     # It was a finished scene, which settings did not reshape. But code must be named outside it.
     over = {"reference": settings["reference"]} if settings.get("reference") else {}
-    return build(draft, draft.name or "scene", over)
+    return build(builder, builder.name or "scene", over)
 
 
 def label_of(task: Task | str) -> str:
@@ -83,7 +83,7 @@ def label_of(task: Task | str) -> str:
 
 
 def is_scene_file(name: object) -> bool:
-    """No task's name has a dot or a slash."""
+    """Whether a name is a path. No task's name has a dot or a slash."""
     return isinstance(name, os.PathLike) or (
         isinstance(name, str) and ("." in name or os.sep in name)
     )

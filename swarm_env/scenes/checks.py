@@ -17,7 +17,7 @@ from swarm_env.world.state import params_of
 from swarm_env.world.tree import clearances, new_trees
 
 _ROUNDING = 1 - 2e-9  # bodies that only graze do not touch
-_MOST_ROUTES = 5000  # that are checked for each size of agent; each takes up to a millisecond
+_MAX_ROUTES = 5000  # that are checked for each size of agent; each takes up to a millisecond
 _ROUTES_AT_ONCE = 500  # which bounds the memory
 
 
@@ -95,18 +95,18 @@ def _to_obstacles(
             found[kind] = np.full(points.shape[:2], settings.agent_radius)
             clearances(params, new_trees(rows[None])[0], flat, found[kind].reshape(-1))
     if len(spheres):
-        centres, reach = spheres[:, :3] * settings.axes, spheres[:, 3] + settings.agent_radius
-        sphere, point = _pairs(settings, centres, flat, reach, np.ones(3))
+        centres, cutoff = spheres[:, :3] * settings.axes, spheres[:, 3] + settings.agent_radius
+        sphere, point = _pairs(settings, centres, flat, cutoff, np.ones(3))
         gaps = lengths(settings.wrapped(flat[point] - centres[sphere])) - spheres[sphere, 3]
-        least = found["an obstacle, a sphere"] = np.full(points.shape[:2], np.inf)
-        np.minimum.at(least.reshape(-1), point, gaps)
+        minimum = found["an obstacle, a sphere"] = np.full(points.shape[:2], np.inf)
+        np.minimum.at(minimum.reshape(-1), point, gaps)
     return found
 
 
 def _pairs(
     settings: Settings, these: np.ndarray, those: np.ndarray, reach: np.ndarray, squash: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each of `these` with each of `those` within its reach."""
+    """The index pairs of each of `these` with each of `those` within its reach."""
     near = _tree(settings, those, squash).query_ball_point(_in_box(settings, these, squash), reach)
     return np.repeat(range(len(these)), list(map(len, near))), np.concatenate(near).astype(int)
 
@@ -166,7 +166,7 @@ def flight_lengths(settings: Settings, geometry: Geometry) -> np.ndarray:
     unsure = blocked.copy()
     with suppress(TooManyCorners):
         for roadmap, agents in [] if has_map else roadmaps(shapes, settings, radii):
-            chosen = np.argwhere(agents & blocked)[:_MOST_ROUTES]
+            chosen = np.argwhere(agents & blocked)[:_MAX_ROUTES]
             for first in range(0, len(chosen), _ROUTES_AT_ONCE):
                 part = tuple(chosen[first : first + _ROUTES_AT_ONCE].T)
                 found[part] = roadmap.lengths(
@@ -177,7 +177,7 @@ def flight_lengths(settings: Settings, geometry: Geometry) -> np.ndarray:
         from swarm_env.navigation.paths.graph import graph_for  # SciPy's graphs are slow to import
 
         graph = graph_for(shapes, settings, radii, np.vstack([starts, goals]).reshape(-1, 3))
-        part = tuple(np.argwhere(unsure)[:_MOST_ROUTES].T)
+        part = tuple(np.argwhere(unsure)[:_MAX_ROUTES].T)
         found[part] = graph.lengths(starts[part], goals[part], radii[part])
     problem = "The goal of {} is unreachable: no path is wide enough for it."
     refuse_first(np.isinf(found), problem, scene.names)
@@ -187,7 +187,7 @@ def flight_lengths(settings: Settings, geometry: Geometry) -> np.ndarray:
 def _blocked(
     shapes: np.ndarray, starts: np.ndarray, goals: np.ndarray, radii: np.ndarray
 ) -> np.ndarray:
-    """Whose straight line would not let the largest agent pass, (cases, agents)."""
+    """A mask of the straight flights that the largest agent could not make, (cases, agents)."""
     direct, no_corners = np.empty(radii.size), np.empty((radii.size, 0, 4))
     ends = starts.reshape(-1, 3), goals.reshape(-1, 3)
     route_lengths(new_trees(shapes[None])[0], no_corners, *ends, float(radii.max()), direct)

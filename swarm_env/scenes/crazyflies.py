@@ -19,7 +19,7 @@ _HEADROOM = 2.0
 
 
 class Crazyflies(NamedTuple):
-    """`arguments` are for `Scene`, and yield to the user's own."""
+    """What a crazyflies.yaml holds. `arguments` are for `Scene`, and yield to the user's."""
 
     starts: list[list[float]]
     arguments: dict[str, Any]

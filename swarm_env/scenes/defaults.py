@@ -28,15 +28,15 @@ def derived_settings(
     thrust = explicit.get("max_acceleration", speed**2 / (4 * min_radius))
     dt = explicit.get("dt", float(f"{0.8 * min_radius / speed:.2g}"))
     to_stop = speed**2 / thrust * (config.vehicle == "acceleration")
-    reach = max(4 * radius, to_stop, 5 * speed * dt)
+    cutoff = max(4 * radius, to_stop, 5 * speed * dt)
     # Four times the longest flight, and time besides to get going and to clear a deadlock.
-    seconds = (4 * longest + 24 * reach) / speed
+    seconds = (4 * longest + 24 * cutoff) / speed
     derived = {
         "dt": dt,
         "max_acceleration": thrust,
         "max_turn_rate": speed / (2 * min_radius),
-        "vision_range": 4 * reach,
-        "tau_horizon": 20 * reach / speed,
+        "vision_range": 4 * cutoff,
+        "tau_horizon": 20 * cutoff / speed,
         "goal_radius": 2 * min_radius,
         "personal_space": radius,
         "obstacle_radius": float(scene.spheres[:, 3].max(initial=0)) or radius,

@@ -26,7 +26,7 @@ from swarm_env.shapes.tables import as_table, flattened
 from swarm_env.support.checked import check
 
 DEFAULT_RADIUS = 0.25
-MOST_OBSTACLES = 100_000
+MAX_OBSTACLES = 100_000
 # To give None for one of these is to leave it out.
 _OPTIONAL = (
     *("n_shape_slots", "map_resolution", "size", "tau_horizon"),
@@ -72,8 +72,8 @@ def describe(starts: Any, goals: Any, map: Any, bounds: Any, arguments: Config) 
         raise InputError("A scene has one level, so it takes no level='dense'.")
     places, has_heights, config = _places(starts, goals, config)
     obstacles = {kind: _table(kind, config.pop(kind, ())) for kind in OBSTACLES}
-    if sum(len(each) for each in obstacles.values()) > MOST_OBSTACLES:
-        raise InputError(f"A scene has {MOST_OBSTACLES:,} obstacles at most.")
+    if sum(len(each) for each in obstacles.values()) > MAX_OBSTACLES:
+        raise InputError(f"A scene has {MAX_OBSTACLES:,} obstacles at most.")
     found = None if map is None else as_map(map, config.get("map_resolution"))
     config = _with_walls(config, places, found, bounds)
     explicit, n_own_boxes = tuple(config), len(obstacles["boxes"])
@@ -138,7 +138,7 @@ def _with_walls(config: Config, places: _Places, found: Map | None, bounds: Any)
 
 def _per_agent(name: str, config: Config, default: float, places: _Places) -> np.ndarray:
     """A setting's value for each agent, (cases, agents)."""
-    each, shape = sizes_of(name, config.get(name, default), most_axes=2), places.starts.shape[:2]
+    each, shape = sizes_of(name, config.get(name, default), max_axes=2), places.starts.shape[:2]
     try:
         return np.broadcast_to(each, shape).copy()
     except ValueError:

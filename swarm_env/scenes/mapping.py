@@ -27,8 +27,8 @@ def section(found: Map, heights: np.ndarray | None, radius: float) -> Map:
     """The floor plan of what agents at these heights can touch. At no height, that is all of it."""
     boxes = found.boxes
     if heights is not None:
-        middles, reach = boxes[:, 0, 2], boxes[:, 1, 2] / 2 + radius
-        boxes = boxes[(middles + reach > heights.min()) & (middles - reach < heights.max())]
+        middles, cutoff = boxes[:, 0, 2], boxes[:, 1, 2] / 2 + radius
+        boxes = boxes[(middles + cutoff > heights.min()) & (middles - cutoff < heights.max())]
     return replace(found, boxes=boxes, planar=True)
 
 

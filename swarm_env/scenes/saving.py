@@ -16,7 +16,7 @@ from swarm_env.support.files import write_text
 from swarm_env.support.writing import PathLike, ending_of
 
 VERSIONS = 1, 2, 3  # the second adds a map, and the third names and a take-off
-MOST_BYTES = 16 * 2**20
+MAX_BYTES = 16 * 2**20
 _LIST_OF_NUMBERS = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
 
 
@@ -52,6 +52,6 @@ def as_toml(table: Mapping[str, Any]) -> str:
     text = _LIST_OF_NUMBERS.sub(
         lambda m: f"[{' '.join(m[1].split())[:-1]}]", tomli_w.dumps(table, indent=2)
     )
-    if len(text.encode(errors="replace")) > MOST_BYTES:
-        raise InputError(f"This scene is too large for a file: the limit is {MOST_BYTES:,} bytes.")
+    if len(text.encode(errors="replace")) > MAX_BYTES:
+        raise InputError(f"This scene is too large for a file: the limit is {MAX_BYTES:,} bytes.")
     return text

@@ -101,7 +101,7 @@ class Scene(Description, Task):
         self._scene_file = path
 
     def _stored_id(self) -> str:
-        """Never a task's, whatever its file is called."""
+        """The id in stored files, which is never a task's, whatever its file is called."""
         return f"scene {super()._stored_id()}"
 
     def _identity(self) -> str:
@@ -127,7 +127,7 @@ class Scene(Description, Task):
         return {"version": version, "name": self.name, **settings, **drones, **parts, **training}
 
     def _digest(self) -> str:
-        """Equal for scenes of the same places, obstacles, walls and mix of agents."""
+        """A hash of the places, obstacles, walls and mix of agents."""
         shares = [np.round(each / each.max(), 9) for each in (self.radii, self.max_speeds)]
         arrays = self.starts, self.goals, self.boxes, self.cylinders, self.spheres, *shares
         walls = [self.given.get(name) for name in ("size", "centre", "boundary")]

@@ -13,13 +13,13 @@ from swarm_env.world.space import WALLS, nearest_image, offset, squashed, wall_f
 
 # A rank is one whole float that sorts by distance, then by index, and gives the index back.
 # So ties break the same way in any order of search, and selection needs only min and max.
-MOST_BODIES = 2**24
+MAX_BODIES = 2**24
 DISTANCE_STEPS = 2.0**27
 
 
 @inline
 def _rank(distance: float, steps_per_length: float, index: float) -> float:
-    return np.floor(greater(distance, 0.0) * steps_per_length) * MOST_BODIES + index
+    return np.floor(greater(distance, 0.0) * steps_per_length) * MAX_BODIES + index
 
 
 @inline
@@ -29,7 +29,7 @@ def rank_of(params: Record, distance: float, index: int) -> float:
 
 @inline
 def index_of(rank: float) -> np.uint64:
-    return np.uint64(int(rank) & (MOST_BODIES - 1))
+    return np.uint64(int(rank) & (MAX_BODIES - 1))
 
 
 @inline
@@ -93,8 +93,8 @@ def keep_seen(scratch: np.ndarray, count: int) -> int:
 
 
 @inline
-def least_of(values: np.ndarray, count: int) -> float:
-    """Of a row of the scratch table, which is infinite from `count` to the end of its vector."""
+def min_of(values: np.ndarray, count: int) -> float:
+    """The minimum of a scratch row, which is infinite from `count` to its vector's end."""
     nearest = spread(np.inf)
     for block in range((count + 7) >> 3):
         distances = read(values, block)
@@ -130,14 +130,14 @@ def _above(ranks: np.ndarray, block: int, listed: int, done: float) -> Any:
 
 
 @inline
-def pick_nearest(ranks: np.ndarray, listed: int, picked: np.ndarray, wanted: int) -> int:
-    """Write the `wanted` least ranks to `picked`, in order. Returns how many there are."""
+def pick_nearest(ranks: np.ndarray, listed: int, picked: np.ndarray, desired: int) -> int:
+    """Write the `desired` least ranks to `picked`, in order. Returns how many there are."""
     found, done = 0, -1.0
     while True:
         best = next_eight(ranks, listed, done)
         write(picked, found >> 3, best)
         more = count_finite(best)
         found += more
-        if found >= wanted or more < 8:
-            return min(found, wanted)
+        if found >= desired or more < 8:
+            return min(found, desired)
         done = picked[found - 1]

@@ -23,7 +23,7 @@ from swarm_env.kernels.arithmetic import (
 from swarm_env.kernels.jit import inline, kernel
 from swarm_env.kernels.transposing import row_reader, spread_single, write_rows
 from swarm_env.kernels.vectors import TINY, add, add_scaled, dot, scale
-from swarm_env.sensors.fields import FARTHEST, OWN_SIZE, SLOT_SIZE, Field, starts_of
+from swarm_env.sensors.fields import EGO_SIZE, FARTHEST, SLOT_SIZE, Field, starts_of
 from swarm_env.settings import Settings
 from swarm_env.world.state import Span
 
@@ -79,7 +79,7 @@ def _unsquashed(vector: Numbers, size: Number) -> Numbers:
 
 @inline
 def _decay(a: Number) -> Number:
-    """(1 + a)⁻⁴, which is like e⁻⁴ᵃ but never underflows, and so can be inverted."""
+    """The decay (1 + a)⁻⁴, which is like e⁻⁴ᵃ but never underflows, and so can be inverted."""
     return fourth_power(1 / (1 + at_most(a, 1e8)))
 
 
@@ -114,14 +114,14 @@ def encode_slot(slot: Numbers, scales: Scales) -> tuple[Numbers, Numbers, Number
 
 @inline
 def encode_ego(ego: Numbers, crowding: Numbers, threat: Numbers, scales: Scales) -> Numbers:
-    speed, aim, distance, length = ego[0], ego[1:4], ego[4], scales.speed * scales.seconds
+    speed, target, distance, length = ego[0], ego[1:4], ego[4], scales.speed * scales.seconds
     by_crowding = 1 / sqrt(0.25 + crowding[0] * crowding[0])
     by_threat = 1 / sqrt(0.25 + threat[0] * threat[0])
     return (
         (speed / sqrt(scales.speed * scales.speed + speed * speed),)
-        + aim
+        + target
         + (distance / (distance + _GOAL_FAR * length),)
-        + _squashed(scale(aim, distance), _GOAL_NEAR * length)
+        + _squashed(scale(target, distance), _GOAL_NEAR * length)
         + (crowding[0] * by_crowding,)
         + scale(crowding[1:4], by_crowding)
         + (threat[0] * by_threat,)
@@ -161,13 +161,13 @@ def decode_tensors(xp: Any, rows: Any, n_slots: int, scales: Scales, limits: np.
     end = _EGO_WIDTH + n_slots * _SLOT_WIDTH
     slots = columns(rows[..., _EGO_WIDTH:end].reshape(-1, n_slots, _SLOT_WIDTH), _SLOT_WIDTH)
     slots = xp.concatenate(decode_slot(slots, scales), axis=-1).reshape(-1, 1, n_slots * SLOT_SIZE)
-    further = [rows[..., at : at + 1] * float(limit) for at, limit in enumerate(limits, end)]
-    return xp.concatenate([*decode_ego(columns(rows, OWN_SIZE), scales), slots, *further], axis=-1)
+    aux = [rows[..., at : at + 1] * float(limit) for at, limit in enumerate(limits, end)]
+    return xp.concatenate([*decode_ego(columns(rows, EGO_SIZE), scales), slots, *aux], axis=-1)
 
 
 # The kernels have an agent in each of eight lanes.
 _read_one, _read_ego, _read_slot, _read_slot_features = map(
-    row_reader, (1, OWN_SIZE, SLOT_SIZE, _SLOT_WIDTH)
+    row_reader, (1, EGO_SIZE, SLOT_SIZE, _SLOT_WIDTH)
 )
 
 
@@ -197,7 +197,7 @@ def encode(
     for start in range(0, len(env_ids) * (last - first), 8):
         rows = _eight_rows(start, env_ids, slots.shape[1], first, last)
         crowding, threat = (zero, zero, zero, zero), (zero, zero, zero, zero, zero, zero, zero)
-        source, target = OWN_SIZE, _EGO_WIDTH
+        source, target = EGO_SIZE, _EGO_WIDTH
         for _ in range(n_slots):
             slot, near, soon = encode_slot(_read_slot(slots, rows, source), scales)
             write_rows(features, rows, target, slot)
@@ -225,10 +225,10 @@ def decode(
         write_rows(slots, rows, 0, decode_ego(_read_ego(features, rows, 0), scales))
         for k in range(n_slots):
             slot = _read_slot_features(features, rows, _EGO_WIDTH + k * _SLOT_WIDTH)
-            write_rows(slots, rows, OWN_SIZE + k * SLOT_SIZE, decode_slot(slot, scales))
+            write_rows(slots, rows, EGO_SIZE + k * SLOT_SIZE, decode_slot(slot, scales))
         for k in range(len(limits)):
             number = _read_one(features, rows, _EGO_WIDTH + n_slots * _SLOT_WIDTH + k)[0]
-            write_rows(slots, rows, OWN_SIZE + n_slots * SLOT_SIZE + k, (number * limits[k],))
+            write_rows(slots, rows, EGO_SIZE + n_slots * SLOT_SIZE + k, (number * limits[k],))
 
 
 @inline

@@ -117,7 +117,7 @@ SLOT_FIELDS = (
     Field("miss_distance", "the length of position + tau * velocity", (), LENGTH, _max_distance),
 )
 
-SPEED, GOAL_DIRECTION, GOAL_DISTANCE, OWN_SIZE = starts_of(EGO_FIELDS)
+SPEED, GOAL_DIRECTION, GOAL_DISTANCE, EGO_SIZE = starts_of(EGO_FIELDS)
 PRESENT, KIND, POSITION, VELOCITY, SLOT_RADIUS, TAU, MISS_DISTANCE, SLOT_SIZE = starts_of(
     SLOT_FIELDS
 )

@@ -64,7 +64,7 @@ def look(
     position, heading = load(bodies[me].position), load(agent.heading)
     key = branch(branch(branch(world.key, SIGHT_STREAM), world.step), me)
     (count, seen, sure), widened, kept = found, False, history[world.step % len(history)]
-    reach = greater(sure, params.contact_reach)
+    cutoff = greater(sure, params.contact_cutoff)
     while True:
         if params.has_walls:
             seen = add_walls(params, position, heading, len(bodies), scratch[RANK], seen)
@@ -72,17 +72,17 @@ def look(
         filled = _fill(kept, params, bodies, tree, me, key, scratch, count, seen, complete)
         if filled == params.n_slots or sure >= params.vision_range:
             break
-        reach, widened = lesser(2 * reach, params.vision_range), True
-        rings = rings_for(world, position, reach)
+        cutoff, widened = lesser(2 * cutoff, params.vision_range), True
+        rings = rings_for(world, position, cutoff)
         count = gather(world, bodies, cell_list, position, rings, scratch)
-        measure(params, me, position, heading, reach, scratch, count)
-        sure = reach
+        measure(params, me, position, heading, cutoff, scratch, count)
+        sure = cutoff
         if params.agent_aspect > 1:
-            sure = rank_with_downwash(params, position, reach, scratch, count)
+            sure = rank_with_downwash(params, position, cutoff, scratch, count)
         seen = keep_seen(scratch, count)
         if tree is not None:
             seen = shapes_within(
-                params, tree, len(bodies), position, heading, reach, scratch, seen
+                params, tree, len(bodies), position, heading, cutoff, scratch, seen
             )[0]
     if filled < params.n_slots:
         kept[filled, _KIND] = -1
@@ -153,7 +153,7 @@ def _with_noise(params: Record, thing: Sighting, key: Key) -> Sighting:
 
 @inline
 def _keep(kept: np.ndarray, filled: int, params: Record, thing: Sighting, j: Index) -> None:
-    """In the order of the noisy distances, since the true order would give them away."""
+    """Insert a sighting, sorted by its noisy distance: the true order would give that away."""
     kind, z, u, radius = thing
     aspect = params.agent_aspect if kind == AGENT_KIND else 1.0
     distance, at = np.float32(norm(z if aspect == 1 else squashed(z, aspect)) - radius), filled

@@ -72,7 +72,7 @@ class Fields(NamedTuple):
 
 
 class MoreFields(Fields):
-    """With `rays` and the extra fields as further attributes."""
+    """Fields that have `rays` and the extra fields as further attributes."""
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"These observations have no field {name!r}.")
@@ -135,7 +135,7 @@ class ObservationLayout:
         sensed = [RAYS._replace(shape=(self.n_rays,))] * (self.n_rays > 0)
         sensed += [SENSORS[name] for name in self.extra_fields]
         return [
-            *(map(_as_share, sensed) if self.scales else sensed),
+            *(map(_as_fraction, sensed) if self.scales else sensed),
             *(_TASK_FIELD._replace(name=name, shape=(size,)) for name, size in self.task_fields),
         ]
 
@@ -162,8 +162,8 @@ class ObservationLayout:
 
     @cached_property
     def _places(self) -> list[Places]:
-        further = _places(self.further_fields, self.slots_end)
-        return [_places(self.ego_fields), _places(self.slot_fields), further]
+        aux = _places(self.further_fields, self.slots_end)
+        return [_places(self.ego_fields), _places(self.slot_fields), aux]
 
     def fields(self, observations: Any) -> Any:
         """Split observations into named fields, without copying.
@@ -177,13 +177,13 @@ class ObservationLayout:
         self.check(observations.shape)
         slots = observations[..., self.slots_start : self.slots_end]
         slots = slots.reshape(*slots.shape[:-1], self.n_slots, slots.shape[-1] // self.n_slots)
-        ego, each, further = map(_split, (observations, slots, observations), self._places)
+        ego, each, aux = map(_split, (observations, slots, observations), self._places)
         if self.scales:
-            return FeatureFields(**ego, **each, **further)
-        if not further:
+            return FeatureFields(**ego, **each, **aux)
+        if not aux:
             return Fields(**ego, **each)
         seen = MoreFields(**ego, **each)
-        vars(seen).update(further)
+        vars(seen).update(aux)
         return seen
 
     def as_slots(self, observations: Any, xp: Any = np) -> Any:
@@ -237,7 +237,7 @@ class ObservationLayout:
         return np.where(self.per_feature(lambda field: field.signed), -high, 0), high
 
 
-def _as_share(field: Field) -> Field:
+def _as_fraction(field: Field) -> Field:
     meaning = f"{field.meaning}; over its greatest value"
     return field._replace(meaning=meaning, unit=UNITLESS, limit=lambda settings: 1)
 

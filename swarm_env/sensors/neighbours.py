@@ -31,7 +31,7 @@ def sense(
     neighbours: np.ndarray | None,
     span: Span,
 ) -> None:
-    """For places `first` to `last` of each chosen world's cell order."""
+    """Fill the slots and find the contacts. The span's bodies are places in the cell order."""
     all_params, worlds, all_bodies, agents = state
     env_ids, first, last = span
     params = all_params[0]
@@ -50,7 +50,7 @@ def sense(
                 blank(row, 0)
                 continue
 
-            gathered, seen, nearest, reach = find_neighbours(
+            gathered, seen, nearest, cutoff = find_neighbours(
                 params, world, bodies, cells, me, agent, scratch, gathered
             )
             contacts = with_bodies(params, bodies, me, scratch, gathered[1], nearest, moved)
@@ -61,14 +61,14 @@ def sense(
             if trees is not None:
                 seen, nearest, far = find_shapes(params, tree, bodies, me, agent, scratch, seen)
                 contacts = with_shapes(contacts, params, tree, bodies[me], nearest, moved)
-                reach = min(reach, far)
+                cutoff = min(cutoff, far)
             note_contacts(params, agent, contacts, moved)
 
             indices = of_world(neighbours, (w, me))
             if histories is None:
                 _write_nearest(row, indices, params, bodies, tree, me, agent, scratch, seen)
             else:
-                found = gathered[1], seen, reach
+                found = gathered[1], seen, cutoff
                 if look(
                     histories[w, me], params, world, bodies, tree, cells, me, agent, scratch, found
                 ):
@@ -102,7 +102,7 @@ def _write_nearest(
 
 @inline
 def _prefetch(bodies: Records, body: Index, agents: Records, rows: np.ndarray, me: Index) -> None:
-    """In cell order, the bodies and agents of a large world lie all over memory."""
+    """Prefetch the records of coming agents, which in cell order lie all over memory."""
     prefetch(bodies[body:])
     if me < len(agents):
         prefetch(agents[me:])

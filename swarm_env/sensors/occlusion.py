@@ -24,7 +24,7 @@ def behind_body(
     scratch: np.ndarray,
     count: int,
 ) -> bool:
-    """Among the measured candidates, other than `j`. LLVM vectorises this loop."""
+    """Whether a ray meets a measured candidate other than `j` first. LLVM vectorises this."""
     period, inverse_period, wraps = load(params.period), load(params.inverse_period), params.wraps
     hits, target = 0, float(j)
     for k in range(count):

@@ -96,7 +96,7 @@ FIELDS = (
         "thrust",
         "as a share of the agent's weight",
         (3,),
-        limit=lambda s: Drone(s).most_lift / s.gravity,
+        limit=lambda s: Drone(s).max_lift / s.gravity,
         signed=True,
         fill=_thrust,
     ),

@@ -4,7 +4,7 @@ import numpy as np
 
 from swarm_env.kernels.jit import Record, helper
 from swarm_env.kernels.vectors import Vector, body_frame, dot, load
-from swarm_env.sensors.slots import sighting_of, sighting_of_shape, write_own, write_slot
+from swarm_env.sensors.slots import sighting_of, sighting_of_shape, write_ego, write_slot
 from swarm_env.world.space import WALLS, offset, wall_from
 from swarm_env.world.tree import next_near, surface_from
 
@@ -22,7 +22,7 @@ def look_all_round(
 ) -> int:
     """Describe everything whose surface is within `reach`, in no order. Returns the count."""
     position, frame = load(bodies[me].position), body_frame(load(agents[me].heading))
-    write_own(row, frame, load(bodies[me].velocity), to_goal)
+    write_ego(row, frame, load(bodies[me].velocity), to_goal)
     count = 0
     for j in range(len(bodies) + WALLS):
         if j < len(bodies):

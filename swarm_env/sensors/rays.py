@@ -41,7 +41,7 @@ from swarm_env.world.tree import next_near, ray_to
 
 _CELL, _SPREAD = RANK, PICKED  # rows of the scratch table
 _CELLS = 32  # along each side of a grid over the cube round all directions
-_MOST_RAYS_TO_SIFT = 256
+_MAX_RAYS_TO_SIFT = 256
 
 
 def _fill(given: SensorInput, depths: np.ndarray) -> None:
@@ -68,11 +68,11 @@ def _rays_and_sieve(n_rays: int, half_angle: float, planar: bool) -> tuple[np.nd
 
 
 def sieve_for(rays: np.ndarray) -> np.ndarray:
-    """For each cell of the grid, no direction in it is nearer than this to a ray.
+    """A lower bound on the distance to the nearest ray, for each cell of a grid of directions.
 
     Most far bodies lie between the rays, and one look-up tells so.
     """
-    if len(rays) > _MOST_RAYS_TO_SIFT:
+    if len(rays) > _MAX_RAYS_TO_SIFT:
         return np.zeros(_CELLS**3, np.float32)
     centres = (np.indices((_CELLS,) * 3).reshape(3, -1).T + 0.5) * 2 / _CELLS - 1
     squared = (centres**2).sum(axis=1) + 1 - 2 * (centres @ rays.T).max(axis=1)
@@ -90,7 +90,7 @@ def cast_rays(
     values: np.ndarray,  # (worlds, agents, rays)
     span: Span,
 ) -> None:
-    """For places `first` to `last` of each chosen world's cell order."""
+    """Write each agent's ray depths. The span's bodies are places in the cell order."""
     all_params, worlds, all_bodies, agents = state
     env_ids, first, last = span
     params, depths = all_params[0], scratch[DISTANCE, : rays.shape[1]]
@@ -124,9 +124,9 @@ def _cell_along(x: float) -> float:
 def _size_up(
     params: Record, me: int, position: Vector, frame: Frame, scratch: np.ndarray, count: int
 ) -> None:
-    """Each body's cell, and how far from its direction a ray can hit it. LLVM vectorises this."""
+    """Note each body's cell of directions and its angular size. LLVM vectorises this."""
     period, inverse_period, wraps = load(params.period), load(params.inverse_period), params.wraps
-    reach = params.vision_range
+    cutoff = params.vision_range
     for j in range(count):
         z = sub((scratch[X, j], scratch[Y, j], scratch[Z, j]), position)
         if wraps:
@@ -136,7 +136,7 @@ def _size_up(
         (a, b, c), sine = scale(to_body(frame, z), per_length), radius * per_length
         scratch[_CELL, j] = (_cell_along(a) * _CELLS + _cell_along(b)) * _CELLS + _cell_along(c)
         chord = sine * (1 + 0.42 * sine * sine) if sine < 1 else np.inf
-        matters = (length - radius <= reach) & (scratch[INDEX, j] != me)
+        matters = (length - radius <= cutoff) & (scratch[INDEX, j] != me)
         scratch[_SPREAD, j] = chord if matters else -np.inf
 
 

@@ -16,7 +16,7 @@ from swarm_env.kernels.vectors import (
     scale,
     store_at,
 )
-from swarm_env.sensors.cone import keep_seen, least_of, measure, rank_of, rank_with_downwash
+from swarm_env.sensors.cone import keep_seen, measure, min_of, rank_of, rank_with_downwash
 from swarm_env.shapes import surface
 from swarm_env.shapes.base import beyond
 from swarm_env.world.cells import DISTANCE, HOMES, PICKED, RANK, covered, gather
@@ -48,17 +48,17 @@ def find_neighbours(
         if rings > 1 or cell != cell_list[HOMES, me]:
             count = gather(world, bodies, cell_list, position, rings, scratch)
             cell = int(cell_list[HOMES, me]) if rings == 1 else -1
-        reach = covered(world, position, rings)
-        measure(params, me, position, heading, lesser(reach, params.vision_range), scratch, count)
-        sure = reach
+        cutoff = covered(world, position, rings)
+        measure(params, me, position, heading, lesser(cutoff, params.vision_range), scratch, count)
+        sure = cutoff
         if params.agent_aspect > 1:
-            sure = rank_with_downwash(params, position, reach, scratch, count)
+            sure = rank_with_downwash(params, position, cutoff, scratch, count)
         # What is unseen sorts last anyway, so a short list is not worth packing.
-        seen = count if reach == np.inf and count <= _FEW else keep_seen(scratch, count)
-        if reach >= params.contact_reach and (
-            seen >= params.n_slots or reach >= params.vision_range
+        seen = count if cutoff == np.inf and count <= _FEW else keep_seen(scratch, count)
+        if cutoff >= params.contact_cutoff and (
+            seen >= params.n_slots or cutoff >= params.vision_range
         ):
-            return (cell, count), seen, least_of(scratch[DISTANCE], count), sure
+            return (cell, count), seen, min_of(scratch[DISTANCE], count), sure
         rings *= 2
 
 
@@ -76,18 +76,18 @@ def find_shapes(
     if len(tree) == 0:
         return seen_before, np.inf, np.inf
     position, heading = load(bodies[me].position), load(agent.heading)
-    farthest = greater(params.vision_range, params.contact_reach)
+    farthest = greater(params.vision_range, params.contact_cutoff)
     # Shapes that are spread evenly over the floor would fill the slots twice within this.
-    reach = math.sqrt(6 * params.n_slots * tree[0].half[0] * tree[0].half[1] / len(tree))
-    reach = farthest if params.n_shape_slots else greater(reach, params.contact_reach)
+    cutoff = math.sqrt(6 * params.n_slots * tree[0].half[0] * tree[0].half[1] / len(tree))
+    cutoff = farthest if params.n_shape_slots else greater(cutoff, params.contact_cutoff)
     while True:
-        reach = lesser(reach, farthest)
+        cutoff = lesser(cutoff, farthest)
         seen, nearest = shapes_within(
-            params, tree, len(bodies), position, heading, reach, scratch, seen_before
+            params, tree, len(bodies), position, heading, cutoff, scratch, seen_before
         )
-        if seen - seen_before >= params.n_slots or reach >= farthest:
-            return seen, nearest, reach
-        reach *= 2
+        if seen - seen_before >= params.n_slots or cutoff >= farthest:
+            return seen, nearest, cutoff
+        cutoff *= 2
 
 
 @inline

@@ -25,13 +25,13 @@ from swarm_env.kernels.vectors import (
 )
 from swarm_env.sensors.fields import (
     AGENT_KIND,
+    EGO_SIZE,
     FARTHEST,
     GOAL_DIRECTION,
     GOAL_DISTANCE,
     KIND,
     MISS_DISTANCE,
     OBSTACLE_KIND,
-    OWN_SIZE,
     POSITION,
     PRESENT,
     SLOT_RADIUS,
@@ -57,11 +57,11 @@ def time_to_closest(z: Vector, u: Vector) -> float:
 @inline
 def slot_start(k: int) -> int:
     # The mask shows LLVM that the index is not negative, which saves a check on every access.
-    return OWN_SIZE + (k & 0xFFFFFF) * SLOT_SIZE
+    return EGO_SIZE + (k & 0xFFFFFF) * SLOT_SIZE
 
 
 @inline
-def write_own(row: np.ndarray, frame: Frame, velocity: Vector, to_goal: Vector) -> None:
+def write_ego(row: np.ndarray, frame: Frame, velocity: Vector, to_goal: Vector) -> None:
     row[SPEED] = norm(velocity)
     store_at(row, GOAL_DIRECTION, to_body(frame, unit(to_goal, ZERO)))
     row[GOAL_DISTANCE] = lesser(norm(to_goal), FARTHEST)
@@ -80,10 +80,10 @@ def sighting_of(params: Record, bodies: np.ndarray, n_agents: int, me: Index, j:
 
 
 @helper
-def sighting_of_shape(params: Record, shape: Record, mine: Record) -> Sighting:
-    """A box or a cylinder is an obstacle of no radius, at its nearest point."""
-    distance, normal = surface_from(params, shape, load(mine.position))
-    z, u = scale(normal, -greater(distance, 0.0)), sub(ZERO, load(mine.velocity))
+def sighting_of_shape(params: Record, shape: Record, ego: Record) -> Sighting:
+    """The sighting of a box or a cylinder: an obstacle of no radius, at its nearest point."""
+    distance, normal = surface_from(params, shape, load(ego.position))
+    z, u = scale(normal, -greater(distance, 0.0)), sub(ZERO, load(ego.velocity))
     return OBSTACLE_KIND, z, u, 0.0
 
 
@@ -91,7 +91,7 @@ def sighting_of_shape(params: Record, shape: Record, mine: Record) -> Sighting:
 def sighting(
     params: Record, bodies: np.ndarray, tree: np.ndarray | None, me: Index, j: Index
 ) -> Sighting:
-    """Of whatever the search has numbered `j`: bodies, then walls, then shapes."""
+    """The sighting of the object that the search has numbered `j`: a body, wall or shape."""
     if tree is not None:  # noqa: SIM102 (Numba drops only a plain test for None)
         if j >= len(bodies) + WALLS:
             return sighting_of_shape(params, tree[int(j) - len(bodies) - WALLS], bodies[me])
@@ -114,7 +114,7 @@ def write_slot(row: np.ndarray, k: int, params: Record, frame: Frame, seen: Sigh
 
 @inline
 def note_index(indices: np.ndarray | None, k: int, params: Record, j: Index) -> None:
-    """Of the agent in slot k, if those are asked for. They come as −1."""
+    """Record which agent fills slot k, or −1, if the neighbours' indices are asked for."""
     if indices is not None:
         indices[k] = np.int64(j) if j < params.n_agents else -1
 
@@ -127,7 +127,7 @@ def blank(values: np.ndarray, start: int) -> None:
 
 
 @inline
-def read_own(row: np.ndarray) -> tuple[Vector, Vector]:
+def read_ego(row: np.ndarray) -> tuple[Vector, Vector]:
     """The observer's velocity and the offset to its goal."""
     to_goal = scale(load_at(row, GOAL_DIRECTION), np.float64(row[GOAL_DISTANCE]))
     return (np.float64(row[SPEED]), 0.0, 0.0), to_goal

@@ -11,7 +11,7 @@ from swarm_env.kernels.jit import Index, Record, Records, helper, inline, kernel
 from swarm_env.kernels.simd import if_below, root, rounded, rounded_down, write
 from swarm_env.kernels.sorting import counting, read, spread, transposed, write_six
 from swarm_env.kernels.vectors import TINY, add_scaled, body_frame, dot, load, norm, sub, to_body
-from swarm_env.sensors.cone import DISTANCE_STEPS, MOST_BODIES, index_of
+from swarm_env.sensors.cone import DISTANCE_STEPS, MAX_BODIES, index_of
 from swarm_env.sensors.slots import blank, note_index, slot_start
 from swarm_env.world.cells import DISTANCE, INDEX, PICKED
 from swarm_env.world.contacts import note_contacts, with_bodies
@@ -72,7 +72,7 @@ def _wrap(params: Record, a: Any) -> Any:
 
 @inline
 def _first_vectors(records: np.ndarray, first: int, last: int) -> Any:
-    """Of eight records from `first` on. Lanes past `last` repeat it."""
+    """The first vector of each of eight records, as lanes. Lanes past `last` repeat it."""
 
     def of(k: int) -> Any:
         return read(records[min(first + k, last) :], 0)
@@ -100,7 +100,7 @@ def _search(
         length = root(dot(z, z))
         distance = if_below((me - j) * (me - j), 0.5, np.inf, length - bodies[j].radius)
         steps = rounded_down(if_below(0.0, distance, distance, 0.0) * steps_per_length)
-        rank = if_below(params.vision_range, distance, np.inf, steps * MOST_BODIES + j)
+        rank = if_below(params.vision_range, distance, np.inf, steps * MAX_BODIES + j)
         rank = if_below(dot(z, heading), params.cone_cosine * length, np.inf, rank)
         nearest = _in_order(nearest, distance)[0]
         a, rank = _in_order(a, rank)
@@ -121,10 +121,10 @@ def _within_touch(
     params: Record, bodies: np.ndarray, me: Index, nearest: float, scratch: np.ndarray
 ) -> int:
     """Put the bodies that an agent may have touched in the scratch table, and count them."""
-    position, reach, count = load(bodies[me].position), params.contact_reach, 0
-    for j in range(len(bodies) * (nearest <= reach)):
+    position, cutoff, count = load(bodies[me].position), params.contact_cutoff, 0
+    for j in range(len(bodies) * (nearest <= cutoff)):
         z = offset(params, position, load(bodies[j].position))
-        if dot(z, z) <= (reach + bodies[j].radius) ** 2 and j != me and bodies[j].present:
+        if dot(z, z) <= (cutoff + bodies[j].radius) ** 2 and j != me and bodies[j].present:
             scratch[DISTANCE, count], scratch[INDEX, count] = norm(z) - bodies[j].radius, j
             count += 1
     return count
@@ -134,7 +134,7 @@ def _within_touch(
 def _write_slots(
     row: np.ndarray, params: Record, bodies: np.ndarray, agent: Record, me: Index, found: np.ndarray
 ) -> None:
-    """All six. Those that are not filled must be blanked."""
+    """Write all six slots at once. The caller blanks those that are not filled."""
 
     def of(k: int) -> Any:  # a BODY is eight words long
         return read(bodies, index_of(found[min(k, int(found[_FILLED]) - 1)]))
@@ -145,8 +145,8 @@ def _write_slots(
     tau = (0 - dot(z, u)) / if_below(TINY * TINY, dot(u, u), dot(u, u), TINY * TINY)
     tau = if_below(0.0, tau, tau, 0.0)
     tau = if_below(tau, params.tau_horizon, tau, params.tau_horizon)
-    miss, steps = add_scaled(z, u, tau), read(found, 0) * (1 / MOST_BODIES)
-    is_agent = if_below((steps - rounded_down(steps)) * MOST_BODIES, params.n_agents, 1.0, 0.0)
+    miss, steps = add_scaled(z, u, tau), read(found, 0) * (1 / MAX_BODIES)
+    is_agent = if_below((steps - rounded_down(steps)) * MAX_BODIES, params.n_agents, 1.0, 0.0)
     flags, frame = (
         (spread(1.0), is_agent, 1 - is_agent, spread(0.0)),
         body_frame(load(agent.heading)),

@@ -14,4 +14,4 @@ OBSTACLES: dict[str, type[Shape]] = {**SHAPES, "spheres": Sphere}
 #: Inside a kernel: those of the shape's own kind.
 surface = dispatch("kind", [each.surface for each in OBSTACLES.values()])
 crossing = dispatch("kind", [each.crossing for each in OBSTACLES.values()])
-room = dispatch("kind", [each.room for each in OBSTACLES.values()])
+margin = dispatch("kind", [each.margin for each in OBSTACLES.values()])

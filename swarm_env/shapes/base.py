@@ -40,18 +40,18 @@ class Shape:
     #: which it is inside the shape. That is `grown` first, with its edges kept sharp.
     crossing: ClassVar[Callable[..., tuple[float, float]]]
     #: Compiled: `(shape, p)` to how much it can grow in that way before it holds p.
-    room: ClassVar[Callable[..., float]]
+    margin: ClassVar[Callable[..., float]]
 
     @staticmethod
     def corners_in_plane() -> np.ndarray:
-        """Those of a shape with half sides of 1."""
+        """The corners of a planar shape with half sides of 1."""
         return CLEARS_CHORD * RING
 
     @staticmethod
     def corners(
         centre: np.ndarray, half: np.ndarray, along: Callable[..., np.ndarray]
     ) -> list[Corners]:
-        """In space. `along(axis)` gives places about evenly spaced over its extent on an axis."""
+        """The corners in 3D. `along(axis)` gives places about evenly spaced along an axis."""
         raise NotImplementedError
 
 
@@ -63,10 +63,10 @@ def beyond(node: Record, p: Vector) -> Vector:
 
 @inline
 def within_bounds(
-    node: Record, p: Vector, move: Vector, grown: float, most: float
+    node: Record, p: Vector, move: Vector, grown: float, maximum: float
 ) -> tuple[float, float]:
-    """The multiples of a move, up to `most`, between which it is in a node's grown bounding box."""
-    first, last = 0.0, most
+    """The multiples of a move, up to `maximum`, between which it is in a node's grown box."""
+    first, last = 0.0, maximum
     for axis in range(3):
         half = node.half[axis] + grown
         if move[axis] != 0:

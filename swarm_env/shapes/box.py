@@ -24,7 +24,7 @@ class Box(Shape):
 
     @staticmethod
     @inline
-    def room(shape: Record, p: Vector) -> float:
+    def margin(shape: Record, p: Vector) -> float:
         x, y, z = beyond(shape, p)
         return greater(greater(x, y), z)
 

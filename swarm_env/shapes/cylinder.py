@@ -34,9 +34,9 @@ class Cylinder(Shape):
     @staticmethod
     @inline
     def crossing(
-        shape: Record, p: Vector, move: Vector, grown: float, most: float
+        shape: Record, p: Vector, move: Vector, grown: float, maximum: float
     ) -> tuple[float, float]:
-        span = within_bounds(shape, p, move, grown, most)
+        span = within_bounds(shape, p, move, grown, maximum)
         if span[0] >= span[1]:
             return span
         return within_radius(
@@ -45,7 +45,7 @@ class Cylinder(Shape):
 
     @staticmethod
     @inline
-    def room(shape: Record, p: Vector) -> float:
+    def margin(shape: Record, p: Vector) -> float:
         return greater(norm((p[0], p[1], 0.0)) - shape.half[0], beyond(shape, p)[2])
 
     @staticmethod

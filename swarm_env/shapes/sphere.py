@@ -26,14 +26,14 @@ class Sphere(Shape):
     @staticmethod
     @inline
     def crossing(
-        shape: Record, p: Vector, move: Vector, grown: float, most: float
+        shape: Record, p: Vector, move: Vector, grown: float, maximum: float
     ) -> tuple[float, float]:
-        span = within_bounds(shape, p, move, grown, most)
+        span = within_bounds(shape, p, move, grown, maximum)
         return within_radius(p, move, shape.half[0] + grown, span)
 
     @staticmethod
     @inline
-    def room(shape: Record, p: Vector) -> float:
+    def margin(shape: Record, p: Vector) -> float:
         return norm(p) - shape.half[0]
 
     @staticmethod

@@ -52,14 +52,14 @@ def _is_record(value: Any, parts: int) -> bool:
 
 
 def _in_space(vector: Any, z: float) -> list[Any]:
-    """One number stands for all three, and two for a plane."""
+    """A vector of three numbers, from one for all three, or two for a plane."""
     numbers = list(vector) if isinstance(vector, _LISTS) else [vector] * 3
     x, y, z = [*numbers, z] if len(numbers) == 2 else numbers
     return [x, y, z]
 
 
 def flattened(name: str, table: np.ndarray) -> np.ndarray:
-    """With the centre and the sizes of each along the last axis."""
+    """A table of obstacles, with the centre and the sizes of each along the last axis."""
     each = OBSTACLES[name].array_shape
     return table.reshape(*table.shape[: -len(each)], math.prod(each))
 
@@ -85,7 +85,7 @@ def table_of(name: str, rows: np.ndarray) -> np.ndarray:
 
 
 def as_flown(rows: np.ndarray, planar: bool) -> np.ndarray:
-    """In a plane, every shape is tall."""
+    """The shapes as the step takes them: in a plane, every shape is tall."""
     if planar:
         rows = rows.copy()
         rows[..., 2], rows[..., 5] = 0, rows[..., 3:5].max(axis=-1)

@@ -29,7 +29,7 @@ def split_rows(
 
 
 def check_decimal_marks(rows: Rows, numeric: list[int], delimiter: str, path: Path) -> None:
-    """A comma or a point is the decimal mark, unless it may part thousands."""
+    """Refuse mixed decimal marks, and a mark that may part thousands."""
     cells = [(line, row[index]) for line, row in rows for index in numeric]
     commas, points = ([each for each in cells if mark in each[1]] for mark in ",.")
     if commas and points:

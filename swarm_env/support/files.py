@@ -28,8 +28,8 @@ Chooser = Callable[[Any, Mapping[str, Declared]], Iterable[str]]
 
 
 def write_text(path: PathLike, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
 
 
 def anchored(policy: Any, folders: Iterable[Path] = ()) -> Any:
@@ -79,11 +79,11 @@ def save_arrays(
     """An .npz file of plain arrays, with a JSON header among them."""
     members: dict[str, Any] = {"header": np.array(json.dumps(header)), **arrays}
     size = sum(np.asarray(each).nbytes for each in members.values())
-    with replacing(path) as draft:
-        with draft.open("wb") as file:
+    with replacing(path) as temporary:
+        with temporary.open("wb") as file:
             np.savez_compressed(file, **members)
-        if size > _ALLOWANCE + inflation * draft.stat().st_size:  # it would not load again
-            with draft.open("wb") as file:
+        if size > _ALLOWANCE + inflation * temporary.stat().st_size:  # it would not load again
+            with temporary.open("wb") as file:
                 np.savez(file, **members)
 
 

@@ -57,7 +57,7 @@ def _in_use() -> dict[str, int]:
 
 
 def _cgroup_limits() -> Iterator[int]:
-    """Those of this process's group and of each above it, in either version of cgroups."""
+    """The memory limits of this process's cgroup and of each above it, in either version."""
     for line in _lines(_ROOT / "proc/self/cgroup"):
         _, controllers, group = line.split(":", 2)
         if controllers and "memory" not in controllers.split(","):

@@ -16,7 +16,7 @@ _LABELS = "name", "id", "cid", "color", "colour", "comment", "description"  # th
 
 
 def as_number(value: object) -> float | None:
-    """None unless it is a finite number, or the text of one."""
+    """A finite number, or the text of one, as a float; otherwise None."""
     if isinstance(value, str):
         value = plain_spaces(value).strip().replace("−", "-")
         if len(value) > _LONGEST_NUMBER or not _NUMBER.fullmatch(value):
@@ -64,7 +64,7 @@ class Record:
         return self
 
     def reading(self, *keys: str, ignored: set[str]) -> "Record":
-        """In other people's formats, a likely typo is refused, and other keys go to `ignored`."""
+        """Check a foreign format's keys: refuse a likely typo, and note others as `ignored`."""
         missing = [key for key in keys if key not in self.values]
         for key in sorted(self.values.keys() - {*keys, *_LABELS}):
             if missing and (meant := look_alike(key, missing)):
@@ -88,7 +88,7 @@ class Record:
         return value
 
     def vector(self, key: str, *lengths: int) -> list[float]:
-        """Of one of the `lengths`, or else of any."""
+        """A list of numbers, of one of the `lengths`, or else of any."""
         value = self.get(key)
         numbers: list[Any] = [as_number(each) for each in value] if isinstance(value, list) else []
         if not numbers or None in numbers or len(numbers) not in (lengths or [len(numbers)]):

@@ -8,9 +8,9 @@ import yaml
 from swarm_env.errors import InputError, shown
 from swarm_env.support.text import plain_spaces, read_text
 
-MOST_BYTES = 2**20
+MAX_BYTES = 2**20
 DEEPEST = 32
-MOST_VALUES = 100_000  # with every alias written out
+MAX_VALUES = 100_000  # with every alias written out
 
 
 class Table(dict[Any, Any]):
@@ -44,8 +44,8 @@ class _Loader(yaml.SafeLoader):
         self._count, self._deepest = self._count + values, self._depth + height
         if self._deepest > DEEPEST:
             raise InputError(f"is nested more than {DEEPEST} deep.")
-        if self._count > MOST_VALUES:
-            raise InputError(f"holds more than {MOST_VALUES:,} values, its aliases counted.")
+        if self._count > MAX_VALUES:
+            raise InputError(f"holds more than {MAX_VALUES:,} values, its aliases counted.")
 
     def table(self, node: Any) -> Table:
         seen = set()
@@ -66,7 +66,7 @@ for _kind in ("int", "float", "bool", "timestamp"):
 
 
 def read_yaml(path: Path) -> Any:
-    text = plain_spaces(read_text(path, MOST_BYTES))
+    text = plain_spaces(read_text(path, MAX_BYTES))
     try:
         return yaml.load(text, _Loader)
     except InputError as error:

@@ -7,7 +7,7 @@ from swarm_env.support.text import printable
 
 
 def spreadsheet_cell(value: Any) -> Any:
-    """An apostrophe keeps a name from being a formula, also where ";" parts the cells."""
+    """A value as a cell that is no formula, also where ";" parts the cells."""
     if not isinstance(value, str):
         return value
     return re.sub(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])', r"\1'", printable(value))

@@ -11,7 +11,7 @@ from typing import Any
 from swarm_env.errors import InputError, shown
 from swarm_env.support.writing import PathLike
 
-_MOST_BYTES = 16 * 2**20
+_MAX_BYTES = 16 * 2**20
 _DEEPEST = 32
 _ZERO_WIDTH = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
 _ODD_SPACES = "\xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
@@ -31,19 +31,19 @@ _ADVICE = {
 }
 
 
-def read_text(path: PathLike, most_bytes: int = _MOST_BYTES) -> str:
+def read_text(path: PathLike, max_bytes: int = _MAX_BYTES) -> str:
     """What a file or pipe holds, as `decode` gives it."""
-    return decode(read_bytes(path, most_bytes), path)
+    return decode(read_bytes(path, max_bytes), path)
 
 
-def read_bytes(path: PathLike, most_bytes: int) -> bytes:
+def read_bytes(path: PathLike, max_bytes: int) -> bytes:
     try:
         with open(path, "rb") as file:
-            data = file.read(most_bytes + 1)
+            data = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
-    if len(data) > most_bytes:
-        raise InputError(f"{path} is too large: the limit is {most_bytes:,} bytes.")
+    if len(data) > max_bytes:
+        raise InputError(f"{path} is too large: the limit is {max_bytes:,} bytes.")
     return data
 
 
@@ -70,7 +70,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 
 def plain_spaces(text: str) -> str:
-    """No-break spaces and their like as plain ones, and those of no width taken out."""
+    """The text, with no-break spaces made plain, and those of no width taken out."""
     return text.translate(_TO_PLAIN_SPACES)
 
 
@@ -128,7 +128,7 @@ def parse_json(text: str, source: object) -> Any:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Parsers disagree on which of two values for one key counts."""
+    """A JSON object as a dict. A key with two values is refused, as parsers disagree on it."""
     table: dict[str, Any] = {}
     for key, value in pairs:
         if table.setdefault(key, value) is not value and table[key] != value:
@@ -153,7 +153,7 @@ def _too_deep(source: object) -> InputError:
 
 
 def printable(text: str) -> str:
-    """One line in which control codes, and a file name's undecodable bytes, are spelled out."""
+    """The text on one line, with control codes and undecodable bytes spelled out."""
     return text if text.isprintable() else "".join(map(_spelled_out, text))
 
 

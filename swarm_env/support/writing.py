@@ -17,7 +17,7 @@ from swarm_env.errors import InputError, unknown
 
 PathLike = str | os.PathLike[str]
 
-_MOST_LINKS, _LOCK_TRIES = 40, 20
+_MAX_LINKS, _LOCK_TRIES = 40, 20
 _DRAFT = re.compile(r"\.draft-[0-9a-f]{8}(\.\w+)?")
 
 
@@ -68,23 +68,23 @@ def replacing(path: PathLike) -> Iterator[Path]:
     try:
         with ExitStack() as stack:
             old, target = _inspect(path), _links(path)[-1]
-            stream, draft = _is_stream(path), target.with_name(name)
+            stream, temporary = _is_stream(path), target.with_name(name)
             if old is None:
                 target.parent.mkdir(parents=True, exist_ok=True)
             if not stream:
                 stack.enter_context(drafting_in(target.parent))
             # A file with a second name must stay the same file.
-            beside = not stream and (old is None or old.st_nlink == 1) and _begin(draft, old)
+            beside = not stream and (old is None or old.st_nlink == 1) and _begin(temporary, old)
             if beside:
-                stack.callback(draft.unlink, missing_ok=True)
+                stack.callback(temporary.unlink, missing_ok=True)
             else:
-                draft = Path(stack.enter_context(tempfile.TemporaryDirectory()), name)
-                draft.touch()
-            yield draft
+                temporary = Path(stack.enter_context(tempfile.TemporaryDirectory()), name)
+                temporary.touch()
+            yield temporary
             if stream:
-                _pour(draft, path)
-            elif not (beside and _swap(draft, target, old)):
-                _overwrite(draft, target)
+                _pour(temporary, path)
+            elif not (beside and _swap(temporary, target, old)):
+                _overwrite(temporary, target)
     except OSError as error:
         if error.errno is None:
             raise OSError(f"{path} was not written: {error}") from None
@@ -139,7 +139,7 @@ def _inspect(path: PathLike) -> os.stat_result | None:
 def _links(path: PathLike) -> list[Path]:
     """The path and each one that it leads to. Unlike real paths, relative ones stay short."""
     chain = [Path(path)]
-    while os.path.islink(chain[-1]) and len(chain) <= _MOST_LINKS:
+    while os.path.islink(chain[-1]) and len(chain) <= _MAX_LINKS:
         chain.append(chain[-1].parent / chain[-1].readlink())
     return chain
 
@@ -149,10 +149,10 @@ def _is_stream(path: PathLike) -> bool:
     return special or descriptor_of(path) is not None
 
 
-def _begin(draft: Path, old: os.stat_result | None) -> bool:
+def _begin(temporary: Path, old: os.stat_result | None) -> bool:
     """Make an empty draft. False where the folder takes the file itself, but not its draft."""
     try:
-        draft.touch(0o666 if old is None else 0o600, exist_ok=False)
+        temporary.touch(0o666 if old is None else 0o600, exist_ok=False)
     except OSError as error:
         if error.errno == errno.ENAMETOOLONG or (old and error.errno != errno.ENOSPC):
             return False
@@ -160,19 +160,19 @@ def _begin(draft: Path, old: os.stat_result | None) -> bool:
     return True
 
 
-def _swap(draft: Path, target: Path, old: os.stat_result | None) -> bool:
+def _swap(temporary: Path, target: Path, old: os.stat_result | None) -> bool:
     """Put the draft in place at one stroke. False if the file is mounted, or someone else's."""
-    with draft.open("rb+") as written:
+    with temporary.open("rb+") as written:
         os.fsync(written.fileno())
     try:
         if old is not None:
-            new = draft.stat()
+            new = temporary.stat()
             if (new.st_uid, new.st_gid) != (old.st_uid, old.st_gid):
-                os.chown(draft, old.st_uid, old.st_gid)
+                os.chown(temporary, old.st_uid, old.st_gid)
             with suppress(OSError):  # some disks have no modes
-                shutil.copystat(target, draft)  # access lists too
-                os.utime(draft)
-        draft.replace(target)
+                shutil.copystat(target, temporary)  # access lists too
+                os.utime(temporary)
+        temporary.replace(target)
     except OSError as error:
         if error.errno in (errno.EBUSY, errno.EPERM, errno.EINVAL):
             return False
@@ -180,7 +180,7 @@ def _swap(draft: Path, target: Path, old: os.stat_result | None) -> bool:
     return True
 
 
-def _overwrite(draft: Path, target: Path) -> None:
+def _overwrite(temporary: Path, target: Path) -> None:
     """Write into the file itself. It keeps its room on the disk, so its content can be put back."""
     before = target.read_bytes() if target.exists() else None
 
@@ -191,7 +191,7 @@ def _overwrite(draft: Path, target: Path) -> None:
             os.fsync(file.fileno())
 
     try:
-        fill(draft.read_bytes())
+        fill(temporary.read_bytes())
     except BaseException:
         if before is None:
             target.unlink(missing_ok=True)
@@ -200,13 +200,13 @@ def _overwrite(draft: Path, target: Path) -> None:
         raise
 
 
-def _pour(draft: Path, path: PathLike) -> None:
+def _pour(temporary: Path, path: PathLike) -> None:
     descriptor = descriptor_of(path)
     if descriptor == 1:
         sys.stdout.flush()
     # Opening /dev/stdout anew would empty a log that the shell appends to.
     with (
-        draft.open("rb") as source,
+        temporary.open("rb") as source,
         open(path if descriptor is None else os.dup(descriptor), "wb") as sink,
     ):
         shutil.copyfileobj(source, sink)

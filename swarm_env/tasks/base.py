@@ -96,7 +96,7 @@ class Task:
         return f"{self.name}-v{self.version}"
 
     def _identity(self) -> str:
-        """Equal for tasks that give the same episodes."""
+        """A key that is equal for tasks that give the same episodes."""
         return self._stored_id()
 
     def _preset(self, level: str, given: Mapping[str, Any]) -> dict[str, Any]:

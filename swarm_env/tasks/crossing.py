@@ -14,7 +14,7 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def even_points(count: int, planar: bool) -> np.ndarray:
-    """On the unit circle, or in a Fibonacci lattice on the unit sphere, (count, 3)."""
+    """Evenly spread points on the unit circle, or else on the unit sphere, (count, 3)."""
     k = np.arange(count)
     if planar:
         height, angle = np.zeros(count), 2 * np.pi * k / count

@@ -8,7 +8,7 @@ from swarm_env.layouts.scenery import loose_obstacles
 from swarm_env.settings import Settings
 from swarm_env.tasks.base import Layout, Task
 
-_LEAST_GAP = 2.6  # between two trunks, in an agent's radii, so that every gap can be flown
+_MIN_GAP = 2.6  # between two trunks, in an agent's radii, so that every gap can be flown
 
 
 class ForestSettings(Settings):
@@ -38,7 +38,7 @@ class Forest(Task):
 
     def layout(self, sample: Sampler, settings: ForestSettings) -> Layout:
         half, count, radius = settings.box / 2, settings.n_trunks, settings.obstacle_radius
-        stand, gap = half * [0.6, 1, 0], _LEAST_GAP * settings.agent_radius
+        stand, gap = half * [0.6, 1, 0], _MIN_GAP * settings.agent_radius
         trunks = np.empty((len(sample.episodes), count, 5))
         trunks[..., :3] = sample.scatter(count, -stand, stand, radius=radius, gap=gap)
         trunks[..., 3], trunks[..., 4] = sample.uniform(radius / 2, radius, count), settings.box[2]

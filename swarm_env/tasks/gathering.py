@@ -12,7 +12,7 @@ from swarm_env.world.swarm import Swarm
 # Weights of the reported V: the middle of the paper's ranges, with β and ω scaled by the square
 # of the agent's radius, which is 10 there.
 _GAMMA, _BETA, _OMEGA = 0.75, 1.25, 0.005
-_MOST_PAIRS = 10**7
+_MAX_PAIRS = 10**7
 
 
 class GatheringSettings(Settings):
@@ -57,7 +57,7 @@ class Gathering(Task):
 
     def measures(self, swarm: Swarm) -> dict[str, np.ndarray]:
         settings = swarm.settings
-        if settings.n_agents * (settings.n_agents + settings.n_obstacles) > _MOST_PAIRS:
+        if settings.n_agents * (settings.n_agents + settings.n_obstacles) > _MAX_PAIRS:
             return {}  # V is a sum over all pairs
         radius = settings.agent_radius
         weights = _GAMMA, _BETA * radius**2, _OMEGA * radius**2

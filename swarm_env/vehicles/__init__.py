@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 
 else:
     VehicleName = Literal[tuple(VEHICLES)]
-    _own = dict.fromkeys(each.settings_type for each in reversed(VEHICLES.values()))
+    _ego = dict.fromkeys(each.settings_type for each in reversed(VEHICLES.values()))
     VehicleSettings = type(
-        "VehicleSettings", tuple(each for each in _own if each is not Checked), {}
+        "VehicleSettings", tuple(each for each in _ego if each is not Checked), {}
     )
 
 #: Inside a kernel: those of the vehicle that `params` numbers.

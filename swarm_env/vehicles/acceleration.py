@@ -24,9 +24,9 @@ class Acceleration(Vehicle):
     @staticmethod
     @inline
     def action_for(
-        params: Record, top: float, speed: float, wanted: Vector, seconds: float
+        params: Record, top: float, speed: float, desired: Vector, seconds: float
     ) -> Vector:
-        change = sub(wanted, _coasting(params, speed, seconds))
+        change = sub(desired, _coasting(params, speed, seconds))
         return limit(scale(change, 1 / (params.max_acceleration * seconds)), 1.0)
 
     def jacobian(self, top: Any) -> tuple[Any, Any]:

@@ -14,24 +14,27 @@ DISCRETE_ACTIONS = np.array(
 
 
 @inline
-def best_action(params: Record, top: float, speed: float, wanted: Vector, seconds: float) -> Vector:
+def best_action(
+    params: Record, top: float, speed: float, desired: Vector, seconds: float
+) -> Vector:
     """The action that comes nearest to a wanted velocity, cut to top speed, in that time."""
-    wanted = limit((wanted[0], wanted[1], 0.0 if params.planar else wanted[2]), top)
-    return action_for(params, top, speed, wanted, seconds)
+    desired = limit((desired[0], desired[1], 0.0 if params.planar else desired[2]), top)
+    return action_for(params, top, speed, desired, seconds)
 
 
 @kernel
 def actions_for(
     params: np.ndarray,
     speeds: np.ndarray,
-    wanted: np.ndarray,
+    desired: np.ndarray,
     out: np.ndarray,
     tops: np.ndarray | None = None,  # in a heterogeneous swarm
 ) -> None:
     for i in range(len(speeds)):
         top = params[0].max_speed if tops is None else tops[i]
         store(
-            out[i], best_action(params[0], top, speeds[i], load(wanted[i]), params[0].response_time)
+            out[i],
+            best_action(params[0], top, speeds[i], load(desired[i]), params[0].response_time),
         )
 
 
@@ -45,8 +48,8 @@ def translate_actions(
     within = params[0].dt if meant_for[0].command == ACCELERATION else params[0].response_time
     for i in range(len(speeds)):
         action = usable(meant_for[0], load(actions[i]))
-        wanted = next_velocity(meant_for[0], top, speeds[i], action)
-        store(actions[i], best_action(params[0], top, speeds[i], wanted, within))
+        desired = next_velocity(meant_for[0], top, speeds[i], action)
+        store(actions[i], best_action(params[0], top, speeds[i], desired, within))
 
 
 @kernel

@@ -88,7 +88,7 @@ class Vehicle:
 
     @property
     def friction(self) -> float:
-        """Its drag, per second."""
+        """The drag, per second."""
         return self.settings.friction
 
     @property
@@ -111,7 +111,7 @@ class Vehicle:
         return 0.0
 
     def thrusts(self, states: Any) -> Any:
-        """In the world's axes, as a share of its weight."""
+        """Each agent's thrust in the world's axes, as a share of its weight."""
         return 0.0
 
 

@@ -64,8 +64,8 @@ _STATE = np.dtype(
 _Constant = Annotated[float, Field(ge=1e-12, le=1e12)]
 _RADIANS_IN_SUBSTEP = 0.8  # of the quickest motion of the model
 _SLOPE = 0.1  # measured: the share of top speed by which a difference of the lags displaces it
-_MOST_SUBSTEPS = 10_000
-_LEAST_LIFT = 0.1  # of gravity: with none, a tilt would steer nothing
+_MAX_SUBSTEPS = 10_000
+_MIN_LIFT = 0.1  # of gravity: with none, a tilt would steer nothing
 
 
 class DroneSettings(Checked):
@@ -111,34 +111,34 @@ def _acceleration(params: Record, axis: Vector, lift: float, airspeed: Vector) -
 
 
 @inline
-def _speed_limited(params: Record, drone: Record, top: float, wanted: Vector) -> Vector:
+def _speed_limited(params: Record, drone: Record, top: float, desired: Vector) -> Vector:
     """Ease off before top speed, counting what the lag will still add."""
     velocity = load(drone.velocity)
     coming = add_scaled(
         velocity, _acceleration(params, load(drone.axis), drone.lift, velocity), params.lag
     )
     within = greater(params.dt, params.lag)
-    ahead = add_scaled(coming, add_scaled(wanted, velocity, -params.drag[0]), within)
+    ahead = add_scaled(coming, add_scaled(desired, velocity, -params.drag[0]), within)
     return limit(
-        add_scaled(wanted, sub(limit(ahead, top), ahead), 1 / within), params.max_acceleration
+        add_scaled(desired, sub(limit(ahead, top), ahead), 1 / within), params.max_acceleration
     )
 
 
 @inline
-def _command(params: Record, drone: Record, wanted: Vector) -> Vector:
+def _command(params: Record, drone: Record, desired: Vector) -> Vector:
     """Roll, pitch and lift. What the rotors cannot give is cut short, in the same direction."""
-    g, squared = params.gravity, dot(wanted, wanted)
-    if squared + 2 * g * wanted[2] + g * g > params.most_lift**2:
-        root = math.sqrt((g * wanted[2]) ** 2 + squared * (params.most_lift**2 - g * g))
-        wanted = scale(wanted, (root - g * wanted[2]) / squared)
-    up = greater(wanted[2] + g, _LEAST_LIFT * g)
-    x, y, _ = limit((wanted[0], wanted[1], 0.0), up * params.tilt_tangent)
+    g, squared = params.gravity, dot(desired, desired)
+    if squared + 2 * g * desired[2] + g * g > params.max_lift**2:
+        root = math.sqrt((g * desired[2]) ** 2 + squared * (params.max_lift**2 - g * g))
+        desired = scale(desired, (root - g * desired[2]) / squared)
+    up = greater(desired[2] + g, _MIN_LIFT * g)
+    x, y, _ = limit((desired[0], desired[1], 0.0), up * params.tilt_tangent)
     roll, pitch = -math.atan(y / math.sqrt(x * x + up * up)), math.atan(x / up)
     # Lift makes up for the tilt that it will have, not for the one asked, or the drone would hop.
     upright = _cos(_tilt_after_step(params, drone, 0, roll)) * _cos(
         _tilt_after_step(params, drone, 1, pitch)
     )
-    return roll, pitch, lesser(up / upright, params.most_lift)
+    return roll, pitch, lesser(up / upright, params.max_lift)
 
 
 @inline
@@ -151,7 +151,7 @@ def _tilt_after_step(params: Record, drone: Record, k: int, command: float) -> f
 
 @inline
 def _follow_commands(params: Record, drone: Record) -> None:
-    """Half a sub-step of the two lags."""
+    """Advance the tilt and the thrust towards their commands, by half a sub-step."""
     left = params.tilt_left
     for k in range(2):
         error, rate = drone.tilt[k] - drone.command[k], drone.tilt_rate[k]
@@ -165,7 +165,7 @@ def _follow_commands(params: Record, drone: Record) -> None:
 
 @inline
 def _wind(params: Record, world: Record, me: int, drone: Record) -> Vector:
-    """Each drone meets gusts of its own, as an Ornstein-Uhlenbeck process."""
+    """The wind at one drone, with gusts of its own from an Ornstein-Uhlenbeck process."""
     if world.step == 1:
         store(drone.downwind, direction(branch(world.key, WIND_STREAM), True))
     if params.gust > 0:
@@ -179,19 +179,19 @@ def _wind(params: Record, world: Record, me: int, drone: Record) -> Vector:
 
 @inline
 def _level(params: Record, a: Vector) -> Vector:
-    """In a plane the height is held."""
+    """The vector, with no vertical part in a planar world."""
     return a[0], a[1], 0.0 if params.planar else a[2]
 
 
 @inline
 def _possible(params: Record, velocity: Vector) -> Vector:
-    """The ceiling is what searches and spaces count on."""
+    """The velocity within the plane and the speed ceiling, which searches and spaces count on."""
     return limit(_level(params, velocity), params.speed_ceiling)
 
 
 @helper
 def _integrate(params: Record, drone: Record, wind: Vector) -> Vector:
-    """One step under the commands, by Runge and Kutta. Returns the mean velocity."""
+    """Integrate one step under the commands, by Runge and Kutta. Returns the mean velocity."""
     v, total, h = sub(load(drone.velocity), wind), ZERO, params.dt / params.substeps
     for _ in range(params.substeps):
         a = _acceleration(params, load(drone.axis), drone.lift, v)
@@ -207,14 +207,14 @@ def _integrate(params: Record, drone: Record, wind: Vector) -> Vector:
 
 
 class Drone(Acceleration):
-    """To a policy and to the shield, it is a double integrator with drag and a lag."""
+    """The quadrotor. Policies and the shield take it for a double integrator with a lag."""
 
     settings_type = DroneSettings
     state_type = _STATE
     feels_wind = True
     constant_types = {
         **dict.fromkeys(("gravity", "tilt_tangent", "wind_speed", "gust"), float),
-        "most_lift": float,  # thrust is kept as the acceleration that it gives
+        "max_lift": float,  # thrust is kept as the acceleration that it gives
         "drag": (float, 2),  # per second: sideways, and along the rotors' axis
         "substeps": np.int64,
         # Over half a sub-step: what is left of the thrust's error, and the matrix that carries a
@@ -242,9 +242,9 @@ class Drone(Acceleration):
         if params.noise > 0:
             kicked = brownian_kick(params, world, me, load(drone.velocity))
             store(drone.velocity, limit(kicked, params.speed_ceiling))
-        wanted = scale(to_world(body_frame(load(agent.heading)), action), params.max_acceleration)
-        wanted = _speed_limited(params, drone, agent.max_speed, wanted)
-        store(drone.command, _command(params, drone, wanted))
+        desired = scale(to_world(body_frame(load(agent.heading)), action), params.max_acceleration)
+        desired = _speed_limited(params, drone, agent.max_speed, desired)
+        store(drone.command, _command(params, drone, desired))
         mean = _integrate(params, drone, _wind(params, world, me, drone))
         allowed = within_walls(params, load(body.position), mean)
         for axis in range(3):
@@ -276,11 +276,11 @@ class Drone(Acceleration):
     def sure_acceleration(self) -> float:
         s = self.settings
         sideways = s.gravity * math.sin(math.radians(s.drone_max_tilt))
-        return min(s.max_acceleration, sideways, self.most_lift - s.gravity)
+        return min(s.max_acceleration, sideways, self.max_lift - s.gravity)
 
     @property
     def tracking_error(self) -> float:
-        """It cuts corners, and on a slope it is off by the difference of its lags."""
+        """How far it strays from the point mass, by cutting corners and by its unequal lags."""
         s, (tilting, _, spinning) = self.settings, self.lags
         cut = s.max_acceleration * (self.lag**2 + s.dt**2 / 4) / 2
         return cut + _SLOPE * s.max_speed * abs(tilting - spinning) * (not s.planar)
@@ -291,17 +291,17 @@ class Drone(Acceleration):
 
     @property
     def speed_ceiling(self) -> float:
-        """A drone can overshoot its top speed, or be blown past it."""
+        """The speed that it never exceeds, though it overshoots or is blown past its top speed."""
         s = self.settings
         return 1.25 * s.max_speed + s.wind_speed * (1 + 2 * s.gustiness)
 
     @property
-    def most_lift(self) -> float:
+    def max_lift(self) -> float:
         s = self.settings
         return s.drone_thrust_gain * s.drone_max_thrust / s.drone_mass
 
     def check(self) -> None:
-        if self.most_lift <= self.settings.gravity:
+        if self.max_lift <= self.settings.gravity:
             raise InputError(
                 "This drone cannot hover. Raise drone_max_thrust, or lower drone_mass."
             )
@@ -312,12 +312,12 @@ class Drone(Acceleration):
         s = self.settings
         drag = np.divide(s.drone_drag, s.drone_mass)
         quickest = max(math.sqrt(s.drone_tilt_stiffness), 1 / s.drone_thrust_lag, *drag)
-        substeps = min(math.ceil(s.dt * quickest / _RADIANS_IN_SUBSTEP), _MOST_SUBSTEPS)
+        substeps = min(math.ceil(s.dt * quickest / _RADIANS_IN_SUBSTEP), _MAX_SUBSTEPS)
         half, is_drawn = s.dt / substeps / 2, not isinstance(s.wind, tuple)
         tilting = np.array([[0, 1], [-s.drone_tilt_stiffness, -s.drone_tilt_damping]])
         return {
             "gravity": s.gravity,
-            "most_lift": self.most_lift,
+            "max_lift": self.max_lift,
             "drag": drag,
             "tilt_tangent": math.tan(math.radians(s.drone_max_tilt)),
             "substeps": substeps,
@@ -333,7 +333,7 @@ class Drone(Acceleration):
         }
 
     def state_of(self, velocities: np.ndarray, accelerations: np.ndarray | None) -> dict[str, Any]:
-        """It starts level, and hovering."""
+        """The state that flies at these velocities and accelerations. A start is a level hover."""
         if accelerations is None:
             return {"velocity": velocities, "axis": UP, "lift": self.settings.gravity}
         thrusts = (
@@ -341,7 +341,7 @@ class Drone(Acceleration):
         )
         lifts = np.maximum(lengths(thrusts), TINY)
         axes = thrusts / lifts[..., None]
-        return {"velocity": velocities, "axis": axes, "lift": np.minimum(lifts, self.most_lift)}
+        return {"velocity": velocities, "axis": axes, "lift": np.minimum(lifts, self.max_lift)}
 
     def tilts(self, states: Any) -> Any:
         return states["tilt"]

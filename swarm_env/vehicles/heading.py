@@ -31,14 +31,14 @@ class Heading(Vehicle):
     @staticmethod
     @inline
     def action_for(
-        params: Record, top: float, speed: float, wanted: Vector, seconds: float
+        params: Record, top: float, speed: float, desired: Vector, seconds: float
     ) -> Vector:
-        if norm(wanted) <= TINY:
+        if norm(desired) <= TINY:
             return ZERO
-        sideways = (0.0, wanted[1], wanted[2])
-        angle = math.atan2(norm(sideways), wanted[0])
+        sideways = (0.0, desired[1], desired[2])
+        angle = math.atan2(norm(sideways), desired[0])
         return scale(unit(sideways, LEFT), lesser(1.0, angle / params.max_turn))
 
     def jacobian(self, top: Any) -> tuple[Any, Any]:
-        """To first order in the turn."""
+        """The next velocity's derivatives, to first order in the turn."""
         return 1.0, top * min(self.settings.max_turn_rate * self.settings.dt, math.pi)

@@ -18,9 +18,9 @@ class Velocity(Vehicle):
     @staticmethod
     @inline
     def action_for(
-        params: Record, top: float, speed: float, wanted: Vector, seconds: float
+        params: Record, top: float, speed: float, desired: Vector, seconds: float
     ) -> Vector:
-        return scale(wanted, 1 / top)
+        return scale(desired, 1 / top)
 
     def jacobian(self, top: Any) -> tuple[Any, Any]:
         return 0.0, top

@@ -30,13 +30,13 @@ def new_scratch(n_bodies: int) -> np.ndarray:
 
 
 def new_cell_lists(n_worlds: int, n_bodies: int, n_cells: int) -> np.ndarray:
-    """They start as one cell that holds everything, and all-pairs search keeps them so."""
+    """New cell lists, each one cell that holds everything, as all-pairs search keeps them."""
     lists = np.zeros((n_worlds, 3, max(n_bodies, n_cells + 1)), np.uint32)
     lists[:, ORDER, :n_bodies], lists[:, STARTS, 1] = np.arange(n_bodies), n_bodies
     return lists
 
 
-def most_cells(n_bodies: int) -> int:
+def max_cells(n_bodies: int) -> int:
     return 2 * n_bodies + 64
 
 
@@ -51,15 +51,15 @@ def plan_cells(params: Record, worlds: np.ndarray, bodies: np.ndarray, env_ids: 
     sample = np.sort(bodies["position"][:, :: max(1, n_bodies // _SAMPLE)][env_ids], axis=1)
     quartile = sample.shape[1] // 4
     spread = np.maximum(
-        2 * (sample[:, -1 - quartile] - sample[:, quartile]), params["contact_reach"]
+        2 * (sample[:, -1 - quartile] - sample[:, quartile]), params["contact_cutoff"]
     )
     spread = np.where(period > 0, np.minimum(spread, period), spread)
     room_each = spread[:, :dimensions].prod(axis=1) / n_bodies
     side = (_BODIES_FOR_EACH_SLOT[dimensions] * params["n_slots"] * room_each) ** (1 / dimensions)
     side = (
-        np.maximum(np.minimum(side, params["vision_range"]), params["contact_reach"]) + radius / 2
+        np.maximum(np.minimum(side, params["vision_range"]), params["contact_cutoff"]) + radius / 2
     )
-    side = np.maximum(side, params["contact_reach"] + radius)[:, None]
+    side = np.maximum(side, params["contact_cutoff"] + radius)[:, None]
 
     cells = np.ceil(np.minimum(spread / side, n_bodies))
     cells[:, dimensions:] = 1
@@ -68,7 +68,7 @@ def plan_cells(params: Record, worlds: np.ndarray, bodies: np.ndarray, env_ids: 
         fitting = np.maximum(period // side, 1)
         copies = np.maximum(np.rint(fitting / cells), 1)
         counts = np.where(period > 0, fitting // copies, cells)
-        too_many = counts.prod(axis=1) > most_cells(n_bodies)
+        too_many = counts.prod(axis=1) > max_cells(n_bodies)
         if not too_many.any():
             worlds["cell_size"][env_ids] = np.where(period > 0, period / (counts * copies), side)
             worlds["cells"][env_ids] = counts
@@ -189,7 +189,7 @@ def is_in_obstacle(
 
 @inline
 def covered(world: Record, position: Vector, rings: int) -> float:
-    """Every surface nearer than this belongs to a body that `gather` found."""
+    """The distance within which `gather` has found every body's surface."""
     distance = np.inf
     for axis in range(3):
         if world.cells[axis] > 2 * rings + 1:

@@ -74,7 +74,7 @@ def next_image(params: Record, z: Vector, u: Vector, ago: float, axis: int) -> V
 
 @inline
 def squashed(a: Vector, aspect: float) -> Vector:
-    """In a space where bodies of this aspect are round."""
+    """The vector in a space where bodies of this aspect are round."""
     return a[0], a[1], a[2] / aspect
 
 
@@ -86,17 +86,17 @@ def sweep(
 
     Returns its least length, and how long ago it was first within `radius` (−1 if never).
     """
-    least, entered, done, rate = np.inf, -1.0, 0.0, squashed(u, aspect)
+    minimum, entered, done, rate = np.inf, -1.0, 0.0, squashed(u, aspect)
     speed_squared = greater(dot(rate, rate), TINY * TINY)
     while True:  # one piece for each periodic image that was the nearest
         (piece, crossed), end = to_next_image(params, z, u, duration - done), squashed(z, aspect)
         closest = dot(end, rate) / speed_squared
         distance = norm(add_scaled(end, rate, -clip(closest, 0.0, piece)))
-        least = lesser(least, distance)
+        minimum = lesser(minimum, distance)
         if distance <= radius:
             miss = add_scaled(end, rate, -closest)
             half_chord = math.sqrt(greater(radius * radius - dot(miss, miss), 0.0) / speed_squared)
             entered = done + clip(closest + half_chord, 0.0, piece)
         if crossed < 0:
-            return least, entered
+            return minimum, entered
         z, done = next_image(params, z, u, piece, crossed), done + piece

@@ -90,7 +90,7 @@ class Swarm:
 
     @property
     def goals(self) -> np.ndarray:
-        """(worlds, agents, 3). In a task without goals, these are the starting positions."""
+        """The agents' goals, (worlds, agents, 3); in a task without goals, their starts."""
         return _frozen(self._arrays.agents["goal"])
 
     @property

@@ -37,7 +37,7 @@ def new_trees(shapes: np.ndarray) -> np.ndarray:
 
 @kernel
 def _build(all_shapes: np.ndarray, order: np.ndarray, trees: np.ndarray) -> None:
-    """Each branch halves its shapes along the axis on which their centres spread most."""
+    """Build each tree, halving every branch along the axis on which its centres spread most."""
     for w in range(len(trees)):
         tree, shapes = trees[w], all_shapes[w]
         for k in range(len(order)):
@@ -45,26 +45,26 @@ def _build(all_shapes: np.ndarray, order: np.ndarray, trees: np.ndarray) -> None
         tree[0].first, tree[0].end = 0, len(tree)
         for at in range(len(tree)):
             node, count = tree[at], (tree[at].end - at + 1) // 2
-            mine = order[node.first : node.first + count]
+            members = order[node.first : node.first + count]
             if count == 1:
-                node.kind = int(shapes[mine[0], 6])
-                store(node.centre, load(shapes[mine[0]]))
-                store(node.half, load(shapes[mine[0], 3:]))
+                node.kind = int(shapes[members[0], 6])
+                store(node.centre, load(shapes[members[0]]))
+                store(node.half, load(shapes[members[0], 3:]))
                 continue
             node.kind, left = BRANCH, count // 2
-            _select(mine, left, shapes[:, _bound(node, shapes, mine)])
+            _select(members, left, shapes[:, _bound(node, shapes, members)])
             tree[at + 1].first, tree[at + 1].end = node.first, at + 2 * left
             tree[at + 2 * left].first, tree[at + 2 * left].end = node.first + left, node.end
 
 
 @helper
-def _bound(node: Record, shapes: np.ndarray, mine: np.ndarray) -> int:
+def _bound(node: Record, shapes: np.ndarray, members: np.ndarray) -> int:
     """Fit a branch round its shapes. Returns the axis to split."""
     widest, widest_axis = -1.0, 0
     for axis in range(3):
         low = first = np.inf
         high = last = -np.inf
-        for k in mine:
+        for k in members:
             centre, half = shapes[k, axis], shapes[k, 3 + axis]
             low, high = lesser(low, centre - half), greater(high, centre + half)
             first, last = lesser(first, centre), greater(last, centre)
@@ -139,29 +139,31 @@ def swept_distance(
     params: Record, shape: Record, position: Vector, velocity: Vector, duration: float
 ) -> float:
     """The least distance of a point from a shape over the last `duration`."""
-    p, least = offset(params, load(shape.centre), position), np.inf
+    p, minimum = offset(params, load(shape.centre), position), np.inf
     while True:
         piece, crossed = to_next_image(params, p, velocity, duration)
         back = scale(velocity, -piece)
-        least = lesser(least, surface(shape, add_scaled(p, back, closest_along(shape, p, back)))[0])
+        minimum = lesser(
+            minimum, surface(shape, add_scaled(p, back, closest_along(shape, p, back)))[0]
+        )
         if crossed < 0:
-            return least
+            return minimum
         p, duration = next_image(params, p, velocity, piece, crossed), duration - piece
 
 
 @helper
 def clearance(params: Record, tree: np.ndarray, position: Vector, reach: float) -> float:
     """The distance from a point to the nearest shape, or `reach` if that is less."""
-    least, at = reach, next_near(params, tree, 0, position, reach)
+    minimum, at = reach, next_near(params, tree, 0, position, reach)
     while at < len(tree):
-        least = lesser(least, surface_from(params, tree[at], position)[0])
+        minimum = lesser(minimum, surface_from(params, tree[at], position)[0])
         at = next_near(params, tree, at + 1, position, reach)
-    return least
+    return minimum
 
 
 @kernel
 def clearances(params: np.ndarray, tree: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    """`out` comes with the reach of each point."""
+    """Write each point's distance to the nearest shape to `out`, which holds the cutoffs."""
     for i in range(len(points)):
         out[i] = clearance(params[0], tree, load(points[i]), out[i])
 

@@ -29,9 +29,11 @@ class Jittery(baselines.Policy):
 
 @pytest.fixture(params=["smoothed", "jittery", "random", "shaken"])
 def name(request, monkeypatch):
-    monkeypatch.setitem(names.makers, "smoothed", lambda env: Smoothed())
-    monkeypatch.setitem(names.makers, "jittery", Jittery)
-    monkeypatch.setitem(names.makers, "shaken", lambda env: baselines.make("vicsek", env, noise=1))
+    monkeypatch.setitem(names.factories, "smoothed", lambda env: Smoothed())
+    monkeypatch.setitem(names.factories, "jittery", Jittery)
+    monkeypatch.setitem(
+        names.factories, "shaken", lambda env: baselines.make("vicsek", env, noise=1)
+    )
     return request.param
 
 

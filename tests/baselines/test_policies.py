@@ -107,7 +107,7 @@ def test_spoilt_weights_are_refused(tmp_path, change, message):
 
 
 def test_a_registered_policy_is_built_for_the_world_that_it_flies(monkeypatch):
-    monkeypatch.setitem(names.makers, "peeking", None)  # so that it is removed afterwards
+    monkeypatch.setitem(names.factories, "peeking", None)  # so that it is removed afterwards
     baselines.register("peeking", lambda env: lambda observations: 0 * env.positions)
     assert baselines.evaluate("peeking", episodes=3).timeout_rate == 1
     with pytest.raises(InputError, match="exists"):
@@ -148,7 +148,7 @@ def test_the_shipped_weights_match_or_beat_the_newest_rules_and_say_what_made_th
 
 
 # The leaderboard's success rates, less about three standard errors of four episodes.
-LEAST_SUCCESS = {
+MIN_SUCCESS = {
     ("crossing", "dense"): {"pilot": 0.99},
     ("obstacles", "dense"): {"pilot": 0.93},
     ("traffic", "dense"): {"pilot": 0.89},
@@ -167,9 +167,9 @@ LEAST_SUCCESS = {
 }
 
 
-@pytest.mark.parametrize(("task", "level"), LEAST_SUCCESS)
+@pytest.mark.parametrize(("task", "level"), MIN_SUCCESS)
 def test_the_leaderboards_success_rates_hold(task, level):
-    for policy, least in LEAST_SUCCESS[task, level].items():
+    for policy, least in MIN_SUCCESS[task, level].items():
         assert baselines.evaluate(policy, task, 4, level=level).success_rate >= least, policy
 
 

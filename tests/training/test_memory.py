@@ -34,7 +34,7 @@ class Clock:
 @pytest.fixture
 def clocks(monkeypatch):
     made = []
-    monkeypatch.setitem(names.makers, "clock", lambda env: made.append(Clock(env)) or made[-1])
+    monkeypatch.setitem(names.factories, "clock", lambda env: made.append(Clock(env)) or made[-1])
     return made
 
 

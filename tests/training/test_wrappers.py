@@ -277,13 +277,15 @@ def test_frozen_statistics_stay_and_learning_goes_on_from_a_reset():
 
 @pytest.mark.parametrize("rule", ["orca", "learned", "slow_orca"])
 def test_a_residuals_rule_stays_what_it_was(rule, tmp_path, monkeypatch):
-    monkeypatch.setitem(names.makers, "slow_orca", lambda e: baselines.make("orca", e, cruise=0.3))
+    monkeypatch.setitem(
+        names.factories, "slow_orca", lambda e: baselines.make("orca", e, cruise=0.3)
+    )
     model = model_for(slots(reference=rule, residual=True))
     expected = (predicted(model, SEEN) + baselines.make(rule, PLAIN)(SEEN)).clip(-1, 1)
     training.export(model, tmp_path / "a.npz")
     monkeypatch.setattr(catalogue, "tuned_parameters", lambda *_: {"cruise": 0.1})
     monkeypatch.setattr(learned, "weights_for", lambda *_: tmp_path / "retrained.npz")
-    monkeypatch.setitem(names.makers, "slow_orca", names.makers["straight"])
+    monkeypatch.setitem(names.factories, "slow_orca", names.factories["straight"])
     np.testing.assert_allclose(baselines.make(tmp_path / "a.npz", PLAIN)(SEEN), expected, atol=1e-5)
 
 
@@ -308,12 +310,12 @@ def test_a_shield_that_is_left_out_is_named(is_given_another, tmp_path):
 
 
 def test_a_residual_on_a_function_needs_its_name(tmp_path, monkeypatch):
-    monkeypatch.setitem(names.makers, "aim", lambda env: lambda seen: seen[..., 1:4] / 2)
+    monkeypatch.setitem(names.factories, "aim", lambda env: lambda seen: seen[..., 1:4] / 2)
     model = model_for(slots(reference="aim", residual=True))
     training.export(model, tmp_path / "a.npz")
     expected = (predicted(model, SEEN) + SEEN[:, 1:4] / 2).clip(-1, 1)
     np.testing.assert_allclose(baselines.make(tmp_path / "a.npz", PLAIN)(SEEN), expected, atol=1e-5)
-    monkeypatch.delitem(names.makers, "aim")
+    monkeypatch.delitem(names.factories, "aim")
     with pytest.raises(InputError, match="needs a name"):
         training.export(model, tmp_path / "a.npz")
 

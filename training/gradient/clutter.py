@@ -16,18 +16,18 @@ def _log_uniform(generator: np.random.Generator, low: Any, high: Any, *shape: in
 
 
 def _gaps(centres: np.ndarray, halves: np.ndarray, centre: np.ndarray, half: Any) -> np.ndarray:
-    """From boxes to other boxes or points, which broadcast."""
+    """The gaps from boxes to other boxes or points, which broadcast."""
     return np.linalg.norm(np.maximum(np.abs(centres - centre) - halves - half, 0), axis=-1)
 
 
 def blocks(generator: np.random.Generator, planar: bool) -> tuple[np.ndarray, dict[str, Any]]:
     """The sides of a room, and its boxes and cylinders. Every gap can be flown, some only just."""
     room = _log_uniform(generator, np.array([34, 18, 6]), np.array([70, 45, 24]), 3)
-    least_gap, most_side = _log_uniform(generator, 2.4, 7), _log_uniform(generator, 4, 36)
+    least_gap, max_side = _log_uniform(generator, 2.4, 7), _log_uniform(generator, 4, 36)
     upright = 1 if planar else generator.choice([0.4, 0.8, 1])
     found = np.empty((0, 2, 3))
     for _ in range(round(_log_uniform(generator, 30, 200))):
-        half = np.minimum(_log_uniform(generator, 0.5, most_side, 3), room / 2) / 2
+        half = np.minimum(_log_uniform(generator, 0.5, max_side, 3), room / 2) / 2
         centre = generator.uniform(-1, 1, 3) * room / 2 * [0.65, 1, 1]
         if generator.random() < upright:
             centre[2], half[2] = 0, room[2] / 2

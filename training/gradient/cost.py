@@ -53,7 +53,7 @@ class Cost(NamedTuple):
 
 
 def cost_for(env: BatchEnv, weight: float) -> Cost:
-    """The barrier is blurred by how well an agent can see and steer, and by its own weight."""
+    """The cost for a world. Its barrier is blurred by how well an agent can see and steer."""
     s, conditioning = env.settings, conditioning_of(env.settings, env.task.goal)
     radius, top = float(env.agent_radii.mean()), float(env.max_speeds.mean())
     to_stop = top * conditioning.inverse_thrust
@@ -85,21 +85,21 @@ def note_pulls(
     for w in range(len(agents)):
         for i in range(agents.shape[1]):
             agent, row, step = agents[w, i], observations[w, i], steps[w, i]
-            aim, distance = load_at(row, GOAL_DIRECTION), np.float64(row[GOAL_DISTANCE])
-            aim = steered(
-                aim, distance, row, count_slots(row, params.n_slots), params, heuristics[0]
+            target, distance = load_at(row, GOAL_DIRECTION), np.float64(row[GOAL_DISTANCE])
+            target = steered(
+                target, distance, row, count_slots(row, params.n_slots), params, heuristics[0]
             )
-            aim = to_world(body_frame(load(agent.heading)), aim)
+            target = to_world(body_frame(load(agent.heading)), target)
             pull = 1 / (
                 1 + math.exp(((params.goal_radius - row[GOAL_DISTANCE]) / inset - 1) / 0.375)
             )
-            gradient = scale(aim, -pull)
+            gradient = scale(target, -pull)
             if params.goal_mode == WAYPOINTS and agent.arrivals > arrivals[w, i]:
                 # To reach one waypoint sooner is to be ahead on the way to the next.
-                aim = to_world(
+                target = to_world(
                     body_frame(load(step.heading)), load_at(before[w, i], GOAL_DIRECTION)
                 )
-                gradient = add_scaled(gradient, aim, -cost.horizon / 2)
+                gradient = add_scaled(gradient, target, -cost.horizon / 2)
             arrivals[w, i] = agent.arrivals
             store(step.by_position, gradient)
             store(step.by_velocity, ZERO)
@@ -114,15 +114,15 @@ def note_barriers(
     steps: np.ndarray,
 ) -> None:
     params = all_params[0]
-    reach = (_MARGIN + _TAIL) * (cost.blur + cost.smear) * params.agent_radius
-    reach += (1 + _HASTE) * params.contact_reach
+    cutoff = (_MARGIN + _TAIL) * (cost.blur + cost.smear) * params.agent_radius
+    cutoff += (1 + _HASTE) * params.contact_cutoff
     for w in range(len(bodies)):
         for i in range(params.n_agents):
-            _against_bodies(params, bodies[w], i, reach, cost, steps[w])
+            _against_bodies(params, bodies[w], i, cutoff, cost, steps[w])
             if params.has_walls:
                 _against_walls(params, bodies[w, i], cost, steps[w, i])
             if trees is not None:
-                _against_shapes(params, of_world(trees, w), bodies[w, i], reach, cost, steps[w, i])
+                _against_shapes(params, of_world(trees, w), bodies[w, i], cutoff, cost, steps[w, i])
 
 
 @inline
@@ -149,19 +149,19 @@ def _add(step: Record, gradients: tuple[Vector, Vector], sign: float) -> None:
 def _against_bodies(
     params: Record, bodies: np.ndarray, i: int, reach: float, cost: Cost, steps: np.ndarray
 ) -> None:
-    """Each pair once; both of its agents feel it."""
-    mine, position = bodies[i], load(bodies[i].position)
+    """Add the barriers between agent i and later bodies. Both agents of a pair feel one."""
+    ego, position = bodies[i], load(bodies[i].position)
     for j in range(i + 1, len(bodies)):
         other, is_agent = bodies[j], j < params.n_agents
         z, aspect = offset(params, position, load(other.position)), params.agent_aspect
         if dot(z, z) > ((reach + other.radius) * aspect) ** 2:
             continue
-        u, aspect = sub(load(other.velocity), load(mine.velocity)), aspect if is_agent else 1.0
+        u, aspect = sub(load(other.velocity), load(ego.velocity)), aspect if is_agent else 1.0
         z, rate = squashed(z, aspect), squashed(u, aspect)
         ago = clip(dot(z, rate) / greater(dot(rate, rate), TINY * TINY), 0.0, params.dt)
-        closest, radii = add_scaled(z, rate, -ago), mine.radius + other.radius
+        closest, radii = add_scaled(z, rate, -ago), ego.radius + other.radius
         towards = squashed(unit(closest, ZERO), aspect)
-        radius = radii / 2 if is_agent else mine.radius
+        radius = radii / 2 if is_agent else ego.radius
         gradients = _barrier(params, cost, radius, norm(closest) - radii, towards, ago, u)
         _add(steps[i], gradients, 1.0)
         if is_agent:
@@ -169,25 +169,23 @@ def _against_bodies(
 
 
 @helper
-def _against_walls(params: Record, mine: Record, cost: Cost, step: Record) -> None:
-    u = scale(load(mine.velocity), -1.0)
+def _against_walls(params: Record, ego: Record, cost: Cost, step: Record) -> None:
+    u = scale(load(ego.velocity), -1.0)
     for wall in range(WALLS):
-        towards, distance = wall_from(params, load(mine.position), wall)
-        _add(
-            step, _barrier(params, cost, mine.radius, distance - mine.radius, towards, 0.0, u), 1.0
-        )
+        towards, distance = wall_from(params, load(ego.position), wall)
+        _add(step, _barrier(params, cost, ego.radius, distance - ego.radius, towards, 0.0, u), 1.0)
 
 
 @helper
 def _against_shapes(
-    params: Record, tree: np.ndarray, mine: Record, reach: float, cost: Cost, step: Record
+    params: Record, tree: np.ndarray, ego: Record, reach: float, cost: Cost, step: Record
 ) -> None:
-    position, u = load(mine.position), scale(load(mine.velocity), -1.0)
+    position, u = load(ego.position), scale(load(ego.velocity), -1.0)
     at = next_near(params, tree, 0, position, reach)
     while at < len(tree):
         p = offset(params, load(tree[at].centre), position)
         ago = closest_along(tree[at], p, scale(u, params.dt)) * params.dt
         distance, normal = surface(tree[at], add_scaled(p, u, ago))
-        gap, towards = distance - mine.radius, scale(normal, -1.0)
-        _add(step, _barrier(params, cost, mine.radius, gap, towards, ago, u), 1.0)
+        gap, towards = distance - ego.radius, scale(normal, -1.0)
+        _add(step, _barrier(params, cost, ego.radius, gap, towards, ago, u), 1.0)
         at = next_near(params, tree, at + 1, position, reach)

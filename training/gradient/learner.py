@@ -18,7 +18,7 @@ from swarm_env.policies import tell_of_restart
 from swarm_env.support.files import checking
 from training.gradient import mixture
 from training.gradient.method import Collector, as_batch, batch_from, fit
-from training.gradient.numpy_network import N_OWN, N_SLOT, as_arrays, from_arrays, new_layers
+from training.gradient.numpy_network import N_EGO, N_SLOT, as_arrays, from_arrays, new_layers
 from training.gradient.soap import Soap
 from training.runs import run_folder
 from training.runs.recipe import recipe_for
@@ -31,16 +31,16 @@ _COLLECTOR_STATE = "weight", "failures", "gradient_size"
 
 
 class GradientLearner:
-    def __init__(self, folder: Path, asked: run_folder.Run) -> None:
-        self._folder, self._asked, self.steps = folder, asked, 0
-        self._recipe = recipe = recipe_for("", asked.recipe)
-        self._generator = np.random.default_rng(asked.seed)
+    def __init__(self, folder: Path, config: run_folder.Run) -> None:
+        self._folder, self._config, self.steps = folder, config, 0
+        self._recipe = recipe = recipe_for("", config.recipe)
+        self._generator = np.random.default_rng(config.seed)
         # The gradients are those of the bare vehicle, and an agent learns on after a contact.
         bare = {"shield": False, "on_collision": "continue", "reference": None}
-        goal = {"goal_radius": recipe.goal_factor * asked.settings["goal_radius"]}
-        n_worlds = max(1, round(recipe.slots / asked.settings["n_agents"]))
-        self._env = BatchEnv.for_view(asked.task, n_worlds, None, asked.settings | bare | goal)
-        self._is_mixture = isinstance(asked.task, mixture.Mixture)
+        goal = {"goal_radius": recipe.goal_factor * config.settings["goal_radius"]}
+        n_worlds = max(1, round(recipe.slots / config.settings["n_agents"]))
+        self._env = BatchEnv.for_view(config.task, n_worlds, None, config.settings | bare | goal)
+        self._is_mixture = isinstance(config.task, mixture.Mixture)
         self._collectors = [Collector(self._draw, recipe.unjam)]
         if self._is_mixture:
             self._collectors = [
@@ -57,17 +57,17 @@ class GradientLearner:
 
     def _begin(self, start: Weights | None) -> None:
         layout = self._env.observation_layout
-        n_further = layout.size - layout.slots_end
-        self._layers = new_layers(self._recipe.width, n_further, self._generator)
+        n_aux = layout.size - layout.slots_end
+        self._layers = new_layers(self._recipe.width, n_aux, self._generator)
         # One task's conditioning never varies, so its weights stay 0: they could learn nothing.
         frozen = [slice(0)] * len(self._layers)
         if not self._is_mixture:
-            for k, end in (0, N_SLOT + N_OWN), (POOLED, N_OWN):
+            for k, end in (0, N_SLOT + N_EGO), (POOLED, N_EGO):
                 frozen[k] = slice(end - CONDITIONING_INPUTS, end)
                 self._layers[k][frozen[k]] = 0
         if start is not None:
             self._layers = from_arrays(start.arrays)
-            unread = [-1] * n_further * (not start.reads_further_fields())
+            unread = [-1] * n_aux * (not start.reads_aux_fields())
             self._layers[POOLED] = np.insert(self._layers[POOLED], np.array(unread, int), 0, axis=0)
             for collector in self._collectors:
                 collector.weight, collector.failures = 100.0, 0.02
@@ -93,28 +93,28 @@ class GradientLearner:
                 into.append(np.reshape(teacher(observations), (-1, 3)).astype(np.float32))
 
             env, rollout, _ = collector.roll_out(self._forward(), 0.2, self._generator, label)
-            wanted = np.concatenate(labels) / conditioning_of(env.settings, env.task.goal).gain
-            kept = self._generator.permutation(len(wanted))
-            batch = as_batch(env, rollout, kept, wanted[kept], 1)
+            desired = np.concatenate(labels) / conditioning_of(env.settings, env.task.goal).gain
+            kept = self._generator.permutation(len(desired))
+            batch = as_batch(env, rollout, kept, desired[kept], 1)
             fit(self._layers, self._optimisers, [batch], recipe.batch_size, recipe.learning_rate)
-            taught += len(wanted)
+            taught += len(desired)
 
     def advance(self) -> None:
-        """One rollout of each scenario, and one pass over their samples."""
+        """Roll out each scenario once, and fit the network to the samples in one pass."""
         recipe, forward, batches = self._recipe, self._forward(), []
         left = 1 - self.steps / recipe.steps
         noise = _LAST_NOISE + max(np.exp(recipe.log_std) - _LAST_NOISE, 0) * left**2
         for collector in self._collectors:
             flown = collector.roll_out(forward, float(noise), self._generator)
-            most = _SAMPLES_OF_A_KIND if self._is_mixture else 50_000
-            batches.append(batch_from(collector, flown, most, self._generator))
+            maximum = _SAMPLES_OF_A_KIND if self._is_mixture else 50_000
+            batches.append(batch_from(collector, flown, maximum, self._generator))
             self.steps += flown[1].steps.size
         rate, decay = recipe.learning_rate * left, _MIXTURE_DECAY * self._is_mixture
         fit(self._layers, self._optimisers, batches, recipe.batch_size, rate, decay)
 
     def export(self, path: Path, **provenance: Any) -> None:
         general = self._is_mixture or (self._start is not None and self._start.is_general())
-        if self._asked.settings["shield"]:  # which the settings of training leave off
+        if self._config.settings["shield"]:  # which the settings of training leave off
             provenance["validated_with_shield"] = True
         units, arrays = Units.of(self._env.settings), as_arrays(self._layers)
         save_weights(path, self._env, units, arrays, None, None, provenance, True, general)
@@ -146,5 +146,5 @@ class GradientLearner:
         for collector, values in zip(self._collectors, state["courses"].tolist(), strict=True):
             vars(collector).update(zip(_COLLECTOR_STATE, values, strict=True))
         # A resumed run meets new episodes, not the first ones again.
-        self._generator = np.random.default_rng([self._asked.seed, self.steps])
+        self._generator = np.random.default_rng([self._config.seed, self.steps])
         return curve

@@ -43,13 +43,13 @@ from training.gradient.numpy_network import Inputs, Layers, Pass, inputs_of
 from training.gradient.soap import Soap
 
 LONGEST_ROLLOUT = 250  # steps; a longer episode goes on in the next rollout
-_FIRST_WEIGHT, _MOST_WEIGHT = 5.0, 1000.0  # of the barrier, where the goal pulls with 1
+_FIRST_WEIGHT, _MAX_WEIGHT = 5.0, 1000.0  # of the barrier, where the goal pulls with 1
 _TOLERATED = 0.0005  # share of agents that may touch something before the barrier rises
 _EFFORT = 0.02  # the cost of an action's square; without it the network saturates and learns slowly
 
 
 class Rollout(NamedTuple):
-    """Each part has the axes (steps, agents of all worlds, ...)."""
+    """What one rollout kept. Each part has the axes (steps, agents of all worlds, ...)."""
 
     observations: np.ndarray
     bodies: np.ndarray
@@ -99,8 +99,8 @@ class Collector:
         for t in range(size[0]):
             on_step(observations)
             seen[t] = slots.reshape(seen[t].shape)
-            bodies[t] = own = bodies_of(env, seen[t], lambda _: slice(None))
-            means[t] = forward(network, seen[t], own)
+            bodies[t] = ego = bodies_of(env, seen[t], lambda _: slice(None))
+            means[t] = forward(network, seen[t], ego)
             step, actions = steps[t], (means[t] + exploration[t]).reshape(*shape, 3)
             step["heading"], step["velocity"], step["action"] = (
                 env.headings,
@@ -127,7 +127,7 @@ class Collector:
         self.failures += 0.1 * (touched + late - self.failures)
         excess = (touched - late - _TOLERATED) / (self.failures + _TOLERATED)
         raised = self.weight * math.exp(0.15 * min(max(excess, -1), 2))
-        self.weight = min(max(raised, _FIRST_WEIGHT), _MOST_WEIGHT)
+        self.weight = min(max(raised, _FIRST_WEIGHT), _MAX_WEIGHT)
 
 
 def _network(env: BatchEnv) -> Network:
@@ -173,7 +173,7 @@ def backpropagate(
 
 
 def gradients_of(env: BatchEnv, rollout: Rollout, cost: Cost) -> np.ndarray:
-    """By each action, in units in which a lone agent's pull to its goal is about 1."""
+    """The cost's gradient by each action, scaled so that a lone agent's pull is about 1."""
     params, tops = env.arrays.params, env.max_speeds.ravel()
     gradients = np.empty(rollout.means.shape, np.float32)
     jacobians = np.stack(
@@ -190,10 +190,10 @@ def gradients_of(env: BatchEnv, rollout: Rollout, cost: Cost) -> np.ndarray:
 def batch_from(
     collector: Collector,
     flown: tuple[BatchEnv, Rollout, Cost],
-    most: int,
+    maximum: int,
     generator: np.random.Generator,
 ) -> Batch:
-    """Up to `most` samples, by importance sampling in favour of steep gradients."""
+    """Draw up to `maximum` samples, by importance sampling in favour of steep gradients."""
     env, rollout, cost = flown
     conditioning = conditioning_of(env.settings, env.task.goal)
     # The last steps have no future.
@@ -205,21 +205,21 @@ def batch_from(
     rate = 0.1 if collector.gradient_size else 1
     collector.gradient_size += (size - collector.gradient_size) * rate
 
-    share = min(0.5, most / len(sizes))
-    chances = np.minimum(1, share * (0.25 + 0.75 * sizes / sizes.mean()))
+    fraction = min(0.5, maximum / len(sizes))
+    chances = np.minimum(1, fraction * (0.25 + 0.75 * sizes / sizes.mean()))
     kept = generator.permutation(np.flatnonzero(generator.random(len(sizes)) < chances))
     steps = gradients[kept] / np.maximum(collector.gradient_size, sizes[kept] / 30)[:, None]
-    return as_batch(env, rollout, kept, means[kept] - steps, share / chances[kept, None])
+    return as_batch(env, rollout, kept, means[kept] - steps, fraction / chances[kept, None])
 
 
 def as_batch(
-    env: BatchEnv, rollout: Rollout, kept: np.ndarray, wanted: np.ndarray, weights: Any
+    env: BatchEnv, rollout: Rollout, kept: np.ndarray, desired: np.ndarray, weights: Any
 ) -> Batch:
     conditioning = conditioning_of(env.settings, env.task.goal)
     rows, bodies = (each.reshape(-1, each.shape[-1])[kept] for each in rollout[:2])
     inputs = inputs_of(_network(env), rows, bodies)
-    used = np.broadcast_to(_used_axes(conditioning), wanted.shape)
-    return Batch(inputs, wanted * used, (weights * used).astype(np.float32))
+    used = np.broadcast_to(_used_axes(conditioning), desired.shape)
+    return Batch(inputs, desired * used, (weights * used).astype(np.float32))
 
 
 def _used_axes(conditioning: Conditioning) -> np.ndarray:
@@ -227,7 +227,7 @@ def _used_axes(conditioning: Conditioning) -> np.ndarray:
 
 
 def loss_gradients(layers: Layers, batch: Batch) -> Layers:
-    """Of the mean of ½ weights · (action − wanted)², and of a trace of the output's square."""
+    """The layers' gradients of ½ weights · (action − target)², plus a small output penalty."""
     done = Pass(layers, batch.inputs)
     output = done.output * (batch.weights > 0)
     shrink = 1 / np.sqrt(1 + (output * output).sum(axis=1, keepdims=True))
@@ -245,11 +245,11 @@ def fit(
     rate: float,
     decay: float = 0.0,
 ) -> None:
-    """One pass, in minibatches that each have a part of every batch."""
+    """Fit the layers in one pass, in minibatches that each have a part of every batch."""
     count = max(1, sum(len(batch.wanted) for batch in batches) // size)
     for parts in zip(*(_cut(batch, count) for batch in batches), strict=True):
-        inputs, wanted, weights = zip(*parts, strict=True)
-        joined = Batch(Inputs.joined(inputs), np.concatenate(wanted), np.concatenate(weights))
+        inputs, desired, weights = zip(*parts, strict=True)
+        joined = Batch(Inputs.joined(inputs), np.concatenate(desired), np.concatenate(weights))
         gradients = loss_gradients(layers, joined) if len(joined.wanted) else []
         for layer, optimiser, gradient in zip(layers, optimisers, gradients, strict=False):
             layer -= rate * optimiser.direction(gradient)

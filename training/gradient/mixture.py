@@ -32,7 +32,7 @@ _AGENTS = 160  # of one kind that fly at once
 
 
 class Mixture(Transit):
-    """Stands for the whole mixture in a run's folder and in a weights file."""
+    """The task that stands for the whole mixture, in a run's folder and a weights file."""
 
     name = "pilot"
 
@@ -70,7 +70,7 @@ class _Room(Task):
 
 
 class _Ring(Task):
-    """All swap sides of a level circle or of a sphere, from places that may be exactly even."""
+    """A task in which all swap sides of a level circle or of a sphere."""
 
     name = "ring"
     settings_type = _RoomSettings
@@ -93,14 +93,14 @@ class _Random:
         self.generator = generator
 
     def between(self, low: float, high: float) -> float:
-        """Evenly in the logarithm."""
+        """A log-uniform draw."""
         return float(low * (high / low) ** self.generator.random())
 
     def count(self, low: int, high: int) -> int:
         return round(self.between(low, high))
 
-    def chance(self, share: float) -> bool:
-        return bool(self.generator.random() < share)
+    def chance(self, fraction: float) -> bool:
+        return bool(self.generator.random() < fraction)
 
     def one_of(self, *choices: Any) -> Any:
         return choices[self.generator.integers(len(choices))]
@@ -119,8 +119,10 @@ def _field_of_view(random: _Random, all_round: float = 0.6) -> dict[str, Any]:
 
 
 def _sensor_noise(random: _Random) -> dict[str, Any]:
-    most = {"position_noise": 0.05, "velocity_noise": 0.1, "dropout": 0.2, "delay": 0.15}
-    noise = {name: random.between(top / 5, top) * random.chance(0.6) for name, top in most.items()}
+    maximum = {"position_noise": 0.05, "velocity_noise": 0.1, "dropout": 0.2, "delay": 0.15}
+    noise = {
+        name: random.between(top / 5, top) * random.chance(0.6) for name, top in maximum.items()
+    }
     return noise | {"occlusion": random.chance(0.5)}
 
 
@@ -136,7 +138,7 @@ def _drone(random: _Random) -> dict[str, Any]:
 
 
 def _estimated_drone(random: _Random) -> dict[str, Any]:
-    """Half of them are the Crazyflie, in still air."""
+    """Sample a drone with the estimator. Half of them are the Crazyflie, in still air."""
     airframe = _drone(random) if random.chance(0.5) else {"vehicle": "drone"}
     return airframe | {"estimator": True} | (_sensor_noise(random) if random.chance(0.5) else {})
 
@@ -150,7 +152,7 @@ def _point_mass(random: _Random) -> dict[str, Any]:
 
 
 def _motion(random: _Random, stopping: float, step: float, way: float) -> dict[str, Any]:
-    """From the radii in which an agent stops and that it flies in a step, and the longest way."""
+    """The thrust, step and time limit, from the radii to stop and per step, and the way."""
     speed = _SPEED / max(1, stopping / 2) ** 0.5
     dt = step * _RADIUS / speed
     return {
@@ -161,7 +163,7 @@ def _motion(random: _Random, stopping: float, step: float, way: float) -> dict[s
 
 
 def _room(count: int, each: float, planar: bool = False) -> dict[str, Any]:
-    """With `each` cubed or squared radii for every agent."""
+    """The settings of a room with `each` cubed or squared radii for every agent."""
     side = _RADIUS * (count * each) ** (1 / 2 if planar else 1 / 3) + 2 * _RADIUS
     return {"n_agents": count, "size": side, "planar": planar}
 
@@ -240,9 +242,9 @@ def _mixed(vehicle: str, random: _Random) -> Drawn:
     motion = _motion(
         random, random.between(0.35, 1.5), random.between(0.15, 0.35), 2 * room["size"]
     )
-    own = {"vehicle": vehicle, "mixed": True, "gap": gap}
+    extra = {"vehicle": vehicle, "mixed": True, "gap": gap}
     goal = {"goal_radius": random.between(0.05, 0.15)}
-    return task, room | motion | own | goal | _field_of_view(
+    return task, room | motion | extra | goal | _field_of_view(
         random, 0.8 if vehicle == "velocity" else 0.4
     )
 
@@ -257,11 +259,11 @@ def _clutter(random: _Random) -> Drawn:
     if random.chance(0.4):
         things = {"n_obstacles": random.count(2, 8), "obstacle_radius": random.between(0.4, 1.5)}
     motion = _motion(random, random.between(0.6, 4), random.between(0.4, 0.9), 12)
-    own = {
+    extra = {
         "boundary": "walled",
         "vehicle": random.one_of("acceleration", "acceleration", "velocity"),
     }
-    return _Room(), room | things | motion | own | _field_of_view(random)
+    return _Room(), room | things | motion | extra | _field_of_view(random)
 
 
 def _among_shapes(random: _Random, way: float) -> dict[str, Any]:
@@ -273,7 +275,7 @@ def _among_shapes(random: _Random, way: float) -> dict[str, Any]:
 def _scene(
     random: _Random, corners: np.ndarray, hulls: np.ndarray, count: int, **parts: Any
 ) -> Scene:
-    """`corners` and `hulls` are in radii, and flat in a planar scene."""
+    """Sample a scene among obstacles. `corners` and `hulls` are in radii, and flat if planar."""
     planar = bool(corners[0, 2] == corners[1, 2])
     aspect = 1 if planar else random.one_of(1, 1, 2)
     cases = 2 if parts["guidance"] == "plan" else round(_AGENTS / 2 / count)
@@ -306,45 +308,45 @@ def _voxels(vehicle: Vehicle, random: _Random) -> Drawn:
 
 
 def _maze(vehicle: Vehicle, random: _Random) -> Drawn:
-    """In its own units. Agents that cannot pass each other take turns, by a plan."""
+    """Sample a maze, in its own units. Agents that cannot pass take turns, by a plan."""
     walls = {"maze_cells": random.count(5, 7), "corridor_width": random.between(0.44, 0.8)}
-    own = {"n_agents": random.count(4, 10), "max_acceleration": random.between(1.5, 4)}
+    extra = {"n_agents": random.count(4, 10), "max_acceleration": random.between(1.5, 4)}
     sight = {"vision_half_angle": random.one_of(180, 180, 120), "max_cycles": 400}
-    return Maze(), walls | own | sight | vehicle(random)
+    return Maze(), walls | extra | sight | vehicle(random)
 
 
 def _narrow_door(random: _Random) -> Drawn:
     door = {"n_agents": random.count(2, 10), "window": random.between(1.4, 4), "size": (9, 6, 4)}
     motion = _motion(random, random.between(0.6, 4), random.between(0.4, 0.8), 14)
-    own = {
+    extra = {
         "planar": random.chance(0.5),
         "vehicle": random.one_of(*["acceleration"] * 3, "velocity"),
     }
-    return "doorway", door | motion | own | _field_of_view(random)
+    return "doorway", door | motion | extra | _field_of_view(random)
 
 
 def _steering(random: _Random) -> Drawn:
     planar = random.chance(0.4)
     room = _room(random.count(8, 48), random.between(1, 4) * (100 if planar else 400), planar)
-    own = {"vehicle": "heading", "max_turn_rate": random.between(2.5, 10), "gap": 0.8}
-    own |= {"goal_radius": random.between(0.4, 0.8), "n_obstacles": random.one_of(0, 0, 3)}
-    return _Room(), room | own | _field_of_view(random) | _motion(
+    extra = {"vehicle": "heading", "max_turn_rate": random.between(2.5, 10), "gap": 0.8}
+    extra |= {"goal_radius": random.between(0.4, 0.8), "n_obstacles": random.one_of(0, 0, 3)}
+    return _Room(), room | extra | _field_of_view(random) | _motion(
         random, 2, random.between(0.4, 0.9), room["size"]
     )
 
 
 def _anything(random: _Random) -> Drawn:
     task = random.one_of("crossing", "obstacles", "traffic", "transit", "forest", "gathering")
-    own = random.one_of(
+    extra = random.one_of(
         {"vehicle": "velocity"},
         {"vehicle": "acceleration", "friction": random.between(0.05, 1)},
         {"vehicle": "acceleration", "noise": random.between(0.001, 0.03)},
         _drone(random),
     )
-    own["estimator"] = random.chance(0.3)
+    extra["estimator"] = random.chance(0.3)
     motion = _motion(random, random.between(0.8, 4), random.between(0.5, 1.2), 14)
     planar = {"planar": task in ("crossing", "transit", "traffic") and random.chance(0.3)}
-    return task, own | motion | planar | _field_of_view(random, 0.3) | (
+    return task, extra | motion | planar | _field_of_view(random, 0.3) | (
         _sensor_noise(random) if random.chance(0.6) else {}
     )
 

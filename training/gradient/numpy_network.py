@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from baselines.learned.conditioning import Conditioning
-from baselines.learned.inputs import COUNTS, conditioned_own_inputs, conditioned_slot_inputs
+from baselines.learned.inputs import COUNTS, conditioned_ego_inputs, conditioned_slot_inputs
 from baselines.learned.network import (
     LAYERS,
     POOL_SCALE,
@@ -16,9 +16,9 @@ from baselines.learned.network import (
     layer_shapes,
     layer_widths,
 )
-from swarm_env.sensors.fields import OWN_SIZE, SLOT_SIZE
+from swarm_env.sensors.fields import EGO_SIZE, SLOT_SIZE
 
-N_OWN, N_SLOT = COUNTS[True]
+N_EGO, N_SLOT = COUNTS[True]
 
 #: For each of LAYERS, (inputs + 1, outputs): the weights, and the biases as a last row.
 Layers = list[np.ndarray]
@@ -41,28 +41,28 @@ class Inputs(NamedTuple):
 
 
 def inputs_of(network: Network, rows: np.ndarray, bodies: np.ndarray) -> Inputs:
-    """Of the filled slots alone. `bodies` has a row for each observation."""
-    n_slots, further = network.n_slots, network.preprocess(np, rows)[1]
-    slots = rows[:, OWN_SIZE : OWN_SIZE + n_slots * SLOT_SIZE].reshape(-1, n_slots, SLOT_SIZE)
-    present, given = slots[..., 0] > 0, Conditioning(*np.array(network.conditioning, np.float32))
-    filled, own, body = present.sum(axis=1), rows[:, :OWN_SIZE].T.copy(), bodies.T.copy()
-    mine = conditioned_own_inputs(tuple(own), tuple(body), given)
-    observer, its_body = (tuple(each.repeat(filled, axis=1)) for each in (own, body))
-    theirs = conditioned_slot_inputs(tuple(slots[present].T.copy()), observer, its_body, given)
-    own = np.array(np.broadcast_arrays(*mine)).T
-    return Inputs(np.hstack([own, *further]), filled, np.array(theirs).T)
+    """The network's inputs, for the filled slots alone. `bodies` has a row per observation."""
+    n_slots, aux = network.n_slots, network.preprocess(np, rows)[1]
+    slots = rows[:, EGO_SIZE : EGO_SIZE + n_slots * SLOT_SIZE].reshape(-1, n_slots, SLOT_SIZE)
+    present, config = slots[..., 0] > 0, Conditioning(*np.array(network.conditioning, np.float32))
+    filled, ego, body = present.sum(axis=1), rows[:, :EGO_SIZE].T.copy(), bodies.T.copy()
+    mine = conditioned_ego_inputs(tuple(ego), tuple(body), config)
+    observer, its_body = (tuple(each.repeat(filled, axis=1)) for each in (ego, body))
+    others = conditioned_slot_inputs(tuple(slots[present].T.copy()), observer, its_body, config)
+    ego = np.array(np.broadcast_arrays(*mine)).T
+    return Inputs(np.hstack([ego, *aux]), filled, np.array(others).T)
 
 
-def new_layers(width: int, n_further: int, generator: np.random.Generator) -> Layers:
+def new_layers(width: int, n_aux: int, generator: np.random.Generator) -> Layers:
     layers = []
-    for n_out, n_in in layer_shapes(True, n_further, layer_widths(width, 2 * width)).values():
+    for n_out, n_in in layer_shapes(True, n_aux, layer_widths(width, 2 * width)).values():
         weights = generator.normal(0, n_in**-0.5, (n_in, n_out)) * (0.1 if n_out == 3 else 1)
         layers.append(np.vstack([weights, np.zeros(n_out)], dtype=np.float32))
     return layers
 
 
 def as_arrays(layers: Layers) -> dict[str, np.ndarray]:
-    """As a weights file holds them."""
+    """The layers as the named arrays of a weights file."""
     arrays = {}
     for name, layer in zip(LAYERS, layers, strict=True):
         arrays[f"{name}_weight"], arrays[f"{name}_bias"] = layer[:-1].T.copy(), layer[-1].copy()
@@ -89,17 +89,17 @@ class Pass:
 
     def __init__(self, layers: Layers, inputs: Inputs) -> None:
         self._layers, self._inputs = layers, inputs
-        own, count = inputs.own[:, :N_OWN], len(inputs.slots)
+        ego, count = inputs.own[:, :N_EGO], len(inputs.slots)
         ends = np.concatenate([[0], inputs.filled.cumsum()])
-        sums = np.ones(count, own.dtype), np.arange(count), ends
-        self._pool = csr_array(sums, shape=(len(own), count))
-        x = _linear(own, layers[0][N_SLOT:]).repeat(inputs.filled, axis=0)
+        sums = np.ones(count, ego.dtype), np.arange(count), ends
+        self._pool = csr_array(sums, shape=(len(ego), count))
+        x = _linear(ego, layers[0][N_SLOT:]).repeat(inputs.filled, axis=0)
         x += inputs.slots @ layers[0][:N_SLOT]
         self._tape = []  # for each later layer: its index, the ReLU before it, and its input
         for k in range(1, len(layers)):
             x = hidden = np.maximum(x, 0, out=x)
             if k == POOLED:
-                x = np.hstack([own, self._pool @ x * POOL_SCALE, inputs.own[:, N_OWN:]])
+                x = np.hstack([ego, self._pool @ x * POOL_SCALE, inputs.own[:, N_EGO:]])
             self._tape.append((k, hidden, x))
             x = _linear(x, layers[k])
         self.output = x
@@ -110,10 +110,10 @@ class Pass:
         for k, hidden, x in reversed(self._tape):
             gradients.append(_gradient(x, by))
             if k == POOLED:
-                by = by @ self._layers[k][N_OWN:][: hidden.shape[1]].T * POOL_SCALE
+                by = by @ self._layers[k][N_EGO:][: hidden.shape[1]].T * POOL_SCALE
                 by = by.repeat(inputs.filled, axis=0)
             else:
                 by = by @ self._layers[k][:-1].T
             by *= hidden > 0
-        by_own = _gradient(inputs.own[:, :N_OWN], self._pool @ by)
-        return [np.vstack([inputs.slots.T @ by, by_own]), *reversed(gradients)]
+        by_ego = _gradient(inputs.own[:, :N_EGO], self._pool @ by)
+        return [np.vstack([inputs.slots.T @ by, by_ego]), *reversed(gradients)]

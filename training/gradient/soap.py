@@ -7,7 +7,7 @@ _STEPS_BETWEEN_AXES = 40
 
 
 class Soap:
-    """For one matrix, whose `fixed` rows never change. `state` is what a checkpoint needs."""
+    """The optimiser of one matrix, whose `fixed` rows never change. Checkpoints keep `state`."""
 
     def __init__(self, shape: tuple[int, ...], fixed: slice = slice(0)) -> None:
         rows, columns = shape

@@ -24,7 +24,7 @@ from swarm_env.sensors.layout import ObservationLayout
 
 
 class Encoder(BaseFeaturesExtractor):
-    """`Network.encode` in torch. With an empty `body`, each agent's is in the extra fields."""
+    """The slot encoder in torch. With an empty `body`, each agent's is in the extra fields."""
 
     #: The mean and deviation of a normalisation to undo, (2, features). `imitate` sets them.
     statistics: torch.Tensor | None
@@ -37,7 +37,7 @@ class Encoder(BaseFeaturesExtractor):
         body: tuple[float, ...],
         scales: tuple[float, ...] = (),
     ) -> None:
-        shapes = layer_shapes(bool(network.conditioning), network.n_further, widths)
+        shapes = layer_shapes(bool(network.conditioning), network.n_aux, widths)
         super().__init__(observation_space, shapes[LAYERS[POOLED]][1])
         self.network, self.body, self.units = network, body, network.units
         self.layout = replace(network.layout, scales=tuple(scales))
@@ -107,7 +107,7 @@ def actor_layers(policy: Any) -> dict[str, Any]:
 
 
 def actor_parameters(policy: Any) -> dict[str, Any]:
-    """By their names in a weights file."""
+    """The actor's parameters, by their names in a weights file."""
     layers, parts = actor_layers(policy).items(), ("weight", "bias")
     return {f"{name}_{part}": getattr(layer, part) for name, layer in layers for part in parts}
 

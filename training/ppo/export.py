@@ -11,7 +11,7 @@ from torch import nn
 from baselines.learned.network import HEAD_LAYERS
 from baselines.learned.policy import Learned
 from baselines.learned.weights_file import ENCODER_STATISTICS, Weights, save_weights
-from baselines.names import makers
+from baselines.names import factories
 from baselines.rules import RULES
 from baselines.rules.common.compiled import CompiledRule
 from swarm_env.batch import BatchEnv
@@ -112,7 +112,7 @@ def _rule_of(batch: BatchEnv) -> dict[str, Any] | Weights:
     built_in = {kind: each for each, kind in RULES.items()}
     if type(rule) in built_in:
         return {"policy": built_in[type(rule)], "parameters": dict(rule.parameters)}
-    if name not in makers:
+    if name not in factories:
         raise InputError(f"The residual's rule {name!r} needs a name: use baselines.register.")
-    takes_parameters = isinstance(rule, CompiledRule) and makers[name] is type(rule)
+    takes_parameters = isinstance(rule, CompiledRule) and factories[name] is type(rule)
     return {"policy": name, "parameters": dict(rule.parameters) if takes_parameters else {}}

@@ -17,7 +17,7 @@ from training.ppo.encoder import Encoder, actor_parameters
 
 
 class WeightsPolicy(ActorCriticPolicy):
-    """The critic has an encoder of its own, so that its first errors do not spoil the actor's."""
+    """An SB3 policy to fine-tune. The critic has its own encoder, so as not to spoil the actor."""
 
     def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Any:
         network: Any = self.pi_features_extractor.network
@@ -37,17 +37,17 @@ class WeightsPolicy(ActorCriticPolicy):
     ) -> None:
         arrays = {name: each.detach().numpy() for name, each in actor_parameters(self).items()}
         layout, name = batch.observation_layout, f"{LAYERS[POOLED]}_weight"
-        unread = layout.size - layout.slots_end - start.n_further(layout)
+        unread = layout.size - layout.slots_end - start.n_aux(layout)
         arrays[name] = np.pad(arrays[name], [(0, 0), (0, unread)])
         kind = start.is_conditioned(), start.is_general()
         save_weights(path, batch, start.units(), arrays, None, None, provenance, *kind)
 
 
-def kwargs_for(start: Weights, batch: BatchEnv, further: tuple[str, ...]) -> dict[str, Any]:
+def kwargs_for(start: Weights, batch: BatchEnv, aux: tuple[str, ...]) -> dict[str, Any]:
     """The `policy_kwargs` of a WeightsPolicy."""
     settings, widths = batch.settings, start.widths()
     conditioning = conditioning_of(settings, batch.task.goal) if start.is_conditioned() else None
-    network = Network(batch.observation_layout.slots, start.units(), further, conditioning)
+    network = Network(batch.observation_layout.slots, start.units(), aux, conditioning)
     is_observed = set(BODY_FIELDS) <= set(settings.extra_fields)
     body = () if is_observed else (settings.agent_radius, settings.max_speed, 0.0)
     return {

@@ -27,19 +27,19 @@ _CRITIC_FIRST = 0.05  # share of a run from weights in which they wait for a cri
 
 
 class PpoLearner:
-    def __init__(self, folder: Path, asked: run_folder.Run) -> None:
-        self._folder, self._asked, self._start = folder, asked, run_folder.start_of(folder)
-        self._recipe = recipe = recipe_for("", asked.recipe)
-        n_worlds = max(1, round(recipe.slots / asked.settings["n_agents"]))
-        settings = asked.settings | {
-            "goal_radius": recipe.goal_factor * asked.settings["goal_radius"]
+    def __init__(self, folder: Path, config: run_folder.Run) -> None:
+        self._folder, self._config, self._start = folder, config, run_folder.start_of(folder)
+        self._recipe = recipe = recipe_for("", config.recipe)
+        n_worlds = max(1, round(recipe.slots / config.settings["n_agents"]))
+        settings = config.settings | {
+            "goal_radius": recipe.goal_factor * config.settings["goal_radius"]
         }
         #: With the observations that the exported weights will be given.
-        self._plain = BatchEnv.for_view(asked.task, n_worlds, None, settings)
+        self._plain = BatchEnv.for_view(config.task, n_worlds, None, settings)
         self._plain.reset(0)
         if self._start is not None and self._start.is_conditioned() and bodies_differ(self._plain):
             settings["extra_fields"] = (*settings["extra_fields"], *BODY_FIELDS)
-        self._env = make_vec_env(asked.task, n_worlds, **settings)
+        self._env = make_vec_env(config.task, n_worlds, **settings)
         # No observation tells the time or an earlier contact, so the bonus at the end of an
         # episode would only be noise to the critic. A dearer collision stands in for it.
         collision = recipe.collision_factor * self._env.settings.reward_weights["collision"]
@@ -79,7 +79,7 @@ class PpoLearner:
                 n_epochs=recipe.epochs,
                 gamma=recipe.gamma,
                 gae_lambda=recipe.gae_lambda,
-                seed=self._asked.seed % 2**32,
+                seed=self._config.seed % 2**32,
                 device="cpu",
             )
 
@@ -93,7 +93,7 @@ class PpoLearner:
     def load(self) -> run_folder.Curve:
         curve = load_checkpoint(self._folder, self._model)
         # A resumed run meets new episodes, not the first ones again.
-        generator = np.random.default_rng([self._asked.seed, self.steps])
+        generator = np.random.default_rng([self._config.seed, self.steps])
         self._env.seed(TRAINING_SEEDS + int(generator.integers(2**62)))
         return curve
 
@@ -102,10 +102,10 @@ class PpoLearner:
         if isinstance(policy, WeightsPolicy) and self._start is not None:
             policy.take_over(self._start)
         elif recipe.warm_start:
-            imitate(self._model, recipe.warm_start, recipe.warm_start_steps, self._asked.seed)
+            imitate(self._model, recipe.warm_start, recipe.warm_start_steps, self._config.seed)
 
     def advance(self) -> None:
-        """One rollout and its update."""
+        """Collect one rollout, and update on it."""
         if self._recipe.imitation_weight:
             fading = max(0.0, 1 - 2 * self._share_done())
             self._env.set_reward_weights(imitation=self._recipe.imitation_weight * fading)

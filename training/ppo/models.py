@@ -56,7 +56,7 @@ def _name(instance: object) -> str:
 
 
 def _check_spaces(model: Any, wrapping: Wrapping) -> None:
-    """A loaded model's spaces are all that is left of the wrappers that it was trained under."""
+    """Refuse a model whose spaces show that it was trained under other wrappers."""
     batch, seen, actions = wrapping.batch, model.observation_space, model.action_space
     if not (batch.settings.continuous_actions and isinstance(actions, gymnasium.spaces.Box)):
         raise InputError("Only a model with continuous actions can be exported or taught.")
@@ -88,7 +88,10 @@ def _has_raw_bounds(space: gymnasium.spaces.Box, batch: BatchEnv) -> bool:
 
 
 def _saw_normalised_observations(model: Any) -> bool:
-    """SB3 keeps an original observation under VecNormalize only, which may scale rewards alone."""
+    """Whether a model was trained on normalised observations.
+
+    SB3 keeps an original observation under VecNormalize only, which may scale rewards alone.
+    """
     if model._last_original_obs is None:
         return False
     last = model._last_obs

@@ -83,14 +83,14 @@ class SwarmVecEnv(View, VecEnv):
                 f"options must be a dict, or a list of one for each of the {n_worlds} worlds "
                 f"or {self.num_envs} slots."
             )
-        share = len(options) // n_worlds
+        fraction = len(options) // n_worlds
         for slot, each in enumerate(options):
-            if not _same(each, options[slot - slot % share]):
+            if not _same(each, options[slot - slot % fraction]):
                 raise InputError(
-                    f"The slots of world {slot // share} start together, so they need the same "
+                    f"The slots of world {slot // fraction} start together, so they need the same "
                     f"options, but those of slot {slot} differ."
                 )
-        by_world = list(options[::share])
+        by_world = list(options[::fraction])
         return by_world[0] if all(_same(each, by_world[0]) for each in by_world) else by_world
 
     def reset(self) -> np.ndarray:
@@ -124,11 +124,11 @@ class SwarmVecEnv(View, VecEnv):
         return observations.reshape(self.num_envs, -1), rewards.ravel(), dones, infos
 
     def render(self, mode: str | None = None) -> np.ndarray | None:
-        """One picture, of the first world."""
+        """Draw the first world."""
         return self.batch.render()
 
     def get_images(self) -> list[np.ndarray | None]:
-        """For each slot, the picture of its world."""
+        """The picture of each slot's world."""
         pictures = self._render_worlds() or [None] * self.batch.n_worlds
         return [picture for picture in pictures for _ in range(self.settings.n_agents)]
 

@@ -133,7 +133,10 @@ class _MatchesSuspects(type):
 
 
 class _Suspect(metaclass=_MatchesSuspects):
-    """`env_is_wrapped` is SB3's only way to put a question to each wrapper in another process."""
+    """A class that matches wrappers which change observations.
+
+    `env_is_wrapped` is SB3's only way to put a question to each wrapper in another process.
+    """
 
 
 def _look_into_processes(env: Any) -> Wrapping:

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Protocol
 
+from swarm_env.scenes.readers.draft import refuse_code
 from threadpoolctl import threadpool_limits
 
 import baselines
@@ -17,7 +18,6 @@ from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
 from swarm_env.presets import settings_for
 from swarm_env.scenes import label_of, task_or_scene
-from swarm_env.scenes.readers.draft import refuse_code
 from swarm_env.support.checked import as_typed
 from swarm_env.support.files import PathLike
 from swarm_env.tasks import short_name, task_names, title_of
@@ -117,9 +117,9 @@ def train(
     start = _start_of(batch, recipe, given)
     recipe = recipe_for(name, given, from_weights=start is not None)
     folder = Path(out or f"runs/{label_of(task)}")
-    asked = batch.settings.model_dump(mode="json"), recipe.model_dump()
+    config = batch.settings.model_dump(mode="json"), recipe.model_dump()
     seed = whole_number("seed", seed, least=0)
-    run_folder.create(folder, run_folder.Run(task, seed, *asked, command), start)
+    run_folder.create(folder, run_folder.Run(task, seed, *config, command), start)
     try:
         return resume(folder, watch=watch)
     except InputError:
@@ -193,28 +193,30 @@ def resume(out: PathLike, *, watch: Watcher | None = None) -> Path:
         The path of the weights, `policy.npz` in that folder.
     """
     folder = Path(out)
-    asked = run_folder.read(folder)
+    config = run_folder.read(folder)
     with ExitStack() as stack:
         learner: Learner
-        if asked.recipe["method"] == "gradient":
+        if config.recipe["method"] == "gradient":
             stack.enter_context(threadpool_limits(1))  # for layers this small, threads cost more
-            learner = GradientLearner(folder, asked)
+            learner = GradientLearner(folder, config)
         else:
             _require_ppo()
             from training.ppo.learner import PpoLearner
 
-            learner = stack.enter_context(PpoLearner(folder, asked))
+            learner = stack.enter_context(PpoLearner(folder, config))
         board = stack.enter_context(Board(folder / "tensorboard"))
-        return _Run(folder, asked, learner, board).finish(watch or (lambda *_: None))
+        return _Run(folder, config, learner, board).finish(watch or (lambda *_: None))
 
 
 class _Run:
-    def __init__(self, folder: Path, asked: run_folder.Run, learner: Learner, board: Board) -> None:
-        self.folder, self.asked, self.learner, self.board = folder, asked, learner, board
+    def __init__(
+        self, folder: Path, config: run_folder.Run, learner: Learner, board: Board
+    ) -> None:
+        self.folder, self.asked, self.learner, self.board = folder, config, learner, board
         self.curve: run_folder.Curve = learner.load()
         self.weights = folder / "policy.npz"
         has_weights = self.curve and self.weights.exists()
-        self.best = validation.validate(self.weights, asked) if has_weights else None
+        self.best = validation.validate(self.weights, config) if has_weights else None
         self.rules: list[baselines.Report] = []
 
     def finish(self, watch: Watcher) -> Path:
@@ -236,10 +238,10 @@ class _Run:
         return self.weights
 
     def _checkpoint(self) -> None:
-        steps, asked, latest = self.learner.steps, self.asked, self.folder / "latest.npz"
-        made_by = {"command": asked.command, "seed": asked.seed, "recipe": asked.recipe}
+        steps, config, latest = self.learner.steps, self.asked, self.folder / "latest.npz"
+        made_by = {"command": config.command, "seed": config.seed, "recipe": config.recipe}
         self.learner.export(latest, steps=steps, **made_by)
-        point = validation.validate(latest, asked)
+        point = validation.validate(latest, config)
         if self.best is None or validation.rank(point) >= validation.rank(self.best):
             os.replace(latest, self.weights)
             self.best = point
@@ -253,9 +255,9 @@ class _Run:
     def _draw(self) -> None:
         from training.runs.curve import draw_curve  # Matplotlib is slow to import
 
-        asked, title = self.asked, "pilot's mixture, in validation"
-        if not isinstance(asked.task, Mixture):
-            count, episodes = asked.settings["n_agents"], validation.episodes_for(asked)
-            title = f"{short_name(asked.task)}, {count} agents, {episodes} validation episode"
+        config, title = self.asked, "pilot's mixture, in validation"
+        if not isinstance(config.task, Mixture):
+            count, episodes = config.settings["n_agents"], validation.episodes_for(config)
+            title = f"{short_name(config.task)}, {count} agents, {episodes} validation episode"
             title += "s" * (episodes > 1)
         draw_curve(self.folder / "curve.png", self.curve, self.rules, title)

@@ -71,8 +71,10 @@ def create(folder: Path, run: Run, start: Weights | None = None) -> None:
         stored["scene_digest"] = run.task._digest()
     text = json.dumps(compat.as_oldest_run(stored, start is not None), indent=2)
     try:
-        with replacing(path) as draft:  # which shows whose the rest is, if the program is killed
-            draft.write_text(text, encoding="utf-8")
+        with replacing(
+            path
+        ) as temporary:  # which shows whose the rest is, if the program is killed
+            temporary.write_text(text, encoding="utf-8")
             if isinstance(run.task, Scene):
                 run.task.save(path.with_name(_SCENE))
             if start is not None:
@@ -101,19 +103,19 @@ def discard_if_not_begun(folder: Path) -> None:
 def check_unchanged(
     folder: Path, began: Run, options: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> None:
-    """Values are compared once resolved, as what is typed may be stored in another form."""
+    """Refuse values that differ from a run's, once both are resolved."""
     weights = settings.get("reward_weights", {})
-    asked = replace(
+    config = replace(
         began, settings=began.settings | {**settings}, recipe=began.recipe | {**options}
     )
     if isinstance(weights, Mapping):
-        asked.settings["reward_weights"] = {**began.settings["reward_weights"], **weights}
-    asked = _anchored(asked, folder, *folder.absolute().parents)
+        config.settings["reward_weights"] = {**began.settings["reward_weights"], **weights}
+    config = _anchored(config, folder, *folder.absolute().parents)
     try:
-        asked = _resolved(asked)
+        config = _resolved(config)
     except InputError as error:
         raise InputError(f"--resume cannot change the run in {folder}. {error}") from None
-    for before, now in ((began.recipe, asked.recipe), (began.settings, asked.settings)):
+    for before, now in ((began.recipe, config.recipe), (began.settings, config.settings)):
         for name in (*options, *settings, *before):  # those that were typed come first
             if before.get(name) != now.get(name):
                 raise InputError(
@@ -182,7 +184,7 @@ def _check_memory(run: Run) -> None:
 def write_checkpoint(
     folder: Path, version: int, steps: int, curve: Curve, arrays: dict[str, np.ndarray]
 ) -> None:
-    """Version 1 is PPO's, and version 2 the gradient method's."""
+    """Write a checkpoint: version 1 for PPO, and version 2 for the gradient method."""
     header = {**stamp("checkpoint", version), "steps": steps, "curve": curve}
     save_arrays(folder / CHECKPOINT, header, arrays)
 

@@ -16,14 +16,14 @@ from training.runs.seeds import VALIDATION_SEED
 #: Enough to tell 99.5% from 99.8%.
 AGENTS = 4096
 _AS_GOOD_AS_ALL = 0.999  # a lead of four agents among those is luck
-_MOST_AGENT_STEPS = 1_500_000
+_MAX_AGENT_STEPS = 1_500_000
 _DRAWS_OF_A_KIND = 2
 _METRICS = "mean_return", "success_rate"
 
 
 def episodes_for(run: Run, agents: int = AGENTS) -> int:
     s = settings_for(run.task, run.settings)
-    agents = min(agents, _MOST_AGENT_STEPS // s.max_cycles)
+    agents = min(agents, _MAX_AGENT_STEPS // s.max_cycles)
     episodes = max(1, math.ceil(agents / max(s.n_agents, 16)))
     is_random = s.noise or s.wind_speed or s.position_noise or s.velocity_noise or s.dropout
     if run.task._n_cases and not is_random:  # a case goes the same way every time
@@ -52,6 +52,6 @@ def validate(weights: PathLike, run: Run) -> dict[str, float]:
 
 
 def rank(point: dict[str, float]) -> tuple[float, float]:
-    """Success comes first. Of those that are as good as perfect, the later, and quicker, wins."""
+    """A key that sorts validations: by success, and among the near perfect the later first."""
     success = min(point["success_rate"], _AS_GOOD_AS_ALL)
     return success, math.inf if success == _AS_GOOD_AS_ALL else point["mean_return"]

@@ -12,14 +12,14 @@ import numpy as np
 
 from baselines.policy import Rule
 from baselines.rules.common.heuristics import filtered, look_ahead
-from baselines.rules.common.own_body import TOP, adapt_to_body, own_bodies_of, stretched_back
+from baselines.rules.common.own_body import TOP, adapt_to_body, ego_bodies_of, stretched_back
 from baselines.rules.common.parameters import Parameters
 from swarm_env.kernels.jit import Record, inline, kernel, of_world
-from swarm_env.kernels.threads import share_out, worthwhile
+from swarm_env.kernels.threads import parallel_for, worthwhile
 from swarm_env.kernels.vectors import Vector, load, store
 from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.sensors.privileged import look_all_round
-from swarm_env.sensors.slots import count_slots, read_own
+from swarm_env.sensors.slots import count_slots, read_ego
 from swarm_env.support.checked import check
 from swarm_env.world.space import WALLS
 from swarm_env.world.state import Arrays
@@ -32,10 +32,12 @@ _PRIVILEGED_COST = 4  # in agent-steps, roughly
 @inline
 def _sense(row: np.ndarray, params: Record, state: tuple[Any, ...], i: int) -> int:
     """Fill `row` from the true state, for the i-th chosen agent. Returns the slots filled."""
-    bodies, agents, trees, reach, chosen = state
-    w, me = divmod(chosen[i], agents.shape[1])
+    bodies, agents, trees, cutoff, agent_ids = state
+    w, me = divmod(agent_ids[i], agents.shape[1])
     to_goal = load(agents[w, me].to_goal)
-    return look_all_round(row, params, bodies[w], of_world(trees, w), agents[w], me, to_goal, reach)
+    return look_all_round(
+        row, params, bodies[w], of_world(trees, w), agents[w], me, to_goal, cutoff
+    )
 
 
 @functools.cache
@@ -43,7 +45,7 @@ def _kernel_of(term: Term) -> Callable[..., None]:
     def run(
         params: np.ndarray,
         parameters: np.ndarray,
-        own_bodies: np.ndarray | None,  # with these, params and rows are overwritten
+        ego_bodies: np.ndarray | None,  # with these, params and rows are overwritten
         state: tuple[Any, ...] | None,  # for privileged sensing, which fills one row in turn
         rows: np.ndarray,
         scratch: np.ndarray,
@@ -55,14 +57,14 @@ def _kernel_of(term: Term) -> Callable[..., None]:
                 row, count = rows[i], count_slots(rows[i], params[0].n_slots)
             else:
                 row, count = rows[0], _sense(rows[0], params[0], state, i)
-            speeds[i] = read_own(row)[0][0]
-            if own_bodies is not None:
-                adapt_to_body(own_bodies[i], params[0], row, count)
-            wanted = term(row, count, params[0], parameters[0], scratch)
-            wanted = filtered(wanted, row, count, params[0], parameters[0])
-            if own_bodies is not None:
-                wanted = stretched_back(own_bodies[i], params[0], wanted)
-            store(out[i], wanted)
+            speeds[i] = read_ego(row)[0][0]
+            if ego_bodies is not None:
+                adapt_to_body(ego_bodies[i], params[0], row, count)
+            desired = term(row, count, params[0], parameters[0], scratch)
+            desired = filtered(desired, row, count, params[0], parameters[0])
+            if ego_bodies is not None:
+                desired = stretched_back(ego_bodies[i], params[0], desired)
+            store(out[i], desired)
 
     return kernel(run)
 
@@ -81,22 +83,22 @@ def apply_to_state(
     state: Arrays,
     parameters: np.ndarray,
     reach: float,
-    chosen: np.ndarray,  # agents, numbered through all worlds
+    agent_ids: np.ndarray,  # agents, numbered through all worlds
     threads: int = 1,
-    own_bodies: np.ndarray | None = None,
+    ego_bodies: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The speed of each chosen agent, and the term over all that is within its reach."""
-    speeds, out = np.empty(len(chosen)), np.empty((len(chosen), 3))
-    most = state.bodies.shape[1] + WALLS + state.shapes.shape[1]
+    speeds, out = np.empty(len(agent_ids)), np.empty((len(agent_ids), 3))
+    maximum = state.bodies.shape[1] + WALLS + state.shapes.shape[1]
 
-    def work(_: int, mine: slice) -> None:
-        room = np.empty((1, ObservationLayout(most).size)), np.empty((most, _SCRATCH_COLUMNS))
-        own = state.params.copy(), parameters, None if own_bodies is None else own_bodies[mine]
-        seen = state.bodies, state.agents, state.trees, float(reach), chosen[mine]
-        _kernel_of(term)(*own, seen, *room, speeds[mine], out[mine])
+    def work(_: int, part: slice) -> None:
+        room = np.empty((1, ObservationLayout(maximum).size)), np.empty((maximum, _SCRATCH_COLUMNS))
+        ego = state.params.copy(), parameters, None if ego_bodies is None else ego_bodies[part]
+        seen = state.bodies, state.agents, state.trees, float(reach), agent_ids[part]
+        _kernel_of(term)(*ego, seen, *room, speeds[part], out[part])
 
-    threads = worthwhile(threads, _PRIVILEGED_COST * len(chosen))
-    share_out(work, len(chosen), threads, _PRIVILEGED_COST)
+    threads = worthwhile(threads, _PRIVILEGED_COST * len(agent_ids))
+    parallel_for(work, len(agent_ids), threads, _PRIVILEGED_COST)
     return speeds, out
 
 
@@ -116,7 +118,7 @@ class CompiledRule(Rule):
         """How far privileged sensing has to look."""
         return getattr(self.parameters, "sensing_range", np.inf)
 
-    def _reach_of_aim(self) -> float:
+    def _heuristics_cutoff(self) -> float:
         """The heuristics draw on the whole field of view, however short the rule's own range."""
         p, settings = self.parameters, self.settings
         if self._batch.task.goal == "none" or (
@@ -132,42 +134,44 @@ class CompiledRule(Rule):
         return min(gap + settings.agent_radius, settings.vision_range) if gap > 0 else 0.0
 
     @property
-    def _needs_own_bodies(self) -> bool:
+    def _needs_ego_bodies(self) -> bool:
         return self._batch.is_mixed or (self.settings.agent_aspect > 1 and not self.settings.planar)
 
-    def _own_bodies(self, agents: np.ndarray) -> np.ndarray:
-        return own_bodies_of(self._batch.sensed, agents, getattr(self.parameters, "margin", 0.0))
+    def _ego_bodies(self, agents: np.ndarray) -> np.ndarray:
+        return ego_bodies_of(self._batch.sensed, agents, getattr(self.parameters, "margin", 0.0))
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         count, foresight = len(observations), self.parameters.foresight
-        bodies = self._own_bodies(self._whose(count)) if self._needs_own_bodies else None
+        bodies = self._ego_bodies(self._whose(count)) if self._needs_ego_bodies else None
         rows = self._batch.observation_layout.as_slots(observations)
         rows = np.require(rows, np.float32, ["C", "W"])
         rows = rows if bodies is None and not foresight else rows.copy()
         if foresight:
             look_ahead(rows, self.settings.n_slots, foresight)
-        speeds, wanted = np.empty(count), np.empty((count, 3))
+        speeds, desired = np.empty(count), np.empty((count, 3))
         run, params = _kernel_of(type(self).term), self._batch.arrays.params
 
-        def work(_: int, mine: slice) -> None:
+        def work(_: int, part: slice) -> None:
             scratch = np.empty((self.settings.n_slots, _SCRATCH_COLUMNS))
-            own = (params, None) if bodies is None else (params.copy(), bodies[mine])
-            run(own[0], self._record, own[1], None, rows[mine], scratch, speeds[mine], wanted[mine])
+            ego = (params, None) if bodies is None else (params.copy(), bodies[part])
+            run(
+                ego[0], self._record, ego[1], None, rows[part], scratch, speeds[part], desired[part]
+            )
 
-        share_out(work, count, worthwhile(self.settings.threads, count // 2))
-        return self._actions_for(speeds, wanted, None if bodies is None else bodies[:, TOP].copy())
+        parallel_for(work, count, worthwhile(self.settings.threads, count // 2))
+        return self._actions_for(speeds, desired, None if bodies is None else bodies[:, TOP].copy())
 
-    def act_on_state(self, chosen: np.ndarray | None = None) -> np.ndarray:
+    def act_on_state(self, agent_ids: np.ndarray | None = None) -> np.ndarray:
         """Privileged actions in float64: of all agents, (worlds, agents, 3), or the chosen."""
         batch, agents = self._batch, self._batch.sensed.agents
-        if chosen is None:
+        if agent_ids is None:
             return self.act_on_state(np.arange(agents.size)).reshape(*agents.shape, 3)
         batch.require_reset()
-        reach = max(self.reach(), self._reach_of_aim()) * self.settings.agent_aspect
-        bodies = self._own_bodies(chosen) if self._needs_own_bodies else None
-        sensing = self._record, reach, chosen, self.settings.threads, bodies
-        speeds, wanted = apply_to_state(type(self).term, batch.sensed, *sensing)
-        return self._actions_for(speeds, wanted, None if bodies is None else bodies[:, TOP].copy())
+        cutoff = max(self.reach(), self._heuristics_cutoff()) * self.settings.agent_aspect
+        bodies = self._ego_bodies(agent_ids) if self._needs_ego_bodies else None
+        sensing = self._record, cutoff, agent_ids, self.settings.threads, bodies
+        speeds, desired = apply_to_state(type(self).term, batch.sensed, *sensing)
+        return self._actions_for(speeds, desired, None if bodies is None else bodies[:, TOP].copy())
 
     def _act_on_rows(self, rows: np.ndarray) -> np.ndarray:
         return self.act_on_state(self._whose(len(rows))) if self.privileged else self.act(rows)

@@ -79,7 +79,10 @@ def _on_line(
 def _solve(
     planes: np.ndarray, count: int, slack: float, target: Vector, radius: float
 ) -> tuple[bool, Vector]:
-    """If the best point so far breaks the next plane, the new best point lies on that plane."""
+    """Solve the program at one slack. Returns whether it is feasible, and the best point.
+
+    If the best point so far breaks the next plane, the new best point lies on that plane.
+    """
     v = limit(target, radius)
     for i in range(count):
         if not _outside(planes, i, slack, v, radius):
@@ -100,8 +103,9 @@ def _solve(
 
 @inline
 def nearest_allowed(planes: np.ndarray, count: int, target: Vector, radius: float) -> Vector:
-    """Where no point is allowed, all soft planes give way by the same least amount.
+    """The allowed point nearest to the target.
 
+    Where no point is allowed, all soft planes give way by the same least amount.
     The hard planes must allow 0.
     """
     feasible, v = _solve(planes, count, 0.0, target, radius)

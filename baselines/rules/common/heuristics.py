@@ -30,7 +30,7 @@ from swarm_env.sensors.slots import (
     count_slots,
     is_agent,
     is_wall,
-    read_own,
+    read_ego,
     read_slot,
     slot_start,
     time_to_closest,
@@ -43,22 +43,22 @@ _CREEP = 0.02  # the share of speed that is always left, since only a moving age
 
 @inline
 def steered(
-    aim: Vector, distance: float, row: np.ndarray, count: int, params: Record, p: Record
+    target: Vector, distance: float, row: np.ndarray, count: int, params: Record, p: Record
 ) -> Vector:
     """The direction of an aim that is `distance` away: kept to the right, and round obstacles."""
     if p.keep_right > 0 or p.unjam > 0:
-        aim = _to_the_right(aim, distance, row, count, params, p)
+        target = _to_the_right(target, distance, row, count, params, p)
     if p.detour > 0:
-        aim = _round_obstacle(aim, distance, row, count, params, p)
-    return aim
+        target = _round_obstacle(target, distance, row, count, params, p)
+    return target
 
 
 @helper
 def _to_the_right(
-    aim: Vector, distance: float, row: np.ndarray, count: int, params: Record, p: Record
+    target: Vector, distance: float, row: np.ndarray, count: int, params: Record, p: Record
 ) -> Vector:
-    """If all turn the same way, a symmetric jam becomes a roundabout."""
-    own, nearest, blocked = read_own(row)[0], np.inf, 0.0
+    """The target direction, turned right near other agents, so that a jam becomes a roundabout."""
+    ego, nearest, blocked = read_ego(row)[0], np.inf, 0.0
     for k in range(count):
         if is_agent(row, k):
             z, u, radius = read_slot(row, k)
@@ -66,40 +66,42 @@ def _to_the_right(
             gap = greater(norm(z) - radii, 0.0)
             nearest = lesser(nearest, gap)
             if gap < distance:
-                slowness = clip(1 - dot(add(own, u), aim) / params.max_speed, 0.0, 1.0)
-                in_the_way = dot(unit(z, ZERO), aim) * radii / (radii + 2 * gap)
+                slowness = clip(1 - dot(add(ego, u), target) / params.max_speed, 0.0, 1.0)
+                in_the_way = dot(unit(z, ZERO), target) * radii / (radii + 2 * gap)
                 blocked = greater(blocked, slowness * in_the_way)
     angle = p.unjam * blocked * lesser(1.0, distance / (2 * params.agent_radius))
     if nearest < p.keep_right_range and params.goal_mode != NO_GOAL:
         angle += p.keep_right * lesser(1.0, distance / p.keep_right_fade)
-    return rotate(aim, scale(UP, -angle))
+    return rotate(target, scale(UP, -angle))
 
 
 @helper
 def _round_obstacle(
-    aim: Vector, distance: float, row: np.ndarray, count: int, params: Record, p: Record
+    target: Vector, distance: float, row: np.ndarray, count: int, params: Record, p: Record
 ) -> Vector:
     """The tangent to the nearest obstacle in the way, where that will be when it is reached."""
-    own, nearest, tangent = read_own(row)[0], np.inf, aim
+    ego, nearest, tangent = read_ego(row)[0], np.inf, target
     for k in range(count):
         if is_agent(row, k) or is_wall(row, k):
             continue
         z, u, radius = read_slot(row, k)
         gap = greater(norm(z) - radius - params.agent_radius, 0.0)
-        z = add_scaled(z, add(own, u), gap / params.max_speed)
-        clear, ahead = radius + params.agent_radius + p.detour, dot(z, aim)
+        z = add_scaled(z, add(ego, u), gap / params.max_speed)
+        clear, ahead = radius + params.agent_radius + p.detour, dot(z, target)
         if gap < nearest and 0 < ahead < distance and dot(z, z) - ahead**2 < clear**2:
-            toward = unit(z, aim)
+            toward = unit(z, target)
             right = unit(cross(toward, UP), scale(LEFT, -1.0))
             # Dead ahead, or nearly, it is passed on the right.
-            side = unit(add_scaled(add_scaled(aim, toward, -dot(aim, toward)), right, 0.02), right)
+            side = unit(
+                add_scaled(add_scaled(target, toward, -dot(target, toward)), right, 0.02), right
+            )
             sine = lesser(clear / norm(z), 1.0)
             nearest, tangent = gap, add_scaled(scale(side, sine), toward, math.sqrt(1 - sine**2))
     return tangent
 
 
 @helper
-def room_for_others(row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
+def step_aside(row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
     """How far an agent that waits at its goal steps aside."""
     aside = ZERO
     for k in range(count):
@@ -110,8 +112,8 @@ def room_for_others(row: np.ndarray, count: int, params: Record, p: Record) -> V
 
 
 @helper
-def room_in_crowd(row: np.ndarray, count: int, params: Record) -> float:
-    """From the agent's centre to the nearest other agent's surface."""
+def gap_in_crowd(row: np.ndarray, count: int, params: Record) -> float:
+    """The distance from the agent's centre to the nearest other agent's surface."""
     nearest = np.inf
     for k in range(count):
         if is_agent(row, k):
@@ -122,7 +124,10 @@ def room_in_crowd(row: np.ndarray, count: int, params: Record) -> float:
 
 @inline
 def margin_for(row: np.ndarray, k: int, params: Record, p: Record) -> float:
-    """A margin is for surprises. Between slow agents, a full one only blocks their goals."""
+    """The margin to keep from slot k.
+
+    It shrinks between slow agents, whose goals it would block.
+    """
     if p.squeeze == 0 or not is_agent(row, k):
         return p.margin
     return p.margin * lesser(1.0, 0.2 + norm(read_slot(row, k)[1]) / (p.squeeze * params.max_speed))
@@ -131,10 +136,10 @@ def margin_for(row: np.ndarray, k: int, params: Record, p: Record) -> float:
 @helper
 def neighbours_way(row: np.ndarray, count: int, params: Record) -> Vector:
     """The mean velocity of the agents in view, as a share of top speed."""
-    own, total, agents = read_own(row)[0], ZERO, 0
+    ego, total, agents = read_ego(row)[0], ZERO, 0
     for k in range(count):
         if is_agent(row, k):
-            total, agents = add(total, add(own, read_slot(row, k)[1])), agents + 1
+            total, agents = add(total, add(ego, read_slot(row, k)[1])), agents + 1
     return scale(total, 1 / (max(agents, 1) * params.max_speed))
 
 
@@ -143,11 +148,11 @@ def agreement(row: np.ndarray, count: int, p: Record) -> float:
     """A share of speed that stays low until the agents in view fly one way."""
     if p.patience == 0:
         return 1.0
-    own = read_own(row)[0]
-    total, speeds = own, own[0]
+    ego = read_ego(row)[0]
+    total, speeds = ego, ego[0]
     for k in range(count):
         if is_agent(row, k):
-            velocity = add(own, read_slot(row, k)[1])
+            velocity = add(ego, read_slot(row, k)[1])
             total, speeds = add(total, velocity), speeds + norm(velocity)
     return greater(lesser((norm(total) + TINY) / (speeds + TINY), 1.0) ** p.patience, _CREEP)
 
@@ -164,7 +169,7 @@ def filtered(velocity: Vector, row: np.ndarray, count: int, params: Record, p: R
 @helper
 def _is_left_alone(row: np.ndarray, count: int, params: Record, p: Record) -> bool:
     """Whether it is near its goal, and no body is about to come within a width of it."""
-    if params.goal_mode != FIXED_GOAL or norm(read_own(row)[1]) > p.hover:
+    if params.goal_mode != FIXED_GOAL or norm(read_ego(row)[1]) > p.hover:
         return False
     for k in range(count):
         z, u, radius = read_slot(row, k)
@@ -176,23 +181,26 @@ def _is_left_alone(row: np.ndarray, count: int, params: Record, p: Record) -> bo
 
 @helper
 def _settled(row: np.ndarray, count: int, params: Record) -> Vector:
-    """Gently to the goal. A rule would keep shying from a wall that comes in and out of view."""
+    """The velocity that brings an agent gently to rest at its goal.
+
+    Gently to the goal. A rule would keep shying from a wall that comes in and out of view.
+    """
     seconds = 2 * params.response_time + params.max_speed / params.max_acceleration
-    way = read_own(row)[1]
+    way = read_ego(row)[1]
     for k in range(count):
         z, _, radius = read_slot(row, k)
-        toward, room = unit(z, ZERO), norm(z) - radius - 1.2 * params.agent_radius
-        way = add_scaled(way, toward, -greater(dot(way, toward) - room, 0.0))
+        toward, margin = unit(z, ZERO), norm(z) - radius - 1.2 * params.agent_radius
+        way = add_scaled(way, toward, -greater(dot(way, toward) - margin, 0.0))
     return scale(way, 1 / seconds)
 
 
 @helper
 def _sidestep(row: np.ndarray, count: int, params: Record, p: Record) -> Vector:
     """A moving obstacle never yields, and does not spare an agent that waits."""
-    own, step = read_own(row)[0], ZERO
+    ego, step = read_ego(row)[0], ZERO
     for k in range(count):
         z, u, radius = read_slot(row, k)
-        if not is_agent(row, k) and norm(add(own, u)) > 1e-3 * params.max_speed:
+        if not is_agent(row, k) and norm(add(ego, u)) > 1e-3 * params.max_speed:
             tau = clip(time_to_closest(z, u), 0.0, p.dodge_time)
             miss = add_scaled(z, u, tau)
             short = greater(radius + params.agent_radius + p.dodge_gap - norm(miss), 0.0)
@@ -205,14 +213,14 @@ def _braked(velocity: Vector, row: np.ndarray, count: int, params: Record, p: Re
     """Slow down, without turning: into what the cone has not seen, and before a short gap."""
     if (p.brake_time == 0 and p.glance == 0) or params.command == TURN_RATE:
         return velocity
-    own = read_own(row)[0]
+    ego = read_ego(row)[0]
     allowed = 1.0
     if params.cone_cosine > -1:
         allowed = greater((1 + unit(velocity, FORWARD)[0]) / 2, 0.0) ** p.glance
     for k in range(count * (p.brake_time > 0)):
         z, u, radius = read_slot(row, k)
         toward, gap = unit(z, ZERO), greater(norm(z) - radius - 1.2 * params.agent_radius, 0.0)
-        fastest = gap / p.brake_time + greater(dot(add(own, u), toward), 0.0)
+        fastest = gap / p.brake_time + greater(dot(add(ego, u), toward), 0.0)
         if dot(velocity, toward) > fastest:
             allowed = lesser(allowed, fastest / dot(velocity, toward))
     return scale(velocity, greater(allowed, _CREEP))

@@ -33,7 +33,7 @@ from swarm_env.world.state import Arrays
 RADIUS, TOP, CLIMB, MARGIN = range(4)
 
 
-def own_bodies_of(arrays: Arrays, chosen: np.ndarray, margin: float) -> np.ndarray:
+def ego_bodies_of(arrays: Arrays, chosen: np.ndarray, margin: float) -> np.ndarray:
     """The radius, top speed and upward part of the heading of each agent, and the rule's margin."""
     world, agent = np.divmod(chosen, arrays.agents.shape[1])
     agents = arrays.agents[world, agent]
@@ -42,44 +42,44 @@ def own_bodies_of(arrays: Arrays, chosen: np.ndarray, margin: float) -> np.ndarr
 
 
 @inline
-def _taller(a: Vector, own: np.ndarray, factor: float) -> Vector:
+def _taller(a: Vector, ego: np.ndarray, factor: float) -> Vector:
     """A vector of the body frame, with its vertical part multiplied."""
-    up = own[CLIMB], 0.0, math.sqrt(greater(1 - own[CLIMB] ** 2, 0.0))
+    up = ego[CLIMB], 0.0, math.sqrt(greater(1 - ego[CLIMB] ** 2, 0.0))
     return add_scaled(a, up, (factor - 1) * dot(a, up))
 
 
 @inline
-def _squashed_frame(own: np.ndarray, aspect: float) -> Frame:
-    forward = unit(_taller(FORWARD, own, 1 / aspect), FORWARD)
+def _squashed_frame(ego: np.ndarray, aspect: float) -> Frame:
+    forward = unit(_taller(FORWARD, ego, 1 / aspect), FORWARD)
     return forward, LEFT, cross(forward, LEFT)
 
 
 @helper
-def adapt_to_body(own: np.ndarray, params: Record, row: np.ndarray, count: int) -> None:
+def adapt_to_body(ego: np.ndarray, params: Record, row: np.ndarray, count: int) -> None:
     """Change the params and the observation, in place, to those that this agent decides by."""
-    params.agent_radius, params.max_speed, aspect = own[RADIUS], own[TOP], params.agent_aspect
+    params.agent_radius, params.max_speed, aspect = ego[RADIUS], ego[TOP], params.agent_aspect
     if aspect == 1:
         return
-    frame = _squashed_frame(own, aspect)
-    aim = _taller(load_at(row, GOAL_DIRECTION), own, 1 / aspect)
-    params.max_speed *= norm(aim) if norm(aim) > 0 else 1.0
-    row[SPEED] *= norm(_taller(FORWARD, own, 1 / aspect))
-    store_at(row, GOAL_DIRECTION, to_body(frame, unit(aim, aim)))
+    frame = _squashed_frame(ego, aspect)
+    target = _taller(load_at(row, GOAL_DIRECTION), ego, 1 / aspect)
+    params.max_speed *= norm(target) if norm(target) > 0 else 1.0
+    row[SPEED] *= norm(_taller(FORWARD, ego, 1 / aspect))
+    store_at(row, GOAL_DIRECTION, to_body(frame, unit(target, target)))
     for k in range(count):
         z, u, radius = read_slot(row, k)
         if is_agent(row, k):
-            z = _taller(z, own, 1 / aspect)
+            z = _taller(z, ego, 1 / aspect)
         else:  # against obstacles an agent is round, so the plane that it must not cross is kept
-            radii = radius + own[RADIUS] + own[MARGIN]
-            normal = _taller(unit(z, FORWARD), own, aspect)
+            radii = radius + ego[RADIUS] + ego[MARGIN]
+            normal = _taller(unit(z, FORWARD), ego, aspect)
             z = scale(unit(normal, FORWARD), (norm(z) - radii) / norm(normal) + radii)
         store_at(row, slot_start(k) + POSITION, to_body(frame, z))
-        store_at(row, slot_start(k) + VELOCITY, to_body(frame, _taller(u, own, 1 / aspect)))
+        store_at(row, slot_start(k) + VELOCITY, to_body(frame, _taller(u, ego, 1 / aspect)))
 
 
 @helper
-def stretched_back(own: np.ndarray, params: Record, wanted: Vector) -> Vector:
+def stretched_back(ego: np.ndarray, params: Record, desired: Vector) -> Vector:
     if params.agent_aspect == 1:
-        return wanted
-    turned = to_world(_squashed_frame(own, params.agent_aspect), wanted)
-    return _taller(turned, own, params.agent_aspect)
+        return desired
+    turned = to_world(_squashed_frame(ego, params.agent_aspect), desired)
+    return _taller(turned, ego, params.agent_aspect)

@@ -24,7 +24,7 @@ class Scales(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> "Scales":
-        """Time is that of the slowest of a step, passing a body, and stopping or turning."""
+        """The scales of a world. Time is the slowest of a step, passing a body, and stopping."""
         size, speed, step = settings.agent_radius / 0.25, settings.max_speed / 2, settings.dt / 0.1
         vehicle = vehicle_of(settings)
         response = {
@@ -87,7 +87,7 @@ HEURISTICS = (
 
 
 class Parameters(Checked):
-    """All but the first are deadlock heuristics, which no paper has. They are off at 0."""
+    """The parameters of every rule. All but the first are deadlock heuristics, off at 0."""
 
     stop_within: float = tunable(
         0.0, 0, 0.95, "Share of goal_radius where the pull ends", needs="goal", le=1

@@ -25,13 +25,13 @@ def numbers(name: str, value: ArrayLike, *shape: int | None, by_row: bool = Fals
             array = array.reshape(full)
         if None in shape and array.shape != full:
             raise ValueError
-        given, array = array.shape, np.broadcast_to(array, full).copy()
+        config, array = array.shape, np.broadcast_to(array, full).copy()
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers of shape {spelled}.") from None
-    if not by_row and len(full) == 2 and given == full[:1] and given[0] > 1:
+    if not by_row and len(full) == 2 and config == full[:1] and config[0] > 1:
         raise InputError(
-            f"{name} of shape {given} could be a row or a column. Give it two axes: "
-            f"({given[0]}, 1) has a value for each agent."
+            f"{name} of shape {config} could be a row or a column. Give it two axes: "
+            f"({config[0]}, 1) has a value for each agent."
         )
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite.")
@@ -39,7 +39,7 @@ def numbers(name: str, value: ArrayLike, *shape: int | None, by_row: bool = Fals
 
 
 def vectors(name: str, value: Any, *shape: int) -> np.ndarray:
-    """One vector may stand for all, and 0 for a vector, but no other number is spread over axes."""
+    """Checked vectors of this shape. One vector may stand for all, and 0 for a vector."""
     array = numbers(name, value, *shape, by_row=True)
     if np.shape(value)[-1:] != shape[-1:] and array.any():
         raise InputError(f"{name} must be numbers of shape {shape}, not {np.shape(value)}.")
@@ -69,8 +69,8 @@ def evaluate_term(
 ) -> np.ndarray:
     """The term for each agent, in world axes, (N, 3)."""
     count = len(positions)
-    given = {"n_agents": max(count, 1), "reward_weights": REWARD_WEIGHTS, **settings}
-    params = state.params_of(check(Settings, given, "argument"), "none")
+    config = {"n_agents": max(count, 1), "reward_weights": REWARD_WEIGHTS, **settings}
+    params = state.params_of(check(Settings, config, "argument"), "none")
     bodies, agents = np.zeros((1, count), state.BODY), np.zeros((1, count), state.AGENT)
     bodies["position"], bodies["velocity"] = in_space(positions), in_space(velocities)
     bodies["radius"], bodies["present"] = params["agent_radius"], True

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from swarm_env.errors import InputError, shown
-from swarm_env.maps.map import FARTHEST, MOST_BOXES, Map, map_of
+from swarm_env.maps.map import FARTHEST, MAX_BOXES, Map, map_of
 from swarm_env.support.delimited import check_decimal_marks, split_rows
 from swarm_env.support.records import as_number
 from swarm_env.support.text import plain_spaces, read_text
@@ -16,8 +16,8 @@ def read_lsc_world(path: Path, resolution: float | None) -> Map:
     if resolution is not None:
         raise InputError(f"{path} holds boxes and no cells, so it takes no map_resolution.")
     lines = plain_spaces(read_text(path)).split("\n")
-    if len(lines) - lines.count("") > MOST_BOXES:
-        raise InputError(f"{path} is too long: a map has {MOST_BOXES:,} boxes at most.")
+    if len(lines) - lines.count("") > MAX_BOXES:
+        raise InputError(f"{path} is too long: a map has {MAX_BOXES:,} boxes at most.")
     sample = next((line.strip() for line in lines if re.match(r'[\s"]*[-+−.\d]', line)), "")
     delimiter = next((each for each in ";\t|," if each in sample), " ")
     rows = list(split_rows(lines, 0, delimiter, path))

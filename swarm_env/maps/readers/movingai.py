@@ -10,12 +10,12 @@ from swarm_env.maps.grids import grid_map
 from swarm_env.maps.map import Map
 from swarm_env.support.text import plain_spaces, read_text
 
-_MOST_BYTES = 2**26
+_MAX_BYTES = 2**26
 _FREE, _OCCUPIED = ".GS", "@OTW"
 
 
 def read_movingai(path: Path, resolution: float | None) -> Map:
-    text = plain_spaces(read_text(path, _MOST_BYTES))
+    text = plain_spaces(read_text(path, _MAX_BYTES))
     start = re.search(r"(?im)^[ \t]*map[ \t]*$", text[:10_000])
     if start is None:
         raise InputError(f"{path} is no MovingAI map, which has the line 'map' above its rows.")

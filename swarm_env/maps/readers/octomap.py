@@ -13,7 +13,7 @@ from swarm_env.support.memory import require_memory
 from swarm_env.support.records import Record
 from swarm_env.support.text import read_bytes
 
-_MOST_BYTES = 2**24
+_MAX_BYTES = 2**24
 _LEVELS = 16
 _OCCUPIED, _INNER = 2, 3
 #: Of each child, in its own sides.
@@ -24,7 +24,7 @@ _LEVEL_SHIFT = 3 * _LEVELS
 
 
 def read_octomap(path: Path, resolution: float | None) -> Map:
-    data = read_bytes(path, _MOST_BYTES)
+    data = read_bytes(path, _MAX_BYTES)
     end = re.search(rb"(?m)^data[ \t\r]*\n", data[:10_000])
     if end is None or not data.startswith(b"# Octomap OcTree binary file"):
         raise _damaged(path, "it lacks the header of a binary OcTree")

@@ -16,9 +16,9 @@ from swarm_env.maps.map import Map
 from swarm_env.support.memory import require_memory
 from swarm_env.support.text import decode, plain_spaces, read_bytes
 
-_MOST_BYTES = 2**30  # of the file, and of its points once they are unpacked
-_MOST_FIELDS = 4096
-_MOST_INFLATION = 100  # LZF cannot reach this
+_MAX_BYTES = 2**30  # of the file, and of its points once they are unpacked
+_MAX_FIELDS = 4096
+_MAX_INFLATION = 100  # LZF cannot reach this
 
 
 def read_pcd(path: Path, resolution: float | None) -> Map:
@@ -26,8 +26,8 @@ def read_pcd(path: Path, resolution: float | None) -> Map:
         raise InputError(f"{path} is a point cloud, which has no cells. Give a map_resolution.")
     require_extra("maps", "pypcd4")
     size = path.stat().st_size
-    if size > _MOST_BYTES:
-        raise InputError(f"{path} is too large: the limit is {_MOST_BYTES:,} bytes.")
+    if size > _MAX_BYTES:
+        raise InputError(f"{path} is too large: the limit is {_MAX_BYTES:,} bytes.")
     require_memory(4 * size, str(path))
     data = read_bytes(path, size)
     try:
@@ -71,7 +71,7 @@ def _points(data: bytes, path: Path) -> np.ndarray:
 
 
 def _header(text: str, path: Path) -> Any:
-    """Of any version, as the one that pypcd4 reads: 0.7, with names of letters and digits."""
+    """A cloud's header of any version, rewritten as the 0.7 that pypcd4 reads."""
     from pypcd4 import MetaData
 
     lines = {key.upper(): values for key, *values in filter(None, map(str.split, text.split("\n")))}
@@ -98,8 +98,8 @@ def _header(text: str, path: Path) -> Any:
 
 def _check_claims(header: Any, body: bytes, path: Path) -> None:
     """The header decides how much memory pypcd4 takes."""
-    if sum(header.count) > _MOST_FIELDS:
-        raise InputError(f"{path} has more than {_MOST_FIELDS:,} numbers for each point.")
+    if sum(header.count) > _MAX_FIELDS:
+        raise InputError(f"{path} has more than {_MAX_FIELDS:,} numbers for each point.")
     size = header.points * header.build_dtype().itemsize
     if header.data == "ascii":
         is_there = header.points * sum(header.count) <= len(body)
@@ -107,11 +107,11 @@ def _check_claims(header: Any, body: bytes, path: Path) -> None:
         is_there = size <= len(body)
     else:
         packed, unpacked = struct.unpack("<II", body[:8])
-        is_there = packed <= len(body) and size == unpacked <= _MOST_INFLATION * packed
+        is_there = packed <= len(body) and size == unpacked <= _MAX_INFLATION * packed
     if not is_there:
         raise _damaged(path, f"its data do not hold the {header.points} points that it claims")
-    if size > _MOST_BYTES:
-        raise InputError(f"{path} unpacks to {size:,} bytes; the limit is {_MOST_BYTES:,}.")
+    if size > _MAX_BYTES:
+        raise InputError(f"{path} unpacks to {size:,} bytes; the limit is {_MAX_BYTES:,}.")
     require_memory(3 * size + 96 * header.points, str(path))
 
 

@@ -14,7 +14,7 @@ from swarm_env.maps.map import Map
 from swarm_env.support.memory import require_memory
 from swarm_env.support.records import Record, as_number
 
-_MOST_PIXELS = 2**27
+_MAX_PIXELS = 2**27
 _FORMATS = "PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF"
 _KEYS = "image", "resolution", "origin", "negate", "free_thresh", "occupied_thresh", "mode"
 _MODES = "trinary", "scale", "raw"
@@ -86,10 +86,10 @@ def _threshold(top: Record, key: str) -> float:
 def _occupied_pixels(path: Path, is_free: np.ndarray) -> np.ndarray:
     from PIL import Image
 
-    too_large = InputError(f"{path} has more than {_MOST_PIXELS:,} pixels, which is the limit.")
+    too_large = InputError(f"{path} has more than {_MAX_PIXELS:,} pixels, which is the limit.")
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:
-            if image.width * image.height > _MOST_PIXELS:
+            if image.width * image.height > _MAX_PIXELS:
                 raise too_large
             require_memory(8 * image.width * image.height, str(path))
             grid = np.empty((image.height, image.width), bool)

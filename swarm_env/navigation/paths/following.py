@@ -39,7 +39,7 @@ _AHEAD, _AHEAD_IF_NARROW, _BACK = 24, 4, 12  # waypoints
 _NEAR, _NEAR_IF_SHARED = 1.0, 4.0  # radii off a waypoint that counts as reached
 _TO_TAKE, _TO_KEEP = 1.35, 0.95  # radii of clearance on the way to a subgoal
 _AT_GOAL, _IN_CROWD = 4.0, 12.0  # radii off the goal, and off the place where it is to wait
-_LEAST_PULL = 6.0  # radii: a policy eases off before a nearer goal, and may not get there
+_MIN_PULL = 6.0  # radii: a policy eases off before a nearer goal, and may not get there
 _PATIENCE = 30.0  # the radii that an agent could fly while it gets no further
 
 
@@ -52,7 +52,7 @@ def follow_paths(
     is_stuck: np.ndarray,
     env_ids: np.ndarray,
 ) -> None:
-    """Marks an agent that is long free to go on and does not, or all if none gets on."""
+    """Advance each agent's subgoal, and mark one that is stuck, or all if none gets on."""
     all_params, worlds, bodies, agents = state
     params = all_params[0]
     for w in env_ids:
@@ -88,28 +88,31 @@ def follow_paths(
 
 @inline
 def _measure_progress(params: Record, follower: Record, body: Record) -> None:
-    """Towards the subgoal that the agent had, so that a new one brings no jump."""
-    to_aim = sub(load(follower.aim), load(body.position))
+    """Record the progress towards the last subgoal, so that a new one brings no jump."""
+    to_target = sub(load(follower.aim), load(body.position))
     rim = params.goal_radius * (follower.subgoal == follower.count - 1)
-    earlier = norm(add_scaled(to_aim, load(body.velocity), params.dt))
-    follower.progress = greater(earlier, rim) - greater(norm(to_aim), rim)
+    earlier = norm(add_scaled(to_target, load(body.velocity), params.dt))
+    follower.progress = greater(earlier, rim) - greater(norm(to_target), rim)
 
 
 @inline
 def _show_subgoal(path: np.ndarray, follower: Record, body: Record) -> float:
-    """In its direction, but as far off as the released path is long. Returns its true distance."""
+    """Set the offset that an agent is shown as its goal, and return the subgoal's distance.
+
+    In its direction, but as far off as the released path is long. Returns its true distance.
+    """
     store(follower.aim, load(path[follower.subgoal].position))
-    to_aim = sub(load(follower.aim), load(body.position))
+    to_target = sub(load(follower.aim), load(body.position))
     beyond = path[follower.subgoal].onward - path[follower.released].onward
     if follower.reached < follower.released < follower.count - 1:
-        beyond = greater(beyond, _LEAST_PULL * body.radius)
-    store(follower.way, scale(unit(to_aim, ZERO), norm(to_aim) + beyond))
-    return norm(to_aim)
+        beyond = greater(beyond, _MIN_PULL * body.radius)
+    store(follower.way, scale(unit(to_target, ZERO), norm(to_target) + beyond))
+    return norm(to_target)
 
 
 @inline
 def _waits(path: np.ndarray, follower: Record, radii_off: float) -> bool:
-    """At its last released waypoint, or near it in a roomy place, where others may wait too."""
+    """Whether an agent is waiting: at its last released waypoint, or near it in a crowd."""
     if follower.subgoal < follower.released or follower.released == follower.count - 1:
         return False
     is_in_crowd = not path[follower.subgoal].is_narrow and radii_off < _IN_CROWD
@@ -130,7 +133,7 @@ def _holder(paths: np.ndarray, followers: Records, bodies: np.ndarray, me: int) 
 
 @helper
 def _release(paths: np.ndarray, followers: Records, bodies: np.ndarray) -> None:
-    """A waypoint is released once the agent before has reached it and may go on."""
+    """Release each waypoint whose earlier visitor has reached it and may go on."""
     for me in range(len(followers)):
         while followers[me].released + 1 < followers[me].count:
             other, is_there = _holder(paths, followers, bodies, me)
@@ -138,8 +141,8 @@ def _release(paths: np.ndarray, followers: Records, bodies: np.ndarray) -> None:
             for _ in range(len(followers)):
                 if other in (NOBODY, me) or not is_there:
                     break
-                further, is_there = _holder(paths, followers, bodies, other)
-                other, is_there = (other, False) if further == NOBODY else (further, is_there)
+                aux, is_there = _holder(paths, followers, bodies, other)
+                other, is_there = (other, False) if aux == NOBODY else (aux, is_there)
             if other != NOBODY and not (other == me and is_there):
                 break
             followers[me].released += 1
@@ -147,11 +150,11 @@ def _release(paths: np.ndarray, followers: Records, bodies: np.ndarray) -> None:
 
 @inline
 def _note_reached(path: np.ndarray, follower: Record, position: Vector, radius: float) -> None:
-    """A waypoint counts once the agent is at it, or nearer to the subgoal than it is."""
-    aim = load(path[follower.subgoal].position)
+    """Count the waypoints that the agent is at, or is nearer to the subgoal than."""
+    target = load(path[follower.subgoal].position)
     while follower.reached < follower.subgoal:
         coming = load(path[follower.reached + 1].position)
-        is_past = norm(sub(aim, position)) < norm(sub(aim, coming))
+        is_past = norm(sub(target, position)) < norm(sub(target, coming))
         # Another agent may stand on a roomy one.
         is_shared = (
             follower.reached + 1 < follower.subgoal and not path[follower.reached + 1].is_narrow

@@ -17,15 +17,15 @@ from swarm_env.support.memory import require_memory
 from swarm_env.world.tree import new_trees
 
 # In radii of the largest agent.
-_SPACING, _LEAST_SPACING = 2.7, 2.1
+_SPACING, _MIN_SPACING = 2.7, 2.1
 _APRON = 6.0  # round a narrow passage, where agents take turns too, so that its mouth stays clear
 _MARGIN = 16.0  # round all that an open scene holds
 
-_LEAST_ROOM = 16  # vertices; a roomy place with fewer could not hold a crowd that waits
+_MIN_ROOM = 16  # vertices; a roomy place with fewer could not hold a crowd that waits
 
 
 class Space(NamedTuple):
-    """All that a graph is made from."""
+    """The hashable inputs that a graph is made from."""
 
     shapes: bytes
     walls: tuple[float, ...]
@@ -38,47 +38,47 @@ class Space(NamedTuple):
 
 
 class Graph:
-    """Its vertices are the Voronoi cells of a lattice, so it is connected wherever that is.
+    """A graph of free space, whose vertices are the Voronoi cells of a lattice.
 
     Edges are directed and sorted by their source. `first_edge` says where those of a vertex begin.
     """
 
     def __init__(self, space: Space) -> None:
-        self._space, least, most = space, space.least, space.most
+        self._space, minimum, maximum = space, space.least, space.most
         shapes = np.frombuffer(space.shapes).reshape(1, -1, 7).copy()
         walls, region = (np.reshape(each, (2, 3)) for each in (space.walls, space.region))
-        self.tree, self._radius = new_trees(shapes)[0], most
+        self.tree, self._radius = new_trees(shapes)[0], maximum
         if space.is_fine and space.cell:
-            lattice = Lattice.of_cells(self.tree, walls, region, least, most, *space.cell)
+            lattice = Lattice.of_cells(self.tree, walls, region, minimum, maximum, *space.cell)
         else:
-            lattice = Lattice.fine(self.tree, walls, region, least, most)
-        spacing = _LEAST_SPACING if space.is_fine else _SPACING
-        samples = lattice.spaced(min(spacing * most, lattice.most_spacing), space.aspect)
+            lattice = Lattice.fine(self.tree, walls, region, minimum, maximum)
+        spacing = _MIN_SPACING if space.is_fine else _SPACING
+        samples = lattice.spaced(min(spacing * maximum, lattice.max_spacing), space.aspect)
         self._points, self.positions = lattice.points, lattice.points[samples]
         search = functools.partial(dijkstra, lattice.links, min_only=True)
         costs, _, sources = search(indices=samples, return_predecessors=True)
         self._vertex_of = np.searchsorted(samples, sources)
         self._near = KDTree(lattice.points, balanced_tree=False)
-        apron = search(indices=np.flatnonzero(lattice.wedged), limit=_APRON * most)
+        apron = search(indices=np.flatnonzero(lattice.wedged), limit=_APRON * maximum)
         #: Which vertices hold one agent at a time.
         self.is_narrow = np.isfinite(apron[samples])
-        self._link(lattice, costs, least)
+        self._link(lattice, costs, minimum)
         roomy = ~self.is_narrow
         parts = connected_components(self.matrix(0)[roomy][:, roomy])[1]
-        self.is_narrow[roomy] = np.bincount(parts)[parts] < _LEAST_ROOM
+        self.is_narrow[roomy] = np.bincount(parts)[parts] < _MIN_ROOM
         self._distances: dict[tuple[int, float], np.ndarray] = {}
-        self._most_kept = 2**26  # bytes of those
+        self._max_cached = 2**26  # bytes of those
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _graph, (self._space,)
 
     @functools.cached_property
     def finer(self) -> "Graph":
-        """For where this one has no vertex in a passing bay: a map's own cells, or closer ones."""
+        """A graph with closer vertices, for where this one has none in a passing bay."""
         return Graph(self._space._replace(is_fine=True))
 
     def _link(self, lattice: Lattice, costs: np.ndarray, least: float) -> None:
-        """Neighbouring cells are joined straight, or else through the best link between them."""
+        """Make the edges: neighbouring cells are joined straight, or through their best link."""
         a, b, count = lattice.a, lattice.b, len(self.positions)
         turned = self._vertex_of[a] > self._vertex_of[b]
         a, b = np.where(turned, b, a), np.where(turned, a, b)
@@ -92,13 +92,13 @@ class Graph:
             axis=1,
         )
 
-        most = COMFORTABLE * self._radius
+        maximum = COMFORTABLE * self._radius
         width, length = (
-            widths_of(self.tree, corners[:, 0], corners[:, 3], most),
+            widths_of(self.tree, corners[:, 0], corners[:, 3], maximum),
             lengths(corners[:, 3] - corners[:, 0]),
         )
-        tight = np.flatnonzero(width < 0.9 * most)
-        round_about = widths_of(self.tree, corners[tight, :-1], corners[tight, 1:], most).min(
+        tight = np.flatnonzero(width < 0.9 * maximum)
+        round_about = widths_of(self.tree, corners[tight, :-1], corners[tight, 1:], maximum).min(
             axis=1
         )
         round_about = np.maximum(round_about, least)  # the lattice has shown that the least fits
@@ -134,7 +134,7 @@ class Graph:
         return csr_array((self.costs[fits], (self._sources[fits], self.targets[fits])), shape)
 
     def entries(self, points: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each point, the nearest one of the lattice that a body can fly to, and its vertex."""
+        """The nearest lattice point that a body can fly to from each point, and its vertex."""
         near = self._near.query(points, np.arange(1, min(16, len(self._points)) + 1))[1]
         room = widths_of(self.tree, points[:, None], self._points[near], radii[:, None])
         room[self._widest[self._vertex_of[near]] < radii[:, None]] *= 0.5
@@ -156,15 +156,15 @@ class Graph:
             size, f"Routes for {len(goals):,} agents through this map", "Use fewer agents."
         )
         keys, known = list(zip(goals.tolist(), radii.tolist(), strict=True)), self._distances
-        self._most_kept = max(self._most_kept, size)
-        if 4 * len(known) * len(self.positions) > self._most_kept:
+        self._max_cached = max(self._max_cached, size)
+        if 4 * len(known) * len(self.positions) > self._max_cached:
             known.clear()
         for radius in {key[1] for key in keys if key not in known}:
-            matrix, wanted = (
+            matrix, desired = (
                 self.matrix(radius),
                 sorted({g for g, r in keys if r == radius and (g, r) not in known}),
             )
-            for some in np.array_split(wanted, len(wanted) // 32 + 1):
+            for some in np.array_split(desired, len(desired) // 32 + 1):
                 rows = dijkstra(matrix, indices=some).astype(np.float32)
                 known.update(
                     {(goal, radius): row for goal, row in zip(some.tolist(), rows, strict=True)}
@@ -172,7 +172,7 @@ class Graph:
         return np.array([known[key] for key in keys])
 
     def lengths(self, starts: np.ndarray, goals: np.ndarray, radii: np.ndarray) -> np.ndarray:
-        """Of the way from each start to its goal, squeezes counted dearly; infinite for none."""
+        """The cost of the way from each start to its goal; infinite where there is none."""
         first, last = self.entries(starts, radii)[1], self.entries(goals, radii)[1]
         ends = lengths(self.positions[first] - starts) + lengths(self.positions[last] - goals)
         return self.distances(last, radii)[np.arange(len(starts)), first] + ends
@@ -205,7 +205,7 @@ def _drop_shortcuts(
 def graph_for(
     shapes: np.ndarray, settings: Settings, radii: np.ndarray, places: np.ndarray
 ) -> Graph:
-    """Over the space between the walls, or where there are none, round the shapes and `places`."""
+    """The cached graph of the space between the walls, or else round the shapes and `places`."""
     margin, walls = _MARGIN * radii.max(), settings.walls
     low = np.vstack([shapes[:, :3] - shapes[:, 3:6], places]).min(axis=0) / margin
     high = np.vstack([shapes[:, :3] + shapes[:, 3:6], places]).max(axis=0) / margin

@@ -14,7 +14,7 @@ from swarm_env.navigation.paths.refining import refined
 # Work is counted in moves of one agent, and a move of all costs this many more.
 _OVERHEAD = 100
 _STATES_IN_A_MOVE = 20  # of those that refining visits
-_MOST_WORK, _WORK_FOR_QUALITY, _MOST_TRIES = 30_000_000, 600_000, 40
+_MAX_WORK, _WORK_FOR_QUALITY, _MAX_TRIES = 30_000_000, 600_000, 40
 
 
 class _Node:
@@ -39,7 +39,7 @@ def solve(
     to_go = problem.distances[np.arange(len(starts)), starts] / problem.cost_of_waiting
     allowed = int(20 * to_go.max() + 2000) * (len(starts) + _OVERHEAD)
     priorities = to_go / (to_go.max() + 1)  # the farthest first, and in later tries at random
-    for _ in range(_MOST_TRIES):
+    for _ in range(_MAX_TRIES):
         plan, work = _search(problem, starts, priorities, generator, allowed)
         spent, priorities = spent + work, generator.random(len(starts))
         if plan is None and work < allowed:  # every configuration was tried
@@ -51,14 +51,14 @@ def solve(
             spent += plan.size * len(problem.is_narrow) // _STATES_IN_A_MOVE
             best = plan if best is None or _cost(plan) < _cost(best) else best
         is_trivial = best is not None and not problem.is_narrow[best].any()
-        if is_trivial or spent > (_MOST_WORK if best is None else _WORK_FOR_QUALITY):
+        if is_trivial or spent > (_MAX_WORK if best is None else _WORK_FOR_QUALITY):
             break
         allowed = allowed * 3 // 2 if best is None else allowed
     return best
 
 
 def _cost(plan: np.ndarray) -> float:
-    """Its length in time, and the mean number of an agent's moves."""
+    """A plan's cost: its length in time, plus the mean number of an agent's moves."""
     return len(plan) + (plan[1:] != plan[:-1]).sum() / plan.shape[1]
 
 

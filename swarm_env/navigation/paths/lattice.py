@@ -12,7 +12,7 @@ from swarm_env.navigation.paths.clearance import retract, widths
 #: Clearances, in radii. Where the middle of a passage has less than ROOMY, agents take turns. With
 #: less than SINGLE_FILE they keep to that middle, and elsewhere COMFORTABLE off the sides.
 ROOMY, SINGLE_FILE, COMFORTABLE = 3.0, 2.5, 1.4
-MOST_POINTS = 4_000_000
+MAX_POINTS = 4_000_000
 _COST_OF_SQUEEZE = 40.0  # times its length, for a stretch that a body only just fits
 
 
@@ -21,49 +21,49 @@ def costs_of(length: np.ndarray, width: np.ndarray, radius: float) -> np.ndarray
     return length * (1 + _COST_OF_SQUEEZE * squeeze**4) + 1e-9 * radius
 
 
-def widths_of(tree: np.ndarray, starts: np.ndarray, ends: np.ndarray, most: Any) -> np.ndarray:
+def widths_of(tree: np.ndarray, starts: np.ndarray, ends: np.ndarray, maximum: Any) -> np.ndarray:
     starts, ends = (np.array(each, order="C") for each in np.broadcast_arrays(starts, ends))
-    found = np.full(starts.shape[:-1], most, float)
+    found = np.full(starts.shape[:-1], maximum, float)
     widths(tree, starts.reshape(-1, 3), ends.reshape(-1, 3), found.reshape(-1))
     return found
 
 
 class Lattice:
-    """For agents with radii from `least` to `most`, in a `region` that lies within the `walls`."""
+    """Linked points of free space, for radii from `least` to `most`, within a `region`."""
 
-    most_spacing = np.inf  # of the samples
+    max_spacing = np.inf  # of the samples
 
     @classmethod
     def fine(
-        cls, tree: np.ndarray, walls: np.ndarray, region: np.ndarray, least: float, most: float
+        cls, tree: np.ndarray, walls: np.ndarray, region: np.ndarray, least: float, maximum: float
     ) -> "Lattice":
         extent = region[1] - region[0]
-        pitch = max(least, (extent[extent > 0].prod() / MOST_POINTS) ** (1 / (extent > 0).sum()))
+        pitch = max(least, (extent[extent > 0].prod() / MAX_POINTS) ** (1 / (extent > 0).sum()))
         counts = np.maximum(np.ceil(extent / pitch), 1).astype(int)
         places = (np.indices(counts).reshape(3, -1).T + 0.5) * extent / counts + region[0]
 
         def retracted(
-            points: np.ndarray, wanted: float
+            points: np.ndarray, desired: float
         ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             found = points.copy(), np.empty(len(points)), np.empty(len(points), bool)
-            retract(tree, walls, pitch, wanted, *found)
+            retract(tree, walls, pitch, desired, *found)
             return found
 
-        points, clearances, wedged = retracted(places, ROOMY * most)
-        in_file = wedged & (clearances < SINGLE_FILE * most)
+        points, clearances, wedged = retracted(places, ROOMY * maximum)
+        in_file = wedged & (clearances < SINGLE_FILE * maximum)
         aside = (
             ~in_file
             & (clearances > 0)
-            & (clearances < min(COMFORTABLE * most + 1.3 * pitch, ROOMY * most))
+            & (clearances < min(COMFORTABLE * maximum + 1.3 * pitch, ROOMY * maximum))
         )
-        points[aside], clearances[aside], _ = retracted(places[aside], COMFORTABLE * most)
+        points[aside], clearances[aside], _ = retracted(places[aside], COMFORTABLE * maximum)
         # Junctions and the middles of narrow passages come first, then lanes along the walls.
         rank = np.where(
             in_file,
             -clearances,
-            np.where(clearances < COMFORTABLE * most, 9 * most - clearances, clearances),
+            np.where(clearances < COMFORTABLE * maximum, 9 * maximum - clearances, clearances),
         )
-        return cls(tree, counts, points, clearances, wedged, rank, least, most)
+        return cls(tree, counts, points, clearances, wedged, rank, least, maximum)
 
     @classmethod
     def of_cells(
@@ -72,7 +72,7 @@ class Lattice:
         walls: np.ndarray,
         region: np.ndarray,
         least: float,
-        most: float,
+        maximum: float,
         side: float,
         *corner: float,
     ) -> "Lattice":
@@ -82,9 +82,11 @@ class Lattice:
         points = (np.indices(tuple(counts)).reshape(3, -1).T + np.append(low + 0.5, 0)) * side
         points += (*corner, 0)
         clearances, wedged = np.empty(len(points)), np.empty(len(points), bool)
-        retract(tree, walls, 0.0, ROOMY * most, points, clearances, wedged)
-        lattice = cls(tree, counts, points, clearances, wedged | True, 0 * clearances, least, most)
-        lattice.most_spacing = side / 2
+        retract(tree, walls, 0.0, ROOMY * maximum, points, clearances, wedged)
+        lattice = cls(
+            tree, counts, points, clearances, wedged | True, 0 * clearances, least, maximum
+        )
+        lattice.max_spacing = side / 2
         return lattice
 
     def __init__(
@@ -96,11 +98,11 @@ class Lattice:
         wedged: np.ndarray,
         rank: np.ndarray,  # the least are sampled first
         least: float,
-        most: float,
+        maximum: float,
     ) -> None:
         free = clearances >= least
         self.points, self.clearances, self.wedged = points[free], clearances[free], wedged[free]
-        self.preference = np.argsort(np.round(rank[free] / most, 2), kind="stable")
+        self.preference = np.argsort(np.round(rank[free] / maximum, 2), kind="stable")
 
         number = np.where(free, free.cumsum() - 1, -1).reshape(counts)
         rows = [np.moveaxis(number, axis, 0) for axis in range(3)]
@@ -111,13 +113,13 @@ class Lattice:
             np.minimum(self.clearances[a], self.clearances[b]),
         )
         width = np.sqrt(np.maximum(ends**2 - length**2 / 4, 0))  # were a point obstacle in between
-        unsure = width < 1.2 * most
+        unsure = width < 1.2 * maximum
         width[unsure] = widths_of(
             tree, self.points[a[unsure]], self.points[b[unsure]], ends[unsure]
         )
         fits = width >= least
         #: Each link's two points, and its cost.
-        self.a, self.b, self.costs = a[fits], b[fits], costs_of(length, width, most)[fits]
+        self.a, self.b, self.costs = a[fits], b[fits], costs_of(length, width, maximum)[fits]
         both_ways = np.append(self.a, self.b), np.append(self.b, self.a)
         self.links = csr_array((np.tile(self.costs, 2), both_ways), shape=(free.sum(),) * 2)
 

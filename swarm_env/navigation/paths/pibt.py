@@ -12,7 +12,7 @@ from swarm_env.kernels.jit import Record, Records, helper, inline, kernel
 from swarm_env.kernels.random import branch, uniform
 
 NOBODY = -1
-MOST_CHOICES = 24
+MAX_CHOICES = 24
 
 
 class Problem(NamedTuple):
@@ -30,8 +30,8 @@ class Problem(NamedTuple):
 MOVE = np.dtype(
     [
         *((name, np.int64) for name in ("now", "next", "pusher", "drawn", "tried", "n_choices")),
-        ("choices", np.int64, MOST_CHOICES),
-        ("keys", float, MOST_CHOICES),
+        ("choices", np.int64, MAX_CHOICES),
+        ("keys", float, MAX_CHOICES),
     ]
 )
 
@@ -69,7 +69,7 @@ def move_all(
 def _take(
     problem: Problem, moves: Records, now: np.ndarray, coming: np.ndarray, i: int, vertex: int
 ) -> bool:
-    """Unless another goes there, or the one who is there comes this way down a narrow passage."""
+    """Reserve a vertex for an agent, unless that is taken or would mean a head-on swap."""
     other, here = now[vertex], moves[i].now
     is_head_on = other not in (NOBODY, i) and moves[other].next == here and problem.is_narrow[here]
     if coming[vertex] != NOBODY or is_head_on:
@@ -138,7 +138,7 @@ def _begin(
 
 @inline
 def _add(move: Record, vertex: int, key: float) -> None:
-    at = min(move.n_choices, MOST_CHOICES - 1)
+    at = min(move.n_choices, MAX_CHOICES - 1)
     move.n_choices = at + 1
     while at > 0 and move.keys[at - 1] > key:
         move.keys[at], move.choices[at], at = move.keys[at - 1], move.choices[at - 1], at - 1

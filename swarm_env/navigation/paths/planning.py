@@ -27,7 +27,7 @@ WAYPOINT = np.dtype(
     ],
     align=True,
 )
-_MOST_HOPS = 64
+_MAX_HOPS = 64
 _WARY = 1.35  # times its radius
 
 
@@ -60,7 +60,7 @@ class Request(NamedTuple):
 
 
 def _plan(request: Request) -> list[np.ndarray] | None:
-    """None if no joint plan was found. An agent whose goal it cannot reach stays where it is."""
+    """Each agent's waypoints, or None with no joint plan. One that has no way stays put."""
     graph, starts, goals, radii, _, seed, together, refines = request
     (ways_in, first), (ways_out, last) = graph.entries(starts, radii), graph.entries(goals, radii)
     reaches = np.isfinite(graph.distances(last, radii)[np.arange(len(starts)), first])
@@ -101,7 +101,7 @@ def _distinct(
     count = len(graph.positions)
     step = graph.matrix(radii[whose].max()).astype(bool) + eye_array(count, dtype=bool)
     near = step[vertices[whose]]
-    for _ in range(_MOST_HOPS):
+    for _ in range(_MAX_HOPS):
         near = near @ step
         agent, vertex = near.nonzero()
         mine, theirs, radius = points[whose[agent]], graph.positions[vertex], radii[whose[agent]]
@@ -127,7 +127,7 @@ def _waypoints(
     heads: list[np.ndarray],
     tails: list[np.ndarray],
 ) -> list[np.ndarray]:
-    """`heads` and `tails` are the points before each agent's first vertex and after its last."""
+    """Turn a plan into paths. `heads` and `tails` lie before and after each agent's vertices."""
     agent, time = np.nonzero(np.diff(plan, axis=0, prepend=NOBODY).T)
     vertex, edge = plan[time, agent], graph.edges(plan[time - 1, agent], plan[time, agent])
     bends = np.zeros(len(time), bool)

@@ -7,15 +7,15 @@ from swarm_env.navigation.paths.pibt import NOBODY, Problem
 
 # Costs, where to wait in a roomy place for one move costs 1.
 _OF_MOVING, _OF_NARROW, _OF_A_NEIGHBOUR = 0.5, 0.3, 0.3
-_PASSES, _MOST_STATES = 3, 200_000_000
+_PASSES, _MAX_STATES = 3, 200_000_000
 
 
 def refined(problem: Problem, plan: np.ndarray) -> np.ndarray:
-    """Each agent in turn takes its cheapest path between the others', if that is affordable."""
+    """A better plan, in which each agent in turn takes its cheapest path between the others'."""
     count = len(problem.is_narrow)
     while _cut_loops(plan, np.full((2, count), NOBODY)):
         pass
-    for _ in range(min(_PASSES, _MOST_STATES // (plan.size * count))):
+    for _ in range(min(_PASSES, _MAX_STATES // (plan.size * count))):
         plan = _without_pauses(plan)
         holders, before = np.full((2, len(plan), count), NOBODY, np.int32)
         times, agents = np.nonzero(problem.is_narrow[plan])
@@ -45,7 +45,10 @@ def _cut_loops(plan: np.ndarray, last: np.ndarray) -> bool:
 def _reroute_each(
     problem: Problem, plan: np.ndarray, holders: np.ndarray, before: np.ndarray, costs: np.ndarray
 ) -> None:
-    """`holders` and `before` are (times, vertices): who is there, and whence the search came."""
+    """Replace each agent's path in turn by its cheapest one.
+
+    `holders` and `before` are (times, vertices): who is there, and whence the search came.
+    """
     for i in range(plan.shape[1]):
         for time, vertex in enumerate(plan[:, i]):
             holders[time, vertex] = NOBODY

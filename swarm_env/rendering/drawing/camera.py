@@ -15,7 +15,7 @@ CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 
 @dataclass
 class Orbit:
-    """Where the camera starts, or how far the viewer has moved it from there."""
+    """A camera's pose: where it starts, or how far the viewer has moved it from there."""
 
     yaw: float = 0.0
     pitch: float = 0.0
@@ -23,7 +23,7 @@ class Orbit:
 
 
 def home_of(settings: Settings, boxes: np.ndarray, is_building: bool) -> Orbit:
-    """Where the camera starts. A plane is seen from above, with its long side across."""
+    """The camera's first pose. A plane is seen from above, with its long side across."""
     across = math.pi / 2 * bool(settings.box[1] > settings.box[0])
     if settings.planar:
         return Orbit(across, math.pi / 2, 0.95)
@@ -71,7 +71,7 @@ class Camera:
         return self.distance / self._focal
 
     def ray_through(self, x: float, y: float) -> np.ndarray:
-        """From the eye to what this pixel shows at a depth of 1."""
+        """The ray from the eye through a pixel, to a depth of 1."""
         return np.append(([x, y] - self._centre) / self._focal, 1) @ self.axes
 
     def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -49,7 +49,7 @@ def peel(
     seen = moved(solids, -camera.eye)
     seen.view(float)[:] /= camera.distance
     layers = np.zeros((size[1], size[0], rays.LAYERS, 5), np.float32)
-    scratch = np.zeros((3, columns), np.int32), np.empty((3, columns, rays.MOST_HITS), rays.HIT)
+    scratch = np.zeros((3, columns), np.int32), np.empty((3, columns, rays.MAX_HITS), rays.HIT)
     rays.cast(_view(camera, bounds, is_flat, look), seen, windows, *scratch, layers)
     if is_flat:
         layers[..., 0, 4] = _FLAT_NEARNESS * (layers[..., 0, 4] > 0)

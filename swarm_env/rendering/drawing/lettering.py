@@ -14,7 +14,7 @@ _MARGIN = 10
 
 @functools.lru_cache(1024)
 def _word(text: str, size: int) -> np.ndarray:
-    """Most words are the same from frame to frame, and drawing them is slow."""
+    """The image of one word. It is cached, since most words stay from frame to frame."""
     font = ImageFont.load_default(2 * size)  # at twice the size, letters are spaced more evenly
     width = int(font.getlength(text + " ")) // 2 + 1
     image = Image.new("RGB", (2 * width, 2 * HEADER), rgb("background"))

@@ -21,7 +21,7 @@ FLASH = 4  # steps
 CROWD = 400  # in a larger swarm, trails are shorter, and goals and shadows are left out
 FAINT_EDGE = 0.22  # the opacity of a wall's edge that crosses a scene
 _BUILDING = 30  # more boxes than this are drawn as a building
-_LEAST_RADIUS = 2.8  # pixels, of the largest agent in a scene that dwarfs it
+_MIN_RADIUS = 2.8  # pixels, of the largest agent in a scene that dwarfs it
 _SAME_TIME = 1e-8  # seconds
 _STATES = np.array([rgb("flying"), rgb("arrived"), rgb("touched")])
 _SHADOWS = np.array([rgb("shadow"), rgb("background")])  # on the dark floor, and on a solid
@@ -47,7 +47,7 @@ class Painter:
     def __init__(
         self, recording: Recording, focus: int | None = 0, earlier: "Painter | None" = None
     ) -> None:
-        """`focus` is the agent whose field of view is shown. An `earlier` painter's bounds stay."""
+        """Prepare a recording. `focus` has its view shown; an `earlier` painter's bounds stay."""
         self.recording, self.settings, self.focus = recording, recording.shared_settings(), focus
         check_focus(focus, self.settings)
         # A recording may begin late, and need not hold every step.
@@ -85,10 +85,10 @@ class Painter:
         return "tilts" in self.recording.series and self.settings.n_agents <= CROWD
 
     @property
-    def least_radius(self) -> float:
-        """In pixels. A few agents in a wide scene are enlarged, or they would be lost in it."""
-        least = _LEAST_RADIUS * (2 if self.shows_rotors else 1)
-        return least * (self.is_scene and self.settings.n_agents <= CROWD)
+    def min_radius(self) -> float:
+        """The least radius of a drawn agent, in pixels, so that a few are not lost in a scene."""
+        minimum = _MIN_RADIUS * (2 if self.shows_rotors else 1)
+        return minimum * (self.is_scene and self.settings.n_agents <= CROWD)
 
     def frame_at(self, seconds: Any) -> Any:
         """The frame on show so long after the first."""
@@ -101,12 +101,12 @@ class Painter:
         orbit: Orbit | None = None,
         whole_paths: bool = False,
     ) -> np.ndarray:
-        """(height, width, 3) of uint8. A frame past the end is the last."""
+        """Draw a frame, as (height, width, 3) of uint8. A frame past the end is the last."""
         frame = min(frame, len(self.recording) - 1) % len(self.recording)
         bounds, orbit = self.bounds[frame], orbit or Orbit()
         camera = Camera(bounds, self.home, orbit, size)
         sketch, radii = Sketch(camera, size), self.recording.agent_radii
-        radii = radii / radii.max() * max(radii.max(), self.least_radius * camera.pixel)
+        radii = radii / radii.max() * max(radii.max(), self.min_radius * camera.pixel)
         grid = stage.floor_grid(bounds)
         sketch.lines(grid[:, 0], grid[:, 1], "grid", 0.22, offset=BEHIND)
         if len(self.solids) > 0:

@@ -59,7 +59,10 @@ def paint(
     layers: np.ndarray | None,
     depth_planes: np.ndarray,
 ) -> None:
-    """With `layers`, `depth_planes` has each shape's 1/depth, and its change along x and y."""
+    """Paint shapes into the image, in the given order.
+
+    With `layers`, `depth_planes` has each shape's 1/depth, and its change along x and y.
+    """
     height, width, _ = image.shape
     for index in order:
         shape = shapes[index]

@@ -12,7 +12,7 @@ from swarm_env.kernels.vectors import Vector, add_scaled, clip, dot, greater, le
 
 SAMPLES = 2  # along each side of a pixel
 LAYERS = 3  # surfaces that show, one through another
-MOST_HITS = 8
+MAX_HITS = 8
 _TUBE = 3  # a face is numbered by the axis of its normal, or is this
 _TOUCHING = 1e-4  # about a tenth of a pixel
 
@@ -41,7 +41,7 @@ def cast(
     solids: np.ndarray,
     windows: np.ndarray,  # (solids, 4): the samples that each can cover; left, top, right, bottom
     counts: np.ndarray,  # (3, columns): hits of each ray, in three rows that take turns
-    hits: np.ndarray,  # (3, columns, MOST_HITS)
+    hits: np.ndarray,  # (3, columns, MAX_HITS)
     layers: np.ndarray,
 ) -> None:
     """Fill `layers`, (height, width, LAYERS, 5): a colour times its opacity, that, and 1/depth."""
@@ -93,12 +93,12 @@ def _keep(hits: np.ndarray, count: int, enter: float, leave: float, solid: int, 
     """Insert a hit in order of depth. Returns the new count."""
     at = count
     while at > 0 and hits[at - 1].enter > enter:
-        if at < MOST_HITS:
+        if at < MAX_HITS:
             hits[at] = hits[at - 1]
         at -= 1
-    if at < MOST_HITS:
+    if at < MAX_HITS:
         hits[at].enter, hits[at].leave, hits[at].solid, hits[at].face = enter, leave, solid, face
-    return min(count + 1, MOST_HITS)
+    return min(count + 1, MAX_HITS)
 
 
 @inline
@@ -153,9 +153,9 @@ def _shade(
         if is_edge:
             colour = add_scaled(scale(colour, 1 - view.edges), load(view.outline), view.edges)
             opacity = lesser((1 + 0.6 * view.edges) * opacity, 1.0)
-        haze, share = clip(1.8 * (hit.enter - 1), 0.0, 0.5), opacity / SAMPLES**2
+        haze, fraction = clip(1.8 * (hit.enter - 1), 0.0, 0.5), opacity / SAMPLES**2
         layer = layers[y // SAMPLES, x // SAMPLES, k]
         for c in range(3):
-            layer[c] += share * (colour[c] + haze * (view.background[c] - colour[c]))
-        layer[3] += share
+            layer[c] += fraction * (colour[c] + haze * (view.background[c] - colour[c]))
+        layer[3] += fraction
         layer[4] = greater(layer[4], 1 / hit.enter)

@@ -24,7 +24,7 @@ class Sketch:
         self._depth_planes: list[np.ndarray] = []
 
     def solids(self, peeled: DepthLayers) -> None:
-        """They cover all that was drawn so far. What follows is before or behind them by pixel."""
+        """Add the solids, over all drawn so far. Later shapes are sorted against them by pixel."""
         self._peeled = peeled
         self._depth_planes = [np.zeros((len(each), 3)) for each in self._shapes]
 
@@ -45,7 +45,7 @@ class Sketch:
         self._add(raster.SHADOW, centres[:, None], colour, 0.4, radii, offset=BEHIND / 2)
 
     def lines(self, starts: Any, ends: Any, colour: Any, opacity: Any, **style: Any) -> None:
-        """Thin, unless given a `radius` in the world or a `least` radius in pixels."""
+        """Add lines: thin, unless given a `radius` in the world or a `least` radius in pixels."""
         corners = np.stack(np.broadcast_arrays(starts, ends), axis=-2).reshape(-1, 2, 3)
         self._add(raster.LINE, corners, colour, opacity, **style)
 
@@ -80,7 +80,7 @@ class Sketch:
             self._depth_planes.append(_depth_planes(pixels, nearness))
 
     def image(self) -> np.ndarray:
-        """(height, width, 3) of uint8."""
+        """Paint all shapes, the farthest first, as (height, width, 3) of uint8."""
         shapes = np.concatenate([each.view(np.uint8) for each in self._shapes]).view(raster.SHAPE)
         order = np.argsort(-np.concatenate(self._depths), kind="stable")
         if self._peeled is None:
@@ -94,7 +94,7 @@ class Sketch:
 
 
 def _depth_planes(pixels: np.ndarray, nearness: np.ndarray) -> np.ndarray:
-    """1/depth is linear on the screen: its value at the first corner, and its change by pixel."""
+    """Each shape's 1/depth, which is linear on the screen: at its first corner, and per pixel."""
     sides, rises = pixels[:, 1:] - pixels[:, :1], nearness[:, 1:] - nearness[:, :1]
     if sides.shape[1] == 2:
         gradient = (np.linalg.pinv(sides) @ rises[..., None])[..., 0]

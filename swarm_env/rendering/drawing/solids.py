@@ -11,7 +11,7 @@ SOLID = np.dtype([("low", float, 3), ("high", float, 3), ("axis", float, 2), ("r
 
 
 def solids_of(recording: Recording, settings: Settings) -> np.ndarray:
-    """One that crosses a periodic edge is there on both sides."""
+    """A recording's boxes and cylinders. One that crosses a periodic edge is on both sides."""
     boxes, cylinders = recording.boxes, recording.cylinders
     solids = np.empty(len(boxes) + len(cylinders), SOLID)
     if len(solids) == 0:
@@ -41,8 +41,8 @@ def cut_to(solids: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     cut = solids.copy()
     cut["low"], cut["high"] = np.maximum(cut["low"], bounds[0]), np.minimum(cut["high"], bounds[1])
     sides = cut["high"] - cut["low"]
-    least = 1e-6 * np.minimum(bounds[1] - bounds[0], solids["high"] - solids["low"])
-    return cut[(sides >= least).all(axis=1)]
+    minimum = 1e-6 * np.minimum(bounds[1] - bounds[0], solids["high"] - solids["low"])
+    return cut[(sides >= minimum).all(axis=1)]
 
 
 def below_height(solids: np.ndarray, height: float) -> np.ndarray:

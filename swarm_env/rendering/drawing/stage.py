@@ -13,9 +13,9 @@ _EDGES = [(a, b) for a in range(8) for b in range(a) if abs(CORNERS[a] - CORNERS
 def running_bounds(recording: Recording, settings: Settings, solids: np.ndarray) -> np.ndarray:
     """Low and high corners of all that was shown up to each frame, (frames, 2, 3)."""
     spheres, radii = recording.obstacle_positions, recording.obstacle_radii[..., None]
-    reach = max(settings.goal_radius * (recording.goal == "fixed"), 2 * settings.agent_radius)
+    cutoff = max(settings.goal_radius * (recording.goal == "fixed"), 2 * settings.agent_radius)
     body = settings.agent_radius * np.array([2, 2, max(2, settings.agent_aspect)])
-    things = [(recording.positions, body), (spheres, radii), (recording.goals, reach)]
+    things = [(recording.positions, body), (spheres, radii), (recording.goals, cutoff)]
     low = np.min([(x - r).min(axis=1, initial=np.inf) for x, r in things], axis=0)
     high = np.max([(x + r).max(axis=1, initial=-np.inf) for x, r in things], axis=0)
     bounds = np.stack([np.minimum.accumulate(low), np.maximum.accumulate(high)], axis=1)
@@ -30,7 +30,7 @@ def running_bounds(recording: Recording, settings: Settings, solids: np.ndarray)
 
 
 def _with_solids(bounds: np.ndarray, solids: np.ndarray) -> np.ndarray:
-    """Widened for the solids close by, but not so far that a long wall dwarfs the swarm."""
+    """The bounds, widened for solids close by, but not so far that a wall dwarfs the swarm."""
     near = cut_to(solids, bounds[0] + np.ptp(bounds[0], axis=0).max() * np.array([[-0.5], [0.5]]))
     low = np.minimum(bounds[:, 0], near["low"].min(axis=0, initial=np.inf))
     high = np.maximum(bounds[:, 1], near["high"].max(axis=0, initial=-np.inf))
@@ -38,7 +38,7 @@ def _with_solids(bounds: np.ndarray, solids: np.ndarray) -> np.ndarray:
 
 
 def _without_filled_margins(box: np.ndarray, solids: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Most of a robot's map is often unknown, and so solid. A rim of that is enough."""
+    """The box, trimmed to a rim of the solid margins, which fill most of a robot's map."""
     boxes, trimmed = cut_to(solids[np.isinf(solids["radius"])], box), box.copy()
     for axis in (0, 1):
         across = (boxes["high"] - boxes["low"])[:, 1 - axis]
@@ -83,7 +83,7 @@ def in_the_way(edges: np.ndarray, bounds: np.ndarray, eye: np.ndarray) -> np.nda
 
 
 def wall_faces(bounds: np.ndarray, settings: Settings) -> np.ndarray:
-    """(triangles, 3, 3)"""
+    """The walls as triangles, (triangles, 3, 3)."""
     corners = bounds[CORNERS, range(3)]
     walled = np.flatnonzero(settings.axes_that_are("walled"))
     quads = [corners[CORNERS[:, axis] == side] for axis in walled for side in (0, 1)]

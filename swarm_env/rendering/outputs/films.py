@@ -18,8 +18,8 @@ from swarm_env.rendering import SCREEN_RATE
 Paint = Callable[[float], np.ndarray]
 
 _GIF_TICK = 0.01  # seconds
-_GIF_LEAST, _GIF_MOST = 2, 65535  # ticks; browsers play a shorter delay as a tenth of a second
-_MOST_REPEATS = 50  # of a picture in an MP4, on average
+_GIF_MIN, _GIF_MAX = 2, 65535  # ticks; browsers play a shorter delay as a tenth of a second
+_MAX_REPEATS = 50  # of a picture in an MP4, on average
 
 
 def schedule(
@@ -41,17 +41,17 @@ def schedule(
 
 
 def check_gif_delay(seconds: float) -> None:
-    if seconds > _GIF_MOST * _GIF_TICK:
+    if seconds > _GIF_MAX * _GIF_TICK:
         raise InputError(
             f"A GIF cannot show a frame for {seconds:g} s; its limit is 655 s. Use .mp4 or .html."
         )
 
 
 def write_gif(path: Path, paint: Paint, moments: np.ndarray, length: float, shaded: bool) -> None:
-    """`shaded` asks for more colours, as wide faces would show bands."""
+    """Write a GIF. `shaded` asks for more colours, as wide faces would show bands."""
     from PIL import Image
 
-    shown, ticks = zip(*schedule(moments, length, _GIF_TICK, _GIF_LEAST), strict=True)
+    shown, ticks = zip(*schedule(moments, length, _GIF_TICK, _GIF_MIN), strict=True)
     check_gif_delay(max(ticks) * _GIF_TICK)
     # One palette for all frames keeps still parts still, and so keeps the file small.
     sample = np.vstack([paint(moments[-1] * k / 4) for k in range(5)])
@@ -70,7 +70,7 @@ def write_gif(path: Path, paint: Paint, moments: np.ndarray, length: float, shad
 
 def write_mp4(path: Path, paint: Paint, moments: np.ndarray, length: float, dt: float) -> None:
     """A frame for each step of `dt`, or as many as a screen can show."""
-    count = min(round(length / dt), int(length * SCREEN_RATE), _MOST_REPEATS * len(moments))
+    count = min(round(length / dt), int(length * SCREEN_RATE), _MAX_REPEATS * len(moments))
     tick = length / max(count, 1)
 
     def frames() -> Iterator[np.ndarray]:

@@ -33,7 +33,7 @@ _SOLID = {
 
 
 def page(painters: list[Painter]) -> str:
-    """Places are given from the middle of the view, as float32 could not hold far-off ones."""
+    """The HTML page. Places are relative to the view's middle, as float32 is too coarse far off."""
     moments, length = timeline(painters)
     bounds = max(painters, key=lambda painter: painter.times[-1]).bounds[-1]
     data = {
@@ -80,7 +80,7 @@ def _panel(painter: Painter, bounds: np.ndarray, moments: np.ndarray) -> dict[st
         "frameAt": painter.frame_at(moments).tolist(),
         "agents": settings.n_agents,
         "radii": _packed(recording.agent_radii, "<f4"),
-        "leastRadius": painter.least_radius,
+        "leastRadius": painter.min_radius,
         "aspect": 1 if settings.planar else settings.agent_aspect,
         "flat": settings.planar,
         "solids": _packed(moved(cut_to(painter.solids, bounds), -middle).view(float), "<f4"),

@@ -23,7 +23,7 @@ NO_DISPLAY = (
 )
 _CAPTION = "swarm-env: drag to orbit, scroll to zoom, space to pause, R to reset, Esc to close"
 _RADIANS_PER_PIXEL = 0.008
-_MOST_LAG = 0.25  # seconds that are made up for by hurrying
+_MAX_LAG = 0.25  # seconds that are made up for by hurrying
 
 
 def has_display() -> bool:
@@ -58,7 +58,7 @@ class Window:
         Time that other work took counts, and a moment too brief to be seen is not drawn.
         """
         now = time.monotonic()
-        self._due = self._due + seconds if now - self._due < seconds + _MOST_LAG else now
+        self._due = self._due + seconds if now - self._due < seconds + _MAX_LAG else now
         changed = not seconds or max(now - self._drawn_at, 2 * (self._due - now)) > 1 / SCREEN_RATE
         while self.is_open and pygame.display.get_init() and pygame.display.get_surface():
             if changed:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from swarm_env.errors import InputError, shown
-from swarm_env.scenes.readers.draft import Draft
+from swarm_env.scenes.readers.builder import SceneBuilder
 from swarm_env.support.records import as_number
 
 
@@ -23,7 +23,7 @@ def case_label(case: object) -> float | str:
     return str(case).strip().lower() if number is None else number
 
 
-def draft_of(agents: Sequence[Agent], source: object, settings: dict[str, Any]) -> Draft:
+def builder_of(agents: Sequence[Agent], source: object, settings: dict[str, Any]) -> SceneBuilder:
     """Numbered cases go in their order, and named ones as they come."""
     if not agents:
         raise InputError(f"{source} has no agents.")
@@ -54,10 +54,12 @@ def draft_of(agents: Sequence[Agent], source: object, settings: dict[str, Any]) 
             )
         settings[name] = [[getattr(each, key) or usual for each in case] for case in cases]
     starts = [[each.start for each in case] for case in cases]
-    draft = Draft(source, starts, [[each.goal for each in case] for case in cases], settings)
+    builder = SceneBuilder(
+        source, starts, [[each.goal for each in case] for case in cases], settings
+    )
     if all(each.line for each in agents):
-        draft.lines = [[each.line or 0 for each in case] for case in cases]
-    return draft
+        builder.lines = [[each.line or 0 for each in case] for case in cases]
+    return builder
 
 
 def _place(source: object, agent: Agent, index: int) -> str:

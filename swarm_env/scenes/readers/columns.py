@@ -30,11 +30,11 @@ _MEANINGS = {
 _UNIT = re.compile(r"\(([^()]*)\)$|\[([^\[\]]*)\]$|[_ ](mm|cm|m|km|ft)$")
 _WHOLE_SPEEDS = "kn", "kt", "kts", "knot", "knots", "kmh"
 _LONGEST_HEADING = 100
-MOST_COLUMNS = 1000
+MAX_COLUMNS = 1000
 
 
 def _parts(heading: str) -> tuple[str, str]:
-    """Its letters and digits, and its unit."""
+    """A heading's letters and digits, and its unit."""
     text = plain_spaces(heading[:_LONGEST_HEADING]).strip().lower()
     unit = _UNIT.search(text)
     name = re.sub(r"[\W_]", "", text[: unit.start()] if unit else text)
@@ -43,13 +43,13 @@ def _parts(heading: str) -> tuple[str, str]:
 
 def count_places(headings: list[str]) -> int:
     """How many name a coordinate."""
-    return sum("_" in _MEANINGS.get(_parts(each)[0], "") for each in headings[:MOST_COLUMNS])
+    return sum("_" in _MEANINGS.get(_parts(each)[0], "") for each in headings[:MAX_COLUMNS])
 
 
 def columns_of(headings: list[str], place: str) -> tuple[dict[str, int], list[str]]:
-    """Where each known column is, and the headings of the others."""
-    if len(headings) > MOST_COLUMNS:
-        raise InputError(f"{place}: A table has {MOST_COLUMNS:,} columns at most.")
+    """The index of each known column, and the headings of the others."""
+    if len(headings) > MAX_COLUMNS:
+        raise InputError(f"{place}: A table has {MAX_COLUMNS:,} columns at most.")
     meanings = [_MEANINGS.get(_parts(each)[0]) for each in headings]
     found: dict[str, int] = {}
     for index, column in enumerate(meanings):
@@ -70,13 +70,13 @@ def columns_of(headings: list[str], place: str) -> tuple[dict[str, int], list[st
 
 
 def _may_be(name: str, word: str) -> bool:
-    """start_vx is no typo for start_z."""
+    """Whether a heading may be a typo for a word: start_vx is none for start_z."""
     column = _MEANINGS[word]
     return not (column.endswith("_z") and "z" not in name)
 
 
 def unit_caveats(headings: dict[str, str], place: str) -> list[str]:
-    """Nothing is converted, so the columns must share one length, and time must be in seconds."""
+    """Warnings about the columns' units. Mixed units are refused, as nothing is converted."""
     lengths = {}
     for column, heading in headings.items():
         length, *time = re.split(

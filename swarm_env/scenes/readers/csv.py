@@ -4,15 +4,15 @@ import re
 from pathlib import Path
 
 from swarm_env.errors import InputError, shown
-from swarm_env.scenes.places import MOST_STARTS
-from swarm_env.scenes.readers.cases import Agent, case_label, draft_of
+from swarm_env.scenes.places import MAX_STARTS
+from swarm_env.scenes.readers.builder import SceneBuilder
+from swarm_env.scenes.readers.cases import Agent, builder_of, case_label
 from swarm_env.scenes.readers.columns import columns_of, count_places, unit_caveats
-from swarm_env.scenes.readers.draft import Draft
 from swarm_env.support.delimited import DELIMITERS, Rows, check_decimal_marks, split_rows
 from swarm_env.support.records import as_number
 from swarm_env.support.text import plain_spaces, read_text
 
-_MOST_TITLE_LINES = 100
+_MAX_TITLE_LINES = 100
 _TOTALS = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?")
 # A row of numbers, a line such as "radius = 0.3" or "dt;0.1", or one that states a unit.
 _HOLDS_VALUES = re.compile(
@@ -21,10 +21,10 @@ _HOLDS_VALUES = re.compile(
 )
 
 
-def read_csv(path: Path) -> Draft:
+def read_csv(path: Path) -> SceneBuilder:
     lines = plain_spaces(read_text(path)).split("\n")
-    if len(lines) - lines.count("") > MOST_STARTS + _MOST_TITLE_LINES:
-        raise InputError(f"{path} is too long: a scene has {MOST_STARTS:,} starts at most.")
+    if len(lines) - lines.count("") > MAX_STARTS + _MAX_TITLE_LINES:
+        raise InputError(f"{path} is too long: a scene has {MAX_STARTS:,} starts at most.")
     first, delimiter = _find_header(lines, path)
     lines[first] = lines[first].lstrip("# ")  # NumPy writes the header as a comment
     (_, headings), *rows = split_rows(lines, first, delimiter, path)
@@ -45,11 +45,11 @@ def read_csv(path: Path) -> Draft:
         start, goal = ([row[f"{end}_{axis}"] for axis in axes] for end in ("start", "goal"))
         case = cells[columns["case"]] or None if "case" in columns else None
         agents.append(Agent(start, goal, row.get("radius"), row.get("speed"), case, line))
-    draft = draft_of(agents, path, {})
-    draft.caveats = caveats
-    draft.note_ignored("columns", spare + _unnamed_columns(rows, headings))
-    draft.note_ignored("lines above the header", _with_values(lines[:first]))
-    return draft
+    builder = builder_of(agents, path, {})
+    builder.caveats = caveats
+    builder.note_ignored("columns", spare + _unnamed_columns(rows, headings))
+    builder.note_ignored("lines above the header", _with_values(lines[:first]))
+    return builder
 
 
 def _with_values(titles: list[str]) -> list[str]:
@@ -59,7 +59,7 @@ def _with_values(titles: list[str]) -> list[str]:
 
 
 def _unnamed_columns(rows: Rows, headings: list[str]) -> list[str]:
-    """Those that hold anything. The first may be the row numbers that pandas writes."""
+    """The columns with no heading that hold anything, but for pandas's row numbers."""
     width = max(index for index, heading in enumerate(headings) if heading)
     blank = [index for index in range(1, width) if not headings[index]]
     return [f"number {index + 1}" for index in blank if any(cells[index] for _, cells in rows)]
@@ -69,7 +69,7 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str]:
     """The line that names the most coordinates, and what parts them."""
     counts = {
         (index, delimiter): count_places(re.split(f"[{delimiter}]+", line[:100_000]))
-        for index, line in enumerate(lines[:_MOST_TITLE_LINES])
+        for index, line in enumerate(lines[:_MAX_TITLE_LINES])
         for delimiter in DELIMITERS
     }
     # A title or a comment may name the columns too.
@@ -83,7 +83,7 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str]:
 
 
 def _check_widths(rows: Rows, headings: list[str], delimiter: str, path: Path) -> None:
-    """Empty cells at a row's end do not count."""
+    """Refuse a row whose width is not the header's. Empty cells at its end do not count."""
     width = max(index for index, heading in enumerate(headings) if heading) + 1
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from swarm_env.errors import InputError, shown, unknown
-from swarm_env.scenes.readers.cases import Agent, draft_of
-from swarm_env.scenes.readers.draft import Draft
+from swarm_env.scenes.readers.builder import SceneBuilder
+from swarm_env.scenes.readers.cases import Agent, builder_of
 from swarm_env.support.records import Record
 
 # The radii of the robots that are point masses there too.
@@ -22,7 +22,7 @@ _OBSTACLE_KEYS = "type", "center", "size", "octomap_file", "octomap_stl"
 _SETTINGS = {"max_speed": 0.5, "max_acceleration": 2.0, "dt": 0.1, "vision_half_angle": 180.0}
 
 
-def read_dynobench(path: Path) -> Draft:
+def read_dynobench(path: Path) -> SceneBuilder:
     from swarm_env.support.safe_yaml import read_yaml  # PyYAML is slow to import
 
     ignored: set[str] = set()
@@ -57,22 +57,22 @@ def read_dynobench(path: Path) -> Draft:
             moving |= any(start[axes:]) or any(goal[axes:])
         else:
             others.add(kind)
-    draft = draft_of(agents, path, _SETTINGS)
-    draft.shapes, draft.bounds, draft.bounds_limit_centres = shapes, [low, high], True
-    draft.map = _octomap([each for each in obstacles if each.word("type") == "octomap"], path)
-    draft.note_ignored("keys", ignored)
+    builder = builder_of(agents, path, _SETTINGS)
+    builder.shapes, builder.bounds, builder.bounds_limit_centres = shapes, [low, high], True
+    builder.map = _octomap([each for each in obstacles if each.word("type") == "octomap"], path)
+    builder.note_ignored("keys", ignored)
     if others:
-        draft.caveats.append(
+        builder.caveats.append(
             f"Robots of type {', '.join(map(shown, sorted(others)[:5]))} fly here as point masses, "
             f"not with their own size and limits: by default with radius {_OTHER_RADIUS} and speed "
             f"{_SETTINGS['max_speed']}. Only the first {axes} numbers of a state are read."
         )
     if moving:
-        draft.caveats.append(
+        builder.caveats.append(
             "The velocity in a start or goal is left out: robots start at rest, and may arrive at "
             "any speed."
         )
-    return draft
+    return builder
 
 
 def _state(robot: Record, key: str, axes: int) -> list[float]:

@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 
 from swarm_env.errors import unknown
-from swarm_env.scenes.readers.cases import Agent, draft_of
-from swarm_env.scenes.readers.draft import Draft
+from swarm_env.scenes.readers.builder import SceneBuilder
+from swarm_env.scenes.readers.cases import Agent, builder_of
 from swarm_env.support.records import Record, as_number
 from swarm_env.support.text import read_json
 
@@ -17,10 +17,10 @@ _SECONDS = 60.0
 _BODY = "radius", "downwash"
 _OVERRIDABLE = *_BODY, "nominal_velocity"
 _ROW_OF_A_BOX = re.compile(rb"[^a-df-zA-DF-Z,\n]+(,[^a-df-zA-DF-Z,\n]+){5},?\s*")
-_MOST_FILES = 1000  # that are looked at in one folder, for a world's file
+_MAX_FILES = 1000  # that are looked at in one folder, for a world's file
 
 
-def read_lsc(path: Path) -> Draft:
+def read_lsc(path: Path) -> SceneBuilder:
     ignored: set[str] = set()
     top = Record(read_json(path), f"{path}, read as an LSC mission")
     top.reading("quadrotors", "world", "agents", "obstacles", ignored=ignored)
@@ -48,21 +48,21 @@ def read_lsc(path: Path) -> Draft:
             caveats.add("nominal_velocity is left out: agents may fly at max_vel.")
         thrusts.add(min(limits["max_acc"]))
         aspects.add(own.get("downwash", 1.0))
-    draft = draft_of(agents, path, _SETTINGS)
-    draft.settings |= {"max_acceleration": min(thrusts), "agent_aspect": max(1.0, *aspects)}
-    draft.bounds, draft.bounds_limit_centres = _bounds(top, path, ignored), True
-    draft.seconds, draft.caveats = _SECONDS, sorted(caveats)
-    draft.note_ignored("keys", ignored)
+    builder = builder_of(agents, path, _SETTINGS)
+    builder.settings |= {"max_acceleration": min(thrusts), "agent_aspect": max(1.0, *aspects)}
+    builder.bounds, builder.bounds_limit_centres = _bounds(top, path, ignored), True
+    builder.seconds, builder.caveats = _SECONDS, sorted(caveats)
+    builder.note_ignored("keys", ignored)
     if len(thrusts) > 1:
-        draft.caveats.append(f"All agents take the least max_acc, {min(thrusts):g}.")
+        builder.caveats.append(f"All agents take the least max_acc, {min(thrusts):g}.")
     if len(aspects) > 1 or min(aspects) < 1:
-        draft.caveats.append(f"All agents take a downwash of {max(1.0, *aspects):g}.")
+        builder.caveats.append(f"All agents take a downwash of {max(1.0, *aspects):g}.")
     if world := _world_file_near(path):
-        draft.without_map = (
+        builder.without_map = (
             "This mission is flown with no obstacles. LSC keeps them in a world file that the "
             f"mission does not name; there are some in {world.parent}. Give one as --map, or map=."
         )
-    return draft
+    return builder
 
 
 def _body(agent: Record, kind: Record, ignored: set[str]) -> dict[str, float]:
@@ -78,7 +78,7 @@ def _world_file_near(mission: Path) -> Path | None:
     above = Path(os.path.abspath(mission)).parents
     for folder, pattern in [(above[0], "*"), *((each / "world", "**/*") for each in above[:5])]:
         with suppress(OSError):
-            for file in islice(folder.glob(pattern), _MOST_FILES):
+            for file in islice(folder.glob(pattern), _MAX_FILES):
                 if _is_world_file(file):
                     return file
     return None

@@ -7,21 +7,21 @@ from typing import Any
 
 from swarm_env.errors import InputError, shown, whole_number
 from swarm_env.maps import as_resolution
-from swarm_env.scenes.readers.cases import Agent, draft_of
-from swarm_env.scenes.readers.draft import Draft
+from swarm_env.scenes.readers.builder import SceneBuilder
+from swarm_env.scenes.readers.cases import Agent, builder_of
 from swarm_env.support.records import as_number
 from swarm_env.support.text import plain_spaces, read_text
 
 # The benchmark has no bodies, so these are ours, in cells.
 _LENGTHS = {"agent_radius": 0.35, "goal_radius": 0.25, "max_speed": 1.0, "max_acceleration": 2.0}
 _SETTINGS = {"dt": 0.1, "vision_half_angle": 180.0}
-_LEAST_SECONDS = 300.0
+_MIN_SECONDS = 300.0
 
 Grid = tuple[str, int, int]  # a map's name, width and height
 
 
-def read_scen(path: Path, over: Mapping[str, Any]) -> Draft:
-    """`n_agents` takes the first rows, and `map_resolution` scales the agents with the map."""
+def read_scen(path: Path, over: Mapping[str, Any]) -> SceneBuilder:
+    """Read a scenario. `n_agents` takes the first rows; `map_resolution` scales the agents."""
     lines = enumerate(plain_spaces(read_text(path)).split("\n"), start=1)
     rows = [(line, text) for line, text in lines if text.strip()]
     if not rows or rows.pop(0)[1].lower().split() not in (["version", "1"], ["version", "1.0"]):
@@ -38,11 +38,11 @@ def read_scen(path: Path, over: Mapping[str, Any]) -> Draft:
             raise InputError(f"{path}, line {line}: Its map is not that of the first row.")
         places = [(each + 0.5) * side for each in cells]
         agents.append(Agent(places[:2], places[2:], line=line))
-    draft = draft_of(agents, path, _SETTINGS | {k: v * side for k, v in _LENGTHS.items()})
+    builder = builder_of(agents, path, _SETTINGS | {k: v * side for k, v in _LENGTHS.items()})
     name, width, height = grids[0]
-    draft.map, draft.map_sides = _beside(path, name), (width * side, height * side)
-    draft.seconds = max(_LEAST_SECONDS, 2.0 * (width + height))
-    return draft
+    builder.map, builder.map_sides = _beside(path, name), (width * side, height * side)
+    builder.seconds = max(_MIN_SECONDS, 2.0 * (width + height))
+    return builder
 
 
 def _row(text: str, place: str) -> tuple[Grid, list[int]]:
@@ -61,6 +61,6 @@ def _row(text: str, place: str) -> tuple[Grid, list[int]]:
 
 
 def _beside(scenario: Path, name: str) -> Path:
-    """The name may have folders, which are those of its author's machine as often as not."""
+    """The path of a scenario's map, whose name may have its author's folders."""
     as_named = scenario.parent / name
     return as_named if os.path.isfile(as_named) else scenario.parent / PureWindowsPath(name).name

@@ -10,9 +10,9 @@ import numpy as np
 from swarm_env.errors import InputError, shown, unknown
 from swarm_env.maps.map import Map, map_of
 from swarm_env.scenes.crazyflies import in_order, read_crazyflies
-from swarm_env.scenes.readers.cases import Agent, draft_of
-from swarm_env.scenes.readers.draft import Draft
-from swarm_env.scenes.saving import MOST_BYTES, VERSIONS
+from swarm_env.scenes.readers.builder import SceneBuilder
+from swarm_env.scenes.readers.cases import Agent, builder_of
+from swarm_env.scenes.saving import MAX_BYTES, VERSIONS
 from swarm_env.settings import Settings
 from swarm_env.shapes import OBSTACLES
 from swarm_env.shapes.tables import as_table
@@ -34,54 +34,56 @@ _HEADING = re.compile(r"""\s*\[\[\s*["']?(\w+)""")
 Lines = dict[str, list[int]]
 
 
-def read_toml(path: Path) -> Draft:
-    text, lines = read_text(path, MOST_BYTES), Lines()
+def read_toml(path: Path) -> SceneBuilder:
+    text, lines = read_text(path, MAX_BYTES), Lines()
     table = parse_toml(text, path)
     for number, line in enumerate(plain_spaces(text).split("\n"), start=1):
         if heading := _HEADING.match(line):
             lines.setdefault(heading[1].lower(), []).append(number)
-    draft = from_table(table, path, lines, path.parent)
+    builder = from_table(table, path, lines, path.parent)
     # Weights that are not in the current folder are looked for beside the file.
-    draft.settings = with_anchored(draft.settings, "reference", [path.parent])
-    draft.training = with_anchored(draft.training, "warm_start", [path.parent])
-    if isinstance(draft.map, str):
-        draft.map = path.parent / draft.map
-    return draft
+    builder.settings = with_anchored(builder.settings, "reference", [path.parent])
+    builder.training = with_anchored(builder.training, "warm_start", [path.parent])
+    if isinstance(builder.map, str):
+        builder.map = path.parent / builder.map
+    return builder
 
 
 def from_table(
     table: dict[str, Any], source: object, lines: Lines | None = None, folder: Path = Path()
-) -> Draft:
+) -> SceneBuilder:
     top, lines = Record(table, source, _SPELLINGS), lines or {}
     settings = _settings(top, lines) | {key: top.get(key) for key in _OF_DRONES if key in top}
     if "agents" in top and ("starts" in top or "goals" in top):
         raise top.error("Give [[agents]], or starts and goals, but not both.")
     if "agents" in top:
-        draft = draft_of(_agents(top, lines), source, settings)
+        builder = builder_of(_agents(top, lines), source, settings)
     elif "starts" in top or "goals" in top:
-        draft = _listed(top, settings, folder)
+        builder = _listed(top, settings, folder)
     else:
         raise top.error(
             "A scene needs [[agents]], or starts and goals, above any other table. "
             "A file of settings alone goes after --config."
         )
-    axes = (2, 3) if settings.get("planar") is True else (len(_first_point(draft.starts)),)
+    axes = (2, 3) if settings.get("planar") is True else (len(_first_point(builder.starts)),)
     for kind in _SHAPES:
-        draft.shapes[kind] = [_shape(kind, each, axes) for each, _ in _tables(top, kind, lines)]
+        builder.shapes[kind] = [_shape(kind, each, axes) for each, _ in _tables(top, kind, lines)]
     if "bounds" in top:
-        draft.bounds = _bounds(top, axes)
-    draft.map = top.values.get("map")
-    if isinstance(draft.map, dict):
-        draft.map = _saved_map(Record(draft.map, f"{source}, [map]"))
+        builder.bounds = _bounds(top, axes)
+    builder.map = top.values.get("map")
+    if isinstance(builder.map, dict):
+        builder.map = _saved_map(Record(builder.map, f"{source}, [map]"))
     if "training" in top:
-        draft.training = Record(top.get("training"), f"{source}, [training]").values
-    draft.caveats += _overruled(settings, draft) + _flattened(draft) + misplaced_in(draft.training)
-    draft.name = str(top.get("name")) if "name" in top else None
-    return draft
+        builder.training = Record(top.get("training"), f"{source}, [training]").values
+    builder.caveats += (
+        _overruled(settings, builder) + _flattened(builder) + misplaced_in(builder.training)
+    )
+    builder.name = str(top.get("name")) if "name" in top else None
+    return builder
 
 
-def _listed(top: Record, settings: dict[str, Any], folder: Path) -> Draft:
-    """From `starts`, which may name a crazyflies.yaml, and `goals`, which may go by name."""
+def _listed(top: Record, settings: dict[str, Any], folder: Path) -> SceneBuilder:
+    """Read `starts`, which may name a crazyflies.yaml, and `goals`, which may go by name."""
     disabled: list[str] = []
     if isinstance(file := top.get("starts"), str):
         top.values["starts"], defaults, disabled = read_crazyflies(folder / file)
@@ -99,7 +101,7 @@ def _listed(top: Record, settings: dict[str, Any], folder: Path) -> Draft:
             top.values["goals"] = in_order(points, settings.get("names"), disabled)
         except InputError as error:
             raise top.error(error) from None
-    return Draft(top.place, starts, _points(top, "goals"), settings)
+    return SceneBuilder(top.place, starts, _points(top, "goals"), settings)
 
 
 def _saved_map(table: Record) -> Map:
@@ -127,11 +129,11 @@ def misplaced_in(training: Iterable[str]) -> list[str]:
     return [f"{key} is ignored in [training]; it belongs above the first table." for key in keys]
 
 
-def _overruled(typed: dict[str, Any], draft: Draft) -> list[str]:
-    """Where the file gives the agents' radii or speeds in two ways."""
+def _overruled(typed: dict[str, Any], builder: SceneBuilder) -> list[str]:
+    """Warnings for a file that gives the agents' radii or speeds in two ways."""
     caveats = []
     for name, shares in (("agent_radius", "radius_shares"), ("max_speed", "speed_shares")):
-        taken = draft.settings.get(name)
+        taken = builder.settings.get(name)
         if isinstance(typed.get(name), list) and taken is not typed[name]:
             caveats.append(f"The agents' own values replace the list {name}.")
         if isinstance(taken, list) and typed.get(shares) is not None:
@@ -139,16 +141,20 @@ def _overruled(typed: dict[str, Any], draft: Draft) -> list[str]:
     return caveats
 
 
-def _flattened(draft: Draft) -> list[str]:
+def _flattened(builder: SceneBuilder) -> list[str]:
     """What lies at different heights in the file, but in one plane in the scene."""
-    places = [draft.goals] if draft.settings.get("takeoff_height") else [draft.starts, draft.goals]
+    places = (
+        [builder.goals]
+        if builder.settings.get("takeoff_height")
+        else [builder.starts, builder.goals]
+    )
     heights = {point[2] for point in _each_point(places) if point[2:]}
-    if heights and draft.settings.get("planar") is not True:
+    if heights and builder.settings.get("planar") is not True:
         return []
     if len(heights) > 1:
         return ["The scene is planar, so the heights of its starts and goals are left out."]
     level = max(heights, default=None)
-    for kind, shapes in draft.shapes.items():
+    for kind, shapes in builder.shapes.items():
         for centre, *sizes in shapes:
             tall = np.ravel(sizes[-1])[-1] * (2 if kind == "spheres" else 1)
             if level is not None and centre[2:] and abs(centre[2] - level) > tall / 2:

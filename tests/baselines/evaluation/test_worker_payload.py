@@ -12,7 +12,7 @@ from support import run_python
 
 import baselines
 from baselines.evaluation.worker_payload import WorkerPayload, own_code_by_value, own_modules
-from baselines.names import makers
+from baselines.names import factories
 from swarm_env import InputError
 
 FILES = {
@@ -49,7 +49,7 @@ def modules(tmp_path, monkeypatch):
 
 def test_a_worker_without_the_users_files_runs_their_code(modules, tmp_path, monkeypatch):
     loose, package, space, _ = modules
-    monkeypatch.setitem(makers, "mine", lambda env: loose.act)
+    monkeypatch.setitem(factories, "mine", lambda env: loose.act)
     with own_code_by_value():
         payload = WorkerPayload()
         plain = [payload.pack(each.act) for each in (loose, package, space)]

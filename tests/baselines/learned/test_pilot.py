@@ -6,7 +6,7 @@ from support import ALL_TASKS, ROOT, in_units
 
 import baselines
 import swarm_env
-from baselines.names import makers
+from baselines.names import factories
 from baselines.suite.recipes import Transition
 
 WITH_GOALS = [task for task in ALL_TASKS if task not in ("corridor", "flocking")]
@@ -55,9 +55,9 @@ def test_it_is_told_of_a_changed_setting():
 
 
 def test_a_program_may_register_a_pilot_of_its_own(monkeypatch):
-    monkeypatch.setitem(makers, "pilot", makers["pilot"])
+    monkeypatch.setitem(factories, "pilot", factories["pilot"])
     baselines.register("pilot", lambda env: "mine")
-    assert makers["pilot"](None) == "mine"
+    assert factories["pilot"](None) == "mine"
 
 
 @pytest.mark.parametrize(("vehicle", "lag"), [("acceleration", 0.0), ("drone", 0.12)])

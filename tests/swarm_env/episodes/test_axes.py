@@ -76,7 +76,7 @@ def test_a_layouts_row_for_each_world_is_not_dealt_to_as_many_agents(part):
 
 
 def test_a_reference_must_answer_for_every_world(monkeypatch):
-    monkeypatch.setitem(baselines.names.makers, "flat", lambda env: lambda seen: seen[0, :, 1:4])
+    monkeypatch.setitem(baselines.names.factories, "flat", lambda env: lambda seen: seen[0, :, 1:4])
     with pytest.raises(InputError, match=r"shape \(2, 16, 3\), not \(16, 3\)"):
         started(n_worlds=2, reference="flat")
 

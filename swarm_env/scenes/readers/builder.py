@@ -23,7 +23,7 @@ _SMALLER_RADII = 0.05, 0.005
 
 
 @dataclass
-class Draft:
+class SceneBuilder:
     source: object
     starts: Any
     goals: Any
@@ -52,37 +52,37 @@ class Draft:
             self.caveats.append(f"Ignoring the {kind} {shown(sorted(names))}.")
 
 
-def build(draft: Draft, name: str, over: Mapping[str, Any]) -> Scene:
+def build(builder: SceneBuilder, name: str, over: Mapping[str, Any]) -> Scene:
     if "reference" not in over:
-        refuse_code(draft.settings.get("reference"), draft.source)
-    if draft.without_map and draft.map is None:
-        draft.caveats.append(draft.without_map)
-    for caveat in draft.caveats:  # first, as one may explain an error
-        warnings.warn(f"{draft.source}: {caveat}", stacklevel=3)
-    if draft.map is not None:
-        draft.map = _map(draft, {**draft.settings, **over}.get("map_resolution"))
+        refuse_code(builder.settings.get("reference"), builder.source)
+    if builder.without_map and builder.map is None:
+        builder.caveats.append(builder.without_map)
+    for caveat in builder.caveats:  # first, as one may explain an error
+        warnings.warn(f"{builder.source}: {caveat}", stacklevel=3)
+    if builder.map is not None:
+        builder.map = _map(builder, {**builder.settings, **over}.get("map_resolution"))
     try:
-        return _scene(draft, name, over)
+        return _scene(builder, name, over)
     except AgentError as error:
-        line = f", line {draft.lines[error.case][error.agent]}" if draft.lines else ""
-        advice = _radius_advice(draft, over) if isinstance(error, NoRoom) else ""
-        message = f"{draft.source}{line}: {error}{advice}"
+        line = f", line {builder.lines[error.case][error.agent]}" if builder.lines else ""
+        advice = _radius_advice(builder, over) if isinstance(error, NoRoom) else ""
+        message = f"{builder.source}{line}: {error}{advice}"
         raise type(error)(message, error.case, error.agent) from None
     except InputError as error:
-        raise InputError(f"{draft.source}: {error}") from None
+        raise InputError(f"{builder.source}: {error}") from None
 
 
-def _map(draft: Draft, resolution: Any) -> Map:
-    found = as_map(draft.map, resolution)
+def _map(builder: SceneBuilder, resolution: Any) -> Map:
+    found = as_map(builder.map, resolution)
     sides = (found.extent[1] - found.extent[0])[:2]
-    if draft.map_sides and not np.allclose(sides, draft.map_sides):
-        asked, given = (f"{x:g} × {y:g}" for x, y in (draft.map_sides, sides))
-        raise InputError(f"{draft.source} is for a map of {asked}, but its map is {given}.")
+    if builder.map_sides and not np.allclose(sides, builder.map_sides):
+        config, given = (f"{x:g} × {y:g}" for x, y in (builder.map_sides, sides))
+        raise InputError(f"{builder.source} is for a map of {config}, but its map is {given}.")
     return found
 
 
 def refuse_code(policy: object, source: object) -> None:
-    """Scenes are passed around, so opening one must not import what it says."""
+    """Refuse a policy that names code, since opening a scene must not import anything."""
     if isinstance(policy, str) and ":" in policy and not policy.endswith(".npz"):
         raise InputError(
             f"{source} names the code {shown(policy)}, which a scene's file may not. "
@@ -90,27 +90,27 @@ def refuse_code(policy: object, source: object) -> None:
         )
 
 
-def _scene(draft: Draft, name: str, over: Mapping[str, Any]) -> Scene:
-    settings, bounds = _merged(draft.settings, over), draft.bounds
-    if draft.bounds_limit_centres:
-        radius = sizes_of("agent_radius", settings["agent_radius"], most_axes=2).max()
+def _scene(builder: SceneBuilder, name: str, over: Mapping[str, Any]) -> Scene:
+    settings, bounds = _merged(builder.settings, over), builder.bounds
+    if builder.bounds_limit_centres:
+        radius = sizes_of("agent_radius", settings["agent_radius"], max_axes=2).max()
         bounds = np.add(bounds, [[-radius], [radius]])
-    if draft.seconds is not None:
+    if builder.seconds is not None:
         dt = check(Settings, {"dt": settings["dt"]}).dt
-        settings.setdefault("max_cycles", math.ceil(draft.seconds / dt - 1e-9))
-    arguments = {**draft.shapes, "map": draft.map, "bounds": bounds, "name": name, **settings}
-    scene = Scene(draft.starts, draft.goals, **arguments)
-    scene._training_options = draft.training
+        settings.setdefault("max_cycles", math.ceil(builder.seconds / dt - 1e-9))
+    arguments = {**builder.shapes, "map": builder.map, "bounds": bounds, "name": name, **settings}
+    scene = Scene(builder.starts, builder.goals, **arguments)
+    scene._training_options = builder.training
     return scene
 
 
 def _merged(own: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """As on a finished scene, one radius or speed sets the greatest; the rest keep their share."""
+    """A file's settings under the user's. One radius or speed sets the greatest of a list."""
     merged = {**own, **over}
     for name in {"agent_radius", "max_speed"} & own.keys() & over.keys():
-        new = sizes_of(name, over[name], most_axes=2)
+        new = sizes_of(name, over[name], max_axes=2)
         if new.ndim == 0 and isinstance(own[name], list | np.ndarray):
-            old = sizes_of(name, own[name], most_axes=2)
+            old = sizes_of(name, own[name], max_axes=2)
             merged[name] = old if new == old.max() else old / old.max() * new
     tables: list[Any] = [each.get("reward_weights") for each in (own, over)]
     if all(isinstance(each, Mapping) for each in tables):
@@ -118,13 +118,13 @@ def _merged(own: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _radius_advice(draft: Draft, over: Mapping[str, Any]) -> str:
-    """Given only if the radius is our guess, and a smaller one does help."""
-    if "agent_radius" in {**draft.settings, **over}:
+def _radius_advice(builder: SceneBuilder, over: Mapping[str, Any]) -> str:
+    """Advice on a smaller radius, if the radius is our guess and a smaller one does help."""
+    if "agent_radius" in {**builder.settings, **over}:
         return ""
     for radius in _SMALLER_RADII:
         with suppress(InputError):
-            _scene(draft, "trial", {**over, "agent_radius": radius})
+            _scene(builder, "trial", {**over, "agent_radius": radius})
             return (
                 f" The file gives no radius, so it is {DEFAULT_RADIUS}. A smaller one fits: "
                 f"--set agent_radius={radius}, or load_scene(path, agent_radius={radius})."
