@@ -20,7 +20,7 @@ from swarm_env.settings import Settings
 FLASH = 4  # steps
 CROWD = 400  # in a larger swarm, trails are shorter, and goals and shadows are left out
 FAINT_EDGE = 0.22  # the opacity of a wall's edge that crosses a scene
-_BUILDING = 30  # more boxes than this are drawn as a building
+BUILDING = 30  # more boxes than this are drawn as a building
 _MIN_RADIUS = 2.8  # pixels, of the largest agent in a scene that dwarfs it
 _SAME_TIME = 1e-8  # seconds
 _STATES = np.array([rgb("flying"), rgb("arrived"), rgb("touched")])
@@ -54,7 +54,7 @@ class Painter:
         gaps = np.maximum(np.diff(recording.steps.astype(float)), 1)
         self.times = np.append(0, gaps.cumsum()) * self.settings.dt
         self.solids = solids_of(recording, self.settings)
-        self.is_building = len(recording.boxes) > _BUILDING and not self.settings.planar
+        self.is_building = len(recording.boxes) > BUILDING and not self.settings.planar
         self.home = home_of(self.settings, recording.boxes, self.is_building)
         self.bounds = stage.running_bounds(recording, self.settings, self.solids)
         self._highest: float = float(

@@ -1,4 +1,4 @@
-"""Following the camera's rays through solids. solids.js does the same for the page.
+"""Following the camera's rays through solids.
 
 Lengths are counted from the eye, in distances of the camera from its target.
 """

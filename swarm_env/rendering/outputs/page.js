@@ -1,10 +1,11 @@
+"use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
 const colours = data.colours;
 const stateColours = [colours.flying, colours.arrived, colours.touched];
 const [STATE, ALIVE, COLLIDED, TRAILING] = [3, 4, 8, 16];
 const slider = document.getElementById("time");
 const button = document.getElementById("play");
-const view = { ...data.home, frame: 0, seconds: 0, playing: true, moving: false };
+const view = { ...data.home, frame: 0, seconds: 0, playing: true };
 
 const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 const vectorAt = (array, index) => Array.from(array.subarray(3 * index, 3 * index + 3));
@@ -32,8 +33,8 @@ function cameraFor(width, height) {
   return lens(view.yaw, view.pitch, 0.5 * fit * view.zoom);
 }
 
-// Collects shapes, and paints the far ones first. What the solids hide is dimmed.
-function sketchOn(pen, camera, peeled) {
+// Collects shapes, and paints the far ones first.
+function sketchOn(pen, camera) {
   const { project } = camera;
   const shapes = [];
   const add = (depth, colour, opacity, draw) => shapes.push({ depth, colour, opacity, draw });
@@ -43,46 +44,39 @@ function sketchOn(pen, camera, peeled) {
       const [a, b] = [project(from), project(to)];
       add((a[2] + b[2]) / 2 + offset, colour, opacity, () => {
         pen.lineWidth = width;
-        // A line may pass behind a solid, so it is drawn in runs that are equally clear.
-        const count = peeled ? clamp(Math.ceil(Math.hypot(b[0] - a[0], b[1] - a[1]) / 3), 1, 400) : 1;
-        const at = (k) => project(plus(from, plus(to, from, -1), k / count));
-        const clear = Array.from({ length: count }, (_, k) => (peeled ? peeled.clearness(at(k + 0.5)) : 1));
-        for (let k = 1, start = a; k <= count; k++) {
-          if (clear[k] === clear[k - 1]) continue;
-          pen.globalAlpha = opacity * clear[k - 1];
-          pen.beginPath();
-          pen.moveTo(start[0], start[1]);
-          start = k === count ? b : at(k);
-          pen.lineTo(start[0], start[1]);
-          pen.stroke();
-        }
+        for (const [x, y] of [a, b]) pen.lineTo(x, y);
+        pen.stroke();
+      });
+    },
+    // `edges` is the opacity of its outline.
+    face(corners, colour, opacity, edges, offset) {
+      const points = corners.map(project);
+      add(points.reduce((sum, point) => sum + point[2], 0) / points.length + offset, colour, opacity, () => {
+        for (const [x, y] of [...points, points[0]]) pen.lineTo(x, y);
+        pen.fill();
+        [pen.lineWidth, pen.strokeStyle, pen.globalAlpha] = [0.7, colours.outline, edges];
+        if (edges > 0) pen.stroke();
       });
     },
     // `tall` is its height over its width in the picture.
     ball(centre, radius, colour, opacity, style, tall = 1) {
       const [x, y, depth, k] = project(centre);
       const r = Math.max(radius * k, 1.2);
-      const isPlain = style !== undefined || r < 2.5;
-      // By its front, so that a shadow does not sink into the solid that it lies on.
-      const clear = peeled && isPlain ? peeled.clearness([x, y, depth - radius]) : 1;
-      add(depth, colour, opacity * clear, () => {
+      add(depth, colour, opacity, () => {
         pen.lineWidth = 1.2;
         pen.ellipse(x, y, r, tall * r, 0, 0, 2 * Math.PI);
         if (style === "ring") return pen.stroke();
         pen.fill();
         if (style === "hull") pen.stroke();
-        if (isPlain) return;
+        if (style !== undefined || r < 2.5) return;
         pen.fillStyle = pen.createRadialGradient(x - 0.35 * r, y - 0.45 * r, 0, x, y, 1.1 * r);
         pen.fillStyle.addColorStop(0, "#ffffff70");
         pen.fillStyle.addColorStop(0.3, "#80808000");
         pen.fillStyle.addColorStop(1, "#000000a0");
         pen.fill();
-        peeled?.cover(pen, [x, y, depth], r);
       });
     },
     paint() {
-      pen.globalAlpha = 1;
-      peeled?.paint(pen);
       for (const shape of shapes.sort((a, b) => b.depth - a.depth)) {
         pen.beginPath();
         pen.globalAlpha = shape.opacity;
@@ -91,6 +85,23 @@ function sketchOn(pen, camera, peeled) {
       }
     },
   };
+}
+
+// A box or a cylinder is an upright prism, of which the faces towards the eye are drawn.
+function drawSolid(sketch, panel, [x0, y0, z0, x1, y1, z1, cx, cy, radius]) {
+  const { eye } = sketch.camera;
+  const onRim = (angle) => [clamp(cx + radius * Math.cos(angle), x0, x1), clamp(cy + radius * Math.sin(angle), y0, y1)];
+  const isRound = radius < Infinity;
+  const plan = isRound ? Array.from({ length: 16 }, (_, k) => onRim((k * Math.PI) / 8)) : [[x0, y0], [x1, y0], [x1, y1], [x0, y1]];
+  const face = (corners, light, edges) =>
+    sketch.face(corners, `rgb(${data.solid.map((x) => x * light)})`, panel.flat ? 0.8 : 0.4, edges, panel.behind * 1e11);
+  face(plan.map((point) => [...point, eye[2] < z0 ? z0 : z1]), 0.9, panel.outlines);
+  plan.forEach((a, k) => {
+    const b = plan[(k + 1) % plan.length], normal = [b[1] - a[1], a[0] - b[0]];
+    if (panel.flat || normal[0] * (eye[0] - a[0]) + normal[1] * (eye[1] - a[1]) <= 0) return;
+    const light = 0.55 - (0.2 * normal[0] + 0.1 * normal[1]) / Math.hypot(...normal);
+    face([[...a, z0], [...b, z0], [...b, z1], [...a, z1]], light, isRound ? 0 : panel.outlines);
+  });
 }
 
 // Whether an edge of the box crosses the picture of its inside: both its faces are seen.
@@ -159,15 +170,6 @@ function drawCone(sketch, panel, t, radius) {
   sketch.ball(apex, 1.35 * radius, colours.cone, 1, "ring");
 }
 
-// Rays are cast once for a view: few while it moves, and more once it rests.
-function currentLayers(panel, camera, width, height) {
-  if (panel.solids.length === 0 || width * height === 0) return null;
-  const sharpness = view.moving ? 0.7 : 2;
-  const key = [view.yaw, view.pitch, view.zoom, width, height, sharpness].join();
-  if (panel.peeledKey !== key) [panel.peeledKey, panel.peeled] = [key, peel(panel, camera, width, height, sharpness)];
-  return panel.peeled;
-}
-
 function draw() {
   slider.value = view.frame;
   button.textContent = view.playing ? "Pause" : "Play";
@@ -179,10 +181,9 @@ function draw() {
     const pen = canvas.getContext("2d");
     pen.setTransform(ratio, 0, 0, ratio, canvas.width / 2, canvas.height / 2);
     const camera = cameraFor(width, height);
-    const floor = sketchOn(pen, camera, null);
-    for (const line of data.grid) floor.line(...line, colours.grid, 0.22);
-    floor.paint();
-    const sketch = sketchOn(pen, camera, currentLayers(panel, camera, width, height));
+    const sketch = sketchOn(pen, camera);
+    for (const line of data.grid) sketch.line(...line, colours.grid, 0.22, 1, 2e12);
+    for (let k = 0; k < panel.solids.length; k += 9) drawSolid(sketch, panel, panel.solids.subarray(k, k + 9));
     const least = (panel.leastRadius * camera.distance) / camera.focal;
     const enlarged = Math.max(1, least / panel.radii.reduce((a, b) => Math.max(a, b)));
     const radii = panel.radii.map((radius) => enlarged * radius);
@@ -198,13 +199,6 @@ function draw() {
 function change(values) {
   Object.assign(view, values);
   draw();
-}
-
-let resting;
-function move(values) {
-  clearTimeout(resting);
-  change({ ...values, moving: true });
-  resting = setTimeout(() => change({ moving: false }), 200);
 }
 
 for (const [name, colour] of Object.entries(colours)) document.body.style.setProperty(`--${name}`, colour);
@@ -226,11 +220,11 @@ for (const panel of data.panels) {
 main.onpointermove = (event) => {
   if (!event.buttons) return;
   const pitch = clamp(view.pitch + 0.008 * event.movementY, -Math.PI / 2, Math.PI / 2);
-  move({ yaw: view.yaw - 0.008 * event.movementX, pitch });
+  change({ yaw: view.yaw - 0.008 * event.movementX, pitch });
 };
 main.onwheel = (event) => {
   event.preventDefault();
-  move({ zoom: clamp(view.zoom * 1.15 ** -Math.sign(event.deltaY), 0.2, 30) });
+  change({ zoom: clamp(view.zoom * 1.15 ** -Math.sign(event.deltaY), 0.2, 30) });
 };
 slider.max = data.moments.length - 1;
 slider.oninput = () =>

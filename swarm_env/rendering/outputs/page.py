@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from swarm_env.rendering import TRAIL
-from swarm_env.rendering.drawing import depth_peeling, field_of_view, raster, rotors, stage
+from swarm_env.rendering.drawing import field_of_view, rotors, stage
 from swarm_env.rendering.drawing.painter import (
+    BUILDING,
     CROWD,
     FAINT_EDGE,
     FLASH,
@@ -22,15 +23,6 @@ from swarm_env.rendering.drawing.painter import (
 from swarm_env.rendering.drawing.solids import cut_to, ground_below, moved
 from swarm_env.rendering.palette import SCENE, rgb
 
-_SOLID = {
-    "colour": rgb("solid"),
-    "outline": rgb("outline"),
-    "background": rgb("background"),
-    "light": depth_peeling.LIGHT,
-    "thinnest": depth_peeling.THINNEST,
-    "dimming": raster.DIMMING,
-}
-
 
 def page(painters: list[Painter]) -> str:
     """The HTML page. Places are relative to the view's middle, as float32 is too coarse far off."""
@@ -38,7 +30,7 @@ def page(painters: list[Painter]) -> str:
     bounds = max(painters, key=lambda painter: painter.times[-1]).bounds[-1]
     data = {
         "colours": SCENE,
-        "solid": _SOLID,
+        "solid": rgb("solid"),
         "drone": {"body": rotors.BODY, "lines": rotors.outline().round(3).tolist()},
         "columns": grid_of(len(painters))[0],
         "moments": moments.tolist(),
@@ -50,8 +42,7 @@ def page(painters: list[Painter]) -> str:
     }
     folder = Path(__file__).parent
     template = (folder / "page.html").read_text(encoding="utf-8")
-    scripts = [(folder / name).read_text(encoding="utf-8") for name in ("solids.js", "page.js")]
-    template = template.replace("/* script */", "\n".join(scripts))
+    template = template.replace("/* script */", (folder / "page.js").read_text(encoding="utf-8"))
     # With no "<" left in the data, no name can close its element.
     return template.replace('"data goes here"', json.dumps(data).replace("<", "\\u003c"))
 
@@ -84,7 +75,8 @@ def _panel(painter: Painter, bounds: np.ndarray, moments: np.ndarray) -> dict[st
         "aspect": 1 if settings.planar else settings.agent_aspect,
         "flat": settings.planar,
         "solids": _packed(moved(cut_to(painter.solids, bounds), -middle).view(float), "<f4"),
-        "look": painter.look._asdict(),
+        "outlines": 0.5 * (len(recording.boxes) <= BUILDING),
+        "behind": settings.planar or painter.is_building,  # or many faces would hide the agents
         "nearEdges": FAINT_EDGE if painter.is_scene else 1,
         "trail": 2 if crowded else TRAIL,
         "flash": FLASH,

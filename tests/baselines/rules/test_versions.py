@@ -23,10 +23,11 @@ def traffic(env):
 
 @pytest.mark.parametrize("rule", RULES)
 def test_a_bare_name_is_the_newest_version(rule):
-    assert values(rule) == values(f"{rule}-v2") == values(f"{rule}-v1")
-    assert values(rule, level="hard") == values(f"{rule}-v1", level="hard")
-    estimated = {"level": "hard", "estimator": True}
-    assert values(f"{rule}-v1", **estimated) == values(f"{rule}-v1", level="hard")
+    estimated = {"level": "hard", "estimator": True}  # where version 2 has values of its own
+    newest, older = (values(f"{rule}-v{version}", **estimated) for version in (2, 1))
+    assert values(rule, **estimated) == newest != older
+    assert older == values(f"{rule}-v1", level="hard") == values(rule, level="hard")
+    assert values(rule) == values(f"{rule}-v1")
 
 
 def test_the_estimator_has_values_of_its_own():

@@ -180,13 +180,13 @@ def in_clutter(**settings):
         {},
         {"planar": True, "n_slots": 3},
         {"boundary": "periodic", "vision_range": 1.9},
-        {"agent_aspect": 2, "vision_half_angle": 60},
+        {"vision_half_angle": 60},
         {"vision_half_angle": 90},
         {"vision_half_angle": 180, "n_slots": 2},
     ],
 )
 @pytest.mark.parametrize("task", ["doorway", "forest", "clutter"])
-def test_sight_lines_are_the_slots(task, settings):
+def test_sight_lines_that_are_worked_out_from_the_state_are_the_slots(task, settings):
     if task == "clutter":
         batch = swarm_env.batch_env(in_clutter(**settings))
     else:
@@ -200,7 +200,20 @@ def test_sight_lines_are_the_slots(task, settings):
             shown @ field_of_view.axes_of(start, 0, agent).T, things, atol=1e-5
         )
         n_shapes += (numbers >= batch.settings.n_agents + batch.settings.n_obstacles).sum()
-    assert n_shapes > 0 or task != "clutter" or "slots" in start.series  # which name no one
+    assert "slots" not in start.series  # or the slots would be compared with themselves
+    assert n_shapes > 0 or task != "clutter"
+
+
+def test_recorded_sight_lines_end_at_the_agents_that_were_seen():
+    batch = swarm_env.batch_env("crossing", agent_aspect=2, extra_info="neighbours")
+    neighbours, recorder = batch.reset(0)[1]["neighbours"][0], Recorder(batch)
+    recorder.capture()
+    start = recorder.recording()
+    assert "slots" in start.series and (neighbours >= 0).any()
+    for agent, seen in enumerate(neighbours):
+        offsets = field_of_view.seen_offsets(start, batch.settings, 0, agent)[1]
+        ends = start.positions[0, agent] + offsets
+        np.testing.assert_allclose(ends, start.positions[0, seen[seen >= 0]], atol=1e-5)
 
 
 def test_overlapping_agents_fill_the_slots_by_number():
