@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Protocol
 
-from swarm_env.scenes.readers.draft import refuse_code
 from threadpoolctl import threadpool_limits
 
 import baselines
@@ -18,6 +17,7 @@ from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, require_extra, whole_number
 from swarm_env.presets import settings_for
 from swarm_env.scenes import label_of, task_or_scene
+from swarm_env.scenes.readers.builder import refuse_code
 from swarm_env.support.checked import as_typed
 from swarm_env.support.files import PathLike
 from swarm_env.tasks import short_name, task_names, title_of
