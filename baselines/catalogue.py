@@ -21,6 +21,7 @@ from baselines.rules.common.parameters import Scales, rescaled
 from baselines.rules.straight import Straight
 from baselines.rules.tuned_values import tuned_parameters, versioned_rules
 from baselines.rules.tuning_file import is_tuning_file, tuned_rule
+from baselines.rules.visual_field import VisualField
 from baselines.torch_policies.stable_baselines import ModelPolicy
 from swarm_env.adapters.view import batch_of
 from swarm_env.batch import BatchEnv
@@ -33,7 +34,7 @@ VERSION = 4
 
 add_built_in({**RULES, "straight": Straight, "random": Random, "learned": Learned})
 # These are not reserved, since a program may have registered its own.
-factories.update(pilot=Pilot, blind=Blind)
+factories.update(pilot=Pilot, blind=Blind, visual_field=VisualField)
 _VERSIONED_WEIGHTS: dict[str, Any] = {
     f"learned-v{k}": partial(Learned, version=k) for k in (0, 1, 2)
 }
@@ -76,10 +77,25 @@ def make(
         form: float32 of shape (..., 3), or integers if the actions are discrete.
     """
     made = prepare(policy, batch_of(env), privileged, tuned, parameters)(env)
+    check_sensor(made)
     if seed is not None and isinstance(made, Policy):
         Policy.seed(made, seed)  # a subclass may have put a number in the place of this method
     seed_policy(made, seed)
     return made
+
+
+def make_scripted(policy: PolicyLike, env: Any) -> Callable[..., Any]:
+    """Build the environment's own traffic or reference, which sees the slots in any case."""
+    made = prepare(policy, batch_of(env))(env)
+    for part in made._parts() if isinstance(made, Policy) else ():
+        part._is_scripted = True
+    return made
+
+
+def check_sensor(policy: Any) -> None:
+    """Refuse a policy that needs what its environment's observation lacks."""
+    for part in policy._parts() if isinstance(policy, Policy) else ():
+        part._check_sensor()
 
 
 def prepare(
@@ -91,13 +107,15 @@ def prepare(
 ) -> Callable[..., Any]:
     """What builds the policy, with all its options, for any environment like `batch`."""
     overrides = dict(parameters or {})
-    if is_tuning_file(policy):
+    if is_from_file := is_tuning_file(policy):
         policy, values, as_tuned = tuned_rule(policy, batch.task, batch.settings)
         overrides, privileged, tuned = values | overrides, privileged or as_tuned, False
     factory = _find_factory(policy)
     if isinstance(factory, type) and issubclass(factory, CompiledRule):
         if tuned and isinstance(policy, str):
             overrides = _over_tuned(policy, batch, privileged, overrides)
+        elif not (tuned or is_from_file):
+            overrides = factory.published | overrides
         checked = check(factory.parameters_type, overrides, "parameter")
         return partial(factory, privileged=privileged, **dict(checked))
     if privileged and "privileged" in inspect.signature(factory).parameters:

@@ -63,8 +63,11 @@ def oldest_weights_version(header: Mapping[str, Any], n_arrays: int) -> int:
     Version 1 has five layers and a rule's name and parameters. Version 2 may add observation
     statistics, the weights that a residual adds to, further fields and other vehicles. Version 3
     has a conditioned network, version 4 a task's own fields, and version 5 expects the estimator.
+    Version 6 flies on cues or an image.
     """
     base = (header["residual_on"] or {}).get("header", {})
+    if header["layout"].get("sensor"):
+        return 6
     if header["settings"]["estimator"] or base.get("version") == 5:
         return 5
     if header["layout"]["task_fields"] or base.get("version") == 4:

@@ -11,7 +11,7 @@ from baselines.random_streams import WorldStreams
 from swarm_env.adapters.view import batch_of
 from swarm_env.engine.actions import nearest_discrete
 from swarm_env.errors import InputError
-from swarm_env.sensors.layout import Fields
+from swarm_env.sensors.layout import NO_SLOTS, FeatureFields, Fields
 from swarm_env.settings import Settings
 from swarm_env.vehicles.actions import DISCRETE_ACTIONS, actions_for
 
@@ -27,6 +27,10 @@ class Policy:
     """
 
     _own_generator: Any = None
+    #: The layouts' sensors that it can fly on, with "" for the slots. None stands for all.
+    _sensors: tuple[str, ...] | None = None
+    #: Whether it is the environment's own traffic or reference, which always sees the slots.
+    _is_scripted = False
     _named: list[str] | None = None  # the keys of the dict that `act` is answering
 
     def __init__(self, env: Any) -> None:
@@ -149,6 +153,26 @@ class Policy:
     def _act_on_rows(self, rows: np.ndarray) -> np.ndarray:
         return self.act(rows)
 
+    def _check_sensor(self) -> None:
+        """Refuse an observation that lacks what the policy reads."""
+        sensor = self._batch.observation_layout.sensor
+        if sensor and not self._is_scripted and sensor not in (self._sensors or (sensor,)):
+            raise InputError(
+                f"{type(self).__name__} cannot fly on observation={sensor!r}: {NO_SLOTS}. Use "
+                "observation='features', a rule with privileged=True, or weights trained on it."
+            )
+
+    def _slots_in(self, rows: np.ndarray) -> np.ndarray:
+        """Observations, (count, features), in the layout of slots."""
+        layout = self._batch.observation_layout
+        slots = layout._decoded(rows)
+        if layout.sensor:
+            self._check_sensor()
+            if self._is_scripted and "" in (self._sensors or ()):
+                sensed = self._batch._sensed_slots()[self._whose(len(rows))]
+                slots[:, : sensed.shape[1]] = sensed
+        return slots
+
     def _whose(self, count: int) -> np.ndarray:
         """The agents, numbered through all worlds, that `count` observations belong to."""
         n_worlds, n_agents = self._batch.n_worlds, self._batch.settings.n_agents
@@ -212,12 +236,14 @@ class Rule(Policy):
         env: The environment to act in.
     """
 
+    _sensors: tuple[str, ...] | None = "", "cues", "depth", "retina"
+
     def wanted_velocity(self, seen: Fields) -> np.ndarray:
         """Choose each agent's next velocity.
 
         Args:
             seen: The slots as named fields, each with `count` as its first axis. Features are
-                decoded first, so a rule flies on either observation.
+                decoded first. With cues or an image, it has their fields in place of the slots'.
 
         Returns:
             Velocities in the body frame, in world units a second, (count, 3).
@@ -227,7 +253,10 @@ class Rule(Policy):
     def act(self, observations: np.ndarray) -> np.ndarray:
         """The actions, (count, 3), nearest in one step to `wanted_velocity` for `observations`."""
         layout = self._batch.observation_layout
-        seen = layout.slots.fields(layout.as_slots(observations))
+        seen = layout.slots.fields(self._slots_in(observations))
+        if layout.sensor and not self._is_scripted:
+            ego = {field.name: getattr(seen, field.name) for field in layout.slots.ego_fields}
+            seen = FeatureFields(**vars(layout.fields(observations)) | ego)
         desired = np.array(self.wanted_velocity(seen), dtype=float, order="C")
         if desired.shape != (len(observations), 3):
             shape = len(observations), 3

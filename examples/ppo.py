@@ -21,6 +21,7 @@ import swarm_env
 class Args:
     task: str = "crossing-v1"
     level: str = "default"
+    observation: str = ""  # "cues", "depth" or "retina"; by default, the task's
     seed: int = 0
     total_timesteps: int = 2_100_000  # summed over all agents
     num_agents: int = 768  # that fly at once, rounded to whole worlds
@@ -99,12 +100,16 @@ def update(agent, optimizer, rollout, args):
             optimizer.step()
 
 
+def settings_of(args):
+    return {"level": args.level} | ({"observation": args.observation} if args.observation else {})
+
+
 def train(args, after_update=lambda steps, actor: None):
     """Returns the actor: a module from observations to deterministic actions."""
     torch.manual_seed(args.seed)
-    n_agents = swarm_env.batch_env(args.task, level=args.level).settings.n_agents
+    n_agents = swarm_env.batch_env(args.task, **settings_of(args)).settings.n_agents
     n_worlds = max(1, round(args.num_agents / n_agents))
-    env = swarm_env.batch_env(args.task, n_worlds=n_worlds, level=args.level)
+    env = swarm_env.batch_env(args.task, n_worlds=n_worlds, **settings_of(args))
     obs = torch.as_tensor(env.reset(seed=(args.seed + 1) * 2**32)[0])  # far from evaluation's
     agent = Agent(obs.shape[-1], args.log_std)
     optimizer = torch.optim.Adam(agent.parameters(), eps=1e-5, fused=True)
@@ -128,4 +133,4 @@ if __name__ == "__main__":
     start = time.perf_counter()
     actor = train(args)
     print(f"Trained in {time.perf_counter() - start:.0f} s")
-    print(baselines.evaluate(actor, args.task, episodes=100, level=args.level))
+    print(baselines.evaluate(actor, args.task, episodes=100, **settings_of(args)))

@@ -20,6 +20,7 @@ from baselines.rules import RULES
 from swarm_cli import options as o
 from swarm_cli.output import notes, print_table, progress_bar
 from swarm_env.errors import InputError
+from swarm_env.presets import settings_for
 from swarm_env.support.writing import check_writable, descriptor_of
 
 
@@ -72,7 +73,7 @@ def run(
     if parameters and not policy:
         raise InputError("--param needs the rule that it is for: add --policy.")
     if not policies:  # with all its references among them, the score costs nothing
-        policies, score = o.all_policies(found), True
+        policies, score = o.all_policies(found, settings_for(found, settings).observation), True
         rows = [(None, each) for each in policies]
     if against is not None:
         tables.find_row(against, [name or str(method) for name, method in rows])

@@ -10,14 +10,16 @@ import numpy as np
 import typer
 
 from baselines import policy_names
-from baselines.catalogue import prepare
+from baselines.catalogue import check_sensor, prepare
 from baselines.evaluation.episodes import batch_for
 from baselines.learned.policy import Learned
-from baselines.learned.shipped import weights_for
+from baselines.learned.shipped import seeing_weights_for, weights_for
 from baselines.names import factories
+from baselines.rules import RULES
 from baselines.rules.blind import Blind, velocities_for
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.tuning_file import Tuning, is_tuning_file, split_name
+from baselines.rules.visual_field import VisualField
 from swarm_cli import compiling
 from swarm_cli.config import parse_pairs, read_config
 from swarm_cli.output import notes
@@ -150,11 +152,15 @@ def as_tuned(
     return task or "crossing", map_file, {}
 
 
-def all_policies(task: str | Task) -> list[str]:
-    """Every policy's name, less the shipped ones that cannot fly this task."""
+def all_policies(task: str | Task, observation: str = "slots") -> list[str]:
+    """Every policy's name, less the shipped ones that cannot fly this task on this observation."""
     found = find_task(task)
     can_fly = {"learned": weights_for(found).exists(), "pilot": found.goal != "none"}
     can_fly["blind"] = factories["blind"] is not Blind or velocities_for(found) is not None
+    can_fly["visual_field"] = factories["visual_field"] is not VisualField  # a model of flocks
+    if observation not in ("slots", "features"):
+        can_fly |= {name: observation in (rule._sensors or ()) for name, rule in RULES.items()}
+        can_fly |= {"pilot": False, "learned": bool(seeing_weights_for(found, observation))}
     return [name for name in policy_names() if can_fly.get(name, True)]
 
 
@@ -166,7 +172,7 @@ def check_policies(
     trial = batch_for(policies, task, settings)
     observations = trial.reset(0)[0]  # a swarm that does not fit is found here
     for name in policies:
-        policy = prepare(name, trial, **options)(trial)
+        check_sensor(policy := prepare(name, trial, **options)(trial))
         if len(policies) > 1 and not isinstance(policy, CompiledRule | Learned):
             tell_of_restart(policy, trial, np.ones(1, bool))
             continuous = trial.settings.continuous_actions

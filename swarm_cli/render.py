@@ -13,7 +13,7 @@ from swarm_cli.output import notes, progress_bar, waiting
 from swarm_env.engine.footprint import require_memory_for
 from swarm_env.presets import settings_for
 from swarm_env.rendering import SIZE
-from swarm_env.rendering.export import check_request
+from swarm_env.rendering.export import check_request, panels_of
 from swarm_env.rendering.outputs.films import check_gif_delay
 from swarm_env.rendering.recording import bytes_to_record
 from swarm_env.scenes import is_scene_file
@@ -44,6 +44,9 @@ def run(
     parameters: o.Parameters = None,
     focus: Annotated[int, typer.Option(min=0, help="The agent whose field of view is shown.")] = 0,
     cone: Annotated[bool, typer.Option(help="Show that agent's field of view.")] = True,
+    view: Annotated[
+        str, typer.Option(help="With first-person, also show what that agent's policy is given.")
+    ] = "outside",
     width: Annotated[int, typer.Option(help="Of one panel, in pixels.")] = SIZE[0],
     height: int = SIZE[1],
     every: Annotated[int, typer.Option(min=1, help="Steps for each frame of a film.")] = 1,
@@ -54,8 +57,8 @@ def run(
     usual = "pilot" if is_scene_file(task) else "gyroscopic"
     policies, size = policies or [usual], (width, height)
     path = out or Path(f"{Path(os.path.abspath(task)).stem}.gif")
-    ending, writes = check_request(path, len(policies), size), out or not window
-    shown = focus if cone else None
+    ending, writes = check_request(path, len(policies), size, view), out or not window
+    shown = focus if cone or view != "outside" else None
     if writes:
         check_writable(path)
     if window:
@@ -70,6 +73,8 @@ def run(
     else:
         found, settings = o.task_and_settings(task, sets, config, imports, map_file, defaults)
         resolved = settings_for(found, settings)
+        if not policy and usual not in o.all_policies(found, resolved.observation):
+            policies = ["learned"]  # which may be shipped for this observation
         _check_episodes(resolved, len(policies), shown)
         if writes and ending == ".gif":
             check_gif_delay(resolved.dt * min(every, resolved.max_cycles))
@@ -82,13 +87,12 @@ def run(
             recordings = [baselines.record(each, found, seed, **asked) for each in flying]
     if writes:
         with waiting("Drawing"):
-            swarm_env.render(recordings, path, focus=shown, size=size, every=every)
+            swarm_env.render(recordings, path, focus=shown, size=size, every=every, view=view)
         notes.print(f"Wrote {path.absolute()}")
     if window:
-        from swarm_env.rendering.drawing.painter import side_by_side
         from swarm_env.rendering.outputs.window import play
 
-        play(side_by_side(recordings, shown), size)
+        play(panels_of(recordings, shown, view), size)
 
 
 def _recording_at(task: str) -> str | Path | None:

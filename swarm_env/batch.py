@@ -185,15 +185,25 @@ class BatchEnv(Observer):
         if self.autoreset:
             info["final_observation"] = outputs.observations
         if self._keeps_sight:
-            layout = self._engine.layout.slots
-            seen = layout.fields(latest.slots[..., : layout.size])
-            self._sight = {"slots": seen.position, "kinds": seen.kind} | (
-                {"rays": seen.rays} if self.settings.n_rays else {}
-            )
+            self._sight = self._readings(latest)
         if self._render_mode is not None:
             self._display.follow(self)
         vars(self)["_last_info"] = info  # past the check for settings, which is slow
         return info
+
+    def _readings(self, outputs: Outputs) -> Info:
+        """What the sensors gave, for `sight`."""
+        sensed, layout = self._engine.slots_layout, self.observation_layout
+        seen = sensed.fields(outputs.slots[..., : sensed.size])
+        readings = {"slots": seen.position, "kinds": seen.kind}
+        if sensed.n_rays:
+            readings["rays"] = seen.rays
+        if layout.image_shape:
+            readings["image"] = layout.fields(outputs.observations).image
+        elif layout.sensor:
+            cues = outputs.observations[..., layout.slots_start : layout.slots_end]
+            readings["cues"] = cues.reshape(*seen.present.shape, -1)
+        return readings
 
     def set_reward_weights(self, **weights: float) -> None:
         """Change the `weights` of named terms from the next step on, as when annealing one."""
@@ -229,4 +239,5 @@ class BatchEnv(Observer):
 def _needs_sight(settings: Settings) -> bool:
     """Whether a picture could not work out from the state what an agent sees."""
     slots_differ = settings.agent_aspect > 1 or settings.n_shape_slots is not None
-    return settings.sees_imperfectly or settings.estimator or settings.n_rays > 0 or slots_differ
+    has_sensor = settings.n_rays > 0 or settings.observation not in ("slots", "features")
+    return settings.sees_imperfectly or settings.estimator or has_sensor or slots_differ

@@ -173,6 +173,11 @@ class Observer(Swarm, SettingsAsAttributes):
         guidance = self._engine.guidance
         return (None, None) if guidance is None else guidance.tables()[:2]
 
+    def _sensed_slots(self) -> np.ndarray:
+        """The slots that the last cues or images came with, a row for each agent."""
+        slots: Any = self._sensed.slots
+        return slots.reshape(-1, slots.shape[-1])
+
     def _vectors(self, name: str, value: Any) -> np.ndarray:
         return as_vectors(name, value, self.settings, self.n_worlds)
 

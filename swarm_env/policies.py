@@ -21,7 +21,7 @@ class Catalogue(Protocol):
     #: Rises when a bare name, such as "orca", gets new values or weights.
     VERSION: int
 
-    def make(self, policy: Any, env: Any) -> Callable[..., Any]: ...
+    def make_scripted(self, policy: Any, env: Any) -> Callable[..., Any]: ...
 
     def pinned(self, policy: str, version: int) -> str:
         """The name of what `policy` meant at that version."""
@@ -46,7 +46,7 @@ def catalogue() -> Catalogue:
 def make_policy(policy: str | Callable[..., Any], env: Any) -> Callable[..., Any]:
     """Make a policy by name. A callable stays as it is, unless it is torch's or reads its world."""
     is_plain = not (is_torch_module(policy) or getattr(policy, "_reads_its_world", False))
-    return policy if callable(policy) and is_plain else catalogue().make(policy, env)
+    return policy if callable(policy) and is_plain else catalogue().make_scripted(policy, env)
 
 
 def is_torch_module(policy: Any) -> bool:

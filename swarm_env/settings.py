@@ -11,6 +11,7 @@ from swarm_env.vehicles import VEHICLES, VehicleName, VehicleSettings, vehicle_o
 from swarm_env.vehicles.base import ACCELERATION
 
 Place = Annotated[float, Field(ge=-1e9, le=1e9)]
+Pixels = Annotated[int, Field(ge=1, le=1024)]
 Shares = tuple[Annotated[float, Field(gt=0, le=1)], ...] | None
 #: What `extra_fields` takes, and the module in `sensors/` whose `FIELDS` describes each.
 EXTRA_FIELDS = {
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 else:
     ExtraField = Literal[tuple(EXTRA_FIELDS)]
 ExtraInfo = Literal["neighbours", "cost", "final_state", "reward_terms"]
+_CHANNELS = {"depth": 1, "retina": 4}
 Boundary = Literal["open", "walled", "periodic"]
 
 
@@ -96,8 +98,11 @@ class _Common(Checked):
     )
     gust_time: Positive = Field(2.0, description="Correlation time of gusts, in seconds")
 
-    observation: Literal["slots", "features"] = Field(
-        "slots", description="`slots` are in the world's units; `features` are bounded and unitless"
+    observation: Literal["slots", "features", "cues", "depth", "retina"] = Field(
+        "slots", description="What an agent gets: exact sightings, optical cues or an image"
+    )
+    image_size: tuple[Pixels, Pixels] = Field(
+        (12, 16), description="Rows and columns of a `depth` or `retina` image; a plane has one row"
     )
     vision_range: Positive = Field(4.0, description="Sensing range, from centre to surface")
     vision_half_angle: float = Field(
@@ -221,6 +226,18 @@ class Settings(VehicleSettings, _Common):
         return spread_rays(self.n_rays, self.vision_half_angle, self.planar)
 
     @property
+    def image_shape(self) -> tuple[int, ...]:
+        """The image's channels, rows and columns; empty for an observation that has none."""
+        channels, (rows, columns) = _CHANNELS.get(self.observation), self.image_size
+        return (channels, 1 if self.planar else rows, columns) if channels else ()
+
+    @property
+    def pixel_directions(self) -> np.ndarray:
+        """The ray through each pixel's centre, in the body frame, (rows, columns, 3)."""
+        rows, columns = self.image_size
+        return pixel_frames(1 if self.planar else rows, columns, self.vision_half_angle)[0]
+
+    @property
     def walls(self) -> np.ndarray:
         """The least and greatest corner, (2, 3); infinite on an axis with no walls."""
         half = np.where(self.axes_that_are("walled"), self.box / 2, np.inf)
@@ -248,6 +265,22 @@ def spread_rays(n_rays: int, half_angle: float, planar: bool) -> np.ndarray:
     ahead = 1 - fraction * (1 - np.cos(half)) * (n_rays > 1)
     aside, turn = np.sqrt(1 - ahead**2), k * np.pi * (3 - np.sqrt(5))
     return np.stack([ahead, aside * np.cos(turn), aside * np.sin(turn)], axis=-1)
+
+
+def pixel_frames(rows: int, columns: int, half_angle: float) -> np.ndarray:
+    """Each pixel's ray, and the unit vectors to its left and above it, (3, rows, columns, 3).
+
+    The image is equirectangular, with its first row at the top and its first column at the left.
+    """
+    elevation, azimuth = np.meshgrid(
+        np.radians(min(half_angle, 90)) * (1 - (2 * np.arange(rows) + 1) / rows),
+        np.radians(half_angle) * (1 - (2 * np.arange(columns) + 1) / columns),
+        indexing="ij",
+    )
+    level = np.stack([np.cos(azimuth), np.sin(azimuth), 0 * azimuth], axis=-1)
+    rays = level * np.cos(elevation)[..., None] + np.sin(elevation)[..., None] * [0, 0, 1]
+    left = np.cross([0, 0, 1], level)
+    return np.array([rays, left, np.cross(rays, left)])
 
 
 def _each_axis(value: Any) -> tuple[Any, ...]:

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import repeat
 from typing import Any, cast
 
-from baselines.catalogue import PolicyLike, name_of, prepare
+from baselines.catalogue import PolicyLike, check_sensor, name_of, prepare
 from baselines.evaluation.blocks import Runner, play_in_blocks, run_here
 from baselines.evaluation.episodes import batch_for
 from baselines.evaluation.report import Report, pooled
@@ -67,7 +67,7 @@ def evaluate(
     episodes, seed = whole_number("episodes", episodes), whole_number("seed", seed, least=0)
     trial = batch_for([policy], task_or_scene(task, settings), settings)
     factory = prepare(policy, trial, privileged, tuned, parameters)
-    made = factory(trial)
+    check_sensor(made := factory(trial))
     if isinstance(made, Learned):  # its file may change meanwhile, or be on this machine alone
         factory = made._moved_to
     metrics = play_in_blocks(factory, trial, episodes, seed, runner)
@@ -149,7 +149,8 @@ def scored(
     reports = evaluate_rows(rows, task, episodes, seed, runner, options)
     plain = not options.get("privileged") and options.get("tuned", True)
     first = reports[0]
-    reusable = plain and not options.get("parameters") and not first.settings.residual
+    reusable = bool(plain and not options.get("parameters") and not first.settings.residual)
+    reusable &= first.settings.observation in ("slots", "features")
     known = {
         each: run.mean_return
         for report, (_, method) in zip(reports, rows, strict=True)
@@ -181,7 +182,9 @@ def evaluate_rows(
     trial = BatchEnv.for_view(task, 1, None, settings)
     # So that a fault in the last is not found after the others' runs.
     for each in [each for _, method in rows for each in _runs_of(method)][1:]:
-        prepare(each, trial, **{k: v for k, v in options.items() if k not in settings})(trial)
+        check_sensor(
+            prepare(each, trial, **{k: options[k] for k in options.keys() - settings})(trial)
+        )
     run: Any = partial(evaluate, task=task, episodes=episodes, seed=seed, runner=runner, **options)
     return [
         run(method) if name is None else pooled(str(name), list(map(run, _runs_of(method))))

@@ -45,7 +45,7 @@ class Rollout:
         for step in range(steps):
             self.actions.append(policy(observations))
             observations = batch.step(self.actions[-1])[0]
-            filled.append(layout.slots.fields(layout.as_slots(observations)).present.mean())
+            filled.append(layout.slots.fields(layout._decoded(observations)).present.mean())
             if step % -(-steps // _KEPT_OBSERVATIONS) == 0:
                 self._observations.append(observations)
         self.filled = float(np.mean(filled))

@@ -98,7 +98,7 @@ def _actions(policy: Learned, graph: _Graph, takes_bodies: bool) -> _Value:
         return y if name == LAYERS[-1] else y.clip(0, None)
 
     layout = policy._batch.observation_layout
-    rows = layout.as_slots(_Value(graph, "observations").reshape(-1, 1, layout.size), graph)
+    rows = layout._decoded(_Value(graph, "observations").reshape(-1, 1, layout.size), graph)
     body: Any = max(settings.agent_radius, policy._min_radius), settings.max_speed, 0
     if takes_bodies:
         body = columns(_Value(graph, "bodies").reshape(-1, 1, 3), 3)

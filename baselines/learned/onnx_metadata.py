@@ -85,7 +85,7 @@ def _observations(batch: BatchEnv) -> dict[str, Any]:
 def _scales(layout: ObservationLayout) -> dict[str, Any]:
     """The constants in the fields' formulas, with `observation="features"`."""
     squashed = "x squashed by s is x / sqrt(s^2 + |x|^2). V is speed, and T is seconds."
-    scales, limits = layout._codec
+    scales, limits = layout._codec[0], layout._limits
     return Scales(*scales.tolist())._asdict() | {"limits": limits.tolist(), "remark": squashed}
 
 

@@ -18,7 +18,7 @@ from baselines.learned.conditioning import (
 )
 from baselines.learned.conversion import conversion
 from baselines.learned.network import Network, Units
-from baselines.learned.shipped import PILOT, VERSIONS, WEIGHTS, weights_for
+from baselines.learned.shipped import PILOT, VERSIONS, WEIGHTS, seeing_weights_for, weights_for
 from baselines.learned.weights_file import ENCODER_STATISTICS, KIND, Weights
 from baselines.names import factories
 from baselines.policy import Policy
@@ -64,8 +64,10 @@ class Learned(Policy):
             raise damaged(self._weights.path, KIND, f"it lacks {error}") from None
 
     def _shipped(self, version: int) -> Path:
-        task = self._batch.task
+        task, sensor = self._batch.task, self._batch.observation_layout.sensor
         path = weights_for(task, self.settings.level, version, is_estimated(self.settings))
+        if sensor and (seeing := seeing_weights_for(task, sensor, version)):
+            return seeing
         if not path.exists():
             name = task._scene_file or ("SCENE.toml" if task._n_cases else task.name)
             raise InputError(
@@ -76,6 +78,7 @@ class Learned(Policy):
 
     def _attach(self) -> None:
         self._weights.check(self._batch)
+        self._sensors = (self._weights.sensor(),)
         self._forward = CompiledNetwork(self._weights.arrays, self._weights.is_conditioned())
         self._conversion = conversion(self.header, self._batch)
         self._rule = self._stored_rule()
@@ -167,7 +170,7 @@ class Learned(Policy):
 
     def _fly(self, observations: np.ndarray) -> np.ndarray:
         worlds = observations.astype(np.float32, copy=False)
-        rows = self._batch.observation_layout.as_slots(worlds.reshape(-1, worlds.shape[-1]))
+        rows = self._slots_in(worlds.reshape(-1, worlds.shape[-1]))
         actions = self._network_actions(rows).reshape(*worlds.shape[:2], 3)
         np.clip(actions, -1, 1, out=actions)
         if self._rule:

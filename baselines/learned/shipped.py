@@ -23,3 +23,9 @@ def weights_for(
     names = [f"{each}{ending}.npz" for ending in endings for each in shipped_ids(task)]
     paths = [folder / name for folder in folders for name in names]
     return next((path for path in paths if path.exists()), paths[-1])
+
+
+def seeing_weights_for(task: Task, sensor: str, version: int = VERSIONS[-1]) -> Path | None:
+    """The path of the weights that fly a task on cues or on an image, if any are shipped."""
+    paths = (WEIGHTS / f"v{version}" / f"{each}-{sensor}.npz" for each in shipped_ids(task))
+    return next((path for path in paths if path.exists()), None)

@@ -23,13 +23,13 @@ from swarm_env.support.files import PathLike, checking, damaged, load_arrays, sa
 from swarm_env.tasks import task_id
 from swarm_env.world.state import is_estimated
 
-KIND, _NEWEST = "weights", 5
+KIND, _NEWEST = "weights", 6
 _SCALING = tuple(f"observation_{name}" for name in Scaling._fields)
 ENCODER_STATISTICS = "encoder_statistics"
 _MIXTURE = "pilot-v0"  # as a task
 _BASE = "base/"
 #: The entries of a layout that add fields after the slots, each with its value for none.
-_NO_AUX = {"n_rays": 0, "extra_fields": [], "task_fields": []}
+_NO_AUX = {"n_rays": 0, "extra_fields": [], "task_fields": [], "image_shape": []}
 # The settings by which a network and its rule are fitted to other units.
 _SCALES = "agent_radius", "max_speed", "dt", "max_acceleration", "max_turn_rate"
 
@@ -47,6 +47,7 @@ def _layout(batch: BatchEnv) -> dict[str, Any]:
     fields = {"own_fields": layout.ego_fields, "slot_fields": layout.slot_fields}
     sizes = {part: {each.name: each.size for each in fields[part]} for part in fields}
     stored = {name: value for name, value in asdict(layout).items() if name != "scales"}
+    stored = {k: v for k, v in stored.items() if v or k not in ("sensor", "image_shape")}
     return json.loads(json.dumps(sizes | stored))
 
 
@@ -81,13 +82,19 @@ class Weights:
         """The widths of the hidden layers."""
         return [self.arrays[f"{name}_bias"].size for name in LAYERS[:-1]]
 
+    def sensor(self) -> str:
+        """The cues or the image that it was trained on; empty for slots and features."""
+        return self.header["layout"].get("sensor", "")
+
     def further(self, layout: ObservationLayout) -> tuple[str, ...]:
-        """The fields after the slots that the network reads: all or none."""
-        return tuple(layout.further) * self.reads_aux_fields()
+        """The fields after the slots that the network reads: all or none, but for an image."""
+        names = tuple(layout.further) * self.reads_aux_fields()
+        return names[:-1] if layout.image_shape and not self.sensor() else names
 
     def n_aux(self, layout: ObservationLayout) -> int:
         """How many features after the slots the network reads."""
-        return (layout.size - layout.slots_end) * self.reads_aux_fields()
+        names = self.further(layout)
+        return sum(field.size for field in layout.further_fields if field.name in names)
 
     def reads_aux_fields(self) -> bool:
         return any(self.header["layout"].get(name) for name in _NO_AUX)
@@ -143,9 +150,15 @@ class Weights:
         # unless each feature has statistics of its own.
         free = {"n_slots", *(() if self.reads_aux_fields() else _NO_AUX)}
         free = set() if self.scaling() or ENCODER_STATISTICS in self.arrays else free
-        trained = _NO_AUX | self.header["layout"]
-        for name, here in _layout(batch).items():
-            if trained[name] != here and name not in free:
+        trained, layout = _NO_AUX | self.header["layout"], _layout(batch)
+        if self.sensor() and self.sensor() != batch.settings.observation:
+            raise InputError(
+                f"{self.path} was trained with observation={self.sensor()!r}, and this "
+                f"environment has observation={batch.settings.observation!r}."
+            )
+        free |= set() if self.sensor() else {"sensor", "image_shape"}
+        for name, here in layout.items():
+            if name not in free and trained[name] != here:
                 raise InputError(
                     f"The observation layout differs: {self.path} was trained with "
                     f"{name}={trained[name]}, and this environment has {name}={here}."

@@ -145,6 +145,7 @@ class Gyroscopic(CompiledRule):
 
     term = _desired_velocity
     parameters_type = GyroscopicParameters
+    _sensors = "", "cues"
 
 
 def force(

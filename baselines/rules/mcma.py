@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from baselines.rules.common.aims import preferred_velocity
 from baselines.rules.common.compiled import CompiledRule
@@ -25,6 +26,7 @@ from swarm_env.kernels.vectors import (
 from swarm_env.sensors.slots import is_wall, read_slot
 from swarm_env.support.checked import check
 from swarm_env.vehicles.base import TURN_RATE
+from swarm_env.world.state import NO_GOAL
 
 _HALF_TURN = math.pi - 1e-6  # just short, so that the side of the turn survives
 
@@ -37,6 +39,7 @@ class McmaParameters(CruiseParameters):
     )
     gamma: float = tunable(1e6, 1, 1e7, "γ: ceiling of 1 / (distance − d)", Scales(size=-1))
     homing: float = tunable(2.0, 0, 15, "Turn towards the aim, per second and radian", RATE)
+    align: bool = Field(True, description="With no goal or walls, aim the way the neighbours fly")
 
 
 @inline
@@ -61,7 +64,8 @@ def _turn_rate(row: np.ndarray, count: int, params: Record, p: Record, _: np.nda
 def _desired_velocity(
     row: np.ndarray, count: int, params: Record, p: Record, scratch: np.ndarray
 ) -> Vector:
-    preferred = preferred_velocity(row, count, params, p)
+    is_alone = p.align == 0 and params.goal_mode == NO_GOAL and not params.has_walls
+    preferred = preferred_velocity(row, 0 if is_alone else count, params, p)
     sideways = (0.0, preferred[1], preferred[2])
     off_course = math.atan2(norm(sideways), preferred[0]) if norm(preferred) > 0 else 0.0
     rate = _turn_rate(row, count, params, p, scratch)
@@ -76,6 +80,7 @@ class Mcma(CompiledRule):
 
     term = _desired_velocity
     parameters_type = McmaParameters
+    published = {"align": False}  # the paper senses no velocity
 
 
 def turn_rate(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.policy import Rule
 from baselines.rules.common.aims import preferred_velocity
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.common.parameters import CruiseParameters
@@ -21,6 +22,7 @@ class Straight(CompiledRule):
 
     term = _desired_velocity
     parameters_type = CruiseParameters
+    _sensors = Rule._sensors
 
     def reach(self) -> float:
         return 0.0

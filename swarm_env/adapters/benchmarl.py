@@ -28,7 +28,7 @@ from swarm_env.adapters.torchrl import GROUP, SwarmTorchRLEnv  # noqa: E402
 _FROM_EXPERIMENT = "n_worlds", "seed", "device", "render_mode"
 _SEEDS_OF_A_RUN = 2**32  # the upper half of them are for its evaluation
 _SEEDS_OF_A_START = 2**16  # from one resumption of a run to the next
-_NOT_FOR_MODELS = "info", "mask", "done", "terminated", "truncated"
+_NOT_FOR_MODELS = "info", "image", "mask", "done", "terminated", "truncated"
 
 
 class SwarmBenchMARLTask(TaskClass):

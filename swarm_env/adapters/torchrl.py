@@ -193,6 +193,8 @@ def _observed(
 ) -> Tree:
     """An entry of the info that has an axis of agents goes in their group."""
     group = {"observation": observations, "mask": info["alive"].copy(), "info": {}}
+    if batch.observation_layout.image_shape:
+        group["image"] = batch.observation_layout.fields(observations).image.copy()
     # To TorchRL these are observations: any flag in its done spec ends a world's trajectory.
     if batch.settings.on_collision == "terminate":
         group |= _endings(~info["alive"], info["alive"] & truncated)

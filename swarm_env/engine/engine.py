@@ -16,8 +16,10 @@ from swarm_env.navigation.goals import find_centroids, navigate
 from swarm_env.navigation.guidance import Guidance
 from swarm_env.navigation.waypoints import advance_waypoints
 from swarm_env.safety.shield import PLANE, shield
+from swarm_env.sensors.cues import write_cues
 from swarm_env.sensors.features import encode
 from swarm_env.sensors.fields import SensorInput
+from swarm_env.sensors.images import past_images_shape, render_images
 from swarm_env.sensors.imperfect import history_shape
 from swarm_env.sensors.layout import SENSORS, ObservationLayout
 from swarm_env.sensors.neighbours import sense
@@ -79,10 +81,12 @@ class Engine:
         self.histories: np.ndarray | None = None
         self._n_indices = settings.n_slots * ("neighbours" in settings.extra_info)
         self.layout, self.buffers = layout, Recycler((*self.agents.shape, layout.size))
-        self._slots: np.ndarray | None = None
-        if layout.scales:
-            self._slots = np.zeros((*self.agents.shape, layout.slots.size), np.float32)
-
+        #: The layout that the stages write, and the buffer for it if that is not the observation.
+        self.slots_layout = ObservationLayout(layout.n_slots, layout.n_rays, layout.extra_fields)
+        shape = *self.agents.shape, self.slots_layout.size
+        self.slots = np.zeros(shape, np.float32) if layout.scales else None
+        shape = *self.agents.shape, *past_images_shape(settings)
+        self.past_images: Any = np.zeros(shape, np.float32) if layout.image_shape else None
         search, is_large = settings.neighbour_search, self.n_bodies > _ALL_PAIRS_UP_TO
         self._uses_cells = search == "cells" or (search == "auto" and is_large)
         n_cells = cells.max_cells(self.n_bodies) if self._uses_cells else 1
@@ -110,13 +114,15 @@ class Engine:
             Engine._find_point_masses: self._look_ahead,
             Engine._sort_into_cells: self._uses_cells,
             Engine._sense_small if is_small else Engine._sense: True,
-            Engine._run_sensors: self.layout.further,
+            Engine._run_sensors: self.slots_layout.further,
             Engine._find_centroids: goal == state.CENTROID,
             Engine._follow_paths: self.guidance,
             Engine._navigate: True,
             Engine._advance_waypoints: goal == state.WAYPOINTS,
             Engine._estimate: state.is_estimated(settings),
+            Engine._write_cues: self.layout.sensor == "cues",
             Engine._encode_features: self.layout.scales,
+            Engine._render_images: self.layout.image_shape,
         }
         self._step_stages = [stage for stage, on in is_on.items() if on]
         self._observe_stages = [stage for stage in self._step_stages if stage not in _NEED_ACTIONS]
@@ -126,7 +132,7 @@ class Engine:
         count = self._n_indices
         neighbours = np.full((*self.agents.shape, count), -1, np.int64) if count else None
         observations = self.buffers.empty()
-        slots = observations if self._slots is None else self._slots
+        slots = observations if self.slots is None else self.slots
         return Outputs(observations, neighbours, slots)
 
     def step(self, actions: np.ndarray) -> Outputs:
@@ -214,7 +220,7 @@ class Engine:
 
     def _run_sensors(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         inputs = SensorInput(self.settings, self.arrays, self._cell_lists, scratch, span)
-        for name, place in self.layout.slots.further.items():
+        for name, place in self.slots_layout.further.items():
             SENSORS[name].fill(inputs, out.slots[..., place])
 
     def _find_centroids(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
@@ -235,9 +241,20 @@ class Engine:
         tables = *self.memory, scratch, np.empty(2 * self.settings.n_slots, PREDICTION)
         estimate(self._state, self.steered, *tables, out.slots, out.neighbours, span)
 
+    def _write_cues(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
+        cues = out.observations[..., self.layout.slots_start : self.layout.slots_end]
+        write_cues(self._state, self.arrays.trees, self.layout._rate, out.slots, cues, span)
+
     def _encode_features(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
-        scales, limits = self.layout._codec
-        encode(scales, limits, self.layout.n_slots, out.slots, out.observations, span)
+        layout, part = self.layout, (span[0], slice(*span[1:]))
+        encode(*layout._codec, out.slots, out.observations, span)
+        for name, place in self.slots_layout.further.items():
+            limit = layout._limits[layout.further[name].start - layout.slots_end]
+            out.observations[*part, layout.further[name]] = out.slots[*part, place] / limit
+
+    def _render_images(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
+        inputs = SensorInput(self.settings, self.arrays, self._cell_lists, scratch, span)
+        render_images(inputs, self.past_images, self.layout._rate, out.observations)
 
 
 _NEED_ACTIONS = Engine._filter_actions, Engine._count_step, Engine._move, Engine._advance_waypoints

@@ -78,7 +78,9 @@ class ExternalState:
         twin.worlds["step"][~is_new] = clock[~is_new]
         if twin.settings is not settings:
             twin.adopt(settings)
-        pasts = ((each.histories, *(each.memory or ())) for each in (twin, source))
+        pasts = (
+            (each.histories, each.past_images, *(each.memory or ())) for each in (twin, source)
+        )
         for copy, original in zip(*pasts, strict=True):
             if copy is not None and original is not None:
                 copy[is_new] = original[is_new]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from swarm_env.errors import InputError
 from swarm_env.estimation.estimate import bytes_of_memory
 from swarm_env.kernels.threads import worthwhile
+from swarm_env.sensors.images import past_images_shape
 from swarm_env.sensors.imperfect import history_shape
 from swarm_env.sensors.layout import ObservationLayout
 from swarm_env.settings import Settings
@@ -40,9 +41,11 @@ def require_memory_for(
             for name, (value, usual) in counts.items()
         }
         for name, field in Settings.model_fields.items():
-            if type(value := getattr(settings, name)) in (int, float):
+            if type(value := getattr(settings, name)) in (int, float) or name == "image_size":
                 usual = settings.model_copy(update={name: field.default})
-                left[f"{name}={value:.10g}"] = cost(usual, **given)
+                left[f"{name}={value}" if name == "image_size" else f"{name}={value:.10g}"] = cost(
+                    usual, **given
+                )
         maximum = min(_AS_COSTLY * min(left.values()), needed - 1)
         costly = sorted((name for name in left if left[name] <= maximum), key=left.__getitem__)
         advice = f" Most of that is due to {' and '.join(costly[:3])}." if costly else ""
@@ -57,6 +60,7 @@ def bytes_of_batch(settings: Settings, n_worlds: int, obstacles: int = 0) -> int
     layout = ObservationLayout.of(settings)
     per_agent = state.AGENT.itemsize + 3 * 4 * layout.size + 200
     per_agent += 4 * layout.slots.size * bool(layout.scales)
+    per_agent += 4 * math.prod(past_images_shape(settings))
     per_agent += getattr(vehicle_of(settings).state_type, "itemsize", 0)
     per_agent += 4 * math.prod(history_shape(settings)) * settings.sees_imperfectly
     per_agent += (bytes_of_memory(settings) + state.BODY.itemsize) * settings.estimator

@@ -12,6 +12,7 @@ from swarm_env.kernels.vectors import FORWARD, Vector, add_scaled, unit
 Key: TypeAlias = Any  # a uint64, or an array of them
 
 LAYOUT_STREAM, NOISE_STREAM, WAYPOINT_STREAM, WIND_STREAM, GUST_STREAM, SIGHT_STREAM = range(6)
+IMAGE_STREAM = 6
 _QUANTILES = np.array([NormalDist().inv_cdf((k + 0.5) / 4096) for k in range(4096)])
 FARTHEST_QUANTILE = float(_QUANTILES[-1])
 

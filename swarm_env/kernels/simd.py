@@ -164,3 +164,6 @@ if_below: Any = intrinsic(lambda _, a, b, c, d: operation(_if_below, a, b, c, d)
 multiply_add: Any = intrinsic(
     lambda _, a, b, c: operation(lambda builder, *x: call(builder, "fmuladd", *x), a, b, c)
 )
+#: The lesser and the greater of two, lane by lane. With a NaN they give the second.
+lane_min: Any = intrinsic(lambda _, a, b: operation(least, a, b))
+lane_max: Any = intrinsic(lambda _, a, b: operation(greatest, a, b))

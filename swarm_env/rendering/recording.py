@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.errors import InputError
+from swarm_env.sensors.features import CUE_SIZE
 from swarm_env.settings import Settings
 from swarm_env.support.checked import check
 from swarm_env.support.files import (
@@ -24,13 +26,13 @@ from swarm_env.support.npz import Declared
 from swarm_env.tasks import task_id
 from swarm_env.world.swarm import Swarm, swarm_of
 
-_KIND, _VERSION = "recording", 2
+_KIND, _VERSION = "recording", 3
 _VECTORS = "positions", "velocities", "headings", "goals"
 FLAGS = "alive", "collided", "touched", "achieved"
 _ARRAYS = "steps", *_VECTORS, *FLAGS, "obstacle_positions", "obstacle_radii"
 # Version 2 adds these, which hold for the whole episode.
 _CONSTANTS = "boxes", "cylinders", "agent_radii", "max_speeds"
-_SERIES = "tilts", "slots", "rays"
+_SERIES = "tilts", "slots", "rays", "cues", "image"  # version 3 adds the last two
 # A swarm that stands still compresses a few hundred times; only blank arrays reach a thousand.
 _INFLATION = 600
 _FAR = 1e24  # beyond the longest flight that the settings allow
@@ -63,7 +65,8 @@ class Recording:
         obstacle_radii: (frames, obstacles).
         constants: The four properties' values, where there are shapes or heterogeneous agents.
         series: Where the settings call for them, each (frames, agents, ...): `tilts` (roll and
-            pitch in radians), `slots` (observed offsets in the body frame) and `rays` (depths).
+            pitch in radians), `slots` (observed offsets in the body frame), `rays` (depths), and
+            the observed `cues` or `image`.
     """
 
     task: str
@@ -127,8 +130,9 @@ class Recording:
         Args:
             path: An .npz file, which holds no pickles.
         """
-        version = 2 if self.constants or self.series else 1
-        names = _ARRAYS + _CONSTANTS if version == 2 else _ARRAYS
+        has_vision = "cues" in self.series or "image" in self.series
+        version = 3 if has_vision else 2 if self.constants or self.series else 1
+        names = _ARRAYS + _CONSTANTS if version >= 2 else _ARRAYS
         header = {k: v for k, v in vars(self).items() if k not in (*_ARRAYS, "constants", "series")}
         arrays = {name: getattr(self, name) for name in names} | dict(self.series)
         save_arrays(path, {**stamp(_KIND, version), **header}, arrays, _INFLATION)
@@ -181,6 +185,8 @@ def _arrays_that_fit(header: Any, declared: Mapping[str, Declared]) -> tuple[str
             "tilts": (*agents, 2),
             "slots": (*agents, settings.n_slots, 3),
             "rays": (*agents, settings.n_rays),
+            "cues": (*agents, settings.n_slots, CUE_SIZE),
+            "image": (*agents, *settings.image_shape),
         }
         shapes |= dict.fromkeys(("agent_radii", "max_speeds"), agents[1:])
         for name, each in (("boxes", (2, 3)), ("cylinders", (5,))):
@@ -204,6 +210,7 @@ def bytes_to_record(settings: Settings) -> int:
     """The memory for a whole episode: its frames, and the arrays that they are joined into."""
     frame = settings.n_agents * (24 * len(_VECTORS) + len(FLAGS)) + 32 * settings.n_obstacles
     frame += settings.n_agents * 4 * (4 + 3 * settings.n_slots + settings.n_rays)
+    frame += settings.n_agents * 4 * math.prod(settings.image_shape or [CUE_SIZE, settings.n_slots])
     return 2 * (settings.max_cycles + 1) * frame
 
 

@@ -15,7 +15,6 @@ from swarm_env.kernels.arithmetic import (
     Numbers,
     at_least,
     at_most,
-    columns,
     fourth_power,
     is_above,
     sqrt,
@@ -45,6 +44,16 @@ SLOT_FEATURES = (
     Field("size", "the object's share of the two radii, times nearness"),
     Field("kind", "0 for an agent, 1 for an obstacle, -1 for a wall, times nearness", signed=True),
 )
+CUES = (
+    Field("size", "the sine of the angular radius; 0 for an empty slot"),
+    Field("direction", "unit vector to the object", (3,), signed=True),
+    Field("looming", "the rate at which size grows, over size; squashed by 4 / T", signed=True),
+    Field("bearing_rate", "the rate of change of direction; squashed alike", (3,), signed=True),
+)
+#: What an agent knows with no sight: all that it gets besides an image.
+UNSIGHTED_FEATURES = EGO_FEATURES[:4]
+CUE_SIZE, _UNSIGHTED_WIDTH = starts_of(CUES)[-1], starts_of(UNSIGHTED_FEATURES)[-1]
+_FLAT_RADIUS = 16.0  # agent radii, for which an eye takes a flat surface
 _EGO_WIDTH, _SLOT_WIDTH = starts_of(EGO_FEATURES)[-1], starts_of(SLOT_FEATURES)[-1]
 _NEAR, _GOAL_FAR, _GOAL_NEAR = 1.5, 2.0, 0.3  # lengths, in seconds × top speed
 _ROUNDING = 1e-7  # of a float32 near 1
@@ -64,6 +73,12 @@ class Scales(NamedTuple):
         to_reverse = 2 * s.max_speed / s.max_acceleration * s.has_inertia
         seconds = max(10 * s.dt, 8 * s.agent_radius / s.max_speed, to_reverse)
         return cls(s.agent_radius, s.max_speed, seconds, s.vision_range, s.tau_horizon or np.inf)
+
+
+@inline
+def rate_of(scales: Scales) -> float:
+    """The looming or flow, per second, by which those are squashed."""
+    return 4 / scales.seconds
 
 
 @inline
@@ -148,26 +163,38 @@ def decode_slot(features: Numbers, scales: Scales) -> Numbers:
     gap = _NEAR * scales.speed * scales.seconds * at_least(sqrt(sqrt(unfaded)) - 1, 0.0)
     z = scale(scale(features[1:4], unfaded), gap + radius + scales.radius)
     u = _unsquashed(scale(features[4:7], unfaded), scales.speed)
+    obstacle, wall = 1.0 * is_above(kind, 0.5), 1.0 * is_above(0 - kind, 0.5)
+    return _slot((present, present - obstacle - wall, obstacle, wall), z, u, radius, scales)
+
+
+@inline
+def guess_slot(cue: Numbers, scales: Scales) -> Numbers:
+    """The slot that a cue suggests, if the object is of the agent's own size.
+
+    One that is very large and whose bearing stays is taken for a flat surface.
+    """
+    present, turn = 1.0 * is_above(cue[0], 0.0), cue[5:8]
+    flat = 1.0 * is_above(cue[0], 0.5) * is_above(1e-10 - dot(turn, turn), 0.0)
+    radius = scales.radius * (present + (_FLAT_RADIUS - 1) * flat)
+    distance, squared = radius / at_least(cue[0], 1e-6), cue[4] * cue[4] + dot(turn, turn)
+    speed = distance * rate_of(scales) / sqrt(at_least(1 - squared, _ROUNDING))
+    u = scale(add_scaled(turn, cue[1:4], 0 - cue[4]), speed)
+    z = scale(cue[1:4], distance - flat * radius)
+    return _slot((present, present - flat, 0 * flat, flat), z, u, radius * (1 - flat), scales)
+
+
+@inline
+def _slot(kinds: Numbers, z: Numbers, u: Numbers, radius: Number, scales: Scales) -> Numbers:
+    """A whole slot, with the closest approach that follows from its motion."""
     tau = (0 - dot(z, u)) / at_least(dot(u, u), TINY * TINY)
     tau = at_most(at_least(tau, 0.0), scales.tau_horizon)
     miss = add_scaled(z, u, tau)
-    obstacle, wall = 1.0 * is_above(kind, 0.5), 1.0 * is_above(0 - kind, 0.5)
-    kinds = present, present - obstacle - wall, obstacle, wall
     return kinds + z + u + (radius, tau, sqrt(dot(miss, miss)))
 
 
-def decode_tensors(xp: Any, rows: Any, n_slots: int, scales: Scales, limits: np.ndarray) -> Any:
-    """Features, (count, 1, features), as slots, where `xp` is torch or an ONNX graph."""
-    end = _EGO_WIDTH + n_slots * _SLOT_WIDTH
-    slots = columns(rows[..., _EGO_WIDTH:end].reshape(-1, n_slots, _SLOT_WIDTH), _SLOT_WIDTH)
-    slots = xp.concatenate(decode_slot(slots, scales), axis=-1).reshape(-1, 1, n_slots * SLOT_SIZE)
-    aux = [rows[..., at : at + 1] * float(limit) for at, limit in enumerate(limits, end)]
-    return xp.concatenate([*decode_ego(columns(rows, EGO_SIZE), scales), slots, *aux], axis=-1)
-
-
 # The kernels have an agent in each of eight lanes.
-_read_one, _read_ego, _read_slot, _read_slot_features = map(
-    row_reader, (1, EGO_SIZE, SLOT_SIZE, _SLOT_WIDTH)
+_read_ego, _read_slot, _read_slot_features, _read_cue = map(
+    row_reader, (EGO_SIZE, SLOT_SIZE, _SLOT_WIDTH, CUE_SIZE)
 )
 
 
@@ -186,49 +213,55 @@ def _eight_rows(start: int, env_ids: Any, n_agents: int, first: int, last: int) 
 @kernel
 def encode(
     all_scales: np.ndarray,
-    limits: np.ndarray,  # of each number after the slots
-    n_slots: int,
+    n_slots: int,  # 0 beside an image, where the ego features end before the sums
+    has_cues: bool | None,  # in `features` already; the sums are then made from those alone
     slots: np.ndarray,  # (worlds, agents, numbers)
     features: np.ndarray,
     span: Span,
 ) -> None:
+    """Write the ego features, and those of the slots."""
     env_ids, first, last = span
     scales, last, zero = _as_scales(all_scales), min(last, slots.shape[1]), spread_single(0.0)
     for start in range(0, len(env_ids) * (last - first), 8):
         rows = _eight_rows(start, env_ids, slots.shape[1], first, last)
         crowding, threat = (zero, zero, zero, zero), (zero, zero, zero, zero, zero, zero, zero)
-        source, target = EGO_SIZE, _EGO_WIDTH
-        for _ in range(n_slots):
-            slot, near, soon = encode_slot(_read_slot(slots, rows, source), scales)
-            write_rows(features, rows, target, slot)
+        for k in range(n_slots):
+            if has_cues is None:
+                seen = _read_slot(slots, rows, EGO_SIZE + k * SLOT_SIZE)
+                slot, near, soon = encode_slot(seen, scales)
+                write_rows(features, rows, _EGO_WIDTH + k * _SLOT_WIDTH, slot)
+            else:
+                seen = guess_slot(_read_cue(features, rows, _EGO_WIDTH + k * CUE_SIZE), scales)
+                _, near, soon = encode_slot(seen, scales)
             crowding = _add_four(crowding, near)
             threat = _add_four(threat, soon) + add(threat[4:], soon[4:])
-            source, target = source + SLOT_SIZE, target + _SLOT_WIDTH
         ego = encode_ego(_read_ego(slots, rows, 0), crowding, threat, scales)
-        write_rows(features, rows, 0, ego)
-        for k in range(len(limits)):
-            number = _read_one(slots, rows, source + k)[0]
-            write_rows(features, rows, target + k, (number / limits[k],))
+        if n_slots:
+            write_rows(features, rows, 0, ego)
+        else:
+            write_rows(features, rows, 0, ego[:_UNSIGHTED_WIDTH])
 
 
 @kernel
 def decode(
     all_scales: np.ndarray,
-    limits: np.ndarray,
     n_slots: int,
+    has_cues: bool | None,
     features: np.ndarray,  # (count, features)
     slots: np.ndarray,
 ) -> None:
+    """Write the ego part and the slots: the inverse of `encode`, or a guess from cues."""
     scales, count = _as_scales(all_scales), len(slots)
     for start in range(0, count, 8):
         rows = _eight_rows(start, (0,), count, 0, count)
         write_rows(slots, rows, 0, decode_ego(_read_ego(features, rows, 0), scales))
         for k in range(n_slots):
-            slot = _read_slot_features(features, rows, _EGO_WIDTH + k * _SLOT_WIDTH)
-            write_rows(slots, rows, EGO_SIZE + k * SLOT_SIZE, decode_slot(slot, scales))
-        for k in range(len(limits)):
-            number = _read_one(features, rows, _EGO_WIDTH + n_slots * _SLOT_WIDTH + k)[0]
-            write_rows(slots, rows, EGO_SIZE + n_slots * SLOT_SIZE + k, (number * limits[k],))
+            if has_cues is None:
+                seen = _read_slot_features(features, rows, _EGO_WIDTH + k * _SLOT_WIDTH)
+                slot = decode_slot(seen, scales)
+            else:
+                slot = guess_slot(_read_cue(features, rows, _EGO_WIDTH + k * CUE_SIZE), scales)
+            write_rows(slots, rows, EGO_SIZE + k * SLOT_SIZE, slot)
 
 
 @inline

@@ -10,16 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarm_env.errors import InputError
+from swarm_env.kernels.arithmetic import columns
 from swarm_env.sensors import features
 from swarm_env.sensors.fields import (
     EGO_FIELDS,
+    EGO_SIZE,
     FARTHEST,
     SLOT_FIELDS,
+    SLOT_SIZE,
     UNITLESS,
     Field,
     Unit,
     starts_of,
 )
+from swarm_env.sensors.images import IMAGES
 from swarm_env.sensors.rays import RAYS
 from swarm_env.settings import EXTRA_FIELDS, Settings
 
@@ -29,6 +33,7 @@ SENSORS: dict[str, Field] = {
     for module in dict.fromkeys(EXTRA_FIELDS.values())
     for field in importlib.import_module(f"swarm_env.sensors.{module}").FIELDS
 } | {RAYS.name: RAYS}
+NO_SLOTS = "it holds no object's position or velocity"
 #: The slice and the shape of each field, by name.
 Places = dict[str, tuple[slice, tuple[int, ...]]]
 _TASK_FIELD = Field(
@@ -79,10 +84,10 @@ class MoreFields(Fields):
 
 
 class FeatureFields(SimpleNamespace):
-    """The named parts of observations with `observation="features"`."""
+    """The named parts of features, of cues, or of an observation with an image."""
 
     def __getattr__(self, name: str) -> Any:
-        advice = " Slots have it: see ObservationLayout.as_slots." * (name in Fields._fields)
+        advice = " Slots have it, and as_slots decodes features." * (name in Fields._fields)
         raise AttributeError(f"These observations have no field {name!r}.{advice}")
 
 
@@ -97,6 +102,9 @@ class ObservationLayout:
         task_fields: The name and size of each of the task's `extra_observations`, which come last.
         scales: With `observation="features"`, the radius, speed, seconds, range and horizon that
             make them free of units, and then the limit of each field after the slots. Else empty.
+            Cues and images have them too.
+        sensor: "cues", "depth" or "retina"; empty where the slots can be had.
+        image_shape: The channels, rows and columns of the `image`, which is the very last field.
     """
 
     n_slots: int
@@ -104,6 +112,8 @@ class ObservationLayout:
     extra_fields: tuple[str, ...] = ()
     task_fields: tuple[tuple[str, int], ...] = ()
     scales: tuple[float, ...] = ()
+    sensor: str = ""
+    image_shape: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, settings: Settings) -> "ObservationLayout":
@@ -112,7 +122,10 @@ class ObservationLayout:
         if settings.observation == "slots":
             return layout
         limits = (float(field.limit(settings)) for field in layout.further_fields)
-        return replace(layout, scales=(*features.Scales.of(settings), *limits))
+        layout = replace(layout, scales=(*features.Scales.of(settings), *limits))
+        if settings.observation == "features":
+            return layout
+        return replace(layout, sensor=settings.observation, image_shape=settings.image_shape)
 
     @cached_property
     def slots(self) -> "ObservationLayout":
@@ -122,12 +135,16 @@ class ObservationLayout:
     @property
     def ego_fields(self) -> Sequence[Field]:
         """The fields before the slots."""
-        return features.EGO_FEATURES if self.scales else EGO_FIELDS
+        if not self.scales:
+            return EGO_FIELDS
+        return features.UNSIGHTED_FEATURES if self.image_shape else features.EGO_FEATURES
 
     @property
     def slot_fields(self) -> Sequence[Field]:
         """The fields of each slot."""
-        return features.SLOT_FEATURES if self.scales else SLOT_FIELDS
+        if not self.scales:
+            return SLOT_FIELDS
+        return {"": features.SLOT_FEATURES, "cues": features.CUES}.get(self.sensor, ())
 
     @property
     def further_fields(self) -> Sequence[Field]:
@@ -137,6 +154,7 @@ class ObservationLayout:
         return [
             *(map(_as_fraction, sensed) if self.scales else sensed),
             *(_TASK_FIELD._replace(name=name, shape=(size,)) for name, size in self.task_fields),
+            *([IMAGES[self.sensor]._replace(shape=self.image_shape)] if self.image_shape else []),
         ]
 
     @cached_property
@@ -196,25 +214,61 @@ class ObservationLayout:
         Returns:
             The same sightings in the world's units, equal to the slots up to float32 rounding.
         """
+        if self.scales and self.sensor:
+            raise InputError(f"Slots cannot be had from observation={self.sensor!r}: {NO_SLOTS}.")
+        return self._decoded(observations, xp)
+
+    def _decoded(self, observations: Any, xp: Any = np) -> Any:
+        """Observations in the layout `slots`. They are a guess from cues, or else empty."""
         if not self.scales:
             return observations
-        scales, limits = self._codec
         if xp is not np:
-            scales = features.Scales(*scales.tolist())
-            return features.decode_tensors(xp, observations, self.n_slots, scales, limits)
+            return self._decoded_tensors(observations, xp)
         rows = np.require(observations, np.float32, ["C", "W"])
         self.check(rows.shape)
-        slots = np.empty((*rows.shape[:-1], self.slots.size), np.float32)
+        slots = (np.zeros if self.image_shape else np.empty)(
+            (*rows.shape[:-1], self.slots.size), "f"
+        )
         flat = rows.reshape(-1, self.size), slots.reshape(-1, self.slots.size)
-        features.decode(scales, limits, self.n_slots, *flat)
+        features.decode(*self._codec, *flat)
+        if self.further:
+            slots[..., self.slots.slots_end :] = rows[..., self.slots_end :] * self._limits
         return slots
 
+    def _decoded_tensors(self, rows: Any, xp: Any) -> Any:
+        """As `_decoded`, for (count, 1, features), where `xp` is torch or an ONNX graph."""
+        scales, width = features.Scales(*self._codec[0].tolist()), starts_of(self.slot_fields)[-1]
+        if self.image_shape:
+            slots = [0 * rows[..., 0:1]] * (self.n_slots * SLOT_SIZE)
+        else:
+            each = rows[..., self.slots_start : self.slots_end].reshape(-1, self.n_slots, width)
+            decode = features.guess_slot if self.sensor else features.decode_slot
+            each = xp.concatenate(decode(columns(each, width), scales), axis=-1)
+            slots = [each.reshape(-1, 1, self.n_slots * SLOT_SIZE)]
+        limits = (float(self._limits[at.start - self.slots_end]) for at in self.further.values())
+        aux = [
+            rows[..., at] * limit for at, limit in zip(self.further.values(), limits, strict=True)
+        ]
+        ego = features.decode_ego(columns(rows, EGO_SIZE), scales)
+        return xp.concatenate([*ego, *slots, *aux], axis=-1)
+
     @cached_property
-    def _codec(self) -> tuple[Any, np.ndarray]:
-        """The features' scales, and the divisor of each number after the slots."""
-        scales, limits = np.split(np.array(self.scales), [len(features.Scales._fields)])
-        limits = np.append(limits, np.ones(len(self.task_fields)))
-        return scales, limits.repeat([field.size for field in self.further_fields])
+    def _codec(self) -> tuple[np.ndarray, int, bool | None]:
+        """The first arguments of the features' kernels."""
+        scales = np.array(self.scales[: len(features.Scales._fields)])
+        return scales, 0 if self.image_shape else self.n_slots, self.sensor == "cues" or None
+
+    @cached_property
+    def _rate(self) -> float:
+        return features.rate_of(features.Scales(*self._codec[0].tolist()))
+
+    @cached_property
+    def _limits(self) -> np.ndarray:
+        """What each number after the slots is divided by."""
+        limits = np.ones(len(self.further), np.float32)
+        sensed = self.scales[len(features.Scales._fields) :]
+        limits[: len(sensed)] = sensed
+        return limits.repeat([field.size for field in self.further_fields])
 
     def check(self, shape: tuple[int, ...]) -> None:
         """Raise `InputError` unless the last axis of `shape` has `size` features."""

@@ -38,7 +38,9 @@ def write_task_fields(layout: ObservationLayout, swarm: Swarm, observations: np.
 
 
 def _names_in(layout: ObservationLayout) -> list[str]:
-    return [field.name for field in (*layout.ego_fields, *layout.slot_fields)]
+    return [
+        field.name for field in (*layout.ego_fields, *layout.slot_fields, *layout.further_fields)
+    ]
 
 
 def _fields_of(swarm: Swarm) -> dict[str, Any]:

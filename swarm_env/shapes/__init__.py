@@ -15,3 +15,4 @@ OBSTACLES: dict[str, type[Shape]] = {**SHAPES, "spheres": Sphere}
 surface = dispatch("kind", [each.surface for each in OBSTACLES.values()])
 crossing = dispatch("kind", [each.crossing for each in OBSTACLES.values()])
 margin = dispatch("kind", [each.margin for each in OBSTACLES.values()])
+ray_spans = dispatch("kind", [each.ray_spans for each in SHAPES.values()])

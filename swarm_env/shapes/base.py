@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.simd import lane_max, lane_min
 from swarm_env.kernels.vectors import Vector, add_scaled, along, dot, greater, lesser, norm, scale
 
 _SIDES = 8
@@ -39,6 +40,9 @@ class Shape:
     #: Compiled: `(shape, p, move, grown, most)` to the multiples of a move, up to `most`, between
     #: which it is inside the shape. That is `grown` first, with its edges kept sharp.
     crossing: ClassVar[Callable[..., tuple[float, float]]]
+    #: Compiled, for SIMD lanes of rays: `(shape, p, ray, inverse, grown)` to the distances at which
+    #: each enters and leaves the shape. `inverse` is 1 / ray. A miss leaves first, or gives NaN.
+    ray_spans: ClassVar[Callable[..., tuple[Any, Any]]]
     #: Compiled: `(shape, p)` to how much it can grow in that way before it holds p.
     margin: ClassVar[Callable[..., float]]
 
@@ -75,6 +79,19 @@ def within_bounds(
         elif abs(p[axis]) >= half:
             last = -1.0
     return first, last
+
+
+@inline
+def slab_span(p: float, half: float, inverse: Any) -> tuple[Any, Any]:
+    """The distances at which lanes of rays enter and leave the slab from −half to half."""
+    a, b = (-half - p) * inverse, (half - p) * inverse
+    return lane_min(a, b), lane_max(a, b)
+
+
+@inline
+def width_of(half: Vector) -> float:
+    """The middle one of three half sides: a trunk's radius, or half the breadth of a slab."""
+    return greater(lesser(half[0], half[1]), lesser(greater(half[0], half[1]), half[2]))
 
 
 @inline

@@ -1,10 +1,12 @@
 """An upright cylinder."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from swarm_env.kernels.jit import Record, inline
+from swarm_env.kernels.simd import lane_max, lane_min, root
 from swarm_env.kernels.vectors import FORWARD, Vector, greater, norm, unit
 from swarm_env.shapes.base import (
     CLEARS_CHORD,
@@ -15,6 +17,7 @@ from swarm_env.shapes.base import (
     beyond,
     facing,
     outside_of,
+    slab_span,
     within_bounds,
     within_radius,
 )
@@ -47,6 +50,16 @@ class Cylinder(Shape):
     @inline
     def margin(shape: Record, p: Vector) -> float:
         return greater(norm((p[0], p[1], 0.0)) - shape.half[0], beyond(shape, p)[2])
+
+    @staticmethod
+    @inline
+    def ray_spans(shape: Record, p: Vector, ray: Any, inverse: Any, grown: float) -> Any:
+        level, aside = ray[0] * ray[0] + ray[1] * ray[1], ray[0] * p[1] - ray[1] * p[0]
+        half_chord = root(level * (shape.half[0] + grown) ** 2 - aside * aside)
+        middle, per_level = ray[0] * -p[0] - ray[1] * p[1], 1 / level
+        enter, leave = slab_span(p[2], shape.half[2] + grown, inverse[2])
+        enter = lane_max(enter, (middle - half_chord) * per_level)
+        return enter, lane_min(leave, (middle + half_chord) * per_level)
 
     @staticmethod
     def corners(

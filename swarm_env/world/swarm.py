@@ -161,7 +161,7 @@ class Swarm:
         """The last sensor readings, for rendering; empty where they follow from the state.
 
         `slots` holds the observed offsets, (worlds, agents, slots, 3), with 0 for a wall. `rays`
-        holds the depths, (worlds, agents, rays).
+        holds the depths, (worlds, agents, rays). `image` and `cues` are as observed.
         """
         sight = {name: each.copy() for name, each in self._sight.items()}  # a step may reuse them
         if sight:

@@ -95,7 +95,7 @@ class Collector:
         exploration = generator.standard_normal((*size, 3), np.float32) * noise
 
         observations, settled, network = env.look(), 0, _network(env)
-        slots = layout.as_slots(observations)
+        slots = layout._decoded(observations)
         for t in range(size[0]):
             on_step(observations)
             seen[t] = slots.reshape(seen[t].shape)
@@ -108,7 +108,7 @@ class Collector:
                 actions,
             )
             observations, *_, info = env.step(actions)
-            before, slots = slots, layout.as_slots(observations)
+            before, slots = slots, layout._decoded(observations)
             goals = before, slots, arrivals, self._heuristics
             note_pulls(arrays.params, arrays.agents, *goals, cost, step)
             note_barriers(arrays.params, arrays.bodies, arrays.trees, cost, step)

@@ -1,5 +1,7 @@
 """The network's Deep Sets encoder, as an SB3 features extractor."""
 
+import copy
+import math
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -20,6 +22,7 @@ from baselines.learned.network import (
     layer_widths,
 )
 from swarm_env.adapters.view import batch_of
+from swarm_env.errors import InputError
 from swarm_env.sensors.layout import ObservationLayout
 
 
@@ -48,7 +51,7 @@ class Encoder(BaseFeaturesExtractor):
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         """The features, (count, features_dim), of observations of shape (count, features)."""
         network = self.network._replace(statistics=self.statistics)
-        rows = self.layout.as_slots(observations[:, None], torch)
+        rows = self.layout._decoded(observations[:, None], torch)
         body = self.body or bodies_in(network.layout.fields(rows[:, None]))
         return network.encode(torch, self._layer, rows, body)[:, 0]
 
@@ -79,6 +82,8 @@ class SlotEncoder(Encoder):
         extra_fields: The environment's `extra_fields`.
         task_fields: The name and size of each of its task's `extra_observations`.
         scales: Those of the environment's `observation_layout`, with which features are decoded.
+        sensor: The layout's, with cues or an image. The head reads an image's pixels as they are.
+        image_shape: The layout's.
     """
 
     def __init__(
@@ -91,12 +96,31 @@ class SlotEncoder(Encoder):
         extra_fields: tuple[str, ...] = (),
         task_fields: tuple[tuple[str, int], ...] = (),
         scales: tuple[float, ...] = (),
+        sensor: str = "",
+        image_shape: tuple[int, ...] = (),
     ) -> None:
-        layout = ObservationLayout(n_slots, n_rays, tuple(extra_fields), tuple(task_fields))
+        fields = n_rays, tuple(extra_fields), tuple(task_fields)
+        layout = ObservationLayout(n_slots, *fields, (), sensor, tuple(image_shape))
         network = Network(layout, Units(*units), tuple(layout.further))
         super().__init__(
             observation_space, network, layer_widths(width, width), (*units, 0), scales
         )
+
+
+class ImageEncoder(BaseFeaturesExtractor):
+    """A features extractor that gives the image to a copy of a CNN, and passes the rest on."""
+
+    def __init__(self, observation_space: Any, cnn: nn.Module, image_shape: Any) -> None:
+        self._shape, self._size = tuple(image_shape), math.prod(image_shape)
+        cnn = copy.deepcopy(cnn)  # the actor and the critic may each have an extractor
+        with torch.no_grad():
+            n_outputs = cnn(torch.zeros(2, *image_shape))[0].numel()
+        super().__init__(observation_space, observation_space.shape[0] - self._size + n_outputs)
+        self.cnn = cnn
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        images = observations[:, -self._size :].unflatten(1, self._shape)
+        return torch.cat([observations[:, : -self._size], self.cnn(images).flatten(1)], dim=1)
 
 
 def actor_layers(policy: Any) -> dict[str, Any]:
@@ -112,12 +136,14 @@ def actor_parameters(policy: Any) -> dict[str, Any]:
     return {f"{name}_{part}": getattr(layer, part) for name, layer in layers for part in parts}
 
 
-def policy_kwargs(env: Any, width: int = 48) -> dict[str, Any]:
+def policy_kwargs(env: Any, width: int = 48, cnn: nn.Module | None = None) -> dict[str, Any]:
     """The network that `export` can write, for `PPO("MlpPolicy", env, policy_kwargs=...)`.
 
     Args:
         env: An environment of swarm-env, wrapped or not, or a VecEnv of them.
         width: Of the slot MLP. The layers of the head are 4/3 as wide.
+        cnn: A module for images, (count, channels, rows, columns), in place of the slot MLP. Its
+            output joins the agent's own state. SB3 saves such a model, and `export` does not.
 
     Returns:
         SB3's `policy_kwargs`: a `SlotEncoder`, a ReLU head and a first log deviation of −1.
@@ -128,8 +154,12 @@ def policy_kwargs(env: Any, width: int = 48) -> dict[str, Any]:
         for name in ("settings", "observation_layout")
     )
     encoder = {**asdict(layout), "units": Units.of(settings), "width": width}
+    if cnn is not None:
+        if not layout.image_shape:
+            raise InputError("A cnn needs observation='depth' or observation='retina'.")
+        encoder = {"cnn": cnn, "image_shape": layout.image_shape}
     return {
-        "features_extractor_class": SlotEncoder,
+        "features_extractor_class": SlotEncoder if cnn is None else ImageEncoder,
         "features_extractor_kwargs": encoder,
         "net_arch": layer_widths(width, 4 * width // 3)[POOLED:],
         "activation_fn": nn.ReLU,

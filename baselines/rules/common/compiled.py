@@ -107,12 +107,19 @@ class CompiledRule(Rule):
 
     term: ClassVar[Term]
     parameters_type: ClassVar[type[Parameters]]
+    #: The values that `tuned=False` takes in place of the defaults.
+    published: ClassVar[dict[str, Any]] = {}
+    _sensors: tuple[str, ...] | None = ("",)
 
     def __init__(self, env: Any, *, privileged: bool = False, **parameters: Any) -> None:
         super().__init__(env)
         self.privileged = privileged
         self.parameters: Any = check(self.parameters_type, parameters, "parameter")
         self._record = as_record(self.parameters)
+
+    def _check_sensor(self) -> None:
+        if not self.privileged:
+            super()._check_sensor()
 
     def reach(self) -> float:
         """How far privileged sensing has to look."""
@@ -143,8 +150,7 @@ class CompiledRule(Rule):
     def act(self, observations: np.ndarray) -> np.ndarray:
         count, foresight = len(observations), self.parameters.foresight
         bodies = self._ego_bodies(self._whose(count)) if self._needs_ego_bodies else None
-        rows = self._batch.observation_layout.as_slots(observations)
-        rows = np.require(rows, np.float32, ["C", "W"])
+        rows = np.require(self._slots_in(observations), np.float32, ["C", "W"])
         rows = rows if bodies is None and not foresight else rows.copy()
         if foresight:
             look_ahead(rows, self.settings.n_slots, foresight)
