@@ -61,7 +61,7 @@ _DEPTH, _COVERAGE, _VELOCITY, _WORLD_RAY, _INVERSE_RAY, _BUFFER_ROWS = 0, 1, 2, 
 _SINE_BINS = 512
 
 IMAGES = {
-    "depth": Field("image", "1 - depth / vision_range along each pixel's ray; 0 for nothing"),
+    "depth": Field("image", "(1 - depth / vision_range)⁸ along each pixel's ray; 0 for nothing"),
     "retina": Field(
         "image",
         "coverage, and then looming and flow to the left and up, each squashed by 4 / T",
@@ -353,8 +353,11 @@ def _develop(
     """Turn the buffer into the image's channels."""
     for k in range(buffer.shape[1] // LANES):
         depth = _read(buffer[_DEPTH], k)
-        if retina is None:
-            write(buffer[0], k, (params.vision_range - depth) / params.vision_range)
+        if retina is None:  # a linear scale lets far walls drown a near trunk, and learns worse
+            nearness = (params.vision_range - depth) / params.vision_range
+            for _ in range(3):
+                nearness = nearness * nearness
+            write(buffer[0], k, nearness)
             continue
         u, speed = _read_vector(buffer, _VELOCITY, k), lane_max(depth, TINY) * retina
         ray, left = _read_vector(camera.frames, 0, k), _read_vector(camera.frames, 3, k)

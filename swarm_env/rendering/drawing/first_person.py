@@ -57,11 +57,11 @@ class FirstPerson(Painter):
         """The frame in which the agent comes nearest to anything that it sees, for a still."""
         frames, series = range(len(self.recording)), self.recording.series
         if "image" in series:
-            return int((series["image"][:, self.focus, 0] ** 4).sum(axis=(1, 2)).argmax())
+            return int(series["image"][:, self.focus, 0].sum(axis=(1, 2)).argmax())
         return int(np.argmax([(self._cues(frame)[:, 0] ** 2).sum() for frame in frames]))
 
     def _image(self, image: np.ndarray, size: tuple[int, int]) -> Image.Image:
-        colours = _shaded(image[0], _NEAR)
+        colours = _shaded(image[0] ** 0.25, _NEAR)
         if len(image) > 1:
             tint = _shaded(0.5 + image[1], _LOOMING)
             colours = _NEAR[0] + image[0, ..., None] * (tint - _NEAR[0])

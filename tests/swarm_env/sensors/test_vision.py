@@ -127,7 +127,7 @@ def test_depth_is_that_of_a_plain_ray_caster(world, image_size):
     compared = 0
     for agent in range(4):
         expected, _, may_be_widened = sight_of(batch, agent)
-        depths = (1 - seen.image[agent, 0]) * batch.settings.vision_range
+        depths = (1 - seen.image[agent, 0] ** (1 / 8)) * batch.settings.vision_range
         assert (depths <= expected + 2e-3).all()
         np.testing.assert_allclose(depths[~may_be_widened], expected[~may_be_widened], atol=2e-3)
         compared += (expected[~may_be_widened] < batch.settings.vision_range).sum()
@@ -210,7 +210,7 @@ def test_a_tiny_body_neither_vanishes_nor_flickers(planar):
         return batch.observation_layout.fields(batch.reset(0, start)[0]).image[:, 0, 0]
 
     assert images("depth").shape[1:] == (1 if planar else 12, 16)
-    np.testing.assert_allclose(images("depth").max(axis=(1, 2)), 1 - 2.99 / 4, atol=2e-3)
+    np.testing.assert_allclose(images("depth").max(axis=(1, 2)), (1 - 2.99 / 4) ** 8, rtol=0.06)
     areas = 1 if planar else np.cos(np.radians(np.arange(-82.5, 90, 15)))[:, None]
     coverage = (images("retina") * areas).sum(axis=(1, 2))
     assert 0.85 * coverage.max() < coverage.min()
@@ -236,7 +236,8 @@ def test_noise_dropout_and_latency_apply(observation):
     is_shown = exact[..., 0, :, :] > 0
     assert (images(dropout=0.3)[..., 0, :, :][is_shown] == 0).mean() == pytest.approx(0.3, abs=0.02)
     if observation == "depth":
-        errors = ((1 - images(position_noise=0.03)) / (1 - exact))[exact > 0.2]
+        noisy, true = (1 - each ** (1 / 8) for each in (images(position_noise=0.03), exact))
+        errors = (noisy / true)[true < 0.8]
         assert np.nanstd(errors) == pytest.approx(0.03, rel=0.05)
     else:
         assert (images(velocity_noise=0.1) != exact)[..., 1, :, :][is_shown].mean() > 0.9
