@@ -7,6 +7,7 @@ import numpy as np
 
 import baselines
 from baselines.evaluation.episodes import play
+from baselines.rules import RULES
 from swarm_env.presets import settings_for
 from swarm_env.support.files import PathLike
 from training.gradient import mixture
@@ -33,6 +34,8 @@ def episodes_for(run: Run, agents: int = AGENTS) -> int:
 
 def report_of(policy: PathLike, run: Run, agents: int = AGENTS) -> baselines.Report:
     settings: dict[str, Any] = {**run.settings, "residual": False}
+    if policy in RULES and settings.get("observation") in ("cues", "depth", "retina"):
+        settings["observation"] = "features"  # the rules need positions
     return baselines.evaluate(
         policy, run.task, episodes_for(run, agents), VALIDATION_SEED, **settings
     )
