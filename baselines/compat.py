@@ -38,10 +38,10 @@ def pinned(policy: Any, version: int) -> Any:
     return "pilot-v1" if policy == "pilot" else policy
 
 
-def is_whole_set(rule: str, given: Mapping[str, Any]) -> bool:
+def is_whole_set(rule: str, overrides: Mapping[str, Any]) -> bool:
     """Whether these are all the values that version 0's search gave. Such a set stands alone."""
     first = values_in(0, "crossing-v0-default").get(rule)
-    return first is not None and first.keys() <= given.keys()
+    return first is not None and first.keys() <= overrides.keys()
 
 
 def v0_parameters(rule: str, task: Task, settings: Settings) -> dict[str, Any]:

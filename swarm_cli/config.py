@@ -25,13 +25,13 @@ def parse_pairs(pairs: Iterable[str], into: dict[str, Any] | None = None) -> dic
         if not (name and equals and text):
             raise InputError(f"Expected name=value, not {shown(pair)}.")
         name, _, key = plain_spaces(name).partition(".")
-        value = {key: _value(text)} if key else _value(text)
+        value = {key: parse_value(text)} if key else parse_value(text)
         both_tables = isinstance(value, dict) and isinstance(values.get(name), dict)
         values[name] = {**values[name], **value} if both_tables else value
     return values
 
 
-def _value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     if text.endswith(".npz"):  # a file's name may hold anything
         return text
     # TOML would drop what follows a "#" or a line's end.
@@ -39,7 +39,7 @@ def _value(text: str) -> Any:
         with suppress(InputError):
             return parse_toml(f"value = {text}", "--set")["value"]
     if "," in text:
-        return [_value(part.strip()) for part in text.strip("()[]").split(",")]
+        return [parse_value(part.strip()) for part in text.strip("()[]").split(",")]
     return _WORDS.get(plain_spaces(text).lower(), text)
 
 

@@ -12,8 +12,8 @@ from swarm_env.settings import Settings
 from swarm_env.tasks import title_of
 
 
-def describe(scene: Scene, given: dict[str, Any]) -> None:
-    settings = settings_for(scene, given)
+def describe(scene: Scene, overrides: dict[str, Any]) -> None:
+    settings = settings_for(scene, overrides)
     cases, agents, _ = scene.starts.shape
     ways = scene._flight_lengths(settings)
     obstacles = [f"{kind}: {len(each):,}" for kind, each in scene._obstacles.items() if len(each)]
@@ -30,10 +30,10 @@ def describe(scene: Scene, given: dict[str, Any]) -> None:
         "time limit": f"{settings.max_cycles * settings.dt:.4g} s",
     }
     print_table(title_of(scene), ("part", "value"), facts.items())
-    derived = scene._preset(settings.level, given).keys() - scene.given.keys()
+    derived = scene._preset(settings.level, overrides).keys() - scene.given.keys()
     origins = dict.fromkeys(derived | {"max_speed", "reward_weights"}, "derived")
     origins |= dict.fromkeys(("n_agents", "n_obstacles", *scene._told), "file")
-    origins |= dict.fromkeys(given, "you")
+    origins |= dict.fromkeys(overrides, "you")
     fields = Settings.model_fields
     rows = [
         (name, _short(value), origins.get(name, "default"), fields[name].description or "")

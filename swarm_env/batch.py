@@ -238,6 +238,8 @@ class BatchEnv(Observer):
 
 def _needs_sight(settings: Settings) -> bool:
     """Whether a picture could not work out from the state what an agent sees."""
-    slots_differ = settings.agent_aspect > 1 or settings.n_shape_slots is not None
+    slots_differ = settings.agent_aspect > 1 or bool(
+        settings.n_shape_slots or settings.vision_shares
+    )
     has_sensor = settings.n_rays > 0 or settings.observation not in ("slots", "features")
     return settings.sees_imperfectly or settings.estimator or has_sensor or slots_differ

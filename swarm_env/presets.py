@@ -37,6 +37,7 @@ HARD = {
 }
 BY_THE_SECOND = "time", "contact", "proximity", "effort", "imitation"
 _SHARES = {"agent_radius": "radius_shares", "max_speed": "speed_shares"}
+_SHARES |= {"vision_half_angle": "vision_shares"}
 _TAU_HORIZON = 10.0
 _MAX_LAPS = 1000  # of a periodic box in one step, each of which a sweep follows
 
@@ -56,9 +57,9 @@ def sizes_of(name: str, value: Any, max_axes: int) -> np.ndarray:
     return each
 
 
-def _with_shares(given: Mapping[str, Any]) -> dict[str, Any]:
-    """A radius or a speed for each agent becomes the greatest, and each agent's share of it."""
-    values = dict(given)
+def with_shares(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A value for each agent becomes the greatest, and each agent's share of it."""
+    values = dict(overrides)
     for name, shares in _SHARES.items():
         if isinstance(values.get(name), list | tuple) or np.ndim(values.get(name, 0)) > 0:
             each = sizes_of(name, values[name], max_axes=1)
@@ -67,17 +68,34 @@ def _with_shares(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _over_level(task: Task, given: Mapping[str, Any]) -> Settings:
-    level = check(Settings, {"level": given.get("level", "default")}).level
-    given = _with_shares(given)
-    preset = _with_shares(task._preset(level, given))
+def _over_level(task: Task, overrides: Mapping[str, Any]) -> Settings:
+    level = check(Settings, {"level": overrides.get("level", "default")}).level
+    overrides = with_shares(overrides)
+    preset = with_shares(task._preset(level, overrides))
     if level == "hard":
         has_thrust = preset.get("vehicle", "acceleration") == "acceleration"
         preset |= HARD | ({"vehicle": "drone"} if has_thrust else {})
-    settings = check(task.settings_type, {**preset, **given})
-    if settings.size is not None:
+    settings = check(task.settings_type, {**preset, **overrides})
+    if settings.size is None:
+        settings = check(task.settings_type, {**dict(settings), "size": task.size(settings)})
+    return _at_density(task, settings, is_sized=overrides.get("size") is not None)
+
+
+def _at_density(task: Task, settings: Settings, is_sized: bool) -> Settings:
+    """The settings with their box scaled to `density`, unless the task reads that itself."""
+    fields = task.settings_type.model_fields["density"], Settings.model_fields["density"]
+    if settings.density is None or fields[0].description != fields[1].description:
         return settings
-    return check(task.settings_type, {**dict(settings), "size": task.size(settings)})
+    if task._is_exact:
+        raise InputError("A scene has its own size, so it takes no density.")
+    sides = settings.box[settings.axes > 0]
+    factor = (settings.n_agents / settings.density / sides.prod()) ** (1 / len(sides))
+    if abs(factor - 1) < 1e-9:
+        return settings
+    if is_sized:
+        raise InputError("density sets size from n_agents, so give only one of density and size.")
+    size = np.multiply(np.array(settings.size), factor)
+    return check(task.settings_type, {**dict(settings), "size": size})
 
 
 def level_of(task: Task, settings: Settings) -> Settings:
@@ -85,9 +103,9 @@ def level_of(task: Task, settings: Settings) -> Settings:
     return _over_level(task, {"level": settings.level})
 
 
-def settings_for(task: Task, given: Mapping[str, Any]) -> Settings:
+def settings_for(task: Task, overrides: Mapping[str, Any]) -> Settings:
     """What the user gave, over the level's preset, over the task's defaults."""
-    settings = _over_level(task, given)
+    settings = _over_level(task, overrides)
     length, time = units_of(settings, level_of(task, settings))
     weights = {**REWARD_WEIGHTS, **task.reward_weights}
     weights["progress"] /= length
@@ -124,6 +142,8 @@ def _check_together(task: Task, settings: Settings) -> None:
         each, count = getattr(settings, shares), settings.n_agents
         if each is not None and len(each) != count:
             raise InputError(f"{name} has {len(each)} values, but n_agents is {count}.")
+    if settings.vision_shares and (settings.n_rays or settings.image_shape):
+        raise InputError("With rays or an image, all agents have one vision_half_angle.")
     vehicle = vehicle_of(settings)
     if settings.wind_speed > 0 and not vehicle.feels_wind:
         raise InputError("wind needs vehicle='drone'.")

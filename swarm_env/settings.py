@@ -61,6 +61,9 @@ class _Common(Checked):
     size: Positive | tuple[Positive, Positive, Positive] | None = Field(
         12.0, description="Side of the box around the origin, or one for each axis"
     )
+    density: Annotated[float, Field(ge=1e-18, le=1e18)] | None = Field(
+        None, description="Agents per unit of area or volume, from which `size` follows"
+    )
     boundary: Boundary | tuple[Boundary, Boundary, Boundary] = Field(
         "open", description="`open`, `walled` or `periodic`, or one for each axis"
     )
@@ -108,6 +111,7 @@ class _Common(Checked):
     vision_half_angle: float = Field(
         120.0, gt=0, le=180, description="Half the field of view, in degrees"
     )
+    vision_shares: Shares = Field(None, description="Each agent's fraction of `vision_half_angle`")
     tau_horizon: Positive | None = Field(
         None, description="Ceiling of `tau`; 10 s in the task's units"
     )

@@ -79,6 +79,6 @@ def in_units(settings, length, time):
     for (of_length, of_time), names in _DIMENSIONS.items():
         for name in values.keys() & names.split():
             values[name] = np.multiply(values[name], length**of_length * time**of_time).tolist()
-    if "density" in values:
+    if values["density"]:
         values["density"] /= length ** settings.axes.sum()
     return values

@@ -48,10 +48,10 @@ class Airspace:
         is_higher = (self.shapes[:, 2] + self.shapes[:, 5] > ground) | self.settings.planar
         return replace(self, shapes=self.shapes[is_higher], walls=walls)
 
-    def distances(self, points: np.ndarray, reach: float = np.inf) -> np.ndarray:
-        """The distance from points, (..., 3), to the nearest obstacle or wall, up to `reach`."""
+    def distances(self, points: np.ndarray, cutoff: float = np.inf) -> np.ndarray:
+        """The distance from points, (..., 3), to the nearest obstacle or wall, up to `cutoff`."""
         flat = points.reshape(-1, 3) * self.settings.axes
-        found = np.minimum(flat - self.walls[0], self.walls[1] - flat).min(axis=1).clip(max=reach)
+        found = np.minimum(flat - self.walls[0], self.walls[1] - flat).min(axis=1).clip(max=cutoff)
         if len(self.shapes):
             clearances(*self._tree, flat, found)
         return found.reshape(points.shape[:-1])

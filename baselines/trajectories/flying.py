@@ -24,11 +24,11 @@ _IDEAL = (
 _KEPT = "dt", "max_acceleration", "goal_radius", "max_cycles"
 
 
-def settings_to_fly(scene: Scene, given: Mapping[str, Any]) -> dict[str, Any]:
+def settings_to_fly(scene: Scene, overrides: Mapping[str, Any]) -> dict[str, Any]:
     ideal = {name: Settings.model_fields[name].default for name in _IDEAL}
     has_obstacles = any(map(len, scene._obstacles.values()))
     guided = {"guidance": "plan"} if has_obstacles and "guidance" not in scene.given else {}
-    return {**ideal, **guided, "shield": True, **given}
+    return {**ideal, **guided, "shield": True, **overrides}
 
 
 def grown(

@@ -90,7 +90,7 @@ class Engine:
         search, is_large = settings.neighbour_search, self.n_bodies > _ALL_PAIRS_UP_TO
         self._uses_cells = search == "cells" or (search == "auto" and is_large)
         n_cells = cells.max_cells(self.n_bodies) if self._uses_cells else 1
-        self._cell_lists = cells.new_cell_lists(n_worlds, self.n_bodies, n_cells)
+        self.cell_lists = cells.new_cell_lists(n_worlds, self.n_bodies, n_cells)
         self.worlds["cells"], self.worlds["cell_size"], self._steps = 1, 1.0, 0
 
         columns = max(self.n_bodies + n_shapes, settings.n_rays, 4 * settings.n_slots, 8 * 8)
@@ -104,9 +104,13 @@ class Engine:
         if settings.sees_imperfectly and self.histories is None:
             self.histories = np.zeros((*self.agents.shape, *history_shape(settings)), np.float32)
 
+        half_angles = np.multiply(settings.vision_shares or (), settings.vision_half_angle)
+        self._cosines = np.array([state.cone_cosine(each) for each in half_angles], float)
         sees_more = self.params["has_walls"][0] or self.arrays.trees is not None
         is_plain = settings.agent_aspect == 1 and self.histories is None and not sees_more
-        is_small = is_plain and settings.n_slots == SLOTS and not self._uses_cells
+        is_small = (
+            is_plain and settings.n_slots == SLOTS and not (self._uses_cells or half_angles.size)
+        )
         is_on: dict[Stage, object] = {
             Engine._filter_actions: settings.shield,
             Engine._count_step: True,
@@ -193,7 +197,7 @@ class Engine:
     def _filter_actions(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         steered = self.params, self.worlds, self.steered, self.agents
         planes = np.empty(scratch.shape[1], PLANE)
-        shield(steered, self.arrays.trees, self._cell_lists, scratch, planes, actions, span)
+        shield(steered, self.arrays.trees, self.cell_lists, scratch, planes, actions, span)
 
     def _count_step(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
         count_step(self.worlds, span[0])
@@ -208,18 +212,19 @@ class Engine:
     def _sort_into_cells(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
         if actions is None or self._steps % _STEPS_BETWEEN_PLANS == 0:
             cells.plan_cells(self.params[0], self.worlds, self.bodies, span[0])
-        cells.sort_into_cells(self.worlds, self.bodies, self._cell_lists, span[0])
+        cells.sort_into_cells(self.worlds, self.bodies, self.cell_lists, span[0])
 
     def _sense(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        tables = self.arrays.trees, self.histories, self._cell_lists, scratch
-        sense(self._state, *tables, actions is not None, out.slots, out.neighbours, span)
+        tables = self.arrays.trees, self.histories, self._cosines, self.cell_lists, scratch
+        records = (self.params.copy(), *self._state[1:]) if len(self._cosines) else self._state
+        sense(records, *tables, actions is not None, out.slots, out.neighbours, span)
 
     def _sense_small(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         params, bodies, agents, moved = self.params, self.bodies, self.agents, actions is not None
         sense_small_world(params, bodies, agents, scratch, moved, out.slots, out.neighbours, span)
 
     def _run_sensors(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        inputs = SensorInput(self.settings, self.arrays, self._cell_lists, scratch, span)
+        inputs = SensorInput(self.settings, self.arrays, self.cell_lists, scratch, span)
         for name, place in self.slots_layout.further.items():
             SENSORS[name].fill(inputs, out.slots[..., place])
 
@@ -234,7 +239,7 @@ class Engine:
         navigate(self._state, trees, routes, followers, actions is not None, out.slots, span)
 
     def _advance_waypoints(self, actions: Any, out: Outputs, span: Span, _: np.ndarray) -> None:
-        advance_waypoints(self._state, self.arrays.trees, self._cell_lists, out.slots, span)
+        advance_waypoints(self._state, self.arrays.trees, self.cell_lists, out.slots, span)
 
     def _estimate(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
         assert self.memory
@@ -253,7 +258,7 @@ class Engine:
             out.observations[*part, layout.further[name]] = out.slots[*part, place] / limit
 
     def _render_images(self, actions: Any, out: Outputs, span: Span, scratch: np.ndarray) -> None:
-        inputs = SensorInput(self.settings, self.arrays, self._cell_lists, scratch, span)
+        inputs = SensorInput(self.settings, self.arrays, self.cell_lists, scratch, span)
         render_images(inputs, self.past_images, self.layout._rate, out.observations)
 
 

@@ -72,41 +72,41 @@ def start_episodes(
 
 
 def _draw_until_placed(
-    task: Task, settings: Settings, keys: np.ndarray, numbers: np.ndarray, given: Parts
+    task: Task, settings: Settings, keys: np.ndarray, numbers: np.ndarray, overrides: Parts
 ) -> Parts:
     """Draw layouts. A world whose layout fails by chance, as near a jam, draws again alone."""
 
     def alone(w: int) -> Parts:
-        its_own = {name: part[w : w + 1] for name, part in given.items()}
+        its_own = {name: part[w : w + 1] for name, part in overrides.items()}
         return _draw_until_placed(task, settings, keys[w : w + 1], numbers[w : w + 1], its_own)
 
     with suppress(NoRoom):
-        return _draw(task, settings, keys, numbers, given)
+        return _draw(task, settings, keys, numbers, overrides)
     if len(keys) > 1:
         each = [alone(w) for w in range(len(keys))]
         return {name: np.concatenate([parts[name] for parts in each]) for name in each[0]}
     for key in branch(keys, np.arange(_REDRAWS) + 2**32):
         with suppress(NoRoom):
-            return _draw(task, settings, key[None], numbers, given)
-    return _draw(task, settings, _TRIAL_KEY, _FIRST, given)
+            return _draw(task, settings, key[None], numbers, overrides)
+    return _draw(task, settings, _TRIAL_KEY, _FIRST, overrides)
 
 
 def _draw(
-    task: Task, settings: Settings, keys: np.ndarray, numbers: np.ndarray, given: Parts
+    task: Task, settings: Settings, keys: np.ndarray, numbers: np.ndarray, overrides: Parts
 ) -> Parts:
-    sampler, parts = Sampler(keys, settings, numbers), dict(given)
+    sampler, parts = Sampler(keys, settings, numbers), dict(overrides)
     for name, value in vars(task.layout(sampler, settings)).items():
-        if value is not None and name not in given:
+        if value is not None and name not in overrides:
             parts[name] = checked_part(name, value, settings, len(keys))
             if name not in SHAPES and np.shape(value) == parts[name].shape[1:]:
                 _refuse_if_by_world(name, parts[name].shape, task, settings)
     if not _is_complete(parts, task, settings):
         raise InputError(f"The layout of {task.name} lacks its goals or its obstacle_positions.")
-    if "headings" in given and "velocities" in parts and "velocities" not in given:
+    if "headings" in overrides and "velocities" in parts and "velocities" not in overrides:
         speeds = lengths(parts["velocities"])[..., None]
-        parts["velocities"] = directions(given["headings"], [1.0, 0.0, 0.0]) * speeds
+        parts["velocities"] = directions(overrides["headings"], [1.0, 0.0, 0.0]) * speeds
     if (settings.n_obstacles > 0 or any(count_shapes(parts).values())) and not task._is_exact:
-        _keep_out_of_obstacles(parts, given, sampler, task, settings)
+        _keep_out_of_obstacles(parts, overrides, sampler, task, settings)
     return parts
 
 
@@ -130,20 +130,20 @@ def _is_complete(parts: Mapping[str, np.ndarray], task: Task, settings: Settings
 
 
 def _keep_out_of_obstacles(
-    parts: Parts, given: Parts, sampler: Sampler, task: Task, settings: Settings
+    parts: Parts, overrides: Parts, sampler: Sampler, task: Task, settings: Settings
 ) -> None:
     """What was drawn gives way to what the user gave, and a drawn start or goal to an obstacle."""
     places = ["positions", "goals"] if task.goal in ("fixed", "waypoints") else ["positions"]
     radius, radii = settings.agent_radius, parts.get("obstacle_radii", settings.obstacle_radius)
     centres = parts.get("obstacle_positions", np.empty((0, 3)))
-    fixed = [given[name] for name in places if name in given]
-    if fixed and settings.n_obstacles > 0 and "obstacle_positions" not in given:
+    fixed = [overrides[name] for name in places if name in overrides]
+    if fixed and settings.n_obstacles > 0 and "obstacle_positions" not in overrides:
         avoid = np.concatenate(fixed, axis=1), radius
         centres = parts["obstacle_positions"] = sampler._clear_of(
             centres, radii, avoid, apart=False
         )
     trees = trees_of(parts, settings) if any(count_shapes(parts).values()) else None
     for name in places:
-        if name not in given:
+        if name not in overrides:
             config = parts[name], radii_in(parts, settings), (centres, radii)
             parts[name] = sampler._clear_of(*config, apart=name == "positions", trees=trees)

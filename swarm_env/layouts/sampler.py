@@ -154,12 +154,12 @@ class Sampler:
         return float((count - 1) * each / (_JAMMED[dimensions] * room))
 
     def _geometry(
-        self, low: np.ndarray, extent: np.ndarray, reach: float, count: int, squash: Any = 1
+        self, low: np.ndarray, extent: np.ndarray, cutoff: float, count: int, squash: Any = 1
     ) -> np.ndarray:
         periodic, box = self._settings.axes_that_are("periodic"), self._settings.box / squash
-        cells = np.maximum(extent // reach, 1)
+        cells = np.maximum(extent // cutoff, 1)
         # Cells wrap at the region's edge, which must then agree with any periodic one.
-        cells[periodic & (extent != box) & (extent > box - reach)] = 1
+        cells[periodic & (extent != box) & (extent > box - cutoff)] = 1
         while cells.prod() > (count if count > 100 else 1):
             cells[cells.argmax()] = max(1, cells.max() * 0.8 // 1)
         return np.array([low, extent, periodic * box, periodic / box, cells])

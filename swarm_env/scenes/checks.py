@@ -13,6 +13,7 @@ from swarm_env.navigation.routes import route_lengths
 from swarm_env.settings import Settings
 from swarm_env.shapes import SHAPES
 from swarm_env.shapes.tables import as_flown, rows_of
+from swarm_env.world.metrics import kd_tree
 from swarm_env.world.state import params_of
 from swarm_env.world.tree import clearances, new_trees
 
@@ -104,24 +105,11 @@ def _to_obstacles(
 
 
 def _pairs(
-    settings: Settings, these: np.ndarray, those: np.ndarray, reach: np.ndarray, squash: np.ndarray
+    settings: Settings, these: np.ndarray, those: np.ndarray, cutoff: np.ndarray, squash: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The index pairs of each of `these` with each of `those` within its reach."""
-    near = _tree(settings, those, squash).query_ball_point(_in_box(settings, these, squash), reach)
+    near = kd_tree(settings, those, squash).query_ball_point(these / squash, cutoff)
     return np.repeat(range(len(these)), list(map(len, near))), np.concatenate(near).astype(int)
-
-
-def _in_box(settings: Settings, points: np.ndarray, squash: np.ndarray) -> np.ndarray:
-    box, points = settings.box / squash, points / squash
-    # The second remainder turns a rounded-up period into 0, as the tree demands.
-    return np.where(settings.axes_that_are("periodic"), points % box % box, points)
-
-
-def _tree(settings: Settings, points: np.ndarray, squash: np.ndarray) -> Any:
-    from scipy.spatial import KDTree
-
-    periods = settings.axes_that_are("periodic") * settings.box / squash
-    return KDTree(_in_box(settings, points, squash), boxsize=periods if periods.any() else None)
 
 
 def _check_apart(settings: Settings, geometry: Geometry) -> None:
@@ -131,7 +119,7 @@ def _check_apart(settings: Settings, geometry: Geometry) -> None:
         if len(x) < 2:
             return
         # The nearest alone is tried first, since listing all pairs of a heap takes too long.
-        tree = _tree(settings, x, squash)
+        tree = kd_tree(settings, x, squash)
         nearest = tree.query(tree.data, k=2)[1]
         first, second = np.repeat(range(len(x)), 2), nearest.ravel()
         for all_pairs in (False, True):

@@ -10,7 +10,7 @@ import numpy as np
 
 from swarm_env.errors import InputError
 from swarm_env.maps.map import Map
-from swarm_env.presets import sizes_of
+from swarm_env.presets import sizes_of, with_shares
 from swarm_env.scenes.crazyflies import (
     above_ground,
     as_names,
@@ -30,7 +30,7 @@ MAX_OBSTACLES = 100_000
 # To give None for one of these is to leave it out.
 _OPTIONAL = (
     *("n_shape_slots", "map_resolution", "size", "tau_horizon"),
-    *("radius_shares", "speed_shares", "reference"),
+    *("radius_shares", "speed_shares", "vision_shares", "density", "reference"),
 )
 Config = dict[str, Any]
 
@@ -76,6 +76,8 @@ def describe(starts: Any, goals: Any, map: Any, bounds: Any, arguments: Config) 
         raise InputError(f"A scene has {MAX_OBSTACLES:,} obstacles at most.")
     found = None if map is None else as_map(map, config.get("map_resolution"))
     config = _with_walls(config, places, found, bounds)
+    if np.ndim(config.get("vision_half_angle", 0)):
+        config |= with_shares({"vision_half_angle": config["vision_half_angle"]})
     explicit, n_own_boxes = tuple(config), len(obstacles["boxes"])
     radii = _per_agent("agent_radius", config, DEFAULT_RADIUS, places)
     speeds = _per_agent("max_speed", config, 8 * float(radii.max()), places)

@@ -140,8 +140,8 @@ class Scene(Description, Task):
         cases, agents, _ = self.starts.shape
         return f"Scene({self.name!r}: {agents} agents, {cases} case{'s' * (cases > 1)})"
 
-    def _preset(self, level: str, given: Mapping[str, Any]) -> dict[str, Any]:
-        return derived_settings(self, given, self._longest)
+    def _preset(self, level: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        return derived_settings(self, overrides, self._longest)
 
     def _check(self, settings: Settings) -> None:
         for name, count in (("n_agents", self.starts.shape[1]), ("n_obstacles", len(self.spheres))):

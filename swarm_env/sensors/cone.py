@@ -38,7 +38,7 @@ def measure(
     me: int,
     position: Vector,
     heading: Vector,
-    reach: float,
+    cutoff: float,
     scratch: np.ndarray,
     count: int,
 ) -> None:
@@ -54,7 +54,7 @@ def measure(
         is_nobody = (index == me) | (k >= count)
         distance = length - scratch[RADIUS, k]
         distance = np.inf if is_nobody else distance
-        seen = (distance <= reach) & (dot(z, heading) >= cone_cosine * length)
+        seen = (distance <= cutoff) & (dot(z, heading) >= cone_cosine * length)
         rank = _rank(distance, steps_per_length, index)
         scratch[DISTANCE, k] = distance
         scratch[RANK, k] = rank if seen else np.inf
@@ -62,23 +62,23 @@ def measure(
 
 @helper
 def rank_with_downwash(
-    params: Record, position: Vector, reach: float, scratch: np.ndarray, count: int
+    params: Record, position: Vector, cutoff: float, scratch: np.ndarray, count: int
 ) -> float:
     """Rank agents anew by the distance in which they are round, since one overhead touches sooner.
 
     Returns the distance up to which the ranks are complete, and drops those beyond it.
     """
-    if reach < params.vision_range:
-        reach = reach / params.agent_aspect - params.agent_radius
+    if cutoff < params.vision_range:
+        cutoff = cutoff / params.agent_aspect - params.agent_radius
     for k in range(count):
         distance = scratch[DISTANCE, k]
         if scratch[RANK, k] < np.inf and scratch[INDEX, k] < params.n_agents:
             z = offset(params, position, (scratch[X, k], scratch[Y, k], scratch[Z, k]))
             distance = norm(squashed(z, params.agent_aspect)) - scratch[RADIUS, k]
             scratch[RANK, k] = rank_of(params, distance, int(scratch[INDEX, k]))
-        if distance > reach:
+        if distance > cutoff:
             scratch[RANK, k] = np.inf
-    return reach
+    return cutoff
 
 
 @inline

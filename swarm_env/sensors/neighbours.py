@@ -24,6 +24,7 @@ def sense(
     state: State,
     trees: np.ndarray | None,
     histories: np.ndarray | None,  # of sightings, where the sensor is imperfect
+    cosines: np.ndarray,  # of each agent's own cone, if any; they are written into the params
     cell_lists: np.ndarray,
     scratch: np.ndarray,
     moved: bool,
@@ -50,6 +51,8 @@ def sense(
                 blank(row, 0)
                 continue
 
+            if len(cosines):
+                params.cone_cosine = cosines[me]
             gathered, seen, nearest, cutoff = find_neighbours(
                 params, world, bodies, cells, me, agent, scratch, gathered
             )

@@ -25,8 +25,8 @@ def per_agent(sense: Callable[..., None]) -> Callable[[SensorInput, np.ndarray],
                 if bodies[w, me].present:
                     sense(values[w, me], params[0], worlds[w], bodies[w], agents[w, me], me)
 
-    def fill(given: SensorInput, values: np.ndarray) -> None:
-        run(given.state, values, given.span)
+    def fill(inputs: SensorInput, values: np.ndarray) -> None:
+        run(inputs.state, values, inputs.span)
 
     return fill
 
@@ -59,10 +59,10 @@ def _time_left(
     values[0] = max(1 - world.step / params.max_cycles, 0.0)
 
 
-def _thrust(given: SensorInput, values: np.ndarray) -> None:
-    arrays, (env_ids, first, last) = given.arrays, given.span
+def _thrust(inputs: SensorInput, values: np.ndarray) -> None:
+    arrays, (env_ids, first, last) = inputs.arrays, inputs.span
     if arrays.vehicle_states is not None:
-        thrusts = vehicle_of(given.settings).thrusts(arrays.vehicle_states[env_ids, first:last])
+        thrusts = vehicle_of(inputs.settings).thrusts(arrays.vehicle_states[env_ids, first:last])
         _write_in_body_frames(arrays.bodies, arrays.agents, thrusts, values, env_ids, first)
 
 

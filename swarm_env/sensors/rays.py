@@ -44,10 +44,12 @@ _CELLS = 32  # along each side of a grid over the cube round all directions
 _MAX_RAYS_TO_SIFT = 256
 
 
-def _fill(given: SensorInput, depths: np.ndarray) -> None:
-    settings, arrays = given.settings, given.arrays
+def _fill(inputs: SensorInput, depths: np.ndarray) -> None:
+    settings, arrays = inputs.settings, inputs.arrays
     rays = _rays_and_sieve(settings.n_rays, settings.vision_half_angle, settings.planar)
-    cast_rays(given.state, arrays.trees, given.cell_lists, given.scratch, *rays, depths, given.span)
+    cast_rays(
+        inputs.state, arrays.trees, inputs.cell_lists, inputs.scratch, *rays, depths, inputs.span
+    )
 
 
 #: Its shape is (n_rays,).

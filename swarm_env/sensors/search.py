@@ -97,21 +97,21 @@ def shapes_within(
     n_bodies: int,
     position: Vector,
     heading: Vector,
-    reach: float,
+    cutoff: float,
     scratch: np.ndarray,
     seen: int,
 ) -> tuple[int, float]:
     if params.n_shape_slots:
-        return _faces_within(params, tree, n_bodies, position, heading, reach, scratch, seen)
-    nearest, at = np.inf, next_near(params, tree, 0, position, reach)
+        return _faces_within(params, tree, n_bodies, position, heading, cutoff, scratch, seen)
+    nearest, at = np.inf, next_near(params, tree, 0, position, cutoff)
     while at < len(tree):
         distance, normal = surface_from(params, tree[at], position)
         nearest = lesser(nearest, distance)
         in_cone = distance <= 0 or -dot(normal, heading) >= params.cone_cosine
-        if in_cone and distance <= lesser(reach, params.vision_range):
+        if in_cone and distance <= lesser(cutoff, params.vision_range):
             scratch[RANK, seen] = rank_of(params, distance, n_bodies + WALLS + at)
             seen += 1
-        at = next_near(params, tree, at + 1, position, reach)
+        at = next_near(params, tree, at + 1, position, cutoff)
     return seen, nearest
 
 
@@ -122,14 +122,14 @@ def _faces_within(
     n_bodies: int,
     position: Vector,
     heading: Vector,
-    reach: float,
+    cutoff: float,
     scratch: np.ndarray,
     seen: int,
 ) -> tuple[int, float]:
     """The nearest shape, then the nearest that is not behind its face, and so on."""
     nearest, faces, count = np.inf, scratch[PICKED], 0
     while count < params.n_shape_slots:
-        best, found, facing, at = reach, -1, heading, 0
+        best, found, facing, at = cutoff, -1, heading, 0
         while at < len(tree):
             node = tree[at]
             p = offset(params, load(node.centre), position)

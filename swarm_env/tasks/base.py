@@ -99,7 +99,7 @@ class Task:
         """A key that is equal for tasks that give the same episodes."""
         return self._stored_id()
 
-    def _preset(self, level: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    def _preset(self, level: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The settings that the user's own override."""
         return {**self.defaults, **({} if level == "default" else self.dense)}
 

@@ -1,5 +1,9 @@
 """Peng et al.'s setting: consensus from random headings, with bodies that must not touch."""
 
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
 import numpy as np
 
 from swarm_env.kernels.vectors import lengths
@@ -30,6 +34,13 @@ class Flocking(Task):
     dense = {"n_agents": 128, "n_obstacles": 4, "obstacle_radius": 0.6}
     reward_weights = {"alignment": 1.0, "success": 40.0}
     reward_ranges = {"alignment": (-2.0, 0.0)}
+
+    def _preset(self, level: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The level's settings, with smaller bodies at a density too high for the usual ones."""
+        preset, density = super()._preset(level, overrides), overrides.get("density")
+        if isinstance(density, Real) and float(density) > 1 and "agent_radius" not in overrides:
+            preset["agent_radius"] = 0.25 / float(density) ** 0.5
+        return preset
 
     def layout(self, sample: Sampler, settings: Settings) -> Layout:
         half, count = settings.box / 2, settings.n_agents

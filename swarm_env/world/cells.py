@@ -201,10 +201,10 @@ def covered(world: Record, position: Vector, rings: int) -> float:
 
 
 @inline
-def rings_for(world: Record, position: Vector, reach: float) -> int:
+def rings_for(world: Record, position: Vector, cutoff: float) -> int:
     """How many rings of cells cover a reach."""
     rings = 1
-    while covered(world, position, rings) < reach:
+    while covered(world, position, rings) < cutoff:
         rings += 1
     return rings
 

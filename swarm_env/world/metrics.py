@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from swarm_env.kernels.vectors import lengths
+from swarm_env.settings import Settings
 from swarm_env.world.swarm import Swarm
 
 
@@ -14,17 +15,26 @@ def energy(swarm: Swarm) -> np.ndarray:
     return (lengths(swarm.velocities) ** 2 / 2 + potential).sum(axis=1)
 
 
+def kd_tree(settings: Settings, points: np.ndarray, squash: Any = 1) -> Any:
+    """SciPy's tree of points over `squash`, whose distances wrap as the world's do."""
+    from scipy.spatial import KDTree  # slow to import
+
+    periodic, box, points = (
+        settings.axes_that_are("periodic"),
+        settings.box / squash,
+        points / squash,
+    )
+    # The second remainder turns a rounded-up period into 0, as the tree demands.
+    inside = np.where(periodic, points % box % box, points)
+    return KDTree(inside, boxsize=periodic * box if periodic.any() else None)
+
+
 def least_distance(swarm: Swarm) -> np.ndarray:
     """Chen and Zhang's J_c: between two centres, or from a centre to a wall."""
-    from scipy.spatial import KDTree
-
     settings, positions = swarm.settings, swarm.positions
-    periodic, half = settings.axes_that_are("periodic"), settings.box / 2
-    to_walls = (half - np.abs(positions - settings.centre))[..., settings.axes_that_are("walled")]
-    to_walls = to_walls.min(axis=(1, 2), initial=np.inf)
-    # The second remainder turns a rounded-up period into 0, as the tree demands.
-    wrapped = np.where(periodic, positions % settings.box % settings.box, positions)
-    trees = (KDTree(points, boxsize=periodic * settings.box) for points in wrapped)
+    to_walls = settings.box / 2 - np.abs(positions - settings.centre)
+    to_walls = to_walls[..., settings.axes_that_are("walled")].min(axis=(1, 2), initial=np.inf)
+    trees = (kd_tree(settings, points) for points in positions)
     return np.minimum(to_walls, [tree.query(tree.data, k=2)[0][:, 1].min() for tree in trees])
 
 

@@ -138,6 +138,11 @@ def is_estimated(settings: Settings) -> bool:
     return settings.estimator and (settings.sees_imperfectly or vehicle_of(settings).looks_ahead)
 
 
+def cone_cosine(half_angle: float) -> float:
+    """The cosine of a field of view's edge; −2 all round, so that rounding hides nothing astern."""
+    return -2.0 if half_angle == 180 else math.cos(math.radians(half_angle))
+
+
 def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> np.ndarray:
     """The settings as kernels need them: an array of one PARAMS record."""
     params = np.zeros(1, PARAMS)
@@ -159,10 +164,8 @@ def params_of(settings: Settings, goal_mode: str, short_steps: bool = False) -> 
     for name, value in vehicle.constants().items():
         params[name] = value
     periodic = settings.axes_that_are("periodic")
-    all_round = settings.vision_half_angle == 180
     params["max_turn"] = min(settings.max_turn_rate * settings.dt, math.pi)
-    # -2 rather than -1, so that rounding cannot hide what is dead astern.
-    params["cone_cosine"] = -2 if all_round else math.cos(math.radians(settings.vision_half_angle))
+    params["cone_cosine"] = cone_cosine(settings.vision_half_angle)
     above = (2 * settings.agent_aspect - 1) * settings.agent_radius
     params["contact_cutoff"] = above + closing_speed * settings.dt
     params["n_shape_slots"] = min(settings.n_shape_slots or 0, settings.n_slots)

@@ -94,13 +94,13 @@ def _select(order: np.ndarray, count: int, values: np.ndarray) -> None:
 
 
 @inline
-def next_near(params: Record, tree: np.ndarray, at: int, position: Vector, reach: float) -> int:
+def next_near(params: Record, tree: np.ndarray, at: int, position: Vector, cutoff: float) -> int:
     """The first shape from node `at` on whose bounding box is within reach, or else len(tree)."""
     while at < len(tree):
         node = tree[at]
         x, y, z = beyond(node, offset(params, load(node.centre), position))
         outside = greater(x, 0.0), greater(y, 0.0), greater(z, 0.0)
-        if dot(outside, outside) > reach * reach:
+        if dot(outside, outside) > cutoff * cutoff:
             at = node.end
         elif node.kind == BRANCH:
             at += 1
@@ -152,12 +152,12 @@ def swept_distance(
 
 
 @helper
-def clearance(params: Record, tree: np.ndarray, position: Vector, reach: float) -> float:
-    """The distance from a point to the nearest shape, or `reach` if that is less."""
-    minimum, at = reach, next_near(params, tree, 0, position, reach)
+def clearance(params: Record, tree: np.ndarray, position: Vector, cutoff: float) -> float:
+    """The distance from a point to the nearest shape, or `cutoff` if that is less."""
+    minimum, at = cutoff, next_near(params, tree, 0, position, cutoff)
     while at < len(tree):
         minimum = lesser(minimum, surface_from(params, tree[at], position)[0])
-        at = next_near(params, tree, at + 1, position, reach)
+        at = next_near(params, tree, at + 1, position, cutoff)
     return minimum
 
 

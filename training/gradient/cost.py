@@ -147,14 +147,14 @@ def _add(step: Record, gradients: tuple[Vector, Vector], sign: float) -> None:
 
 @helper
 def _against_bodies(
-    params: Record, bodies: np.ndarray, i: int, reach: float, cost: Cost, steps: np.ndarray
+    params: Record, bodies: np.ndarray, i: int, cutoff: float, cost: Cost, steps: np.ndarray
 ) -> None:
     """Add the barriers between agent i and later bodies. Both agents of a pair feel one."""
     ego, position = bodies[i], load(bodies[i].position)
     for j in range(i + 1, len(bodies)):
         other, is_agent = bodies[j], j < params.n_agents
         z, aspect = offset(params, position, load(other.position)), params.agent_aspect
-        if dot(z, z) > ((reach + other.radius) * aspect) ** 2:
+        if dot(z, z) > ((cutoff + other.radius) * aspect) ** 2:
             continue
         u, aspect = sub(load(other.velocity), load(ego.velocity)), aspect if is_agent else 1.0
         z, rate = squashed(z, aspect), squashed(u, aspect)
@@ -178,14 +178,14 @@ def _against_walls(params: Record, ego: Record, cost: Cost, step: Record) -> Non
 
 @helper
 def _against_shapes(
-    params: Record, tree: np.ndarray, ego: Record, reach: float, cost: Cost, step: Record
+    params: Record, tree: np.ndarray, ego: Record, cutoff: float, cost: Cost, step: Record
 ) -> None:
     position, u = load(ego.position), scale(load(ego.velocity), -1.0)
-    at = next_near(params, tree, 0, position, reach)
+    at = next_near(params, tree, 0, position, cutoff)
     while at < len(tree):
         p = offset(params, load(tree[at].centre), position)
         ago = closest_along(tree[at], p, scale(u, params.dt)) * params.dt
         distance, normal = surface(tree[at], add_scaled(p, u, ago))
         gap, towards = distance - ego.radius, scale(normal, -1.0)
         _add(step, _barrier(params, cost, ego.radius, gap, towards, ago, u), 1.0)
-        at = next_near(params, tree, at + 1, position, reach)
+        at = next_near(params, tree, at + 1, position, cutoff)

@@ -397,8 +397,8 @@ SCENARIOS = (
 )
 
 
-def _worlds_of(task: Task, given: dict[str, Any]) -> int:
-    settings = settings_for(task, given)
+def _worlds_of(task: Task, overrides: dict[str, Any]) -> int:
+    settings = settings_for(task, overrides)
     if settings.guidance == "plan":  # which takes longer to make than to fly
         return 2
     return task._n_cases or max(1, round(_AGENTS / settings.n_agents))

@@ -14,9 +14,10 @@ from swarm_env.world.tree import BRANCH, new_trees, to_nearest_points
 _DISTANCE_STEPS = 2.0**27  # in the range of vision; as for slots, less than one is a tie
 
 
-def cone_arcs(settings: Settings) -> np.ndarray:
+def cone_arcs(settings: Settings, agent: int = 0) -> np.ndarray:
     """Curves on the far surface of the cone, in the body frame, (curves, points, 3)."""
-    half = np.radians(settings.vision_half_angle)
+    share = settings.vision_shares[agent] if settings.vision_shares else 1
+    half = np.radians(settings.vision_half_angle * share)
     sweep, turn = np.linspace(-half, half, 41), np.linspace(0, 2 * np.pi, 41)
     level = np.stack([np.cos(sweep), np.sin(sweep), 0 * sweep], axis=-1)
     rim = np.stack(

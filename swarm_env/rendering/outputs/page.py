@@ -96,7 +96,7 @@ def _panel(painter: Painter, bounds: np.ndarray, moments: np.ndarray) -> dict[st
         "focus": focus,
     }
     if focus is not None:
-        panel["arcs"] = field_of_view.cone_arcs(settings).tolist()
+        panel["arcs"] = field_of_view.cone_arcs(settings, focus).tolist()
         panel["axes"] = [
             field_of_view.axes_of(recording, t, focus).round(4).tolist() for t in frames
         ]
