@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, Self, cast
 
 import numpy as np
@@ -10,10 +11,13 @@ import numpy as np
 from baselines.random_streams import WorldStreams
 from swarm_env.adapters.view import batch_of
 from swarm_env.engine.actions import nearest_discrete
-from swarm_env.errors import InputError
-from swarm_env.sensors.layout import NO_SLOTS, FeatureFields, Fields
+from swarm_env.errors import InputError, shown
+from swarm_env.sensors.layout import NO_SLOTS, FeatureFields, Fields, ObservationLayout
+from swarm_env.sensors.privileged import write_neighbours
 from swarm_env.settings import Settings
+from swarm_env.support.memory import require_memory
 from swarm_env.vehicles.actions import DISCRETE_ACTIONS, actions_for
+from swarm_env.world.cells import new_scratch
 
 
 class Policy:
@@ -209,7 +213,7 @@ class Policy:
             (value is self._batch and name != "_batch") or (name == "privileged" and value is True)
             for part in self._parts()
             for name, value in vars(part).items()
-        )
+        ) or any(getattr(part, "neighbour_radius", None) is not None for part in self._parts())
 
     def _moved_to(self, env: Any) -> Self:
         """The same policy for another environment, which takes the place of the one it kept."""
@@ -234,8 +238,14 @@ class Rule(Policy):
 
     Args:
         env: The environment to act in.
+
+    Attributes:
+        neighbour_radius: Set it for a metric neighbourhood. `seen` then holds every agent whose
+            centre is within it, and every other surface, all round and exactly, in no order. It
+            has as many slots as the most crowded agent needs.
     """
 
+    neighbour_radius: float | None = None
     _sensors: tuple[str, ...] | None = "", "cues", "depth", "retina"
 
     def wanted_velocity(self, seen: Fields) -> np.ndarray:
@@ -252,11 +262,7 @@ class Rule(Policy):
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         """The actions, (count, 3), nearest in one step to `wanted_velocity` for `observations`."""
-        layout = self._batch.observation_layout
-        seen = layout.slots.fields(self._slots_in(observations))
-        if layout.sensor and not self._is_scripted:
-            ego = {field.name: getattr(seen, field.name) for field in layout.slots.ego_fields}
-            seen = FeatureFields(**vars(layout.fields(observations)) | ego)
+        seen = self._seen(observations)
         desired = np.array(self.wanted_velocity(seen), dtype=float, order="C")
         if desired.shape != (len(observations), 3):
             shape = len(observations), 3
@@ -265,6 +271,32 @@ class Rule(Policy):
         if self._batch.is_mixed:
             tops = self._batch.max_speeds.ravel()[self._whose(len(desired))]
         return self._actions_for(seen.speed.astype(float), desired, tops)
+
+    def _seen(self, observations: np.ndarray) -> Any:
+        """The named fields that `wanted_velocity` gets."""
+        if self.neighbour_radius is not None:
+            return self._metric_neighbours(self._whose(len(observations)), self.neighbour_radius)
+        layout = self._batch.observation_layout
+        seen = layout.slots.fields(self._slots_in(observations))
+        if not layout.sensor or self._is_scripted:
+            return seen
+        ego = {field.name: getattr(seen, field.name) for field in layout.slots.ego_fields}
+        return FeatureFields(**vars(layout.fields(observations)) | ego)
+
+    def _metric_neighbours(self, agent_ids: np.ndarray, radius: float) -> Fields:
+        if not (isinstance(radius, Real) and radius >= 0):
+            raise InputError(f"neighbour_radius must be a number from 0 up, not {shown(radius)}.")
+        search, arrays = self._batch._neighbourhood(radius, radius), self._batch.sensed
+        scratch, layout = new_scratch(arrays.bodies.shape[1]), ObservationLayout(1)
+        while True:  # the first pass counts the neighbours
+            require_memory(
+                4 * len(agent_ids) * layout.size, f"{layout.n_slots:,} slots for each agent"
+            )
+            rows = np.zeros((len(agent_ids), layout.size), np.float32)
+            most = write_neighbours(arrays.params, search, arrays.trees, agent_ids, scratch, rows)
+            if most <= layout.n_slots:
+                return layout.fields(rows)
+            layout = ObservationLayout(most)
 
     def _actions_for(
         self, speeds: np.ndarray, desired: np.ndarray, tops: np.ndarray | None

@@ -23,6 +23,7 @@ from swarm_env.presets import params_for, settings_for
 from swarm_env.safety.limits import Monitor
 from swarm_env.scenes import task_or_scene
 from swarm_env.sensors.layout import ObservationLayout
+from swarm_env.sensors.privileged import Neighbourhood, neighbourhood_in
 from swarm_env.sensors.task_fields import with_task_fields, write_task_fields
 from swarm_env.settings import Settings
 from swarm_env.support.writing import PathLike
@@ -172,6 +173,11 @@ class Observer(Swarm, SettingsAsAttributes):
         """The trees and tables of `navigation.routes`, or two of None without guidance."""
         guidance = self._engine.guidance
         return (None, None) if guidance is None else guidance.tables()[:2]
+
+    def _neighbourhood(self, cutoff: float, agent_cutoff: float = np.inf) -> Neighbourhood:
+        """The search for all neighbours within a distance, in the last observations' state."""
+        self.require_reset()
+        return neighbourhood_in(self.sensed, self._sensed.cell_lists, cutoff, agent_cutoff)
 
     def _sensed_slots(self) -> np.ndarray:
         """The slots that the last cues or images came with, a row for each agent."""

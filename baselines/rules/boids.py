@@ -46,6 +46,7 @@ class Boids(CompiledRule):
 
     term = _desired_velocity
     parameters_type = BoidsParameters
+    metric = "radius", 0
 
     def reach(self) -> float:
         p = self.parameters

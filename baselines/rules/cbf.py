@@ -140,3 +140,4 @@ class Cbf(CompiledRule):
 
     term = _desired_velocity
     parameters_type = CbfParameters
+    metric = "sensing_range", 180

@@ -80,6 +80,7 @@ class Mcma(CompiledRule):
 
     term = _desired_velocity
     parameters_type = McmaParameters
+    metric = "sensing_range", 90
     published = {"align": False}  # the paper senses no velocity
 
 

@@ -69,9 +69,10 @@ class Tuning(BaseModel):
             if not tuning.rules:
                 raise InputError("it holds no rule")
             for rule, values in tuning.rules.items():
-                if rule not in RULES:
-                    raise unknown("rule", rule, RULES)
-                check(RULES[rule].parameters_type, values, "parameter")
+                if rule not in factories:
+                    raise unknown("rule", rule, factories)
+                if rule in RULES:
+                    check(RULES[rule].parameters_type, values, "parameter")
         folder = Path(os.path.realpath(path)).parent
         for key in _FILES:
             if name := getattr(tuning, key):

@@ -83,6 +83,7 @@ class Vicsek(CompiledRule):
 
     term = _desired_velocity
     parameters_type = VicsekParameters
+    metric = "radius", 180
 
     def reach(self) -> float:
         settings, p = self.settings, self.parameters

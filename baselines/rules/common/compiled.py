@@ -5,6 +5,7 @@ of filled slots in, a vector in the body frame out.
 """
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -14,30 +15,20 @@ from baselines.policy import Rule
 from baselines.rules.common.heuristics import filtered, look_ahead
 from baselines.rules.common.own_body import TOP, adapt_to_body, ego_bodies_of, stretched_back
 from baselines.rules.common.parameters import Parameters
-from swarm_env.kernels.jit import Record, inline, kernel, of_world
+from swarm_env.kernels.jit import kernel
 from swarm_env.kernels.threads import parallel_for, worthwhile
-from swarm_env.kernels.vectors import Vector, load, store
+from swarm_env.kernels.vectors import Vector, lengths, store
 from swarm_env.sensors.layout import ObservationLayout
-from swarm_env.sensors.privileged import look_all_round
+from swarm_env.sensors.privileged import Neighbourhood, look_all_round
 from swarm_env.sensors.slots import count_slots, read_ego
 from swarm_env.support.checked import check
+from swarm_env.world.cells import new_scratch
 from swarm_env.world.space import WALLS
 from swarm_env.world.state import Arrays
 
 Term = Callable[..., Vector]
 _SCRATCH_COLUMNS = 8
 _PRIVILEGED_COST = 4  # in agent-steps, roughly
-
-
-@inline
-def _sense(row: np.ndarray, params: Record, state: tuple[Any, ...], i: int) -> int:
-    """Fill `row` from the true state, for the i-th chosen agent. Returns the slots filled."""
-    bodies, agents, trees, cutoff, agent_ids = state
-    w, me = divmod(agent_ids[i], agents.shape[1])
-    to_goal = load(agents[w, me].to_goal)
-    return look_all_round(
-        row, params, bodies[w], of_world(trees, w), agents[w], me, to_goal, cutoff
-    )
 
 
 @functools.cache
@@ -56,7 +47,8 @@ def _kernel_of(term: Term) -> Callable[..., None]:
             if state is None:
                 row, count = rows[i], count_slots(rows[i], params[0].n_slots)
             else:
-                row, count = rows[0], _sense(rows[0], params[0], state, i)
+                row, (search, trees, agent_ids, table) = rows[0], state
+                count = look_all_round(row, params[0], search, trees, agent_ids[i], table)
             speeds[i] = read_ego(row)[0][0]
             if ego_bodies is not None:
                 adapt_to_body(ego_bodies[i], params[0], row, count)
@@ -82,7 +74,7 @@ def apply_to_state(
     term: Term,
     state: Arrays,
     parameters: np.ndarray,
-    reach: float,
+    search: Neighbourhood,
     agent_ids: np.ndarray,  # agents, numbered through all worlds
     threads: int = 1,
     ego_bodies: np.ndarray | None = None,
@@ -94,7 +86,7 @@ def apply_to_state(
     def work(_: int, part: slice) -> None:
         room = np.empty((1, ObservationLayout(maximum).size)), np.empty((maximum, _SCRATCH_COLUMNS))
         ego = state.params.copy(), parameters, None if ego_bodies is None else ego_bodies[part]
-        seen = state.bodies, state.agents, state.trees, float(reach), agent_ids[part]
+        seen = search, state.trees, agent_ids[part], new_scratch(maximum)
         _kernel_of(term)(*ego, seen, *room, speeds[part], out[part])
 
     threads = worthwhile(threads, _PRIVILEGED_COST * len(agent_ids))
@@ -111,9 +103,15 @@ class CompiledRule(Rule):
     published: ClassVar[dict[str, Any]] = {}
     _sensors: tuple[str, ...] | None = ("",)
 
-    def __init__(self, env: Any, *, privileged: bool = False, **parameters: Any) -> None:
+    #: For a rule that its paper defines by a radius: that parameter, and the half angle it senses.
+    metric: ClassVar[tuple[str, float] | None] = None
+
+    def __init__(
+        self, env: Any, *, privileged: bool = False, expects_all: bool = False, **parameters: Any
+    ) -> None:
+        """Make the rule. If it `expects_all` within its radius, it warns when slots lack any."""
         super().__init__(env)
-        self.privileged = privileged
+        self.privileged, self._expects_all = privileged, expects_all
         self.parameters: Any = check(self.parameters_type, parameters, "parameter")
         self._record = as_record(self.parameters)
 
@@ -151,6 +149,13 @@ class CompiledRule(Rule):
         count, foresight = len(observations), self.parameters.foresight
         bodies = self._ego_bodies(self._whose(count)) if self._needs_ego_bodies else None
         rows = np.require(self._slots_in(observations), np.float32, ["C", "W"])
+        if self._expects_all and (cause := self._loses_neighbours(rows)):
+            self._expects_all = False
+            warnings.warn(
+                f"{type(self).__name__} is defined over all neighbours within its radius, and its "
+                f"slots do not hold them: {cause}. With privileged=True it gets them all.",
+                stacklevel=2,
+            )
         rows = rows if bodies is None and not foresight else rows.copy()
         if foresight:
             look_ahead(rows, self.settings.n_slots, foresight)
@@ -167,15 +172,34 @@ class CompiledRule(Rule):
         parallel_for(work, count, worthwhile(self.settings.threads, count // 2))
         return self._actions_for(speeds, desired, None if bodies is None else bodies[:, TOP].copy())
 
+    def _loses_neighbours(self, rows: np.ndarray) -> str | None:
+        """Why the slots may lack neighbours within the rule's radius, if they may."""
+        name, half_angle = self.metric or ("", 0)
+        settings, radius = self.settings, getattr(self.parameters, name)
+        seen = self._batch.observation_layout.slots.fields(rows)
+        is_cut = (seen.present[:, -1] > 0) & (lengths(seen.position[:, -1]) < radius)
+        if is_cut.any() and settings.n_slots < settings.n_agents - 1:
+            return f"all {settings.n_slots} are full"
+        if radius > settings.vision_range + settings.agent_radius:
+            return f"vision_range is less than its {name}"
+        if settings.vision_half_angle * min(settings.vision_shares or [1]) < half_angle:
+            return "some are outside the field of view"
+        return None
+
     def act_on_state(self, agent_ids: np.ndarray | None = None) -> np.ndarray:
         """Privileged actions in float64: of all agents, (worlds, agents, 3), or the chosen."""
         batch, agents = self._batch, self._batch.sensed.agents
         if agent_ids is None:
             return self.act_on_state(np.arange(agents.size)).reshape(*agents.shape, 3)
-        batch.require_reset()
         cutoff = max(self.reach(), self._heuristics_cutoff()) * self.settings.agent_aspect
         bodies = self._ego_bodies(agent_ids) if self._needs_ego_bodies else None
-        sensing = self._record, cutoff, agent_ids, self.settings.threads, bodies
+        sensing = (
+            self._record,
+            batch._neighbourhood(cutoff),
+            agent_ids,
+            self.settings.threads,
+            bodies,
+        )
         speeds, desired = apply_to_state(type(self).term, batch.sensed, *sensing)
         return self._actions_for(speeds, desired, None if bodies is None else bodies[:, TOP].copy())
 

@@ -151,18 +151,18 @@ class MarginParameters(CruiseParameters):
     squeeze: float = tunable(0.0, 0, 0.8, "Share of top speed below which the margin shrinks")
 
 
-def extras_of(kind: type[Parameters]) -> dict[str, dict[str, Any]]:
+def extras_of(kind: type[Checked]) -> dict[str, dict[str, Any]]:
     """What `tunable` was told of each parameter that the search tries."""
     extras: dict[str, Any] = {name: f.json_schema_extra for name, f in kind.model_fields.items()}
     return {name: extra for name, extra in extras.items() if extra}
 
 
-def limits_of(kind: type[Parameters], name: str) -> tuple[float, float]:
+def limits_of(kind: type[Checked], name: str) -> tuple[float, float]:
     bounds = kind.model_fields[name].metadata
     return max(getattr(b, "ge", 0) for b in bounds), min(getattr(b, "le", np.inf) for b in bounds)
 
 
-def rescaled(kind: type[Parameters], values: Mapping[str, Any], by: Scales) -> dict[str, Any]:
+def rescaled(kind: type[Checked], values: Mapping[str, Any], by: Scales) -> dict[str, Any]:
     """The same behaviour in a world whose scales are `by` times as large. Defaults go along."""
     result = dict(values)
     for name, extra in extras_of(kind).items():

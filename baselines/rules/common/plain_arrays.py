@@ -10,9 +10,11 @@ from baselines.rules.common.parameters import Parameters
 from swarm_env.errors import InputError
 from swarm_env.kernels.vectors import FORWARD, body_frame, to_world, unit
 from swarm_env.presets import REWARD_WEIGHTS
+from swarm_env.sensors.privileged import neighbourhood_in
 from swarm_env.settings import Settings
 from swarm_env.support.checked import check
 from swarm_env.world import state
+from swarm_env.world.cells import new_cell_lists
 
 
 def numbers(name: str, value: ArrayLike, *shape: int | None, by_row: bool = False) -> np.ndarray:
@@ -64,7 +66,7 @@ def evaluate_term(
     parameters: Parameters,
     positions: np.ndarray,
     velocities: np.ndarray,
-    reach: float = np.inf,
+    cutoff: float = np.inf,
     **settings: Any,
 ) -> np.ndarray:
     """The term for each agent, in world axes, (N, 3)."""
@@ -77,6 +79,8 @@ def evaluate_term(
     headings = [unit(tuple(velocity), FORWARD) for velocity in bodies["velocity"][0]]
     agents["heading"] = np.reshape(headings, (count, 3))
     scene = state.Arrays(params, np.zeros(1, state.WORLD), bodies, agents)
-    _, terms = apply_to_state(term, scene, as_record(parameters), reach, np.arange(count))
+    scene.worlds["cells"], scene.worlds["cell_size"] = 1, 1.0
+    search = neighbourhood_in(scene, new_cell_lists(1, count, 1), cutoff)
+    _, terms = apply_to_state(term, scene, as_record(parameters), search, np.arange(count))
     turned = [to_world(body_frame(h), tuple(v)) for h, v in zip(headings, terms, strict=True)]
     return np.reshape(turned, (count, 3))
