@@ -12,8 +12,7 @@ import typer
 
 import baselines
 from baselines.evaluation import tables
-from baselines.evaluation.blocks import Job, Runner, run_here
-from baselines.evaluation.cluster import Cluster
+from baselines.evaluation.blocks import Job
 from baselines.evaluation.comparison import evaluate_rows, scored
 from baselines.evaluation.episodes import Metrics
 from baselines.rules import RULES
@@ -33,7 +32,8 @@ def run(
         typer.Option(
             "--policy",
             "-p",
-            help="A name, a weights or tuning file, or module:name. ROW=A,B,C makes one row of a "
+            help="A name, a weights or tuning file, module:name, or a mixed swarm such as "
+            "12*orca+4*pilot. ROW=A,B,C makes one row of a "
             "method's training runs. Repeatable.",
         ),
     ] = None,
@@ -57,10 +57,7 @@ def run(
         bool, typer.Option("--score", help="Also run `random` and the rules, which a score needs.")
     ] = False,
     more: Annotated[bool, typer.Option("--more", help="Show every metric.")] = False,
-    ray: Annotated[
-        str | None,
-        typer.Option(metavar="[ADDRESS]", help="Use a Ray cluster; a local one if none is named."),
-    ] = None,
+    ray: o.Ray = None,
 ) -> None:
     """Fly policies on the same seeded episodes: all of them, unless some are named."""
     rows = _rows(policy or [])
@@ -80,11 +77,7 @@ def run(
     options = o.rule_options(privileged, tuned, parameters)
     o.check_policies(policies, found, settings, **options)
     o.suggest_estimator(found, settings)
-    with contextlib.ExitStack() as stack:
-        runner: Runner = run_here
-        if ray is not None:
-            runner = stack.enter_context(Cluster(None if ray == "local" else ray))
-        bar = stack.enter_context(progress_bar())
+    with o.runner_for(ray) as runner, progress_bar() as bar:
         row = bar.add_task("Playing")
 
         def watched(jobs: Sequence[Job]) -> Iterable[Metrics]:

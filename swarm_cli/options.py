@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,8 @@ import typer
 
 from baselines import policy_names
 from baselines.catalogue import check_sensor, prepare
+from baselines.evaluation.blocks import Runner, run_here
+from baselines.evaluation.cluster import Cluster
 from baselines.evaluation.episodes import batch_for
 from baselines.learned.policy import Learned
 from baselines.learned.shipped import seeing_weights_for, weights_for
@@ -67,6 +70,17 @@ FirstEpisode = Annotated[
 Episodes = Annotated[
     int, typer.Option(min=1, help="A scene's cases take turns, from the seed on, and wrap round.")
 ]
+
+
+Ray = Annotated[
+    str | None,
+    typer.Option(metavar="[ADDRESS]", help="Use a Ray cluster; a local one if none is named."),
+]
+
+
+def runner_for(ray: str | None) -> AbstractContextManager[Runner]:
+    """Where episodes run: here, or on the cluster that --ray names."""
+    return nullcontext(run_here) if ray is None else Cluster(None if ray == "local" else ray)
 
 
 def import_all(names: list[str] | None) -> None:
@@ -182,10 +196,10 @@ def check_policies(
                 raise InputError(f"The policy {name}: {error}") from None
 
 
-def suggest_estimator(task: Task, given: dict[str, Any]) -> None:
+def suggest_estimator(task: Task, overrides: dict[str, Any]) -> None:
     """Suggest the estimator in a world with lag or latency, unless the user has chosen."""
-    settings = settings_for(task, given)
-    is_chosen = settings.estimator or "estimator" in given
+    settings = settings_for(task, overrides)
+    is_chosen = settings.estimator or "estimator" in overrides
     if not is_chosen and (settings.delay or vehicle_of(settings).lag):
         cause = "sensing latency" if settings.delay else "actuator lags"
         notes.print(f"This world has {cause}. Try --set estimator=true, which makes up for that.")

@@ -12,6 +12,7 @@ from swarm_env.errors import InputError
 from swarm_env.layouts.sampler import Sampler
 from swarm_env.maps import load_map
 from swarm_env.maps.map import Map
+from swarm_env.order import order_averages, order_parameters
 from swarm_env.rendering.export import render
 from swarm_env.rendering.recording import Recorder, Recording
 from swarm_env.scenes import load_scene
@@ -49,6 +50,8 @@ __all__ = [
     "env",
     "load_map",
     "load_scene",
+    "order_averages",
+    "order_parameters",
     "parallel_env",
     "register_task",
     "render",

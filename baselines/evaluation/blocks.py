@@ -25,21 +25,26 @@ def run_here(jobs: Sequence[Job]) -> Iterable[Metrics]:
 
 
 def play_in_blocks(
-    factory: Callable[..., Any], like: BatchEnv, episodes: int, seed: int, runner: Runner
+    factory: Callable[..., Any],
+    like: BatchEnv,
+    episodes: int,
+    seed: int,
+    runner: Runner,
+    burn_in: int | None = None,
 ) -> Metrics:
     """Episodes `seed`, `seed` + 1, ... in worlds like those of a batch, under `maker(batch)`."""
     seeds = world_seeds(seed, episodes)
     size = int(np.clip(_AGENTS_IN_BLOCK // like.settings.n_agents, 1, _EPISODES_IN_BLOCK))
     blocks = [seeds[first : first + size] for first in range(0, episodes, size)]
-    play_block = partial(_play_block, factory, like.task, dict(like.settings))
+    play_block = partial(_play_block, factory, like.task, dict(like.settings), burn_in)
     results = list(runner([partial(play_block, int(block[0]), len(block)) for block in blocks]))
     return {name: np.concatenate([each[name] for each in results]) for name in results[0]}
 
 
 def _play_block(
-    factory: Any, task: Task, settings: dict[str, Any], seed: int, size: int
+    factory: Any, task: Task, settings: dict[str, Any], burn_in: int | None, seed: int, size: int
 ) -> Metrics:
     batch = BatchEnv.for_view(task, size, None, settings)
     policy = factory(batch)
     with refusing_stale_worlds(policy, batch):
-        return play(batch, policy, seed)
+        return play(batch, policy, seed, burn_in=burn_in)

@@ -12,14 +12,15 @@ from baselines.evaluation.episodes import batch_for
 from baselines.evaluation.report import Report, pooled
 from baselines.evaluation.score_references import ScoreReferences
 from baselines.learned.policy import Learned
+from baselines.mixed import Mixed, groups_of
 from baselines.policy import Policy
 from baselines.rules.common.compiled import CompiledRule
 from baselines.rules.tuning_file import is_tuning_file
-from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
 from swarm_env.policies import is_torch_module
 from swarm_env.presets import settings_for
 from swarm_env.scenes import task_or_scene
+from swarm_env.settings import Settings
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 
@@ -39,6 +40,7 @@ def evaluate(
     tuned: bool = True,
     parameters: Mapping[str, Any] | None = None,
     runner: Runner = run_here,
+    burn_in: int | None = None,
     **settings: Any,
 ) -> Report:
     """Run a policy on seeded episodes.
@@ -46,7 +48,8 @@ def evaluate(
     Args:
         policy: As for `make`. A callable maps observations, (worlds, agents, features), to
             actions, (worlds, agents, 3). A list holds the training runs of one method, and gives
-            one report with intervals over runs and episodes.
+            one report with intervals over runs and episodes. A mixed swarm sets `n_agents`, and
+            its report has `groups`.
         task: A task, its name, or a scene's file.
         episodes: How many. A scene's cases take turns, and wrap round.
         seed: Episode e has the seed `seed + e`, which in a scene also picks the case.
@@ -54,13 +57,16 @@ def evaluate(
         tuned: As for `make`.
         parameters: Override a rule's parameters.
         runner: Where blocks of episodes run: in this process, or on a `cluster.Cluster`.
+        burn_in: With this many steps left out, the report also has the time averages of the order
+            parameters, as `swarm_env.order_averages` names them.
         **settings: The environment's.
 
     Returns:
         Each episode's metrics, with their means and intervals.
     """
     if isinstance(policy, list | tuple):
-        options = {"privileged": privileged, "tuned": tuned, "parameters": parameters}
+        options: Any = {"privileged": privileged, "tuned": tuned, "parameters": parameters}
+        options |= {"burn_in": burn_in}
         name = ", ".join(dict.fromkeys(map(name_of, policy)))
         return evaluate_rows([(name, policy)], task, episodes, seed, runner, options | settings)[0]
     policy = cast(PolicyLike, policy)
@@ -70,8 +76,13 @@ def evaluate(
     check_sensor(made := factory(trial))
     if isinstance(made, Learned):  # its file may change meanwhile, or be on this machine alone
         factory = made._moved_to
-    metrics = play_in_blocks(factory, trial, episodes, seed, runner)
+    check_burn_in(burn_in, trial.settings)
+    metrics = play_in_blocks(factory, trial, episodes, seed, runner, burn_in)
     report = Report(name_of(policy), trial.task, trial.settings, seed, metrics)
+    for group in made.agents if isinstance(made, Mixed) else ():
+        keys = [key for key in metrics if key.rpartition("/")[0] == group]
+        own = {key.rpartition("/")[2]: metrics.pop(key) for key in keys}
+        report.groups[group] = Report(group, trial.task, trial.settings, seed, own)
     report.changed_settings = changed_settings(trial.task, settings)
     config = dict(parameters or {})
     if isinstance(made, CompiledRule):
@@ -86,12 +97,17 @@ def evaluate(
     return report
 
 
-def changed_settings(task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
+def check_burn_in(burn_in: int | None, settings: Settings) -> None:
+    if burn_in is not None and whole_number("burn_in", burn_in, least=0) > settings.max_cycles:
+        raise InputError(f"burn_in is {burn_in}, and an episode has {settings.max_cycles} steps.")
+
+
+def changed_settings(task: Task, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that differ from their level's, as plain values."""
     # A scene may have been loaded with them, so its own values do not tell what was changed.
-    level = {"level": given.get("level", "default")}
+    level = {"level": overrides.get("level", "default")}
     usual = {} if task._n_cases else settings_for(task, level).model_dump(mode="json")
-    plain = plain_values(given)
+    plain = plain_values(overrides)
     return {name: v for name, v in plain.items() if name not in usual or v != usual[name]}
 
 
@@ -175,16 +191,16 @@ def evaluate_rows(
     options: Mapping[str, Any],
 ) -> list[Report]:
     """A report for each method, under its name if it has one."""
-    settings = {k: v for k, v in options.items() if k not in ("privileged", "tuned", "parameters")}
+    of_policy = {k: v for k, v in options.items() if k in ("privileged", "tuned", "parameters")}
+    settings = {k: v for k, v in options.items() if k not in (*of_policy, "burn_in")}
     if not rows:
         raise InputError("There are no policies to compare.")
-    task = task_or_scene(task, settings)
-    trial = BatchEnv.for_view(task, 1, None, settings)
-    # So that a fault in the last is not found after the others' runs.
-    for each in [each for _, method in rows for each in _runs_of(method)][1:]:
-        check_sensor(
-            prepare(each, trial, **{k: options[k] for k in options.keys() - settings})(trial)
-        )
+    task, policies = task_or_scene(task, settings), [p for _, runs in rows for p in _runs_of(runs)]
+    trial = batch_for(policies, task, settings)
+    if any(map(groups_of, policies)):  # so that all rows meet the same episodes
+        options = {**options, "n_agents": trial.settings.n_agents}
+    for each in policies[1:]:  # so that a fault in the last is not found after the others' runs
+        check_sensor(prepare(each, trial, **of_policy)(trial))
     run: Any = partial(evaluate, task=task, episodes=episodes, seed=seed, runner=runner, **options)
     return [
         run(method) if name is None else pooled(str(name), list(map(run, _runs_of(method))))

@@ -106,6 +106,7 @@ class Report:
         per_episode: Each metric for each episode, (episodes,); NaN where an episode has none.
             With several `runs`, the mean of those that have a value.
         runs: For a named method or a list of policies, the report of each training run.
+        groups: For a mixed swarm, the report of each group's own agents, by its name.
         options: A rule's parameters and sensing; empty for other policies.
         changed_settings: The settings that were given over those of the task's level, or the scene.
         changed_options: What was asked of a rule: `privileged`, `tuned` and single parameters.
@@ -129,6 +130,7 @@ class Report:
     changed_settings: dict[str, Any] = field(default_factory=dict)
     changed_options: dict[str, Any] = field(default_factory=dict)
     runs: Sequence["Report"] = ()
+    groups: dict[str, "Report"] = field(default_factory=dict)
 
     success_rate = _mean_of("success_rate")
     collision_rate = _mean_of("collision_rate")
@@ -290,6 +292,8 @@ def pooled(name: str, runs: Sequence[Report]) -> Report:
     report = replace(first, policy=name, per_episode=per_episode, runs=tuple(runs))
     if any((r.options, r.changed_options) != (first.options, first.changed_options) for r in runs):
         report.options, report.changed_options = {}, {}
+    shared = [group for group in first.groups if all(group in run.groups for run in runs)]
+    report.groups = {group: pooled(group, [run.groups[group] for run in runs]) for group in shared}
     for run in runs:
         run._references = report._references
     return report

@@ -8,6 +8,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from baselines.evaluation.latex import latex
@@ -94,6 +95,8 @@ def cells(
 
     def cell(report: Report, name: str) -> str:
         _, form = columns[name]
+        if report not in reports and name not in report.per_episode:  # it is the whole swarm's
+            return "-"
         if against is None:
             values = [report.mean(name), *report.interval(name)]
         else:
@@ -108,8 +111,18 @@ def cells(
             return mean
         return template.format(mean=mean, low=low, high=high, reach=cutoff)
 
-    rows = [[printable(each.policy), *(cell(each, name) for name in columns)] for each in reports]
+    rows = [
+        [printable(label), *(cell(each, name) for name in columns)]
+        for report in reports
+        for label, each in with_groups(report)
+    ]
     return ["policy", *(heading for heading, _ in columns.values())], rows
+
+
+def with_groups(report: Report) -> list[tuple[str, Report]]:
+    """A report and those of its groups, each with the name of its row."""
+    groups = [(f"{report.policy}: {name}", each) for name, each in report.groups.items()]
+    return [(report.policy, report), *groups]
 
 
 def find_row(name: str, names: Sequence[str]) -> int:
@@ -175,6 +188,9 @@ def _captioned_markdown(title: str, header: Sequence[str], rows: Iterable[Sequen
 def write(reports: Sequence[Report], path: PathLike) -> None:
     """Write reports as JSON, with everything, or as CSV, with a row of means for each."""
     version = 2 if any(report.runs for report in reports) else 1
+    if any(report.groups for report in reports):
+        rows_of = [(report, *pair) for report in reports for pair in with_groups(report)]
+        reports = [_as_row(each, label, report) for report, label, each in rows_of]
     if ending_of(path, DATA) == ".json":
         entries = list(map(_entry, reports))
         whole = {**stamp("report", version), "swarm_env": __version__, "reports": entries}
@@ -183,6 +199,13 @@ def write(reports: Sequence[Report], path: PathLike) -> None:
     counts = [{"runs": len(report.runs) or 1} if version > 1 else {} for report in reports]
     rows = zip(map(summary, reports), counts, strict=True)
     write_csv([{**row, **count, "version": version} for row, count in rows], path)
+
+
+def _as_row(report: Report, label: str, whole: Report) -> Report:
+    """A report under a row's name, which scores on the references of the whole swarm."""
+    row = replace(report, policy=label)
+    row._references = whole._references
+    return row
 
 
 def _entry(report: Report) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm_env.errors import InputError
+from swarm_env.errors import InputError, whole_number
 from swarm_env.sensors.features import CUE_SIZE
 from swarm_env.settings import Settings
 from swarm_env.support.checked import check
@@ -32,7 +32,7 @@ FLAGS = "alive", "collided", "touched", "achieved"
 _ARRAYS = "steps", *_VECTORS, *FLAGS, "obstacle_positions", "obstacle_radii"
 # Version 2 adds these, which hold for the whole episode.
 _CONSTANTS = "boxes", "cylinders", "agent_radii", "max_speeds"
-_SERIES = "tilts", "slots", "rays", "cues", "image"  # version 3 adds the last two
+_SERIES = "tilts", "slots", "rays", "cues", "image"  # version 3 adds the last two, and groups
 # A swarm that stands still compresses a few hundred times; only blank arrays reach a thousand.
 _INFLATION = 600
 _FAR = 1e24  # beyond the longest flight that the settings allow
@@ -67,6 +67,7 @@ class Recording:
         series: Where the settings call for them, each (frames, agents, ...): `tilts` (roll and
             pitch in radians), `slots` (observed offsets in the body frame), `rays` (depths), and
             the observed `cues` or `image`.
+        groups: In a mixed swarm, each group's size by its name, in the agents' order.
     """
 
     task: str
@@ -87,6 +88,7 @@ class Recording:
     obstacle_radii: np.ndarray
     constants: Mapping[str, np.ndarray] = field(default_factory=dict)
     series: Mapping[str, np.ndarray] = field(default_factory=dict)
+    groups: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def boxes(self) -> np.ndarray:
@@ -130,10 +132,12 @@ class Recording:
         Args:
             path: An .npz file, which holds no pickles.
         """
-        has_vision = "cues" in self.series or "image" in self.series
-        version = 3 if has_vision else 2 if self.constants or self.series else 1
+        is_newest = self.groups or "cues" in self.series or "image" in self.series
+        version = 3 if is_newest else 2 if self.constants or self.series else 1
         names = _ARRAYS + _CONSTANTS if version >= 2 else _ARRAYS
         header = {k: v for k, v in vars(self).items() if k not in (*_ARRAYS, "constants", "series")}
+        if not self.groups:
+            del header["groups"]
         arrays = {name: getattr(self, name) for name in names} | dict(self.series)
         save_arrays(path, {**stamp(_KIND, version), **header}, arrays, _INFLATION)
 
@@ -162,13 +166,16 @@ class Recording:
             series = {name: arrays.pop(name) for name in _SERIES if name in arrays}
             task, goal, name = (str(header[each]) for each in ("task", "goal", "name"))
             seed, settings = int(header["seed"]), header["settings"]
-            return cls(
-                task, goal, name, seed, settings, **arrays, constants=constants, series=series
-            )
+            groups = {k: whole_number("a group", v) for k, v in header.get("groups", {}).items()}
+            if groups and sum(groups.values()) != arrays["positions"].shape[1]:
+                raise InputError("its groups do not fit its agents")
+            parts: Any = arrays | {"constants": constants, "series": series, "groups": groups}
+            return cls(task, goal, name, seed, settings, **parts)
 
 
 def _shared(settings: Mapping[str, Any]) -> Settings:
-    return check(Settings, {k: v for k, v in settings.items() if k in Settings.model_fields})
+    names = Settings.model_fields.keys() - {"density"}  # which a task may define in its own way
+    return check(Settings, {k: v for k, v in settings.items() if k in names})
 
 
 def _arrays_that_fit(header: Any, declared: Mapping[str, Declared]) -> tuple[str, ...]:

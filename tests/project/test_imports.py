@@ -19,17 +19,18 @@ ORDER = {
         safety sensors layouts
         estimation navigation tasks
         presets episodes rendering
-        scenes engine rewards
+        scenes engine rewards order
         observer
         batch tracked_room
         adapters""",
     "baselines": """names random_streams
         policy
-        rules torch_policies
+        rules torch_policies mixed
         compat
         learned
         catalogue
         evaluation
+        sweeps
         suite leaderboard experiments trajectories
         control tuning""",
 }
