@@ -10,9 +10,11 @@ import typer
 import baselines
 from baselines.evaluation import tables
 from baselines.evaluation.report import percent
+from baselines.names import factories
 from baselines.rules import RULES
 from baselines.rules.tuning_file import Tuning
 from baselines.tuning.search import GENERATIONS, general_success, tune_general
+from baselines.tuning.search_space import parameters_of
 from swarm_cli import options as o
 from swarm_cli.output import notes, progress_bar, waiting
 from swarm_env.errors import InputError, unknown
@@ -23,7 +25,8 @@ from swarm_env.tasks import task_id
 def run(
     task: o.TaskName = "crossing",
     policy: Annotated[
-        list[str] | None, typer.Option("--policy", "-p", help="A rule; all by default.")
+        list[str] | None,
+        typer.Option("--policy", "-p", help="A rule, your own too; all by default."),
     ] = None,
     generations: Annotated[int, typer.Option(min=1, help="The search's budget.")] = GENERATIONS,
     seed: o.Seed = 0,
@@ -46,8 +49,10 @@ def run(
     tuned_on, settings = o.task_and_settings(task, sets, config, imports, map_file)
     rules = list(dict.fromkeys(o.listed(policy) or RULES))
     for rule in rules:
+        if rule not in (RULES if general else factories):
+            raise unknown("rule", rule, RULES if general else factories)
         if rule not in RULES:
-            raise unknown("rule", rule, RULES)
+            parameters_of(rule)  # which refuses one that has nothing to tune
     if general and (settings or privileged or task != "crossing"):
         raise InputError("--general has scenes of its own, and takes no task or settings.")
     if out is not None:

@@ -6,10 +6,12 @@ candidates of a generation fly the same fresh episodes.
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from baselines.catalogue import name_of, prepare
 from baselines.compat import v0_parameters
 from baselines.evaluation.episodes import play
 from baselines.rules import RULES
@@ -21,11 +23,12 @@ from baselines.rules.tuned_values import (
     versioned_rules,
 )
 from baselines.tuning.mixture import mixture
-from baselines.tuning.search_space import SearchSpace, what_it_has
+from baselines.tuning.search_space import SearchSpace, parameters_of, what_it_has
 from swarm_env.batch import BatchEnv
-from swarm_env.errors import unknown, whole_number
+from swarm_env.errors import whole_number
 from swarm_env.policies import tell_of_restart
 from swarm_env.presets import settings_for
+from swarm_env.support.checked import Checked
 from swarm_env.support.writing import PathLike
 from swarm_env.tasks.base import Task
 from swarm_env.world.state import is_estimated
@@ -41,7 +44,7 @@ _WORTH_OF_NEARLY = 0.1
 
 
 def tune(
-    rule: str,
+    rule: Any,
     task: PathLike | Task = "crossing",
     *,
     generations: int = GENERATIONS,
@@ -53,7 +56,9 @@ def tune(
     """Search with CMA-ES for the parameters with the most success, and then the least time.
 
     Args:
-        rule: A built-in rule's name.
+        rule: A built-in rule's name, or your own policy's class or registered name. Of yours, every
+            keyword whose default is a float is searched, from a tenth to ten times that. A class
+            attribute `search_ranges`, such as `{"gain": (0, 5)}`, names the keywords instead.
         task: A task, its name, or a scene's file.
         generations: The budget; each tries 12 candidates on about 384 agents.
         seed: Of the search, whose episodes have seeds from 2**40 upward.
@@ -64,10 +69,12 @@ def tune(
     Returns:
         Parameters in the world's units, ready for `make(rule, env, **parameters)`.
     """
-    if rule not in RULES:
-        raise unknown("rule", rule, RULES)
     like = BatchEnv.for_view(task, 1, None, settings)
     n_worlds = max(1, _AGENTS_PER_TRIAL // like.settings.n_agents)
+    worlds = [BatchEnv.for_view(like.task, n_worlds, None, settings)]
+    if rule not in RULES:
+        search = _Search(rule, parameters_of(rule), worlds, [{}], privileged)
+        return _rounded(search.run(generations, seed, after_generation))
     kind, scales = RULES[rule].parameters_type, Scales.of(like.settings)
     shipped = [tuned_parameters(rule, RULE_VERSION, like.task, like.settings, privileged)]
     shipped += [general_parameters(rule, RULE_VERSION, like.settings)]
@@ -82,9 +89,7 @@ def tune(
     if f"{rule}-v0" in versioned_rules():
         shipped += [v0_parameters(rule, like.task, like.settings)]
     starts = [rescaled(kind, values, _STANDARD.over(scales)) for values in shipped]
-    search = _Search(
-        rule, [BatchEnv.for_view(like.task, n_worlds, None, settings)], starts, privileged
-    )
+    search = _Search(rule, kind, worlds, starts, privileged)
     return _rounded(rescaled(kind, search.run(generations, seed, after_generation), scales))
 
 
@@ -97,7 +102,8 @@ def tune_general(
 ) -> dict[str, Any]:
     """Search for one set of parameters for a mixture of scenes, in the scales of `crossing`."""
     crossing = BatchEnv().settings
-    search = _Search(rule, mixture(), [general_parameters(rule, RULE_VERSION, crossing)], False)
+    start = general_parameters(rule, RULE_VERSION, crossing)
+    search = _Search(rule, RULES[rule].parameters_type, mixture(), [start], False)
     return _rounded(search.run(generations, seed, after_generation))
 
 
@@ -118,15 +124,15 @@ def _rounded(values: Mapping[str, Any]) -> dict[str, Any]:
 class _Search:
     def __init__(
         self,
-        rule: str,
+        rule: Any,
+        kind: type[Checked],
         worlds: Sequence[BatchEnv],
         starts: Sequence[Mapping[str, Any]],
         privileged: bool,
     ) -> None:
-        self._name, self._rule, self._worlds = rule, RULES[rule], worlds
-        self._privileged = privileged
+        self._rule, self._kind, self._worlds, self._privileged = rule, kind, worlds, privileged
         has = set().union(*map(what_it_has, worlds))
-        self._space = SearchSpace(self._rule.parameters_type, has, starts[0])
+        self._space = SearchSpace(kind, has, starts[0])
         self._starts = np.unique([self._space.point_of(each) for each in starts], axis=0)
 
     def run(self, generations: int, seed: int, after: Callable[[], object]) -> dict[str, Any]:
@@ -143,8 +149,8 @@ class _Search:
         winner = self._ranked(finalists[:3], repeats=max(1, generations // 3))[0]
         if names := self._space.on_an_edge(winner):
             warnings.warn(
-                f"{self._name}: {', '.join(names)} ended on the edge of the search range, so "
-                "better values may lie outside it.",
+                f"{name_of(self._rule)}: {', '.join(names)} ended on the edge of the search "
+                "range, so better values may lie outside it.",
                 stacklevel=3,
             )
         return self._space.values_at(winner)
@@ -170,14 +176,16 @@ class _Search:
 
     def _merits(self, points: Any) -> np.ndarray:
         """The objective at each point, on episodes that are new and the same for all."""
-        seed, kind = TUNING_SEEDS + int(self._random.integers(2**39)), self._rule.parameters_type
+        seed, kind = TUNING_SEEDS + int(self._random.integers(2**39)), self._kind
         merits = np.zeros(len(points))
         for batch in self._worlds:
             for k, point in enumerate(points):
                 values = rescaled(kind, self._space.values_at(point), Scales.of(batch.settings))
-                merits[k] += _merit(
-                    batch, self._rule(batch, privileged=self._privileged, **values), seed
-                )
+                if self._rule in RULES:
+                    factory: Any = partial(RULES[self._rule], privileged=self._privileged, **values)
+                else:
+                    factory = prepare(self._rule, batch, self._privileged, parameters=values)
+                merits[k] += _merit(batch, factory(batch), seed)
         return merits / len(self._worlds)
 
 

@@ -1,16 +1,48 @@
 """A rule's parameters as a point of the unit cube, in a world's own scales."""
 
+import inspect
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
+from pydantic import create_model
 
-from baselines.rules.common.parameters import Parameters, extras_of, limits_of
+from baselines.catalogue import find_factory, name_of
+from baselines.rules.common.parameters import extras_of, limits_of, tunable
 from swarm_env.batch import BatchEnv
+from swarm_env.errors import InputError
+from swarm_env.support.checked import Checked
 from swarm_env.vehicles import vehicle_of
 from swarm_env.vehicles.base import TURN_RATE, VELOCITY
 
 _EDGE = 0.01
+
+
+def parameters_of(policy: Any) -> type[Checked]:
+    """The parameters to search for a user's policy, from its keywords and any `search_ranges`."""
+    factory = find_factory(policy)
+    defaults = {name: p.default for name, p in inspect.signature(factory).parameters.items()}
+    if kind := getattr(factory, "parameters_type", None):
+        defaults = {name: field.default for name, field in kind.model_fields.items()}
+    ranges = getattr(factory, "search_ranges", None) or {
+        name: (value / 10, 10 * value or 1.0)
+        for name, value in defaults.items()
+        if type(value) is float and 0 <= value < np.inf
+    }
+    if not ranges:
+        raise InputError(
+            f"{name_of(policy)} has nothing to tune. Give its constructor keywords whose defaults "
+            "are floats, or give it search_ranges."
+        )
+    fields: dict[str, Any] = {}
+    for name, (low, high) in ranges.items():
+        if name not in defaults or not 0 <= low < high:
+            raise InputError(f"search_ranges needs keywords with 0 <= low < high, and not {name}.")
+        default = defaults[name] if isinstance(defaults[name], Real) else (low + high) / 2
+        high = min([high, *(limits_of(kind, name)[1:] if kind else ())])
+        fields[name] = float, tunable(default, low, high, name)
+    return create_model("Parameters", __base__=Checked, **fields)
 
 
 def what_it_has(batch: BatchEnv) -> set[str | None]:
@@ -36,7 +68,7 @@ class SearchSpace:
     """A rule's parameters as a unit cube, in the scales of `crossing`. Others stay at `base`."""
 
     def __init__(
-        self, kind: type[Parameters], has: Iterable[str | None], base: Mapping[str, Any]
+        self, kind: type[Checked], has: Iterable[str | None], base: Mapping[str, Any]
     ) -> None:
         extras = extras_of(kind)
         self._kind = kind

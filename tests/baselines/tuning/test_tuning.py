@@ -70,3 +70,23 @@ def test_a_point_and_its_values_stand_for_each_other(rule):
     for point in (*np.random.default_rng(0).random((3, len(space))), *np.eye(len(space))):
         values = space.values_at(point)
         assert space.values_at(space.point_of(values)) == pytest.approx(values)
+
+
+class Cruising(baselines.Rule):
+    def __init__(self, env, pace=0.1):
+        super().__init__(env)
+        self.pace = pace
+
+    def wanted_velocity(self, seen):
+        return self.pace * self.settings.max_speed * seen.goal_direction
+
+
+@pytest.mark.filterwarnings("ignore:.*edge of the search")
+def test_a_users_rule_is_tuned_by_its_keywords():
+    run = {"task": "crossing", "n_agents": 2}
+    found = baselines.tune(Cruising, generations=2, **run)
+    before, after = (
+        baselines.evaluate(Cruising, parameters=p, episodes=4, **run) for p in ({}, found)
+    )
+    assert list(found) == ["pace"]
+    assert after.mean("mean_return") > before.mean("mean_return")
