@@ -13,7 +13,7 @@ from swarm_cli.output import notes, progress_bar, waiting
 from swarm_env.engine.footprint import require_memory_for
 from swarm_env.presets import settings_for
 from swarm_env.rendering import SIZE
-from swarm_env.rendering.export import check_request, panels_of
+from swarm_env.rendering.export import Style, check_request, panels_of
 from swarm_env.rendering.outputs.films import check_gif_delay
 from swarm_env.rendering.recording import bytes_to_record
 from swarm_env.scenes import is_scene_file
@@ -30,7 +30,8 @@ def run(
     out: Annotated[
         Path | None,
         typer.Option(
-            readable=False, help="A .gif, .mp4, .png, .html, .csv or .npz; TASK.gif by default."
+            readable=False,
+            help="A .gif, .mp4, .png, .svg, .pdf, .html, .csv or .npz; TASK.gif by default.",
         ),
     ] = None,
     window: Annotated[bool, typer.Option("--window", help="Watch in a window.")] = False,
@@ -47,6 +48,12 @@ def run(
     view: Annotated[
         str, typer.Option(help="With first-person, also show what that agent's policy is given.")
     ] = "outside",
+    theme: Annotated[str | None, typer.Option(help="dark, or light for a paper's figure.")] = None,
+    colour: Annotated[
+        str | None, typer.Option(help="Of a light figure's arrows: heading, speed, group or state.")
+    ] = None,
+    trail: Annotated[int | None, typer.Option(min=0, help="Steps that a trail shows.")] = None,
+    speed: Annotated[float, typer.Option(help="Of a film, as a multiple of real time.")] = 1.0,
     width: Annotated[int, typer.Option(help="Of one panel, in pixels.")] = SIZE[0],
     height: int = SIZE[1],
     every: Annotated[int, typer.Option(min=1, help="Steps for each frame of a film.")] = 1,
@@ -57,7 +64,8 @@ def run(
     usual = "pilot" if is_scene_file(task) else "gyroscopic"
     policies, size = policies or [usual], (width, height)
     path = out or Path(f"{Path(os.path.abspath(task)).stem}.gif")
-    ending, writes = check_request(path, len(policies), size, view), out or not window
+    style = Style(view, theme, colour, trail, speed)
+    ending, writes = check_request(path, len(policies), size, style), out or not window
     shown = focus if cone or view != "outside" else None
     if writes:
         check_writable(path)
@@ -77,7 +85,7 @@ def run(
             policies = ["learned"]  # which may be shipped for this observation
         _check_episodes(resolved, len(policies), shown)
         if writes and ending == ".gif":
-            check_gif_delay(resolved.dt * min(every, resolved.max_cycles))
+            check_gif_delay(resolved.dt * min(every, resolved.max_cycles) / speed)
         options = o.rule_options(privileged, tuned, parameters)
         o.check_policies(policies, found, settings, **options)
         o.suggest_estimator(found, settings)
@@ -87,12 +95,14 @@ def run(
             recordings = [baselines.record(each, found, seed, **asked) for each in flying]
     if writes:
         with waiting("Drawing"):
-            swarm_env.render(recordings, path, focus=shown, size=size, every=every, view=view)
+            swarm_env.render(
+                recordings, path, focus=shown, size=size, every=every, **style._asdict()
+            )
         notes.print(f"Wrote {path.absolute()}")
     if window:
         from swarm_env.rendering.outputs.window import play
 
-        play(panels_of(recordings, shown, view), size)
+        play(panels_of(recordings, shown, style), size, speed)
 
 
 def _recording_at(task: str) -> str | Path | None:

@@ -36,7 +36,7 @@ def home_of(settings: Settings, boxes: np.ndarray, is_building: bool) -> Orbit:
     return Orbit(0.8 if facing_x > facing_y else 0.42, 0.4, zoom)
 
 
-def _axes(yaw: float, pitch: float) -> np.ndarray:
+def view_axes(yaw: float, pitch: float) -> np.ndarray:
     """Right, down and into the picture."""
     pitch = float(np.clip(pitch, -math.pi / 2, math.pi / 2))
     right = np.array([math.cos(yaw), math.sin(yaw), 0.0])
@@ -53,13 +53,13 @@ class Camera:
         self._target = bounds.mean(axis=0)
         self.distance = _DISTANCE * float(np.linalg.norm(bounds[1] - bounds[0])) / 2
         # The lens is fitted from home, so that the picture does not breathe while it orbits.
-        self.axes, self._focal, self._centre = _axes(home.yaw, home.pitch), 1.0, np.zeros(2)
+        self.axes, self._focal, self._centre = view_axes(home.yaw, home.pitch), 1.0, np.zeros(2)
         outline = self.project(bounds[CORNERS, range(3)])[0]
         low, high = outline.min(axis=0), outline.max(axis=0)
         room = np.array([size[0], size[1] - HEADER])
         self._focal = home.zoom * orbit.zoom * (room / (high - low)).min()
         self._centre = room / 2 + [0, HEADER] - self._focal / orbit.zoom * (low + high) / 2
-        self.axes = _axes(home.yaw + orbit.yaw, home.pitch + orbit.pitch)
+        self.axes = view_axes(home.yaw + orbit.yaw, home.pitch + orbit.pitch)
 
     @property
     def eye(self) -> np.ndarray:

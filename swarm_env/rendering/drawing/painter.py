@@ -19,6 +19,7 @@ from swarm_env.settings import Settings
 
 FLASH = 4  # steps
 CROWD = 400  # in a larger swarm, trails are shorter, and goals and shadows are left out
+_FEW = 24  # up to so many agents, a still shows their whole paths
 FAINT_EDGE = 0.22  # the opacity of a wall's edge that crosses a scene
 BUILDING = 30  # more boxes than this are drawn as a building
 _MIN_RADIUS = 2.8  # pixels, of the largest agent in a scene that dwarfs it
@@ -44,6 +45,9 @@ def check_focus(focus: int | None, settings: Settings) -> None:
 
 
 class Painter:
+    #: The steps that a trail shows, if the user has chosen.
+    trail: int | None = None
+
     def __init__(
         self, recording: Recording, focus: int | None = 0, earlier: "Painter | None" = None
     ) -> None:
@@ -89,6 +93,14 @@ class Painter:
         """The least radius of a drawn agent, in pixels, so that a few are not lost in a scene."""
         minimum = _MIN_RADIUS * (2 if self.shows_rotors else 1)
         return minimum * (self.is_scene and self.settings.n_agents <= CROWD)
+
+    def still_trail(self, frame: int) -> int:
+        """The steps that a still's trails show: all of a few agents', and few in a crowd."""
+        return frame if self.trail is None and self.settings.n_agents <= _FEW else self._trail()
+
+    def _trail(self) -> int:
+        usual = max(2, TRAIL * CROWD // max(self.settings.n_agents, CROWD))
+        return usual if self.trail is None else self.trail
 
     def frame_at(self, seconds: Any) -> Any:
         """The frame on show so long after the first."""
@@ -149,7 +161,7 @@ class Painter:
                 sketch.rings(goals, 0.4 * radii[alive], "arrived", 0.45)
 
     def _trails(self, sketch: Sketch, frame: int, whole: bool, radii: np.ndarray) -> None:
-        length = frame if whole else max(2, TRAIL * CROWD // max(self.settings.n_agents, CROWD))
+        length = self.still_trail(frame) if whole else self._trail()
         first = max(0, frame - length)
         step, agent = np.nonzero(unbroken(self.recording, self.settings, first, frame))
         step += first
@@ -185,7 +197,7 @@ class Painter:
     def _cone(self, sketch: Sketch, frame: int, agent: int, radii: np.ndarray) -> None:
         recording, settings = self.recording, self.settings
         apex = recording.positions[frame, agent]
-        arcs = apex + field_of_view.cone_arcs(settings) @ field_of_view.axes_of(
+        arcs = apex + field_of_view.cone_arcs(settings, agent) @ field_of_view.axes_of(
             recording, frame, agent
         )
         sketch.lines(arcs[:, :-1], arcs[:, 1:], "cone", 0.4)

@@ -106,8 +106,8 @@ class Window:
         self.is_open = False
 
 
-def play(painters: list[Painter], size: tuple[int, int]) -> None:
-    """Loop until the viewer closes the window."""
+def play(painters: list[Painter], size: tuple[int, int], speed: float = 1.0) -> None:
+    """Loop until the viewer closes the window, at a multiple of real time."""
     columns, rows = grid_of(len(painters))
     window = Window((columns * size[0], rows * size[1]))
     moments, length = timeline(painters)
@@ -118,6 +118,6 @@ def play(painters: list[Painter], size: tuple[int, int]) -> None:
         for moment, ticks in itertools.cycle(shown):
             if not window.is_open:
                 break
-            window.show(lambda: painters, moment, ticks * tick)
+            window.show(lambda: painters, moment, ticks * tick / speed)
     finally:
         window.close()
