@@ -11,6 +11,7 @@ from baselines.evaluation.tables import write_table
 from baselines.names import policy_names, register
 from baselines.policy import Policy, Rule
 from baselines.rules import gyroscopic, lbcs, mcma, mean_field, vicsek
+from baselines.sweeps.grid import Sweep, sweep
 from baselines.tuning.search import tune
 from swarm_env.compat import alias_modules
 
@@ -21,6 +22,7 @@ __all__ = [
     "Policy",
     "Report",
     "Rule",
+    "Sweep",
     "cluster",
     "compare",
     "evaluate",
@@ -32,6 +34,7 @@ __all__ = [
     "policy_names",
     "record",
     "register",
+    "sweep",
     "tune",
     "vicsek",
     "write_table",

@@ -16,8 +16,8 @@ from swarm_env.support.text import printable
 
 # Each is a module with a function `run`.
 _COMMANDS = (
-    "tasks evaluate render trajectories train export tune leaderboard suite reproduce dataset "
-    "benchmark"
+    "tasks evaluate sweep render trajectories train export tune leaderboard suite reproduce "
+    "dataset benchmark"
 )
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

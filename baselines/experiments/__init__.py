@@ -1,12 +1,12 @@
 """The papers' experiments, run on the product's own kernels."""
 
-from baselines.experiments import gyroscopic, lbcs, mcma, mean_field, vicsek
+from baselines.experiments import gyroscopic, lbcs, mcma, mean_field, vicsek, visual_field
 from baselines.experiments.claims import Experiment
 from swarm_env.errors import unknown
 
 _BY_NAME = {
     module.__name__.rpartition(".")[2]: module.EXPERIMENTS
-    for module in (gyroscopic, mean_field, mcma, vicsek, lbcs)
+    for module in (gyroscopic, mean_field, mcma, vicsek, lbcs, visual_field)
 }
 
 

@@ -1,0 +1,1 @@
+"""Evaluation over a grid of settings and parameters, and its figure."""
