@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from types import FunctionType, ModuleType
 from typing import Any
 
+from numba.core.dispatcher import Dispatcher
+
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError
 
@@ -58,7 +60,7 @@ def _batches_in(policy: Any) -> list[BatchEnv]:
         elif type(value) is FunctionType:
             held = [value.__closure__, value.__defaults__]
             held += [value.__globals__.get(name) for name in value.__code__.co_names]
-        elif not issubclass(type(value), type | ModuleType):
+        elif not issubclass(type(value), type | ModuleType | Dispatcher):
             held = gc.get_referents(value)
         for each in held:
             if id(each) not in seen and gc.is_tracked(each) and len(queue) < _MAX_OBJECTS:
