@@ -141,6 +141,9 @@ def render(
             films.write_mp4(temporary, paint, kept, length / speed, dt / speed)
         elif style.is_light(ending):
             figure_at(length).savefig(temporary, format=ending[1:])
+        elif view == "first-person":
+            moment = painters[-1].times[painters[-1].busiest_frame()]
+            Image.fromarray(paint_all(painters, moment, size)).save(temporary, "PNG")
         else:
             still = paint_all(painters, length, size, whole_paths=True)
             Image.fromarray(still).save(temporary, "PNG")

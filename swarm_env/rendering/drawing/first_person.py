@@ -33,7 +33,7 @@ class FirstPerson(Painter):
         self, frame: int, size: tuple[int, int], orbit: Any = None, whole_paths: bool = False
     ) -> np.ndarray:
         recording, settings = self.recording, self.settings
-        frame = self.busiest_frame() if whole_paths else min(frame, len(recording) - 1)
+        frame = min(frame, len(recording) - 1)
         half = settings.vision_half_angle
         spans = np.array([half, min(half, _PLANAR_HEIGHT if settings.planar else 90)])
         sides = np.subtract(size, [2 * _MARGIN, HEADER + _MARGIN])

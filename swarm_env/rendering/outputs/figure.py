@@ -62,7 +62,7 @@ def _draw(axes: Any, painter: Painter, frame: int, colour: str | None) -> None:
         recording.headings[frame, alive] @ view,
     )
     _add_discs(axes, places, recording.agent_radii[alive], facecolors=colours[alive], alpha=0.3)
-    length = extent * np.clip(0.6 / settings.n_agents**0.5, 0.004, 0.05)
+    length = extent * np.clip(0.6 / settings.n_agents**0.5, 0.004, 0.035)
     arrow = {
         "units": "xy",
         "width": length / 6,
