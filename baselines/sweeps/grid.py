@@ -170,12 +170,12 @@ def _key_of(policy: Any, task: Task, call: Row) -> str:
     digest = hashlib.sha256(repr([task._identity(), sorted(plain_values(call).items())]).encode())
     for each in policy if isinstance(policy, list | tuple) else [policy]:
         digest.update((name := name_of(each)).encode(errors="replace"))
-        with suppress(OSError, TypeError):
-            is_file = name not in factories and os.path.isfile(name)
-            source: Any = factories.get(name, each)
-            digest.update(
-                Path(name).read_bytes() if is_file else inspect.getsource(source).encode()
-            )
+        factory: Any = factories.get(name, each)
+        if name not in factories and os.path.isfile(name):
+            digest.update(Path(name).read_bytes())
+        elif not getattr(factory, "__module__", "").startswith("baselines."):  # edited in releases
+            with suppress(OSError, TypeError):
+                digest.update(inspect.getsource(factory).encode())
     return "k" + digest.hexdigest()[:12]
 
 
