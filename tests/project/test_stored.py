@@ -168,3 +168,25 @@ def test_a_stopped_run_of_the_gradient_method_goes_on(tmp_path):
     assert (points[0], points[-1]) == (320, 640)
     before, after = (np.load(each / "checkpoint.npz") for each in (STORED / "run-v3", folder))
     assert after["soap/0/steps"] == 2 * before["soap/0/steps"]
+
+
+@pytest.mark.parametrize("observation", ["cues", "depth", "retina"])
+def test_weights_that_see_fly_as_they_did(observation):
+    flown = baselines.record("learned-v2", "forest-v1", observation=observation, max_cycles=8)
+    expected = stored("weights-v6-results")[observation]
+    assert np.abs(flown.velocities).sum() == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_recording_with_an_image_and_groups_opens_and_draws(tmp_path):
+    recording = swarm_env.Recording.load(STORED / "recording-v3.npz")
+    assert recording.groups == {"learned": 2, "random": 1}
+    assert recording.series["image"].shape == (3, 3, 1, 12, 16)
+    swarm_env.render(recording, tmp_path / "a.png", view="first-person")
+
+
+def test_a_sweep_resumes_from_its_file(tmp_path):
+    out = shutil.copy(STORED / "sweep-v1.csv", tmp_path)
+    run = {"over": {"noise": [0.0, 2.0]}, "episodes": 2, "max_cycles": 4}
+    rows = baselines.sweep("vicsek-v2", out=out, runner=pytest.fail, **run).rows
+    for row, fresh in zip(rows, baselines.sweep("vicsek-v2", **run).rows, strict=True):
+        assert row["polarisation"] == pytest.approx(fresh["polarisation"], rel=1e-4)
