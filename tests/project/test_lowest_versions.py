@@ -26,6 +26,8 @@ COMMANDS = {
         f"train --method gradient --steps 1000 --out gradient {SHORT}",
         "train --out gradient --resume",
         f"tune -p orca --generations 2 --out tuned.json {SHORT}",
+        f"sweep --over noise=0,1 --episodes 2 --out sweep.csv --figure sweep.pdf {SHORT}",
+        f"render -p orca --out a.svg {SHORT}",
         "suite transition-20 -p orca --episodes 1",
         "trajectories room.toml --out flight",
         "reproduce gyroscopic",

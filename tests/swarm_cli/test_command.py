@@ -49,7 +49,7 @@ def test_evaluate_takes_settings_and_a_users_function(run, tmp_path):
 
 def test_the_score_references_fly_and_further_measures_show_only_on_request(run, monkeypatch):
     flights, play = [], blocks.play
-    monkeypatch.setattr(blocks, "play", lambda *given: flights.append(1) or play(*given))
+    monkeypatch.setattr(blocks, "play", lambda *a, **k: flights.append(1) or play(*a, **k))
     line = "evaluate -p orca --episodes 2 --set max_cycles=5"
     plain = run(line)
     assert (len(flights), "score" in plain, "Further" in plain) == (1, False, False)

@@ -40,7 +40,7 @@ def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypat
             monkeypatch.setattr(task, level, getattr(task, level) | {"n_agents": 3})
     monkeypatch.setattr(CorridorV1, "defaults", task.defaults | {"max_cycles": 20})
     flights, play = [], blocks.play
-    monkeypatch.setattr(blocks, "play", lambda *given: flights.append(1) or play(*given))
+    monkeypatch.setattr(blocks, "play", lambda *a, **k: flights.append(1) or play(*a, **k))
     assert main(["leaderboard", "--episodes", "2", "--seed", "3", "--out", "a/my board.md"]) == 0
 
     rows = list(csv.DictReader(Path("a/my board.csv").read_text().splitlines()))

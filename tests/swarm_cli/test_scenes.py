@@ -129,7 +129,8 @@ def test_a_map_goes_with_a_scene_into_runs_and_tunings(run, tmp_path):
     (tmp_path / "world.csv").write_text("2,5,0,1,1,1\n3,-2,0,1,1,1\n")
     assert "boxes: 3" in run("tasks wall.toml --map world.csv")
     assert "not a task" in run("evaluate crossing --map world.csv", 2)
-    run("tune wall.toml --map world.csv -p boids --generations 1 --episodes 1 --out a.json")
+    quick = "--generations 1 --episodes 1 --set guidance=straight"
+    run(f"tune wall.toml --map world.csv -p boids {quick} --out a.json")
     run("render -p a.json --out a.npz")
     assert len(swarm_env.Recording.load("a.npz").boxes) == 3
     run("train wall.toml --map world.csv")

@@ -60,6 +60,7 @@ def test_version_0_is_its_file_over_the_papers_values(rule, level):
     path = ROOT / "baselines" / "rules" / "tuned" / "v0" / f"crossing-v0-{level}.json"
     paper = baselines.make(rule, swarm_env.batch_env(), tuned=False).parameters
     expected = dict(paper) | json.loads(path.read_text())["rules"][rule]
+    expected |= {"align": True} if rule == "mcma" else {}  # which only the paper's form lacks
     assert values(f"{rule}-v0", level=level) == expected != values(rule, level=level)
 
 

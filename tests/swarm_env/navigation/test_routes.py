@@ -32,8 +32,12 @@ def test_the_way_leads_through_a_hole_however_small(side):
     (direction,), (length,) = seen_way(Scene([[-4, 0, 0]], [[4, 0, 0]], boxes=boxes, **room))
     assert length == pytest.approx(2 * norm([4, 3.02, 2.02]), rel=0.01)
     assert direction == pytest.approx(np.array([4, 3, 2]) / norm([4, 3, 2]), abs=0.02)
+
+
+def test_a_hole_that_is_too_small_is_no_way():
+    room = {"size": 10, "boundary": "walled", "agent_radius": 0.51}
     with pytest.raises(InputError, match="agent 0 is unreachable"):
-        Scene([[-4, 0, 0]], [[4, 0, 0]], boxes=boxes, **room | {"agent_radius": 0.51 * side})
+        Scene([[-4, 0, 0]], [[4, 0, 0]], boxes=wall_with_a_hole((3, 2), (4, 3)), **room)
 
 
 @pytest.mark.parametrize(

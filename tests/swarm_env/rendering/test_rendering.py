@@ -34,7 +34,7 @@ def test_a_recording_opens_as_it_was_saved(recording, tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda arrays, header: header.update(version=3), "newer than"),
+        (lambda arrays, header: header.update(version=4), "newer than"),
         (lambda arrays, header: header.update(format="swarm-env weights"), "weights file"),
         (lambda arrays, header: arrays.pop("goals"), "lacks 'goals'"),
         (lambda arrays, header: arrays.update(alive=arrays["alive"][1:]), "alive does not fit"),
