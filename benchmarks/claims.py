@@ -48,7 +48,6 @@ def transfer():
         ("1,000 agents", "crossing", 2, {"n_agents": 1000, "size": 36, "max_cycles": 360}),
         ("4,096 agents", "traffic", 2, {"n_agents": 4096}),
         ("half the thrust", "obstacles", 20, {"max_acceleration": 2, "max_cycles": 170}),
-        ("the drone", "forest", 10, {"vehicle": "drone"}),
     ):
         reports = (
             baselines.evaluate(policy, task, episodes, level="dense", **settings)

@@ -4,6 +4,7 @@ python benchmarks/imperfections.py [PICTURE]
 """
 
 import sys
+import warnings
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -37,7 +38,8 @@ def row(policy):
     return [baselines.evaluate(policy, "crossing", EPISODES, **each).success_rate for each in runs]
 
 
-policies = [*RULES, "learned", "pilot-v1"]
+warnings.filterwarnings("ignore", ".* is defined over all")  # the values are tuned with these slots
+policies = [*RULES, "learned", "pilot"]
 success = np.array([row(policy) for policy in policies])
 success[-1, -1] = np.nan  # one set of weights serves every level
 figure = Figure(figsize=(10.5, 4.2), layout="constrained")

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from baselines.evaluation.timing import best_seconds, timed
 
-ROOT, LAST_RELEASE = Path(__file__).resolve().parent.parent, "0182da3"
+ROOT, LAST_RELEASE = Path(__file__).resolve().parent.parent, "325258d"
 SERVER = """
 import sys
 from baselines.evaluation import timing

@@ -11,6 +11,7 @@ from parts import run_parts
 
 import baselines
 import swarm_env
+from baselines.evaluation.report import percent
 from baselines.evaluation.tables import markdown
 from baselines.evaluation.timing import Rollout, best_seconds, timed
 from swarm_env.kernels.vectors import body_frame
@@ -39,7 +40,8 @@ def _as_mujoco(env, w):
     parts = [f'<body pos="{words(x)}"><geom size="{radius}"/></body>' for x in env.positions[w]]
     for *centre, r, height in env.cylinders[w]:
         parts += [f'<geom type="cylinder" pos="{words(centre)}" size="{r} {height / 2}"/>']
-    for normal in np.vstack([np.eye(3), -np.eye(3)]) if env.arrays.params["has_walls"][0] else ():
+    walled = np.eye(3)[env.arrays.params["walled"][0] > 0]
+    for normal in *walled, *-walled:
         place = f'pos="{words(-normal * half)}" zaxis="{words(normal)}"'
         parts += [f'<geom type="plane" {place} size="0 0 1"/>']
     text = f"<mujoco><worldbody>{''.join(parts)}</worldbody></mujoco>"
@@ -81,11 +83,10 @@ def ray_caster():
                 ours.append(min(timed(env.look, env.alive.size) for _ in range(9)))
                 image = env.observation_layout.fields(observations).image.reshape(depths.shape)
                 errors = (1 - image ** (1 / 8)) * env.settings.vision_range - depths
-                agreeing.append(np.mean(np.abs(errors) < 0.01))
-        print(
-            f"  {task}: whole observations come {sum(theirs) / sum(ours):.1f} times as fast; "
-            f"{np.mean(agreeing):.1%} of pixels agree, and the rest show a widened thin body"
-        )
+                agreeing.append([np.mean(np.abs(errors) < 0.01), np.mean(errors > 0.01)])
+        same, further = np.mean(agreeing, axis=0)
+        print(f"  {task}: whole observations come {sum(theirs) / sum(ours):.1f} times as fast")
+        print(f"    {same:.1%} of pixels agree, and {further:.2%} are further; the rest is widened")
 
 
 def success():
@@ -100,8 +101,8 @@ def success():
         places = np.arange(len(means)) + 0.16 * (k - 0.5)
         style = {"fmt": "os"[k], "color": SERIES[k], "label": task}
         axes.errorbar(places, means, np.abs(ends - means), **style)
-        cells = zip(means, *ends, (each.mean("time_to_goal") for each in reports), strict=True)
-        rows.append([task, *("{:.1f} [{:.1f}, {:.1f}], {:.1f} s".format(*c) for c in cells)])
+        cells = (f"{percent(r.success_rate)}; {r.mean('time_to_goal'):.1f} s" for r in reports)
+        rows.append([task, *cells])
     axes.set_xticks(range(len(OBSERVATIONS)), OBSERVATIONS)
     axes.set_ylabel("agents that succeed (%)")
     axes.spines[["top", "right"]].set_visible(False)
