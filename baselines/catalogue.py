@@ -87,7 +87,7 @@ def make(
 
 
 def make_scripted(policy: PolicyLike, env: Any) -> Callable[..., Any]:
-    """Build the environment's own traffic or reference, which sees the slots in any case."""
+    """Build a reference, a teacher or the other agents' policy, which sees slots in any case."""
     # The groups of `others` may leave out the learner, which is the first agent.
     n_grouped = sum(group.size for group in groups_of(policy, name_of))
     options = {"first": 1} if n_grouped == batch_of(env).settings.n_agents - 1 > 0 else {}

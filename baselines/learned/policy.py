@@ -70,8 +70,10 @@ class Learned(Policy):
             return seeing
         if not path.exists():
             name = task._scene_file or ("SCENE.toml" if task._n_cases else task.name)
+            flown = "a rule with privileged=True" if sensor else "`pilot`"
+            name = f"{name} --set observation={sensor}" if sensor else name
             raise InputError(
-                f"No weights are shipped for {title_of(task)}. Fly `pilot`, or run "
+                f"No weights are shipped for {title_of(task)}. Fly {flown}, or run "
                 f"`swarm-env train {name}` and give the policy.npz that it writes as the policy."
             )
         return path

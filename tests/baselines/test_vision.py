@@ -122,9 +122,9 @@ def test_the_first_person_view_shows_a_stored_recording(observation, tmp_path, m
     assert main(["render", "a.npz", "--view=first-person", "--out=a.html"]) == 2
 
 
-def test_a_run_trains_on_cues_and_draws_the_rules_beside_it(tmp_path):
+def test_a_run_on_cues_takes_pilot_as_its_teacher_and_draws_the_rules(tmp_path):
     small = {"observation": "cues", "n_agents": 4, "max_cycles": 10, "level": "default"}
-    options = {"method": "gradient", "steps": 1}
+    options = {"method": "gradient", "steps": 1, "warm_start": "pilot", "warm_start_steps": 1}
     weights = training.train("crossing-v1", tmp_path / "run", options=options, **small)
     assert (tmp_path / "run" / "curve.png").exists()
     assert baselines.evaluate(weights, "crossing-v1", episodes=1, **small).timeout_rate > 0

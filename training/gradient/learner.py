@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-import baselines
+from baselines.catalogue import make_scripted
 from baselines.learned.compiled import CompiledNetwork
 from baselines.learned.conditioning import conditioning_of
 from baselines.learned.inputs import CONDITIONING_INPUTS
@@ -83,7 +83,7 @@ class GradientLearner:
         recipe, taught = self._recipe, 0
         if self._start is not None or not recipe.warm_start:
             return
-        teacher, collector = baselines.make(recipe.warm_start, self._env), Collector(self._draw)
+        teacher, collector = make_scripted(recipe.warm_start, self._env), Collector(self._draw)
         while taught < recipe.warm_start_steps:
             labels: list[np.ndarray] = []
 

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
-import baselines
-from baselines.catalogue import PolicyLike
+from baselines.catalogue import PolicyLike, make_scripted
 from baselines.learned.network import Scaling
 from swarm_env.batch import BatchEnv
 from swarm_env.errors import InputError, whole_number
@@ -42,7 +41,7 @@ def imitate(model: Any, rule: PolicyLike, steps: int = 400_000, seed: int = 0) -
     steps = whole_number("steps", steps)
     generator = np.random.default_rng(whole_number("seed", seed, least=0))
     env = _bare_env(model.get_env(), wrapping.batch, generator)
-    teacher = baselines.make(rule, env)
+    teacher = make_scripted(rule, env)
     optimiser = torch.optim.Adam(policy.parameters(), lr=2e-3)
 
     def as_input(observations: np.ndarray) -> torch.Tensor:

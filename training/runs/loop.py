@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 import baselines
+from baselines.catalogue import make_scripted
 from baselines.learned.network import POOLED
 from baselines.learned.policy import Learned
 from baselines.learned.weights_file import Weights
@@ -171,11 +172,12 @@ def _check(batch: BatchEnv, recipe: Recipe, options: Mapping[str, Any]) -> None:
 
 def _start_of(batch: BatchEnv, recipe: Recipe, given: Mapping[str, Any]) -> Weights | None:
     """The warm start's weights, if they can be fine-tuned as they are. Others are imitated."""
-    policy = baselines.make(recipe.warm_start, batch) if recipe.warm_start else None
+    policy = make_scripted(recipe.warm_start, batch) if recipe.warm_start else None
     start = policy.bare_network() if isinstance(policy, Learned) else None
     if start is not None:
         other_width = given.get("width") not in (None, start.widths()[POOLED - 1])
-        if other_width or (recipe.method == "gradient" and not start.is_conditioned()):
+        is_other = other_width or start.sensor() != batch.observation_layout.sensor
+        if is_other or (recipe.method == "gradient" and not start.is_conditioned()):
             start = None
     if policy is not None and start is None and isinstance(batch.task, Mixture):
         raise InputError("pilot's mixture can start only from weights of the gradient method.")
