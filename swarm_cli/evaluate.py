@@ -60,6 +60,7 @@ def run(
     ray: o.Ray = None,
 ) -> None:
     """Fly policies on the same seeded episodes: all of them, unless some are named."""
+    o.import_all(imports)  # a tuning file may name their rules
     rows = _rows(policy or [])
     policies = [each for _, method in rows for each in _listed(method)]
     task, map_file, defaults = o.as_tuned(task, policies, map_file)

@@ -59,6 +59,7 @@ def run(
     every: Annotated[int, typer.Option(min=1, help="Steps for each frame of a film.")] = 1,
 ) -> None:
     """Draw an episode of `gyroscopic` (`pilot` in a scene), or of named policies side by side."""
+    o.import_all(imports)  # a tuning file may name their rules
     policies = o.listed(policy)
     task, map_file, defaults = o.as_tuned(task, policies, map_file)
     usual = "pilot" if is_scene_file(task) else "gyroscopic"
