@@ -95,7 +95,7 @@ class _OrderLog:
 
 
 def _summary(tallies: Metrics, dt: float) -> Metrics:
-    """Each world's metrics, from what was tallied for some of its agents, (worlds, agents)."""
+    """Each world's metrics, from the tallies of a swarm's or a group's agents, (worlds, agents)."""
     success, touched, late, steps = (tallies[k] for k in ("success", "touched", "late", "steps"))
     with np.errstate(invalid="ignore"):  # no agent succeeded, so there is no time to goal
         time_to_goal = ((late + 1) * success).sum(axis=1) / success.sum(axis=1)

@@ -51,7 +51,7 @@ def seen_offsets(
     normals = normals[normals.any(axis=1)]
     # Walls compete for the slots.
     to_walls = np.abs(normals) @ settings.box / 2 - normals @ (position - settings.centre)
-    to_shapes = _to_shapes(recording, settings, position)
+    to_shapes = _offsets_to_shapes(recording, settings, position)
     distance = np.hstack([lengths(z) - radii, to_walls, lengths(to_shapes)])
     offsets = np.vstack([z, normals, to_shapes])
     # Summed as the step does it, so that what lies on the very edge of the cone rounds alike.
@@ -76,8 +76,10 @@ def ray_ends(
     return depths[:, None] * directions, depths < settings.vision_range * (1 - 1e-6)
 
 
-def _to_shapes(recording: Recording, settings: Settings, position: np.ndarray) -> np.ndarray:
-    """The offset to the nearest point of each, in the order of their tree, which breaks ties."""
+def _offsets_to_shapes(
+    recording: Recording, settings: Settings, position: np.ndarray
+) -> np.ndarray:
+    """The vector from a position to each shape's nearest point, in the sensor's own order."""
     rows = rows_of({name: getattr(recording, name) for name in SHAPES})
     tree = new_trees(as_flown(rows, settings.planar)[None])[0]
     shapes = tree[tree["kind"] != BRANCH]

@@ -33,8 +33,8 @@ _LONGEST_HEADING = 100
 MAX_COLUMNS = 1000
 
 
-def _parts(heading: str) -> tuple[str, str]:
-    """A heading's letters and digits, and its unit."""
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    """A column's name, cut to its letters and digits, and the unit that its heading gives."""
     text = plain_spaces(heading[:_LONGEST_HEADING]).strip().lower()
     unit = _UNIT.search(text)
     name = re.sub(r"[\W_]", "", text[: unit.start()] if unit else text)
@@ -43,14 +43,14 @@ def _parts(heading: str) -> tuple[str, str]:
 
 def count_places(headings: list[str]) -> int:
     """How many name a coordinate."""
-    return sum("_" in _MEANINGS.get(_parts(each)[0], "") for each in headings[:MAX_COLUMNS])
+    return sum("_" in _MEANINGS.get(_name_and_unit(each)[0], "") for each in headings[:MAX_COLUMNS])
 
 
 def columns_of(headings: list[str], place: str) -> tuple[dict[str, int], list[str]]:
     """The index of each known column, and the headings of the others."""
     if len(headings) > MAX_COLUMNS:
         raise InputError(f"{place}: A table has {MAX_COLUMNS:,} columns at most.")
-    meanings = [_MEANINGS.get(_parts(each)[0]) for each in headings]
+    meanings = [_MEANINGS.get(_name_and_unit(each)[0]) for each in headings]
     found: dict[str, int] = {}
     for index, column in enumerate(meanings):
         if column and found.setdefault(column, index) != index and column != "agent":
@@ -59,7 +59,7 @@ def columns_of(headings: list[str], place: str) -> tuple[dict[str, int], list[st
     spare = [each for each, column in zip(headings, meanings, strict=True) if each and not column]
     lacking = [word for word, column in _MEANINGS.items() if column not in found and word[3:]]
     for heading in spare:
-        name = _parts(heading)[0]
+        name = _name_and_unit(heading)[0]
         meant = look_alike(name, [word for word in lacking if _may_be(name, word)])
         if meant and _MEANINGS[meant] != "agent":
             raise InputError(f"{place}: {unknown('column', heading, [_MEANINGS[meant]])}")
@@ -80,7 +80,7 @@ def unit_caveats(headings: dict[str, str], place: str) -> list[str]:
     lengths = {}
     for column, heading in headings.items():
         length, *time = re.split(
-            r"\s*(?:/|\sper\s|\s|p(?=s$|h$))\s*", _parts(heading)[1], maxsplit=1
+            r"\s*(?:/|\sper\s|\s|p(?=s$|h$))\s*", _name_and_unit(heading)[1], maxsplit=1
         )
         lengths[column] = "m" if re.fullmatch("met(re|er)s?", length) else length
         by_the_second = all(re.fullmatch(r"s(ec(ond)?)?(\^?[-−]1|⁻¹)?", each) for each in time)
