@@ -45,6 +45,8 @@ benchmark: .venv/ready .venv-benchmarl/ready
 	.venv-benchmarl/bin/python benchmarks/trainers.py
 	.venv/bin/python benchmarks/footprint.py
 	.venv/bin/python benchmarks/features.py
+	.venv/bin/python benchmarks/vision.py steps ray_caster
+	.venv/bin/python benchmarks/collective.py vicsek scaling
 	.venv/bin/python benchmarks/scaling.py docs/images/scaling.png
 	.venv/bin/python benchmarks/learning.py install gradient
 
@@ -54,6 +56,11 @@ recipes: .venv-benchmarl/ready
 
 pictures: .venv/ready
 	.venv/bin/swarm-env render examples/room.toml --no-cone --width 640 --height 400 --out docs/images/room.gif
+	.venv/bin/swarm-env render forest-v1 --set observation=depth --set image_size=48,64 -p orca --privileged \
+		--set max_cycles=100 --view first-person --every 2 --width 440 --height 290 --out docs/images/first-person.gif
+	.venv/bin/swarm-env render flocking -p vicsek --paper --privileged --config examples/vicsek_1995.toml \
+		--param adaptive_speed=false --param repulsion=0 --param noise=0.7 --set n_agents=3000 \
+		--set max_cycles=300 --theme light --out docs/images/flock.png
 	.venv/bin/python docs/images/tasks.py
 	.venv/bin/python docs/images/maps.py
 
