@@ -1,5 +1,6 @@
 import re
 import shlex
+import warnings
 
 import pytest
 from support import ROOT, run_python
@@ -74,3 +75,13 @@ def test_every_setting_term_parameter_and_option_is_described():
     for pages, names in expected.items():
         text = "".join(PAGES[f"docs/{page}.md"] for page in pages)
         assert {name for name in names if f"`{name}`" not in text} == set(), pages
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_rules_page_has_its_papers_recipe_which_keeps_agents_apart(rule, tmp_path):
+    page = PAGES[f"docs/reference/rules/{rule}.md"].replace("\\\n", "")
+    (command,) = re.findall(r"^swarm-env (evaluate .* --paper .*)", page, re.M)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert main([*shlex.split(command), "--episodes=1", f"--out={tmp_path / 'a.md'}"]) == 0
+    row = (tmp_path / "a.md").read_text(encoding="utf-8").split(f"| {rule}")[1].split("|")
+    assert float(row[2].split()[0]) == 0
