@@ -66,6 +66,7 @@ nav:
       - guides/maps.md
       - guides/routes-and-plans.md
       - The drone and sensing: guides/drone-and-sensing.md
+      - guides/vision.md
       - guides/estimator.md
       - guides/shield.md
       - Real Crazyflies: guides/crazyflies.md
@@ -74,6 +75,8 @@ nav:
       - guides/torchrl.md
       - guides/trained-policies.md
       - guides/evaluation.md
+      - guides/tuning.md
+      - guides/collective-motion.md
       - guides/rendering.md
       - guides/extending.md
   - Reference:
@@ -90,6 +93,7 @@ nav:
           - Vicsek: reference/rules/vicsek.md
           - LbCS: reference/rules/lbcs.md
           - Boids: reference/rules/boids.md
+          - Visual field: reference/rules/visual-field.md
       - API:
           - reference/api/README.md
           - reference/api/environments.md
