@@ -32,7 +32,7 @@ from swarm_env.tasks.traffic import Traffic
 from swarm_env.tasks.transit import Transit
 from swarm_env.tasks.version_1 import TASKS as _VERSION_1
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "BatchEnv",
     "InputError",
