@@ -44,10 +44,11 @@ def test_the_leaderboard_flies_each_policy_once_and_writes_three_files(monkeypat
     assert main(["leaderboard", "--episodes", "2", "--seed", "3", "--out", "a/my board.md"]) == 0
 
     rows = list(csv.DictReader(Path("a/my board.csv").read_text().splitlines()))
-    assert len(flights) == len(rows) == 11 * len(baselines.policy_names()) - 4  # corridor: no pilot
+    n_policies = len(set(baselines.policy_names()) - {"visual_field"})
+    assert len(flights) == len(rows) == 11 * n_policies - 4  # corridor: no pilot
     rows = [row for row in rows if row["estimator"] == "False"]
     found = {(row["task"], row["level"], row["shield"], row["policy"]): row for row in rows}
-    assert len(found) == 9 * len(baselines.policy_names()) - 3
+    assert len(found) == 9 * n_policies - 3
     with pytest.warns(UserWarning, match="moving obstacles"):
         again = baselines.evaluate("orca", "obstacles-v1", 2, 3, level="dense", shield=True)
     row = found["obstacles-v1", "dense", "True", "orca"]
