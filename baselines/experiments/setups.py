@@ -10,7 +10,6 @@ from baselines.rules.mcma import Mcma
 from baselines.rules.vicsek import Vicsek
 from swarm_env import BatchEnv, Layout, Sampler, Task
 from swarm_env.batch import Info
-from swarm_env.settings import Settings
 from swarm_env.tasks.corridor import Corridor
 from swarm_env.tasks.flocking import Flocking
 
@@ -70,20 +69,17 @@ def mcma(runs: int, widest_heading: float, duration: float = 40, alpha: float = 
     return fly(batch, Mcma(batch, privileged=True, alpha=alpha, homing=0).act_on_state)
 
 
-class PengsBox(Flocking):
+def vicsek_world(runs: int, n_agents: int, steps: int) -> BatchEnv:
     """L = 5, v_max = 0.03 and a = 0.01, with starts more than 2a apart."""
 
-    name = "paper"
-    defaults = Flocking.defaults | {"size": 5, "agent_radius": 0.01, "max_speed": 0.03, "dt": 1}
-    defaults |= {"vision_range": 1, "vision_half_angle": 180, "n_slots": 1, "threads": 2}
+    def layout(sample: Sampler) -> Layout:
+        positions = sample.scatter(n_agents, -2.5, 2.5, gap=1e-6)
+        return Layout(positions, velocities=0.03 * sample.directions(n_agents))
 
-    def layout(self, sample: Sampler, settings: Settings) -> Layout:
-        positions = sample.scatter(settings.n_agents, -2.5, 2.5, gap=1e-6)
-        return Layout(positions, velocities=0.03 * sample.directions(settings.n_agents))
-
-
-def vicsek_world(runs: int, n_agents: int, steps: int) -> BatchEnv:
-    return BatchEnv.for_view(PengsBox(), runs, None, {"n_agents": n_agents, "max_cycles": steps})
+    sizes = {"size": 5, "agent_radius": 0.01, "max_speed": 0.03, "vision_range": 1, "n_slots": 1}
+    counts = {"n_worlds": runs, "n_agents": n_agents, "max_cycles": steps, "threads": 2}
+    asked: dict[str, Any] = {"dt": 1, "vision_half_angle": 180, **sizes, **counts}
+    return BatchEnv(_starting(Flocking, layout), autoreset=False, **asked)
 
 
 def vicsek(runs: int, n_agents: int, steps: int, seed: int = 0, **parameters: Any) -> Rollout:

@@ -9,7 +9,6 @@ import numpy as np
 from baselines.experiments import setups
 from baselines.experiments.claims import Bench, Claim, Experiment, listing
 from baselines.rules.vicsek import Vicsek
-from baselines.sweeps.grid import sweep
 from swarm_env.kernels.vectors import lengths
 
 PLAIN: dict[str, Any] = {"adaptive_speed": False, "repulsion": 0}
@@ -129,10 +128,13 @@ def _figure_6(bench: Bench) -> list[Claim]:
 def _figure_7(bench: Bench) -> list[Claim]:
     noises = 0.0, 0.5, 1.0, 1.5, 2.0, 2.5
     models = {"Vicsek": PLAIN, "scattering": {"repulsion": 0.01}}
-    run: Any = {"over": {"noise": noises}, "episodes": bench.runs(4, 500), "privileged": True}
-    run |= {"tuned": False, "n_agents": 300, "max_cycles": 200}
-    sweeps = {k: sweep("vicsek", setups.PengsBox(), parameters=v, **run) for k, v in models.items()}
-    order = {name: [row["polarisation"] for row in each.rows] for name, each in sweeps.items()}
+    order = {
+        name: [
+            follow(bench.runs(4, 500), 300, 200, noise=each, **options)["V_a"][100:].mean()
+            for each in noises
+        ]
+        for name, options in models.items()
+    }
     with bench.figure("vicsek-7", 1) as axes:
         for (name, values), style in zip(order.items(), ("o-", "s--"), strict=True):
             axes.plot(noises, values, style, label=name)
