@@ -4,9 +4,8 @@ A pixel shows what its centre ray meets first. An object that is thinner than a 
 one, so that it cannot slip between the rays.
 """
 
-import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -30,9 +29,10 @@ from swarm_env.kernels.vectors import (
     to_body,
     to_world,
 )
+from swarm_env.sensors.camera import LANES, Camera, bins_of, camera_of, rows_between
 from swarm_env.sensors.fields import Field, SensorInput
 from swarm_env.sensors.slots import blank
-from swarm_env.settings import Settings, pixel_frames
+from swarm_env.settings import Settings
 from swarm_env.shapes import ray_spans, surface
 from swarm_env.shapes.base import width_of
 from swarm_env.world.cells import (
@@ -53,12 +53,10 @@ from swarm_env.world.space import WALLS, nearest_image, offset, wall_from
 from swarm_env.world.state import Span, State
 from swarm_env.world.tree import next_near
 
-LANES = 16
 _PIXELS = Lanes(numba.float32, LANES)
 _read, _spread = _PIXELS.reader(), _PIXELS.spreader()
 # Rows of the buffer, which has a column for each pixel. A vector takes three.
 _DEPTH, _COVERAGE, _VELOCITY, _WORLD_RAY, _INVERSE_RAY, _BUFFER_ROWS = 0, 1, 2, 5, 8, 11
-_SINE_BINS = 512
 
 IMAGES = {
     "depth": Field("image", "(1 - depth / vision_range)⁸ along each pixel's ray; 0 for nothing"),
@@ -68,29 +66,6 @@ IMAGES = {
         signed=True,
     ),
 }
-
-
-class Camera(NamedTuple):
-    """The geometry of the pixels, which come in blocks of LANES."""
-
-    frames: np.ndarray  # (9, pixels): each one's ray, and the vectors to its left and above it
-    blocks: np.ndarray  # (bins, 2): the first block below a sine of elevation, and the last above
-    sine: float  # of the angle from a pixel's centre to its corner
-    cosine: float
-
-
-@functools.lru_cache(maxsize=16)
-def camera_of(rows: int, columns: int, half_angle: float, planar: bool) -> Camera:
-    frames = pixel_frames(rows, columns, half_angle).reshape(3, -1, 3).swapaxes(1, 2).reshape(9, -1)
-    sines, edges = frames[2, ::columns], np.linspace(-1, 1, _SINE_BINS + 1)
-    above, not_below = (np.searchsorted(-sines, -each) for each in (edges[1:] + 1e-6, edges - 1e-6))
-    blocks = np.stack([above * columns // LANES, -(-not_below[:-1] * columns // LANES)], axis=1)
-    height = 0 if planar else min(half_angle, 90) / rows
-    angle = math.radians(min(math.hypot(half_angle / columns, height), 80))
-    padded = np.pad(frames, [(0, 0), (0, -rows * columns % LANES)], "edge")
-    return Camera(
-        np.ascontiguousarray(padded, np.float32), blocks, math.sin(angle), math.cos(angle)
-    )
 
 
 def past_images_shape(settings: Settings) -> tuple[int, int]:
@@ -180,26 +155,6 @@ def _clear(buffer: np.ndarray, params: Record, still: Vector, retina: float | No
 
 
 @inline
-def _bins_of(height: float, sine: float) -> tuple[Any, Any]:
-    """The bins of the top and the bottom of a disc, from the sines of its elevation and radius."""
-    level, cosine = math.sqrt(greater(1 - height * height, 0.0)), math.sqrt(1 - sine * sine)
-    top = height * cosine + level * sine if height < cosine and sine < 1 else 1.0
-    bottom = height * cosine - level * sine if -height < cosine and sine < 1 else -1.0
-    return _bin_of(top), _bin_of(bottom)
-
-
-@inline
-def _bin_of(sine: float) -> float:
-    return clip((sine + 1) * (_SINE_BINS / 2), 0.0, _SINE_BINS - 1.0)
-
-
-@inline
-def _rows_between(camera: Camera, top: float, bottom: float) -> Any:
-    """The blocks that hold the rows between two bins of elevation."""
-    return range(camera.blocks[np.uint64(top), 0], camera.blocks[np.uint64(bottom), 1])
-
-
-@inline
 def _draw_bodies(
     buffer: np.ndarray,
     camera: Camera,
@@ -221,7 +176,7 @@ def _draw_bodies(
         z, radius = nearest_image(z, period, inverse_period), scratch[RADIUS, j]
         distances[j] = distance = norm(z) + TINY
         sine = lesser(greater(radius * (1 / distance), camera.sine) + blur, 1.0)
-        tops[j], bottoms[j] = _bins_of(dot(z, frame[2]) * (1 / distance), sine)
+        tops[j], bottoms[j] = bins_of(dot(z, frame[2]) * (1 / distance), sine)
     for j in range(count):
         distance, radius = distances[j], scratch[RADIUS, j]
         if distance - radius > cutoff or scratch[INDEX, j] == me:
@@ -230,7 +185,7 @@ def _draw_bodies(
         outside, nearest = distance * distance - radius * radius, greater(distance - radius, 0.0)
         if retina is not None:
             u = to_body(frame, sub(load(bodies[np.uint64(scratch[INDEX, j])].velocity), velocity))
-        for k in _rows_between(camera, tops[j], bottoms[j]):
+        for k in rows_between(camera, tops[j], bottoms[j]):
             along, before = dot(_read_vector(camera.frames, 0, k), z), _read(buffer[_DEPTH], k)
             half_chord = root(along * along - outside)  # NaN for a miss, which no test passes
             widened = if_below(distance * camera.cosine, along, nearest, np.inf)
@@ -308,8 +263,8 @@ def _draw_shapes(
         width, distance = width_of(load(shape.half)), greater(surface(shape, p)[0], 0.0)
         grown = greater((distance + width) * camera.sine - width, 0.0)
         sine = lesser((norm(load(shape.half)) + 2 * grown) / (norm(p) + TINY), 1.0)
-        top, bottom = _bins_of(-dot(p, frame[2]) / (norm(p) + TINY), sine)
-        for k in _rows_between(camera, top, bottom):
+        top, bottom = bins_of(-dot(p, frame[2]) / (norm(p) + TINY), sine)
+        for k in rows_between(camera, top, bottom):
             ray, inverse = (
                 _read_vector(buffer, _WORLD_RAY, k),
                 _read_vector(buffer, _INVERSE_RAY, k),
