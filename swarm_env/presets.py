@@ -1,6 +1,7 @@
 """The settings that a task resolves to: its defaults, its level, and what the user gave."""
 
 from collections.abc import Mapping
+from inspect import get_annotations
 from statistics import median
 from typing import Any
 
@@ -83,8 +84,8 @@ def _over_level(task: Task, overrides: Mapping[str, Any]) -> Settings:
 
 def _at_density(task: Task, settings: Settings, is_sized: bool) -> Settings:
     """The settings with their box scaled to `density`, unless the task reads that itself."""
-    fields = task.settings_type.model_fields["density"], Settings.model_fields["density"]
-    if settings.density is None or fields[0].description != fields[1].description:
+    own_classes = set(task.settings_type.__mro__) - set(Settings.__mro__)
+    if settings.density is None or any("density" in get_annotations(c) for c in own_classes):
         return settings
     if task._is_exact:
         raise InputError("A scene has its own size, so it takes no density.")
