@@ -170,7 +170,7 @@ def scored(
     known = {
         each: run.mean_return
         for report, (_, method) in zip(reports, rows, strict=True)
-        for run, each in zip(report.runs or [report], _runs_of(method), strict=True)
+        for run, each in zip(report.runs or [report], runs_of(method), strict=True)
         if reusable and isinstance(each, str)
     }
     shared = ScoreReferences(first.task, first.settings, episodes, seed, known)
@@ -195,7 +195,7 @@ def evaluate_rows(
     settings = {k: v for k, v in options.items() if k not in (*of_policy, "burn_in")}
     if not rows:
         raise InputError("There are no policies to compare.")
-    task, policies = task_or_scene(task, settings), [p for _, runs in rows for p in _runs_of(runs)]
+    task, policies = task_or_scene(task, settings), [p for _, runs in rows for p in runs_of(runs)]
     trial = batch_for(policies, task, settings)
     if any(map(groups_of, policies)):  # so that all rows meet the same episodes
         options = {**options, "n_agents": trial.settings.n_agents}
@@ -203,12 +203,12 @@ def evaluate_rows(
         check_sensor(prepare(each, trial, **of_policy)(trial))
     run: Any = partial(evaluate, task=task, episodes=episodes, seed=seed, runner=runner, **options)
     return [
-        run(method) if name is None else pooled(str(name), list(map(run, _runs_of(method))))
+        run(method) if name is None else pooled(str(name), list(map(run, runs_of(method))))
         for name, method in rows
     ]
 
 
-def _runs_of(method: Any) -> Sequence[PolicyLike]:
+def runs_of(method: Any) -> Sequence[PolicyLike]:
     if not isinstance(method, list | tuple):
         return [method]
     if not method or any(isinstance(each, list | tuple) for each in method):

@@ -14,7 +14,7 @@ from typing import Any
 
 from baselines.catalogue import check_sensor, name_of, parameter_names, prepare
 from baselines.evaluation.blocks import Runner, run_here
-from baselines.evaluation.comparison import check_burn_in, evaluate, plain_values
+from baselines.evaluation.comparison import check_burn_in, evaluate, plain_values, runs_of
 from baselines.evaluation.episodes import batch_for
 from baselines.evaluation.report import Report, as_pairs
 from baselines.evaluation.tables import write_csv
@@ -140,7 +140,7 @@ def _call_at(
     point: Row, policy: Any, task: Task, common: Row, parameters: Mapping[str, Any]
 ) -> Row:
     """`evaluate`'s keywords at a point, once that point is known to work."""
-    runs = policy if isinstance(policy, list | tuple) else [policy]
+    runs = runs_of(policy)
     known = parameter_names(runs[0])
     call: Row = common | {"parameters": dict(parameters)}
     for name, value in point.items():
@@ -168,7 +168,7 @@ def _call_at(
 def _key_of(policy: Any, task: Task, call: Row) -> str:
     """A digest of all that a point's results depend on: the policy's file or source, too."""
     digest = hashlib.sha256(repr([task._identity(), sorted(plain_values(call).items())]).encode())
-    for each in policy if isinstance(policy, list | tuple) else [policy]:
+    for each in runs_of(policy):
         digest.update((name := name_of(each)).encode(errors="replace"))
         factory: Any = factories.get(name, each)
         if name not in factories and os.path.isfile(name):
