@@ -90,7 +90,7 @@ class WorldStreams:
         count = len(self) if shape and shape[0] % len(self) == 0 else 1
         if count == 1:
             self._warn_of(name)
-        fraction = (shape[0] // count, *shape[1:]) if shape else None
+        world_shape = (shape[0] // count, *shape[1:]) if shape else None
 
         def draw(world: int) -> Any:
             def part(value: Any) -> Any:
@@ -101,7 +101,7 @@ class WorldStreams:
             named = {key: part(value) for key, value in keywords.items()}
             method = getattr(self.of_world(world), name)
             if len(before) < place:
-                return method(*map(part, before), size=fraction, **named)
-            return method(*map(part, before), fraction, *after, **named)
+                return method(*map(part, before), size=world_shape, **named)
+            return method(*map(part, before), world_shape, *after, **named)
 
         return draw(0) if count == 1 else np.concatenate([draw(w) for w in range(count)])

@@ -88,14 +88,14 @@ def run(
         reports = fly(rows, found, episodes, seed, watched, options | settings)
     reports.sort(key=lambda report: -report.mean_return)
     headline = ["score"] * score + list(tables.HEADLINE)
-    aux = [name for name in reports[0].per_episode if more and name not in headline]
+    further = [name for name in reports[0].per_episode if more and name not in headline]
     piped = out is not None and descriptor_of(out) == 1  # the report alone goes down the pipe
     with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):
-        _print(reports, headline, aux, against)
+        _print(reports, headline, further, against)
     if found._n_cases and not parameters and RULES.keys() & policies:
         notes.print("The rules are not tuned for this scene; `swarm-env tune` can help them a lot.")
     if out is not None:
-        tables.write_table(reports, out, metrics=headline + aux, against=against)
+        tables.write_table(reports, out, metrics=headline + further, against=against)
         notes.print(f"Wrote {out}")
 
 
@@ -126,7 +126,7 @@ def _listed(method: str | list[str]) -> list[str]:
 
 
 def _print(
-    reports: Sequence[baselines.Report], names: list[str], aux: list[str], against: str | None
+    reports: Sequence[baselines.Report], names: list[str], further: list[str], against: str | None
 ) -> None:
     # An interval over a few runs is far from symmetric, so both its ends are shown.
     has_runs = any(len(report.runs) > 1 for report in reports)
@@ -138,8 +138,8 @@ def _print(
     elif any("±" in cell for row in rows for cell in row[1:]):
         title.append("± covers the 95% interval")
     print_table("\n".join(title), header, rows, numbers=True)
-    if aux:
-        print_table("Further measures", *tables.cells(reports, aux, template), numbers=True)
+    if further:
+        print_table("Further measures", *tables.cells(reports, further, template), numbers=True)
     if against is not None:
         other = next(report for report in reports if report.policy == against)
         rest = [report for report in reports if report is not other]

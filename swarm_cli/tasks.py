@@ -40,8 +40,8 @@ def run(
     ):
         each = find_task(name)
         default, dense = settings_for(each, {}), settings_for(each, {"level": "dense"})
-        target = (each.__doc__ or "").strip().partition("\n")[0]
-        listing.append((name, target, default.vehicle, f"{default.n_agents} / {dense.n_agents}"))
+        summary = (each.__doc__ or "").strip().partition("\n")[0]
+        listing.append((name, summary, default.vehicle, f"{default.n_agents} / {dense.n_agents}"))
     print_table("Tasks", ("name", "aim", "vehicle", "agents: default / dense"), listing)
     print("Policies:", ", ".join(baselines.policy_names()))
 

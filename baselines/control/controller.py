@@ -269,8 +269,8 @@ class Controller:
 
     def _actions(self, observations: np.ndarray) -> np.ndarray:
         room = self._room
-        config = self._policy(observations), observations.shape[:2]
-        actions = as_commands(*config, room.settings.continuous_actions, room._name)
+        arguments = self._policy(observations), observations.shape[:2]
+        actions = as_commands(*arguments, room.settings.continuous_actions, room._name)
         return _limited(room.to_world(room.made_safe(actions).clip(-1, 1))[0], 1.0)
 
     def _decide(

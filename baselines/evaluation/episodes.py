@@ -145,11 +145,11 @@ def batch_for(
     for groups in filter(None, (groups_of(each, name_of) for each in policies)):
         settings = {"n_agents": sum(group.size for group in groups), **settings}
     batch = BatchEnv.for_view(task, 1, None, settings)
-    config = batch.settings.extra_info
-    missing = sorted({name for each in policies for name in extra_info_for(each)} - set(config))
+    enabled = batch.settings.extra_info
+    missing = sorted({name for each in policies for name in extra_info_for(each)} - set(enabled))
     if not missing:
         return batch
-    return BatchEnv.for_view(task, 1, None, {**settings, "extra_info": [*config, *missing]})
+    return BatchEnv.for_view(task, 1, None, {**settings, "extra_info": [*enabled, *missing]})
 
 
 def record(

@@ -102,14 +102,14 @@ def cells(
         else:
             values = [*report.difference(against, name)]
         values.append(round(max(values[0] - values[1], values[2] - values[0]), 10))
-        mean, low, high, cutoff = (
+        mean, low, high, half_width = (
             percent(v) if form == _PERCENT else format(v, "z" + form) for v in values
         )
         if math.isnan(values[0]) or report is against:
             return "-"
         if math.isnan(values[1]):
             return mean
-        return template.format(mean=mean, low=low, high=high, reach=cutoff)
+        return template.format(mean=mean, low=low, high=high, reach=half_width)
 
     rows = [
         [printable(label), *(cell(each, name) for name in columns)]

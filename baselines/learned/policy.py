@@ -106,10 +106,12 @@ class Learned(Policy):
         """These settings, with the vehicle of training and that vehicle's own settings."""
         trained, kind = self.header["settings"], VEHICLES[self._vehicle].settings_type
         with checking(self._weights.path, KIND):
-            ego = dict(check(kind, {k: trained[k] for k in kind.model_fields if k in trained}))
+            of_vehicle = dict(
+                check(kind, {k: trained[k] for k in kind.model_fields if k in trained})
+            )
             if vehicle_of(self.settings).lag:  # its drag is its own, and is made up for
-                ego["friction"] = float(trained["friction"])
-        return self.settings.model_copy(update={**ego, "vehicle": self._vehicle})
+                of_vehicle["friction"] = float(trained["friction"])
+        return self.settings.model_copy(update={**of_vehicle, "vehicle": self._vehicle})
 
     def _network(self) -> Network:
         if self._fitted_to is not self.settings:  # they may change between steps

@@ -21,8 +21,8 @@ class Rvo2(Policy):
 
         settings = self._batch.settings
         sensing = settings.vision_range + settings.agent_radius, _NEIGHBOURS, _HORIZON, _HORIZON
-        config = settings.dt, *sensing, settings.agent_radius, settings.max_speed
-        self._simulators = [pyrvo.RVOSimulator(*config) for _ in restarted]
+        arguments = settings.dt, *sensing, settings.agent_radius, settings.max_speed
+        self._simulators = [pyrvo.RVOSimulator(*arguments) for _ in restarted]
         for simulator, starts in zip(self._simulators, self._batch.positions, strict=True):
             for start in starts[:, :2].tolist():
                 simulator.add_agent(start)

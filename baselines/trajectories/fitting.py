@@ -54,9 +54,9 @@ def fits(
         return z @ z / 2 + weight * penalty / unit**2, z + weight * gradient / unit
 
     for multiple, weight in _ROUNDS:
-        config = max(multiple * margin, margin + _MIN_AIM), weight * times[1]
+        arguments = max(multiple * margin, margin + _MIN_AIM), weight * times[1]
         options = {"maxiter": _ITERATIONS, "ftol": 1e-5}
-        z = optimize.minimize(cost, z.ravel(), config, "L-BFGS-B", jac=True, options=options).x
+        z = optimize.minimize(cost, z.ravel(), arguments, "L-BFGS-B", jac=True, options=options).x
         yield [as_pieces(*each) for each in zip(knots, coefficients(z), strict=True)]
 
 

@@ -22,12 +22,12 @@ _KIND, _VERSION = "trajectories", 1
 
 def check_folder(folder: PathLike, drones: Collection[str]) -> list[str]:
     """The files of an earlier run, which will go. Raises if any other would be lost."""
-    folder, desired = Path(folder), {RECORDING, *(f"{name}.csv" for name in drones)}
+    folder, new_names = Path(folder), {RECORDING, *(f"{name}.csv" for name in drones)}
     if os.path.lexists(folder) and not folder.is_dir():
         raise InputError(f"{folder} is a file; give the name of a folder.")
     check_writable(folder / MANIFEST)
     listed = _listed(folder / MANIFEST) if (folder / MANIFEST).exists() else {}
-    present = [name for name in sorted({*desired, *listed}) if os.path.lexists(folder / name)]
+    present = [name for name in sorted({*new_names, *listed}) if os.path.lexists(folder / name)]
     for name in present:
         if not (folder / name).is_file() or _digest(folder / name) != listed.get(name):
             why = (

@@ -218,14 +218,14 @@ class _Job:
         return _within_limits(self.airspace, legs)
 
 
-def _height_of(scene: Scene, case: int, planar: bool, config: float | None) -> float:
+def _height_of(scene: Scene, case: int, planar: bool, height: float | None) -> float:
     """The height at which a planar scene is flown; 0 for any other."""
     own = max(scene.starts[case, :, 2].max(), scene.goals[case, :, 2].max())
-    if config is not None and (own > 0 or not planar):
+    if height is not None and (own > 0 or not planar):
         raise InputError("This scene has heights of its own. A height is for a plane at z = 0.")
-    if config is not None and not 0 < config < _FARTHEST:
-        raise InputError(f"height must be above 0, in metres, not {shown(config)}.")
-    return 0.0 if not planar else own if own > 0 else config or _USUAL_HEIGHT
+    if height is not None and not 0 < height < _FARTHEST:
+        raise InputError(f"height must be above 0, in metres, not {shown(height)}.")
+    return 0.0 if not planar else own if own > 0 else height or _USUAL_HEIGHT
 
 
 def _within_limits(airspace: Airspace, swarm: list[Pieces]) -> list[Pieces]:

@@ -137,8 +137,8 @@ def _time_limit_of_make(env: SwarmGymEnv) -> Any:
         frame = frame.f_back
     if frame is None or frame.f_code is not inspect.unwrap(gymnasium.make).__code__:
         return None
-    config = frame.f_locals["max_episode_steps"]
-    return frame.f_locals["env_spec"].max_episode_steps if config is None else config
+    limit = frame.f_locals["max_episode_steps"]
+    return frame.f_locals["env_spec"].max_episode_steps if limit is None else limit
 
 
 def _limited(settings: dict[str, Any], max_episode_steps: Any) -> dict[str, Any]:

@@ -21,13 +21,13 @@ def as_commands(
 
     `name` turns an index into the agent's name for an error.
     """
-    desired = (*shape, 3) if continuous else shape
+    expected = (*shape, 3) if continuous else shape
     try:
         array = np.array(actions, np.float64, order="C")
     except (TypeError, ValueError):
         array = None
-    if array is None or array.shape != desired:
-        raise _misshapen(actions, shape, desired, name)
+    if array is None or array.shape != expected:
+        raise _misshapen(actions, shape, expected, name)
     if continuous:
         if _has_nan(array.ravel()):
             where = np.argwhere(np.isnan(array).any(axis=-1))[0]
@@ -59,16 +59,16 @@ def nearest_discrete(commands: np.ndarray) -> np.ndarray:
 
 
 def _misshapen(
-    actions: Any, shape: tuple[int, ...], desired: tuple[int, ...], name: Callable[..., str]
+    actions: Any, shape: tuple[int, ...], expected: tuple[int, ...], name: Callable[..., str]
 ) -> InputError:
     """Name the first agent whose action is wrong, if the actions are at least one for each."""
-    each = desired[len(shape) :]
+    each = expected[len(shape) :]
     for index in np.ndindex(shape):
         action = actions
         for axis, k in enumerate(index):
             if not isinstance(action, list | tuple | np.ndarray) or _length(action) != shape[axis]:
                 found = getattr(actions, "shape", type(actions).__name__)
-                return InputError(f"Actions must have shape {desired}, not {found}.")
+                return InputError(f"Actions must have shape {expected}, not {found}.")
             action = action[k]
         try:
             fits = np.array(action, dtype=float).shape == each
@@ -77,7 +77,7 @@ def _misshapen(
         if not fits:
             what = "three numbers" if each else "one whole number"
             return InputError(f"The action of {name(*index)} must be {what}, not {action!r}.")
-    return InputError(f"Actions must have shape {desired}.")
+    return InputError(f"Actions must have shape {expected}.")
 
 
 def _length(values: Any) -> int:

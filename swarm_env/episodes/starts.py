@@ -145,5 +145,5 @@ def _keep_out_of_obstacles(
     trees = trees_of(parts, settings) if any(count_shapes(parts).values()) else None
     for name in places:
         if name not in overrides:
-            config = parts[name], radii_in(parts, settings), (centres, radii)
-            parts[name] = sampler._clear_of(*config, apart=name == "positions", trees=trees)
+            arguments = parts[name], radii_in(parts, settings), (centres, radii)
+            parts[name] = sampler._clear_of(*arguments, apart=name == "positions", trees=trees)

@@ -140,9 +140,9 @@ class Sampler:
         box = settings.box * settings.axes
         geometry = self._geometry(-box / 2, box, 2.5 * sizes.max(), n_fixed + count)
         cells = np.empty(int(geometry[-1].prod()), np.int32), np.empty(n_fixed + count, np.int32)
-        config = self._next_keys(), geometry, positions, sizes, n_fixed, apart, limits
+        arguments = self._next_keys(), geometry, positions, sizes, n_fixed, apart, limits
         params = params_of(settings, "none") if trees is not None else _NO_PARAMS
-        if not move_clear(*config, params, trees, *cells):
+        if not move_clear(*arguments, params, trees, *cells):
             raise no_room(count, float(np.max(radii)))
         return positions[:, n_fixed:]
 

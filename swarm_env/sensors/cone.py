@@ -130,14 +130,14 @@ def _above(ranks: np.ndarray, block: int, listed: int, done: float) -> Any:
 
 
 @inline
-def pick_nearest(ranks: np.ndarray, listed: int, picked: np.ndarray, desired: int) -> int:
-    """Write the `desired` least ranks to `picked`, in order. Returns how many there are."""
+def pick_nearest(ranks: np.ndarray, listed: int, picked: np.ndarray, count: int) -> int:
+    """Write the `count` least ranks to `picked`, in order. Returns how many there are."""
     found, done = 0, -1.0
     while True:
         best = next_eight(ranks, listed, done)
         write(picked, found >> 3, best)
         more = count_finite(best)
         found += more
-        if found >= desired or more < 8:
-            return min(found, desired)
+        if found >= count or more < 8:
+            return min(found, count)
         done = picked[found - 1]

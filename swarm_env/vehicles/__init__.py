@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 
 else:
     VehicleName = Literal[tuple(VEHICLES)]
-    _ego = dict.fromkeys(each.settings_type for each in reversed(VEHICLES.values()))
+    _settings_types = dict.fromkeys(each.settings_type for each in reversed(VEHICLES.values()))
     VehicleSettings = type(
-        "VehicleSettings", tuple(each for each in _ego if each is not Checked), {}
+        "VehicleSettings", tuple(each for each in _settings_types if each is not Checked), {}
     )
 
 #: Inside a kernel: those of the vehicle that `params` numbers.

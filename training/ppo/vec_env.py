@@ -83,14 +83,14 @@ class SwarmVecEnv(View, VecEnv):
                 f"options must be a dict, or a list of one for each of the {n_worlds} worlds "
                 f"or {self.num_envs} slots."
             )
-        fraction = len(options) // n_worlds
+        per_world = len(options) // n_worlds
         for slot, each in enumerate(options):
-            if not _same(each, options[slot - slot % fraction]):
+            if not _same(each, options[slot - slot % per_world]):
                 raise InputError(
-                    f"The slots of world {slot // fraction} start together, so they need the same "
+                    f"The slots of world {slot // per_world} start together, so they need the same "
                     f"options, but those of slot {slot} differ."
                 )
-        by_world = list(options[::fraction])
+        by_world = list(options[::per_world])
         return by_world[0] if all(_same(each, by_world[0]) for each in by_world) else by_world
 
     def reset(self) -> np.ndarray:

@@ -27,13 +27,13 @@ def numbers(name: str, value: ArrayLike, *shape: int | None, by_row: bool = Fals
             array = array.reshape(full)
         if None in shape and array.shape != full:
             raise ValueError
-        config, array = array.shape, np.broadcast_to(array, full).copy()
+        given_shape, array = array.shape, np.broadcast_to(array, full).copy()
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers of shape {spelled}.") from None
-    if not by_row and len(full) == 2 and config == full[:1] and config[0] > 1:
+    if not by_row and len(full) == 2 and given_shape == full[:1] and given_shape[0] > 1:
         raise InputError(
-            f"{name} of shape {config} could be a row or a column. Give it two axes: "
-            f"({config[0]}, 1) has a value for each agent."
+            f"{name} of shape {given_shape} could be a row or a column. Give it two axes: "
+            f"({given_shape[0]}, 1) has a value for each agent."
         )
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite.")

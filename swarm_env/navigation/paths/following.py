@@ -141,8 +141,10 @@ def _release(paths: np.ndarray, followers: Records, bodies: np.ndarray) -> None:
             for _ in range(len(followers)):
                 if other in (NOBODY, me) or not is_there:
                     break
-                aux, is_there = _holder(paths, followers, bodies, other)
-                other, is_there = (other, False) if aux == NOBODY else (aux, is_there)
+                next_holder, is_there = _holder(paths, followers, bodies, other)
+                other, is_there = (
+                    (other, False) if next_holder == NOBODY else (next_holder, is_there)
+                )
             if other != NOBODY and not (other == me and is_there):
                 break
             followers[me].released += 1

@@ -76,8 +76,8 @@ def _map(builder: SceneBuilder, resolution: Any) -> Map:
     found = as_map(builder.map, resolution)
     sides = (found.extent[1] - found.extent[0])[:2]
     if builder.map_sides and not np.allclose(sides, builder.map_sides):
-        config, given = (f"{x:g} × {y:g}" for x, y in (builder.map_sides, sides))
-        raise InputError(f"{builder.source} is for a map of {config}, but its map is {given}.")
+        expected, given = (f"{x:g} × {y:g}" for x, y in (builder.map_sides, sides))
+        raise InputError(f"{builder.source} is for a map of {expected}, but its map is {given}.")
     return found
 
 
